@@ -1,0 +1,60 @@
+"""Solving time: a clock that stands still during compilation, and deadlines on it."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class _Pauses(threading.local):
+    seconds = 0.0
+
+
+_pauses = _Pauses()
+
+
+def now() -> float:
+    return time.perf_counter() - _pauses.seconds
+
+
+def discount(seconds: float) -> None:
+    """Take time that was not spent solving off the clock."""
+    _pauses.seconds += seconds
+
+
+class Deadline:
+    """Long loops poll this, so that they stop only where their state is whole."""
+
+    def __init__(self, seconds: float, parent: "Deadline | None" = None) -> None:
+        self._end = now() + seconds
+        self._parent = parent
+        self.interrupted = False
+
+    def remaining(self) -> float:
+        own = 0.0 if self.interrupted else max(self._end - now(), 0.0)
+        return min(own, self._parent.remaining()) if self._parent else own
+
+    def passed(self) -> bool:
+        return self.remaining() <= 0
+
+    def share(self, fraction: float) -> "Deadline":
+        return Deadline(fraction * self.remaining(), self)
+
+    @contextmanager
+    def ending_on_interrupt(self) -> Iterator[None]:
+        """Let the first Ctrl-C end the deadline. A second one raises as usual."""
+        on_main_thread = threading.current_thread() is threading.main_thread()
+        if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def interrupt(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,108 @@
+"""Numba compilation: cached in the first writable place, announced, and kept off the solving clock."""
+
+import atexit
+import functools
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from stackelberg import _clock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parent
+
+
+def _cache_candidates() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield _PACKAGE / "__pycache__"
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
+    yield Path(home) / "stackelberg"
+    if hasattr(os, "getuid"):
+        shared = Path(tempfile.gettempdir()) / f"stackelberg-{os.getuid()}"
+        shared.mkdir(mode=0o700, exist_ok=True)
+        if shared.lstat().st_uid == os.getuid():  # cached code is executed, so it must be our own
+            yield shared
+
+
+@functools.cache
+def _cache_root() -> Path:
+    for folder in _cache_candidates():
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    scratch = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    return Path(scratch)
+
+
+@functools.cache
+def _cache_folder(subpackage: Path) -> str:
+    """Numba misses changes to a callee in another file, so the folder is named after all that a kernel can call."""
+    sources = (path.read_bytes() for path in sorted({*subpackage.glob("*.py"), *(_PACKAGE / "game").glob("*.py")}))
+    digest = hashlib.sha256(b"".join(source for source in sources if b"@kernel" in source))
+    return str(_cache_root() / f"kernels-{digest.hexdigest()[:16]}")
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def kernel(function: Function) -> Function:
+    """Compile with strict IEEE arithmetic."""
+    return _compile(function)
+
+
+def kernel_in_any_order(function: Function) -> Function:
+    """Compile a sum whose terms may be added in any order, which lets it vectorise."""
+    return _compile(function, fastmath={"reassoc"})
+
+
+class _Notice(event.Listener):
+    given = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.given and compilation.data["dispatcher"].py_func.__module__.startswith("stackelberg."):
+            self.given = True
+            print("Compiling numerical kernels for this machine; later runs reuse them.", file=sys.stderr, flush=True)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+class _Pause(event.Listener):
+    """Numba holds its compiler lock, re-entrantly, while it compiles or loads from the cache."""
+
+    depth = 0
+    began = 0.0
+
+    def on_start(self, _: Any) -> None:
+        if self.depth == 0:
+            self.began = time.perf_counter()
+        self.depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            _clock.discount(time.perf_counter() - self.began)
+
+
+event.register("numba:compile", _Notice())
+event.register("numba:compiler_lock", _Pause())

@@ -1,0 +1,1 @@
+"""Scenarios, gain tables, units and results on disk."""

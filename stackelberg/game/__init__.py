@@ -1,0 +1,1 @@
+"""The femtocell game: networks, payoffs, followers and the equilibrium check."""

@@ -1,0 +1,62 @@
+"""The paper's random layout: femtocells dropped in a disc around the macro base station."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stackelberg._errors import require_number, require_whole
+from stackelberg._limits import MAX_CELLS
+from stackelberg._types import Floats
+
+
+class Drop(NamedTuple):
+    """Linear gains, and the (x, y) position in metres of each link's two ends."""
+
+    gains: Floats
+    transmitters: Floats
+    receivers: Floats
+
+
+def in_disc(generator: np.random.Generator, count: int, radius: float) -> Floats:
+    area, turn = generator.random((count, 2)).T
+    return (radius * np.sqrt(area) * np.array([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn)])).T
+
+
+def distances(transmitters: Floats, receivers: Floats) -> Floats:
+    return np.hypot(transmitters[:, :1] - receivers[:, 0], transmitters[:, 1:] - receivers[:, 1])
+
+
+@dataclass(frozen=True)
+class DiscLayout:
+    """The paper's Section IV. Lengths are in metres, and `shadowing` is a standard deviation in dB."""
+
+    cells: int = 6
+    macro_radius: float = 300.0
+    femto_radius: float = 15.0
+    macro_exponent: float = 2.5
+    femto_exponent: float = 4.0
+    min_distance: float = 1.0
+    shadowing: float = 0.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_whole("cells", self.cells, 1, MAX_CELLS)
+        require_whole("seed", self.seed, 0)
+        for name in ("macro_radius", "femto_radius", "min_distance"):
+            require_number(name, getattr(self, name), 1e-3, 1e6)
+        for name in ("macro_exponent", "femto_exponent"):
+            require_number(name, getattr(self, name), 0, 10)
+        require_number("shadowing", self.shadowing, 0, 30)
+
+    def drop(self) -> Drop:
+        # Separate streams keep a seed's first cells in place when more are added or shadowing is set.
+        stations, users, fading = np.random.default_rng(self.seed).spawn(3)
+        places = in_disc(stations, self.cells + 1, self.macro_radius)
+        receivers = np.vstack([[0.0, 0.0], places[1:]])
+        transmitters = np.vstack([places[:1], places[1:] + in_disc(users, self.cells, self.femto_radius)])
+        exponents = np.append(self.macro_exponent, np.full(self.cells, self.femto_exponent))
+        gains = np.maximum(distances(transmitters, receivers), self.min_distance) ** -exponents[:, None]
+        if self.shadowing:
+            gains *= 10 ** (fading.normal(0, self.shadowing, gains.shape) / 10)
+        return Drop(gains, transmitters, receivers)

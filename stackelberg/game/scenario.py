@@ -1,0 +1,121 @@
+"""A network together with the rules of the game played on it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stackelberg._errors import InputError, require_choice, require_number
+from stackelberg._limits import MAX_LEVELS
+from stackelberg._types import Floats
+from stackelberg.game.network import Network, read_only, real_array
+
+PRICINGS = ("per-user", "uniform")
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Scenario:
+    """`macro_sinr` is a linear target. `power_levels` (W) is one list, or one per femtocell, and makes the game discrete.
+
+    `notes` holds what was assumed or normalised on the way in, and is passed on to results.
+    """
+
+    network: Network
+    pricing: str
+    macro_sinr: float | None
+    power_levels: tuple[Floats, ...] | None
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        network: Network,
+        *,
+        pricing: str = "per-user",
+        macro_sinr: float | None = None,
+        power_levels: ArrayLike | Sequence[ArrayLike] | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        if not isinstance(network, Network):
+            raise InputError(f"a Scenario takes a Network, not {type(network).__name__}; try Network(gains)")
+        require_choice("pricing", pricing, PRICINGS)
+        if macro_sinr is not None:
+            require_number("macro_sinr (a linear ratio)", macro_sinr, 1e-30, 1e30)
+        levels, notices = (None, []) if power_levels is None else _normalise_levels(network, power_levels)
+        self.__dict__.update(
+            network=network,
+            pricing=pricing,
+            macro_sinr=None if macro_sinr is None else float(macro_sinr),
+            power_levels=levels,
+            notes=(*notes, *notices),
+        )
+
+    @property
+    def _uniform(self) -> bool:
+        return self.pricing == "uniform"
+
+    @cached_property
+    def _budget(self) -> float:
+        """The interference, in W, that the macro receiver can take from the femtocells."""
+        if self.macro_sinr is None:
+            return math.inf
+        network = self.network
+        return float(network.gains[0, 0] * network.macro_power / self.macro_sinr - network.noise[0])
+
+    def _price_vector(self, prices: object) -> Floats:
+        """K checked prices from K numbers, or from one for all."""
+        array = real_array("prices", prices)
+        cells = self.network.cells
+        if array.size not in (1, cells) or array.squeeze().ndim > 1:
+            raise InputError(f"expected {cells} prices, one per femtocell, or one for all, but got {array.size}")
+        vector = np.broadcast_to(array.ravel(), cells).copy()
+        for link in np.flatnonzero(~((vector >= 0) & (vector <= 1e200))):
+            raise InputError(
+                f"the price of link {self.network.labels[link + 1]} is {vector[link]:g}; "
+                "prices must be finite, from 0 to 1e200"
+            )
+        return vector
+
+
+def as_scenario(subject: Scenario | Network) -> Scenario:
+    if isinstance(subject, Network):
+        return Scenario(subject)
+    if not isinstance(subject, Scenario):
+        raise InputError(f"expected a Scenario or a Network, not {type(subject).__name__}; use load() for a file")
+    return subject
+
+
+def _normalise_levels(network: Network, given: Any) -> tuple[tuple[Floats, ...], list[str]]:
+    if isinstance(given, str) or not hasattr(given, "__len__") or len(given) == 0:
+        raise InputError("power_levels must be a list of powers, or one such list per femtocell")
+    per_link = all(hasattr(entry, "__len__") and not isinstance(entry, str) for entry in given)
+    if per_link and len(given) != network.cells:
+        raise InputError(f"power_levels needs one list for all or {network.cells} lists, but has {len(given)}")
+    changes: dict[str, None] = {}
+    normalised = []
+    for link, cap in enumerate(network.max_power):
+        levels = real_array("power_levels", given[link] if per_link else given).ravel()
+        place = f"power_levels of link {network.labels[link + 1]}"
+        for level in levels[~(levels >= 0)]:
+            raise InputError(f"{place}: {level:g} W is {'negative' if level < 0 else 'not a number'}")
+        for level in levels[levels > cap * (1 + 1e-12)]:  # 20 dBm and 100 mW may differ by a rounding
+            raise InputError(f"{place}: {level:g} W is above max_power, {cap:g} W")
+        clean = np.unique(np.append(np.minimum(levels, cap), 0.0))
+        clean = clean[np.append(True, np.diff(clean) > 1e-12 * clean[1:])]
+        if not 2 <= len(clean) <= MAX_LEVELS:
+            raise InputError(f"{place}: needs from 2 to {MAX_LEVELS} levels, counting zero, but has {len(clean):,}")
+        if clean[1] < 1e-30 * network.circuit_power[link]:
+            raise InputError(f"{place}: {clean[1]:g} W is too small to compute; use 0")
+        lacks_zero = not (levels == 0).any()
+        for needed, change in (
+            ((np.diff(levels) < 0).any(), "sorted"),
+            (len(clean) - lacks_zero < len(levels), "repeats removed"),
+            (lacks_zero, "0 W added"),
+        ):
+            if needed:
+                changes[change] = None
+        normalised.append(read_only(clean))
+    return tuple(normalised), [f"power_levels were normalised: {', '.join(changes)}."] if changes else []

@@ -1,0 +1,1 @@
+"""Pricing methods, one a file. Each has `propose(scenario, options)`; none scores itself."""

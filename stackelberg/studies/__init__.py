@@ -1,0 +1,1 @@
+"""Comparisons, sweeps, reports and the figures of the paper."""
