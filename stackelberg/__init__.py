@@ -1,0 +1,36 @@
+"""Ground-truth Stackelberg equilibria. The names in `__all__` are the public API; every submodule is private."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from stackelberg._errors import InputError
+from stackelberg._version import __version__
+
+if TYPE_CHECKING:
+    from stackelberg.game.followers import play
+    from stackelberg.game.network import Network
+    from stackelberg.game.result import Result
+    from stackelberg.game.scenario import Scenario
+    from stackelberg.solving.run import solve, verify
+
+# Imported on first use, so that `--help` does not wait for the solvers.
+_HOMES = {
+    "Network": "game.network",
+    "Result": "game.result",
+    "Scenario": "game.scenario",
+    "play": "game.followers",
+    "solve": "solving.run",
+    "verify": "solving.run",
+}
+__all__ = ["InputError", "Network", "Result", "Scenario", "__version__", "play", "solve", "verify"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'stackelberg' has no attribute '{name}'")
+    globals()[name] = found = getattr(importlib.import_module(f"stackelberg.{_HOMES[name]}"), name)
+    return found
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -64,3 +64,27 @@ def best_responses(z: Floats, costs: Floats, cap: Floats) -> Floats:
     for k in range(len(z)):
         replies[k] = best_response(z[k], costs[k], cap[k])
     return replies
+
+
+@kernel
+def best_paying_powers(z: Floats, cap: Floats) -> Floats:
+    """x*(z), where a link's payment x s(x, z) peaks, or its cap if that is lower."""
+    powers = np.empty_like(z)
+    for k in range(len(z)):
+        low, high = 0.0, min(1.0, math.sqrt(z[k]), cap[k])
+        for _ in range(50):
+            x = (low + high) / 2
+            if z[k] / (z[k] + x) ** 2 > 2 * x / ((z[k] + x) * (1 + x)) + (1 - x) * efficiency(x, z[k]) / (1 + x):
+                low = x
+            else:
+                high = x
+        powers[k] = high
+    return powers
+
+
+@kernel
+def slopes(x: Floats, z: Floats) -> Floats:
+    costs = np.empty_like(x)
+    for k in range(len(x)):
+        costs[k] = slope(x[k], z[k])
+    return costs

@@ -1,0 +1,170 @@
+"""The relaxed single-level model as numbers: exact sparse derivatives from CasADi, linear rows as a sparse matrix."""
+
+from typing import Any
+
+import casadi
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from stackelberg._types import Floats, Ints
+from stackelberg.bilevel.expressions import Rebuilder
+from stackelberg.bilevel.kkt import SingleLevel
+from stackelberg.bilevel.structure import span
+from stackelberg.bilevel.treatments import TREATMENTS
+
+
+class _Evaluator:
+    """Calls a CasADi function through fixed buffers, which is some twenty times cheaper than calling it directly."""
+
+    def __init__(self, symbols: list[Any], output: Any) -> None:
+        self._function = casadi.Function("f", symbols, [output])
+        self._buffer, self._run = self._function.buffer()
+        self._inputs = [np.zeros(symbol.numel()) for symbol in symbols]
+        self._output = np.zeros(output.nnz())
+        for index, array in enumerate(self._inputs):
+            self._buffer.set_arg(index, memoryview(array))
+        self._buffer.set_res(0, memoryview(self._output))
+
+    def __call__(self, *arguments: Floats | float) -> Floats:
+        for array, argument in zip(self._inputs, arguments, strict=True):
+            array[:] = argument
+        self._run()
+        return self._output.copy()
+
+
+def _pattern(matrix: Any) -> tuple[Ints, Ints]:
+    rows, columns = matrix.sparsity().get_triplet()
+    return np.array(rows, dtype=np.int64), np.array(columns, dtype=np.int64)
+
+
+class Program:
+    """Minimise objective(v) with row_lower <= constraints(v) <= row_upper and lower <= v <= upper.
+
+    The callbacks have the names that cyipopt looks for. The treatment's rows come last, after those in `row_names`.
+    """
+
+    def __init__(self, single: SingleLevel, treatment: str) -> None:
+        model = single.model
+        self.variables = list(model.component_data_objects(pyo.Var))
+        self.column = ComponentMap((variable, index) for index, variable in enumerate(self.variables))
+        self.lower, self.upper = np.array([span(*variable.bounds) for variable in self.variables]).reshape(-1, 2).T
+        self.integer = np.array([not variable.is_continuous() for variable in self.variables])
+        self.pair_multiplier = np.array([self.column[pair.multiplier] for pair in single.pairs], dtype=np.int64)
+        self.pair_variable = np.array([self.column[pair.variable] for pair in single.pairs], dtype=np.int64)
+        self.pair_side = np.array([pair.side for pair in single.pairs])
+        self.pair_limit = np.array([pair.limit for pair in single.pairs])
+        self._slacks = np.array([self.column[slack] for slack in model.slack.values()], dtype=np.int64)
+        self._multipliers = np.array([self.column[dual] for dual in model.multiplier.values()], dtype=np.int64)
+        self.tolerance = 1.0
+
+        linear: list[Any] = []
+        curved: list[Any] = []
+        for constraint in model.component_data_objects(pyo.Constraint, active=True):
+            (linear if constraint.body.polynomial_degree() in (0, 1) else curved).append(constraint)
+        self.row_names = [str(constraint.index()) for constraint in linear + curved]
+        self._matrix, self._offset = self._linear_rows(linear)
+
+        symbols, tolerance = casadi.SX.sym("v", len(self.variables)), casadi.SX.sym("t")
+        entries = casadi.vertsplit(symbols)
+        translate = Rebuilder(lambda variable: entries[self.column[variable]], casadi)
+        products = [translate(pair.multiplier * pair.slack) for pair in single.pairs]
+        penalty, relaxed = TREATMENTS[treatment](products, tolerance)
+        cost = casadi.SX(translate(model.objective.expr))
+        rows = casadi.SX(casadi.vertcat(*(translate(constraint.body) for constraint in curved), *relaxed))
+        limits = [span(row.lb, row.ub) for row in linear + curved] + [(-np.inf, 0.0)] * len(relaxed)
+        self.row_lower, self.row_upper = np.array(limits).reshape(-1, 2).T
+        self._differentiate(symbols, tolerance, cost, cost + penalty, rows)
+
+    def _linear_rows(self, constraints: list[Any]) -> tuple[Any, Floats]:
+        forms = [generate_standard_repn(constraint.body, quadratic=False) for constraint in constraints]
+        matrix = sparse.csr_array(
+            (
+                np.array([coefficient for form in forms for coefficient in form.linear_coefs], dtype=float),
+                np.array([self.column[variable] for form in forms for variable in form.linear_vars], dtype=np.int64),
+                np.cumsum([0, *(len(form.linear_vars) for form in forms)]),
+            ),
+            shape=(len(forms), len(self.variables)),
+        )
+        return matrix, np.array([form.constant for form in forms], dtype=float)
+
+    def _differentiate(self, symbols: Any, tolerance: Any, cost: Any, objective: Any, rows: Any) -> None:
+        factor, duals = casadi.SX.sym("factor"), casadi.SX.sym("duals", rows.numel())
+        jacobian = casadi.jacobian(rows, symbols)
+        lagrangian = factor * objective + (casadi.dot(duals, rows) if rows.numel() else 0)
+        hessian = casadi.tril(casadi.hessian(lagrangian, symbols)[0])
+        inputs = [symbols, tolerance]
+        self._cost = _Evaluator([symbols], casadi.densify(cost))
+        self._objective = _Evaluator(inputs, casadi.densify(objective))
+        self._gradient = _Evaluator(inputs, casadi.densify(casadi.gradient(objective, symbols)))
+        self._rows = _Evaluator(inputs, casadi.densify(rows))
+        self._jacobian = _Evaluator(inputs, jacobian)
+        self._hessian = _Evaluator([*inputs, factor, duals], hessian)
+        flat, (curved_rows, curved_columns) = self._matrix.tocoo(), _pattern(jacobian)
+        self._jacobian_pattern = (
+            np.concatenate([flat.row, curved_rows + len(self._offset)]),
+            np.concatenate([flat.col, curved_columns]),
+        )
+        self._hessian_pattern = _pattern(hessian)
+
+    def current_point(self) -> Floats:
+        """The model's values, with 0 for those that are missing, moved inside the bounds."""
+        return np.clip([float(variable.value or 0) for variable in self.variables], self.lower, self.upper)
+
+    def with_multipliers(self, point: Floats) -> Floats:
+        """The point with the slacks and multipliers that best fit its other values. The rows are linear in both."""
+        equal = np.flatnonzero(self.row_lower == self.row_upper)
+        for columns in (self._slacks, self._multipliers):
+            shape = len(self.row_lower), len(point)
+            jacobian = sparse.csr_array((self.jacobian(point), self._jacobian_pattern), shape=shape)[equal]
+            residual = self.row_lower[equal] - self.constraints(point)[equal]
+            if not (len(columns) and len(equal) and np.isfinite([*jacobian.data, *residual]).all()):
+                continue
+            weights = np.zeros(len(point))
+            weights[self.pair_multiplier] = 1e3 * self.pair_values(point)[1]
+            units = 1 / (1 + weights[columns])  # the least-norm fit then avoids the multipliers of slack constraints
+            point = point.copy()
+            point[columns] += units * lsqr(jacobian[:, columns] * units, residual, atol=1e-10, btol=1e-10)[0]
+            point = np.clip(point, self.lower, self.upper)
+        return point
+
+    def load(self, point: Floats) -> None:
+        for variable, number in zip(self.variables, point, strict=True):
+            variable.set_value(float(number), skip_validation=True)
+
+    def pair_values(self, point: Floats) -> tuple[Floats, Floats]:
+        """Each pair's multiplier and slack."""
+        return point[self.pair_multiplier], self.pair_side * (point[self.pair_variable] - self.pair_limit)
+
+    def row_violations(self, point: Floats) -> Floats:
+        rows = self.constraints(point)
+        excess = np.maximum(np.maximum(self.row_lower - rows, rows - self.row_upper), 0)
+        return np.nan_to_num(excess[: len(self.row_names)], nan=np.inf)
+
+    def cost(self, point: Floats) -> float:
+        """The leader's objective, as a minimisation and with no penalty."""
+        return float(self._cost(point)[0])
+
+    def objective(self, point: Floats) -> float:
+        return float(self._objective(point, self.tolerance)[0])
+
+    def gradient(self, point: Floats) -> Floats:
+        return self._gradient(point, self.tolerance)
+
+    def constraints(self, point: Floats) -> Floats:
+        return np.concatenate([self._matrix @ point + self._offset, self._rows(point, self.tolerance)])
+
+    def jacobian(self, point: Floats) -> Floats:
+        return np.concatenate([self._matrix.data, self._jacobian(point, self.tolerance)])
+
+    def jacobianstructure(self) -> tuple[Ints, Ints]:
+        return self._jacobian_pattern
+
+    def hessian(self, point: Floats, duals: Floats, factor: float) -> Floats:
+        return self._hessian(point, self.tolerance, factor, duals[len(self._offset) :])
+
+    def hessianstructure(self) -> tuple[Ints, Ints]:
+        return self._hessian_pattern

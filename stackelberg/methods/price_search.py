@@ -1,0 +1,82 @@
+"""The paper's semi-exhaustive search: a grid of prices, each played out by best responses, refined by sectioning.
+
+Per-user prices are searched one at a time, so the result is only optimal along each coordinate.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from stackelberg._clock import Deadline
+from stackelberg._types import Floats
+from stackelberg.game.pricing import earnings, peaks, price_grid, solo_prices
+from stackelberg.game.scenario import Scenario
+from stackelberg.methods.contract import MethodFailure, Options, Proposal
+
+_GOLDEN = (3 - math.sqrt(5)) / 2
+
+
+class _Search:
+    """Keeps the best prices among all that it tries."""
+
+    def __init__(self, scenario: Scenario, deadline: Deadline) -> None:
+        self.scenario, self.deadline = scenario, deadline
+        self.prices = np.zeros(scenario.network.cells)
+        self.revenue = -math.inf
+        self.trials = 0
+
+    def attempt(self, prices: Floats) -> float:
+        if self.deadline.passed() and self.revenue > -math.inf:
+            return -math.inf
+        self.trials += 1
+        revenue = earnings(self.scenario, prices)
+        if revenue > self.revenue:
+            self.prices, self.revenue = prices, revenue
+        return revenue
+
+    def attempt_one(self, others: Floats, link: int, price: float) -> float:
+        prices = others.copy()
+        prices[link] = price
+        return self.attempt(prices)
+
+
+def _scan(attempt: Callable[[float], float], grid: Floats, refined: int, precision: float) -> None:
+    revenues = np.array([attempt(price) for price in grid])
+    for peak in peaks(revenues)[:refined]:
+        low, best, high = grid[max(peak - 1, 0)], grid[peak], grid[min(peak + 1, len(grid) - 1)]
+        top = revenues[peak]
+        while high - low > precision * best:
+            trial = best + _GOLDEN * ((high if high - best > best - low else low) - best)
+            if (revenue := attempt(trial)) > top:
+                trial, best, top = best, trial, revenue
+            low, high = (low, trial) if trial > best else (trial, high)
+
+
+def _search_per_user(search: _Search) -> None:
+    game = search.scenario.network._scaled
+    ceiling, solo = game.silencing_prices(), solo_prices(game)
+    if search.attempt(solo) == -math.inf:  # one surcharge for all, to meet the macro target
+        _scan(lambda surcharge: search.attempt(np.minimum(solo + surcharge, ceiling)), price_grid(game, 4), 1, 1e-6)
+    for _ in range(100):
+        before = search.revenue
+        for link in np.flatnonzero(game.leak):
+            now = search.prices[link]
+            grid = np.unique([*np.geomspace(min(solo[link], now) / 30, ceiling[link], 12), now])
+            _scan(partial(search.attempt_one, search.prices, link), grid, 1, 1e-8)
+        if not search.revenue > before * (1 + 1e-9):
+            break
+
+
+def propose(scenario: Scenario, options: Options) -> Proposal:
+    search, network = _Search(scenario, options.deadline), scenario.network
+    if scenario._uniform:
+        grid = price_grid(network._scaled, 40)
+        _scan(lambda price: search.attempt(np.full(network.cells, price)), grid, network.cells, 1e-10)
+    else:
+        _search_per_user(search)
+    if search.revenue == -math.inf:
+        raise MethodFailure("the followers settled at none of the prices tried; try the method exact")
+    notes = ("The search was stopped before it had finished.",) if options.deadline.passed() else ()
+    return Proposal(search.prices, iterations=search.trials, notes=notes)

@@ -1,0 +1,62 @@
+"""Score prices in the continuous game."""
+
+from typing import Any
+
+import numpy as np
+
+from stackelberg._types import Floats
+from stackelberg.game.check import RESIDUAL_TOLERANCE, deviations, paper_condition_holds
+from stackelberg.game.followers import respond, settle
+from stackelberg.game.network import Scaled
+from stackelberg.game.scenario import Scenario
+from stackelberg.methods.contract import MethodFailure, Proposal
+
+_SAME = 1e-6
+
+
+def _same(game: Scaled, x: Floats, other: Floats) -> bool:
+    # The second term spares a link on the verge of silence, whose power has no relative accuracy.
+    return bool(np.all(np.abs(x - other) <= _SAME * np.maximum(x, other) + 1e-11 * np.minimum(game.base, 1)))
+
+
+def measure(scenario: Scenario, proposal: Proposal) -> dict[str, Any]:
+    """The fields of a result that describe the followers."""
+    network, game, prices = scenario.network, scenario.network._scaled, proposal.prices
+    costs, paid = game.costs(prices), prices * game.leak
+    replays = {
+        "from_silence": respond(game, costs, np.zeros_like(costs)),
+        "from_full_power": respond(game, costs, game.cap),
+    }
+    found = [x for x, converged in replays.values() if converged]
+    notes = []
+    if proposal.powers is not None:
+        powers, x = proposal.powers, proposal.powers / network.circuit_power
+    else:
+        if not found:
+            found = [rest for last, _ in replays.values() if (rest := settle(game, costs, last)) is not None]
+            notes.append("Best responses do not settle at these prices; Newton's method found this equilibrium.")
+        if not found:
+            raise MethodFailure("no equilibrium of the followers was found at these prices")
+        x = max(found, key=lambda x: (game.leak @ x <= scenario._budget, paid @ x))
+        powers = np.minimum(x * network.circuit_power, network.max_power)
+
+    replay = {}
+    for name, (last, converged) in replays.items():
+        origin = name.replace("_", " ")
+        replay[name] = "unsettled" if not converged else "same" if _same(game, x, last) else "other"
+        if replay[name] == "unsettled":
+            notes.append(f"Best responses {origin} do not settle at these prices, even when damped.")
+        elif replay[name] == "other":
+            notes.append(f"Best responses {origin} reach another equilibrium, with revenue {paid @ last:.6g}.")
+    regret, residual = deviations(network, prices, powers)
+    return {
+        "powers": powers,
+        "regret": regret,
+        "kkt_residual": residual,
+        "stationary": residual <= RESIDUAL_TOLERANCE,
+        "sinr": network.sinr(powers),
+        "efficiency": network.efficiency(powers),
+        "replay": replay,
+        "paper_condition": paper_condition_holds(network, powers),
+        "notes": notes,
+    }

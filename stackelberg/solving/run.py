@@ -1,0 +1,91 @@
+"""Solve a scenario with one method, or score prices that were found elsewhere."""
+
+import contextlib
+import dataclasses
+
+from numpy.typing import ArrayLike
+
+from stackelberg import _clock
+from stackelberg._errors import require_choice, require_number, require_whole
+from stackelberg.game.layout import DiscLayout
+from stackelberg.game.network import Network
+from stackelberg.game.result import Result
+from stackelberg.game.scenario import Scenario, as_scenario
+from stackelberg.methods.contract import MethodFailure, Options, Progress, Proposal
+from stackelberg.solving.catalogue import Method, MethodSpec, find_method
+from stackelberg.solving.score import decibels, score
+
+
+def scenario_or_default(subject: Scenario | Network | None) -> Scenario:
+    return Scenario(Network(DiscLayout().drop().gains)) if subject is None else as_scenario(subject)
+
+
+def make_options(
+    gap: float, time_limit: float, seed: int = 0, schedule: str = "default", progress: Progress | None = None
+) -> Options:
+    require_number("gap", gap, 1e-9, 1)
+    require_number("time_limit", time_limit, 0)
+    require_whole("seed", seed, 0)
+    require_choice("schedule", schedule, ("default", "paper"))
+    return Options(float(gap), _clock.Deadline(time_limit), int(seed), schedule, progress or (lambda *_: None))
+
+
+def unanswered(scenario: Scenario, method: str, status: str, message: str, seconds: float = 0.0) -> Result:
+    return Result(
+        method=method,
+        status=status,
+        message=message,
+        pricing=scenario.pricing,
+        labels=scenario.network.labels,
+        seconds=seconds,
+        notes=scenario.notes,
+    )
+
+
+def run_method(scenario: Scenario, method: Method, options: Options) -> Result:
+    if scenario.macro_sinr and scenario._budget < 0:
+        most = decibels(scenario.network.macro_sinr([0.0] * scenario.network.cells))
+        message = (
+            f"the macro SINR target of {decibels(scenario.macro_sinr):.4g} dB is unreachable: "
+            f"with every femtocell silent the macro link has {most:.4g} dB"
+        )
+        return unanswered(scenario, method.name, "infeasible", message)
+    began = _clock.now()
+    try:
+        proposal = method.propose(scenario, options)
+        return score(scenario, proposal, method.name, _clock.now() - began, options.gap)
+    except MethodFailure as failure:
+        return unanswered(scenario, method.name, "failed", str(failure), _clock.now() - began)
+
+
+def solve(
+    scenario: Scenario | Network | None = None,
+    method: MethodSpec = "exact",
+    *,
+    gap: float = 1e-6,
+    time_limit: float = 60.0,
+    seed: int = 0,
+    schedule: str = "default",
+    progress: Progress | None = None,
+) -> Result:
+    """Find prices and verify them. With no scenario, the paper's six-cell network is used.
+
+    `method` is a built-in method's name, a plug-in file, or a function from a scenario to prices.
+    At `time_limit` seconds or Ctrl-C, a built-in method returns the best that it has.
+    `seed` and `schedule` steer learning. `progress(revenue, upper_bound)` is called as a proof advances.
+    """
+    scenario, chosen = scenario_or_default(scenario), find_method(method)
+    options = make_options(gap, time_limit, seed, schedule, progress)
+    with options.deadline.ending_on_interrupt() if chosen.built_in else contextlib.nullcontext():
+        result = run_method(scenario, chosen, options)
+    return dataclasses.replace(result, interrupted=True) if options.deadline.interrupted else result
+
+
+def verify(scenario: Scenario | Network, prices: ArrayLike | Result) -> Result:
+    """Score prices that were found elsewhere: K of them, one for all, or a result, whose powers are checked too."""
+    scenario = as_scenario(scenario)
+    if isinstance(prices, Result):
+        proposal = Proposal(scenario._price_vector(prices.prices), prices.powers, prices.strategies)
+    else:
+        proposal = Proposal(scenario._price_vector(prices))
+    return run_method(scenario, Method("verify", lambda *_: proposal, True), make_options(1e-6, 0))

@@ -1,0 +1,66 @@
+"""The one check that turns any proposal into a result. Only here is a status decided."""
+
+import numpy as np
+
+from stackelberg.game.check import REGRET_TOLERANCE
+from stackelberg.game.result import Result
+from stackelberg.game.scenario import Scenario
+from stackelberg.methods.contract import Proposal
+from stackelberg.solving import continuous
+
+_TARGET_TOLERANCE = 1e-9
+
+
+def decibels(ratio: float) -> float:
+    return float(10 * np.log10(ratio)) if ratio > 0 else -np.inf
+
+
+def _uncharged_note(scenario: Scenario) -> tuple[str, ...]:
+    network = scenario.network
+    names = [network.labels[link + 1] for link in np.flatnonzero(network.gains[1:, 0] == 0)]
+    if not names:
+        return ()
+    links = f"Link {names[0]} has" if len(names) == 1 else f"Links {', '.join(names)} have"
+    return (f"{links} zero gain to the macro receiver and cannot be charged; no price moves such a link.",)
+
+
+def score(scenario: Scenario, proposal: Proposal, method: str, seconds: float, gap: float) -> Result:
+    network, prices, bound = scenario.network, proposal.prices, proposal.upper_bound
+    measured = continuous.measure(scenario, proposal)
+    notes, stationary, powers = measured.pop("notes"), measured.pop("stationary"), measured["powers"]
+    payments, macro_sinr = network.payments(prices, powers), network.macro_sinr(powers)
+    revenue = float(payments.sum())
+    proved_gap = None
+    if bound is not None and (revenue > 0 or bound == 0):
+        proved_gap = max(bound / revenue - 1, 0.0) if revenue > 0 else 0.0
+
+    status, message = "feasible", ""
+    if not (measured["regret"] <= REGRET_TOLERANCE and stationary):
+        status, message = "failed", f"the followers are not at equilibrium: the regret is {measured['regret']:.1e}"
+    elif scenario._uniform and np.ptp(prices) > 0:
+        status, message = "infeasible", "the prices differ, but the scenario's pricing is uniform"
+    elif scenario.macro_sinr and macro_sinr < scenario.macro_sinr * (1 - _TARGET_TOLERANCE):
+        status = "infeasible"
+        message = f"the macro SINR is {decibels(macro_sinr):.4g} dB, below its {decibels(scenario.macro_sinr):.4g} dB target"
+    elif bound is not None and not revenue <= bound * (1 + 1e-9):
+        status, message = "failed", "a verified revenue lies above the upper bound; please report this as a bug"
+    elif proved_gap is not None and proved_gap <= gap:
+        status = "optimal"
+    return Result(
+        method=method,
+        status=status,
+        message=message,
+        pricing=scenario.pricing,
+        labels=network.labels,
+        prices=prices,
+        revenue=revenue,
+        upper_bound=bound,
+        gap=proved_gap,
+        seconds=seconds,
+        iterations=proposal.iterations,
+        payments=payments,
+        macro_sinr=macro_sinr,
+        notes=(*scenario.notes, *_uncharged_note(scenario), *proposal.notes, *notes),
+        details=proposal.details,
+        **measured,
+    )
