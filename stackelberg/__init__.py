@@ -7,22 +7,31 @@ from stackelberg._errors import InputError
 from stackelberg._version import __version__
 
 if TYPE_CHECKING:
+    from stackelberg.files.results import load_result, save
+    from stackelberg.files.scenarios import generate, load
     from stackelberg.game.followers import play
     from stackelberg.game.network import Network
     from stackelberg.game.result import Result
     from stackelberg.game.scenario import Scenario
-    from stackelberg.solving.run import solve, verify
+    from stackelberg.solving.run import solve
+    from stackelberg.solving.verification import verify
+    from stackelberg.studies.comparison import compare
 
 # Imported on first use, so that `--help` does not wait for the solvers.
 _HOMES = {
     "Network": "game.network",
     "Result": "game.result",
     "Scenario": "game.scenario",
+    "compare": "studies.comparison",
+    "generate": "files.scenarios",
+    "load": "files.scenarios",
+    "load_result": "files.results",
     "play": "game.followers",
+    "save": "files.results",
     "solve": "solving.run",
-    "verify": "solving.run",
+    "verify": "solving.verification",
 }
-__all__ = ["InputError", "Network", "Result", "Scenario", "__version__", "play", "solve", "verify"]
+__all__ = ["InputError", "Network", "Result", "Scenario", "__version__", "compare", "generate", "load", "load_result", "play", "save", "solve", "verify"]
 
 
 def __getattr__(name: str) -> Any:

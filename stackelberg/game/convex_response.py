@@ -4,6 +4,7 @@ import warnings
 
 import cvxpy as cp
 import numpy as np
+from cvxpy import SolverError
 
 from stackelberg._types import Floats
 from stackelberg.game.network import Network
@@ -35,9 +36,21 @@ def convex_best_responses(network: Network, prices: Floats, powers: Floats) -> F
         with warnings.catch_warnings(action="ignore"):  # an inaccurate solve shows in the payoff that follows
             problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
         if share.value is None:
-            raise cp.SolverError(f"the problem was reported {problem.status}")
+            raise SolverError(f"the problem was reported {problem.status}")
         trial = np.clip(share.value, 0, 1) * reach
         attained = np.log1p(trial / floor) >= (cost * trial + level) * (trial + circuit)
         low, high = np.where(attained, level, low), np.where(attained, high, level)
         replies = np.where(attained, trial, replies)
     return replies
+
+
+def payoff_differences(network: Network, prices: Floats, powers: Floats) -> Floats:
+    """What each link gains by CVXPY's reply over `powers`, relative to its best unpriced efficiency."""
+    floor, costs = network._floor(powers), prices * network.gains[1:, 0]
+
+    def efficiency(own: Floats) -> Floats:
+        return network.bandwidth * np.log1p(own / floor) / (own + network.circuit_power)
+
+    replies = convex_best_responses(network, prices, powers)
+    scale = efficiency(convex_best_responses(network, 0 * prices, powers))
+    return (efficiency(replies) - efficiency(powers) - costs * (replies - powers)) / scale

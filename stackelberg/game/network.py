@@ -117,8 +117,8 @@ class Network:
         *,
         bandwidth: float = 1e6,
         noise: ArrayLike = 1e-7,
-        macro_power: float = 10**2.7 * 1e-3,
-        circuit_power: ArrayLike = 10**0.3 * 1e-3,
+        macro_power: float = 10**-0.3,
+        circuit_power: ArrayLike = 10**-2.7,
         max_power: ArrayLike = 0.1,
         labels: Sequence[str] | None = None,
     ) -> None:

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from stackelberg._errors import InputError, require_choice, require_number
 from stackelberg._limits import MAX_LEVELS
 from stackelberg._types import Floats
+from stackelberg.game.layout import Drop
 from stackelberg.game.network import Network, read_only, real_array
 
 PRICINGS = ("per-user", "uniform")
@@ -29,6 +31,8 @@ class Scenario:
     macro_sinr: float | None
     power_levels: tuple[Floats, ...] | None
     notes: tuple[str, ...]
+    _sources: tuple[Path, ...] = field(repr=False)
+    _drop: Drop | None = field(repr=False)
 
     def __init__(
         self,
@@ -52,6 +56,12 @@ class Scenario:
             power_levels=levels,
             notes=(*notes, *notices),
         )
+        self._from((), None)
+
+    def _from(self, sources: tuple[Path, ...], drop: Drop | None) -> "Scenario":
+        """Record the files that must not be overwritten, and the positions for a map."""
+        self.__dict__.update(_sources=sources, _drop=drop)
+        return self
 
     @property
     def _uniform(self) -> bool:

@@ -3,15 +3,13 @@
 import contextlib
 import dataclasses
 
-from numpy.typing import ArrayLike
-
 from stackelberg import _clock
 from stackelberg._errors import require_choice, require_number, require_whole
 from stackelberg.game.layout import DiscLayout
 from stackelberg.game.network import Network
 from stackelberg.game.result import Result
 from stackelberg.game.scenario import Scenario, as_scenario
-from stackelberg.methods.contract import MethodFailure, Options, Progress, Proposal
+from stackelberg.methods.contract import MethodFailure, Options, Progress
 from stackelberg.solving.catalogue import Method, MethodSpec, find_method
 from stackelberg.solving.score import decibels, score
 
@@ -79,13 +77,3 @@ def solve(
     with options.deadline.ending_on_interrupt() if chosen.built_in else contextlib.nullcontext():
         result = run_method(scenario, chosen, options)
     return dataclasses.replace(result, interrupted=True) if options.deadline.interrupted else result
-
-
-def verify(scenario: Scenario | Network, prices: ArrayLike | Result) -> Result:
-    """Score prices that were found elsewhere: K of them, one for all, or a result, whose powers are checked too."""
-    scenario = as_scenario(scenario)
-    if isinstance(prices, Result):
-        proposal = Proposal(scenario._price_vector(prices.prices), prices.powers, prices.strategies)
-    else:
-        proposal = Proposal(scenario._price_vector(prices))
-    return run_method(scenario, Method("verify", lambda *_: proposal, True), make_options(1e-6, 0))

@@ -1,0 +1,44 @@
+"""Keep standard output for results, and show progress on standard error."""
+
+import ctypes
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+
+
+@contextmanager
+def output_diverted() -> Iterator[None]:
+    """Send whatever solvers and plug-ins print, from Python or from C, to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+class Ticker:
+    """Prints a line now and then, and nothing during a short run."""
+
+    def __init__(self) -> None:
+        self._began = self._last = time.monotonic()
+
+    def _say(self, text: str) -> None:
+        now = time.monotonic()
+        if now - self._last >= min(max(3, (now - self._began) / 5), 30):
+            self._last = now
+            print(f"{now - self._began:5.0f} s  {text}", file=sys.stderr, flush=True)
+
+    def proof(self, revenue: float, bound: float) -> None:
+        gap = f"{bound / revenue - 1:.2e}" if revenue > 0 else "open"
+        self._say(f"revenue {revenue:.7g}  bound {bound:.7g}  gap {gap}  (Ctrl-C keeps the best so far)")
+
+    def networks(self, done: int, total: int) -> None:
+        self._say(f"{done:,} of {total:,} networks")

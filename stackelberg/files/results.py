@@ -1,0 +1,77 @@
+"""Results to and from disk."""
+
+import csv
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stackelberg._errors import InputError
+from stackelberg.files.access import PathLike, located, read_text, require_format, write_text
+from stackelberg.files.scenarios import save_scenario
+from stackelberg.files.units import is_quantity
+from stackelberg.game.network import real_array
+from stackelberg.game.result import RESULT_FORMAT, Result
+from stackelberg.game.scenario import Scenario
+
+_VECTORS = ("prices", "powers", "sinr", "efficiency", "payments")
+
+
+def to_json(data: Any) -> str:
+    return json.dumps(data, allow_nan=False, indent=2)
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path)[0])
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"not valid JSON: {error}") from None
+
+
+def result_from_dict(data: Any) -> Result:
+    if not isinstance(data, dict) or not {"format", "method", "status"} <= data.keys():
+        raise InputError("this is not a result: it lacks format, method or status")
+    require_format(data["format"], RESULT_FORMAT)
+    fields = {key: entry for key, entry in data.items() if key in Result.__dataclass_fields__ and entry is not None}
+    for key in fields.keys() & _VECTORS:
+        fields[key] = real_array(key, fields[key])
+    for key in fields.keys() & {"labels", "notes", "strategies", "power_levels"}:
+        if not isinstance(fields[key], list):
+            raise InputError(f"{key} must be a list")
+        fields[key] = tuple(entry if key in ("labels", "notes") else real_array(key, entry) for entry in fields[key])
+    return Result(**fields)
+
+
+def load_result(path: PathLike) -> Result:
+    """Read a result that `save` or `stackelberg solve -o` wrote."""
+    with located(path):
+        return result_from_dict(read_json(Path(path)))
+
+
+def inert(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula. Numbers and quantities such as -40 dBm are left alone."""
+    return f"'{text}" if text.lstrip(" ")[:1] in tuple("=+-@\t\r") and not is_quantity(text) else text
+
+
+def _link_table(result: Result) -> str:
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(["link", "price", "power", "sinr", "efficiency", "payment", "format"])
+    if result.prices is not None:
+        columns = np.array([getattr(result, key) for key in _VECTORS]).T.tolist()
+        rows = zip(result.labels[1:], columns, strict=True)
+        writer.writerows([inert(label), *row, RESULT_FORMAT] for label, row in rows)
+    return stream.getvalue()
+
+
+def save(subject: Scenario | Result, path: PathLike) -> None:
+    """Write a scenario as TOML with its gains beside it, or a result as JSON (as a table of links if named .csv)."""
+    path = Path(path)
+    if isinstance(subject, Scenario):
+        save_scenario(subject, path)
+    elif isinstance(subject, Result):
+        write_text(path, _link_table(subject) if path.suffix.lower() == ".csv" else to_json(subject.to_dict()) + "\n")
+    else:
+        raise InputError(f"save takes a Scenario or a Result, not {type(subject).__name__}")

@@ -1,0 +1,124 @@
+"""Scenarios from files, and back."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from stackelberg._errors import InputError
+from stackelberg._types import Floats
+from stackelberg.files.access import PathLike, located, read_toml, require_format, write_text, writing
+from stackelberg.files.gains import GainTable, read_gains
+from stackelberg.files.schema import (
+    SCENARIO_FORMAT,
+    Conventions,
+    LayoutTable,
+    NetworkTable,
+    ScenarioFile,
+    validate,
+    with_settings,
+)
+from stackelberg.files.units import format_quantity
+from stackelberg.game.layout import DiscLayout, Drop
+from stackelberg.game.network import Network
+from stackelberg.game.scenario import Scenario
+
+_KINDS = {
+    "bandwidth": "frequency",
+    **dict.fromkeys(("noise", "macro_power", "circuit_power", "max_power"), "power"),
+}
+
+
+def _drop(table: LayoutTable) -> Drop:
+    with located("layout"):
+        return DiscLayout(**table.model_dump(exclude_none=True)).drop()
+
+
+def _gain_table(table: NetworkTable, folder: Path) -> tuple[GainTable, tuple[Path, ...]]:
+    if table.gain_unit is None:
+        raise InputError('network.gain_unit is missing; say whether the gains are "dB" or "linear"')
+    if isinstance(table.gains, str):
+        path = folder / table.gains.replace("\\", "/")
+        return read_gains(path, table), (path,)
+    if not isinstance(table.gains, list):
+        raise InputError("network.gains must be a file name or a list of rows")
+    return read_gains(table.gains, table), ()
+
+
+def _network(table: NetworkTable, read: GainTable) -> Network:
+    """Lists follow the order of the table, so those that cover the macro link move with it."""
+    links = len(read.gains)
+    order = [read.macro, *(link for link in range(links) if link != read.macro)]
+    given = {key: getattr(table, key) for key in _KINDS if getattr(table, key) is not None}
+    given["labels"] = table.labels or read.labels or [str(link) for link in range(links)]
+    for key in ("noise", "labels"):
+        if isinstance(given.get(key), list) and len(given[key]) == links:
+            given[key] = [given[key][link] for link in order]
+    return Network(read.gains[np.ix_(order, order)] if read.macro else read.gains, **given)
+
+
+def build_scenario(document: dict[str, Any], folder: Path, sources: tuple[Path, ...] = ()) -> Scenario:
+    """From the contents of a scenario file, whose paths are relative to `folder`."""
+    require_format(document.get("format", SCENARIO_FORMAT), SCENARIO_FORMAT)
+    spec = validate(ScenarioFile, document)
+    if (spec.layout is None) == (spec.network.gains is None):
+        raise InputError("a scenario needs either network.gains or a [layout] table, and not both")
+    drop = None
+    if spec.layout is None:
+        read, files = _gain_table(spec.network, folder)
+    else:
+        for key in sorted(spec.network.model_fields_set & Conventions.model_fields.keys() - {"gain_unit"}):
+            raise InputError(f"network.{key} describes a gain table, but the gains come from [layout]")
+        drop = _drop(spec.layout)
+        read, files = GainTable(drop.gains, None, 0, []), ()
+    network = _network(spec.network, read)
+    notes = list(read.notes)
+    if files and (missing := [key for key in _KINDS if getattr(spec.network, key) is None]):
+        assumed = ", ".join(f"{key} = {_quantities(getattr(network, key), _KINDS[key])}" for key in missing)
+        notes.append(f"Assumed from the paper's Table I: {assumed}.")
+    return Scenario(network, **spec.game.model_dump(), notes=notes)._from((*sources, *files), drop)
+
+
+def load(path: PathLike, **settings: Any) -> Scenario:
+    """Read a scenario file. Keywords replace its keys, and are written as in the file: `noise="-90 dBm"`."""
+    path = Path(path)
+    with located(path):
+        return build_scenario(with_settings(read_toml(path), settings), path.parent, (path,))
+
+
+def generate(**settings: Any) -> Scenario:
+    """Draw a network. Keywords are the keys of a scenario file: `generate(cells=20, seed=3, shadowing="8 dB")`."""
+    return build_scenario(with_settings({"layout": {}}, settings), Path())
+
+
+def _quantities(values: Floats | float, kind: str) -> str | list[str]:
+    texts = [format_quantity(number, kind) for number in np.atleast_1d(values)]
+    return texts[0] if len(set(texts)) == 1 else texts
+
+
+def gains_path(path: Path) -> Path:
+    return path.with_name(f"{path.stem}-gains.csv")
+
+
+def save_scenario(scenario: Scenario, path: Path) -> None:
+    """Write a scenario, and its gains beside it. It loads as exactly the same numbers."""
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"{path}: the name of a scenario file must end in .toml")
+    network = scenario.network
+    table: dict[str, Any] = {"gains": gains_path(path).name, "gain_unit": "linear"}
+    table |= {key: _quantities(getattr(network, key), kind) for key, kind in _KINDS.items()}
+    if network.labels != tuple(map(str, range(network.cells + 1))):
+        table["labels"] = list(network.labels)
+    game: dict[str, Any] = {"pricing": scenario.pricing}
+    if scenario.macro_sinr is not None:
+        game["macro_sinr"] = format_quantity(scenario.macro_sinr, "ratio")
+    if scenario.power_levels is not None:
+        levels = [_quantities(own, "power") for own in scenario.power_levels]
+        game["power_levels"] = levels[0] if levels.count(levels[0]) == len(levels) else levels
+    inputs = scenario._sources
+    with writing(path, inputs) as scratch:
+        write_text(scratch, tomli_w.dumps({"format": SCENARIO_FORMAT, "network": table, "game": game}))
+        with writing(gains_path(path), inputs) as gains, gains.open("w", newline="") as stream:
+            csv.writer(stream, lineterminator="\n").writerows(row.tolist() for row in network.gains)

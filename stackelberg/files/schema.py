@@ -1,0 +1,119 @@
+"""The keys of a scenario file, and one-line messages for what is wrong with them."""
+
+from functools import partial
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from stackelberg._errors import InputError, unknown
+from stackelberg.files.units import parse_quantity
+
+SCENARIO_FORMAT = 1
+_Table = TypeVar("_Table", bound="Table")
+
+
+def _nested(kind: str, entry: object) -> Any:
+    return [_nested(kind, part) for part in entry] if isinstance(entry, list | tuple) else parse_quantity(entry, kind)
+
+
+def _unit_optional(kind: str, entry: object) -> object:
+    return parse_quantity(entry, kind) if isinstance(entry, str) else entry
+
+
+def choice(*names: str) -> BeforeValidator:
+    def match(entry: object) -> str:
+        for name in names:
+            if str(entry).strip().lower() == name.lower():
+                return name
+        raise InputError(unknown("value", entry, names))
+
+    return BeforeValidator(match)
+
+
+Powers = Annotated[Any, BeforeValidator(partial(_nested, "power"))]
+Length = Annotated[float | None, BeforeValidator(partial(_unit_optional, "length"))]
+Spread = Annotated[float | None, BeforeValidator(partial(_unit_optional, "spread"))]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, entries: object) -> object:
+        if not isinstance(entries, dict):
+            raise InputError("must be a table of keys")
+        for key in entries:
+            if key not in cls.model_fields:
+                home = None if cls.__module__ != __name__ else table_of(key)
+                raise InputError(f"'{key}' belongs in [{home}]" if home else unknown("key", key, cls.model_fields))
+        return entries
+
+
+class Conventions(Table):
+    """How to read a gain table."""
+
+    gain_unit: Annotated[Literal["dB", "linear"] | None, choice("dB", "linear")] = None
+
+
+class NetworkTable(Conventions):
+    gains: Any = None
+    labels: list[str] | None = None
+    bandwidth: Annotated[float | None, BeforeValidator(partial(parse_quantity, kind="frequency"))] = None
+    noise: Powers = None
+    macro_power: Powers = None
+    circuit_power: Powers = None
+    max_power: Powers = None
+
+
+class GameTable(Table):
+    pricing: Annotated[str, choice("per-user", "uniform")] = "per-user"
+    macro_sinr: Annotated[float | None, BeforeValidator(partial(parse_quantity, kind="ratio"))] = None
+    power_levels: Powers = None
+
+
+class LayoutTable(Table):
+    cells: int | None = None
+    seed: int | None = None
+    macro_radius: Length = None
+    femto_radius: Length = None
+    macro_exponent: float | None = None
+    femto_exponent: float | None = None
+    min_distance: Length = None
+    shadowing: Spread = None
+
+
+class ScenarioFile(Table):
+    format: int = SCENARIO_FORMAT
+    network: NetworkTable = NetworkTable.model_construct()
+    game: GameTable = GameTable.model_construct()
+    layout: LayoutTable | None = None
+
+
+TABLES: dict[str, type[Table]] = {"network": NetworkTable, "game": GameTable, "layout": LayoutTable}
+
+
+def table_of(key: str) -> str | None:
+    return next((name for name, table in TABLES.items() if key in table.model_fields), None)
+
+
+def with_settings(document: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
+    """A copy of a scenario document with keys replaced. No two tables share a key, so its table may be left out."""
+    merged = dict(document)
+    for name, setting in settings.items():
+        key = name.rpartition(".")[2]
+        if (table := table_of(key)) is None or name not in (key, f"{table}.{key}"):
+            raise InputError(unknown("key", name, [key for table in TABLES.values() for key in table.model_fields]))
+        if isinstance(merged.setdefault(table, {}), dict):
+            merged[table] = {**merged[table], key: setting}
+    return merged
+
+
+def validate(table: type[_Table], entries: object) -> _Table:
+    try:
+        return table.model_validate(entries)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        cause = error.get("ctx", {}).get("error") or f"{error['msg'].lower()}, not {error['input']!r:.40}"
+        place = ".".join(str(part) for part in error["loc"][:2])
+        raise InputError(f"{place}: {cause}" if place else str(cause)) from None

@@ -1,0 +1,37 @@
+"""Score prices that were found elsewhere."""
+
+import os
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from stackelberg._errors import InputError
+from stackelberg.files.access import PathLike
+from stackelberg.files.prices import read_prices
+from stackelberg.game.network import Network, real_array
+from stackelberg.game.result import Result
+from stackelberg.game.scenario import Scenario, as_scenario
+from stackelberg.methods.contract import Proposal
+from stackelberg.solving.catalogue import Method
+from stackelberg.solving.run import make_options, run_method
+
+
+def _claim(scenario: Scenario, result: Result) -> Proposal:
+    """All that a result says of prices and play. Its bound is not taken on trust."""
+    if result.prices is None:
+        raise InputError(f"the result has no prices: its status is {result.status}")
+    prices, cap = scenario._price_vector(result.prices), scenario.network.max_power
+    if scenario.power_levels is not None:
+        return Proposal(prices, strategies=result.strategies)
+    powers = None if result.powers is None else real_array("powers", result.powers)
+    if powers is not None and (powers.shape != cap.shape or not ((powers >= 0) & (powers <= cap * (1 + 1e-12))).all()):
+        raise InputError(f"the result's powers must be {len(cap)} numbers from 0 to max_power")
+    return Proposal(prices, powers)
+
+
+def verify(scenario: Scenario | Network, prices: ArrayLike | Result | PathLike) -> Result:
+    """Score K prices, one price for all, a file of them, or a result, whose powers or strategies are checked too."""
+    scenario = as_scenario(scenario)
+    given = read_prices(Path(prices), scenario) if isinstance(prices, str | os.PathLike) else prices
+    proposal = _claim(scenario, given) if isinstance(given, Result) else Proposal(scenario._price_vector(given))
+    return run_method(scenario, Method("verify", lambda *_: proposal, True), make_options(1e-6, 0))

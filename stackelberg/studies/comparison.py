@@ -1,0 +1,89 @@
+"""Accuracy against cost on one network."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stackelberg._errors import InputError
+from stackelberg._types import Floats
+from stackelberg.game.network import Network
+from stackelberg.game.result import Result
+from stackelberg.game.scenario import Scenario
+from stackelberg.methods.contract import Progress
+from stackelberg.solving.catalogue import BUILT_IN, MethodSpec, find_method
+from stackelberg.solving.run import scenario_or_default, solve
+
+
+def _distance(values: Floats, truth: Floats) -> float | None:
+    size = np.abs(truth).max(initial=0)
+    return float(np.abs(values - truth).max() / size) if size > 0 else None
+
+
+def against(result: Result, truth: Result) -> Result:
+    """The result with its share of the reference revenue, and its errors in prices and powers."""
+    if not truth.ok or result.revenue is None or truth.revenue is None:
+        return result
+    assert result.prices is not None and result.powers is not None
+    assert truth.prices is not None and truth.powers is not None and truth.payments is not None
+    share = result.revenue / truth.revenue if truth.revenue > 0 else 1.0
+    low = result.revenue / truth.upper_bound if truth.upper_bound else None
+    paying = truth.payments > 0  # any high enough price silences a link, so those prices have no error
+    return dataclasses.replace(
+        result,
+        revenue_share=share,
+        revenue_share_low=share if truth.status == "optimal" else low,
+        price_error=_distance(result.prices[paying] / truth.prices[paying], np.ones(paying.sum())),
+        power_error=_distance(result.powers, truth.powers),
+    )
+
+
+def _cross_checked(scenario: Scenario, truth: Result) -> Result:
+    """Set the followers' payoffs beside those of an independent best response in CVXPY."""
+    if scenario.power_levels is not None or truth.prices is None or truth.powers is None:
+        return truth
+    from stackelberg.game.convex_response import SolverError, payoff_differences
+
+    try:
+        differences = payoff_differences(scenario.network, truth.prices, truth.powers)
+    except SolverError as error:
+        return dataclasses.replace(truth, notes=(*truth.notes, f"The CVXPY cross-check did not finish: {error}"))
+    largest = float(np.abs(differences).max())
+    changes: dict[str, Any] = {
+        "details": {**truth.details, "cvxpy_difference": largest},
+        "notes": (*truth.notes, f"An independent best response in CVXPY gives the same payoffs to {largest:.0e}."),
+    }
+    if differences.max() > 1e-8:
+        changes |= {"status": "failed", "message": "CVXPY finds a better response; please report this as a bug"}
+    return dataclasses.replace(truth, **changes)
+
+
+def compare(
+    scenario: Scenario | Network | None = None,
+    methods: Sequence[MethodSpec] | None = None,
+    *,
+    solvers: Sequence[MethodSpec] = (),
+    gap: float = 1e-6,
+    time_limit: float = 60.0,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> list[Result]:
+    """Run `exact`, then `methods` (by default all that apply), then `solvers`, and score each against `exact`.
+
+    `time_limit` is for each built-in method. Ctrl-C ends the comparison with the results so far.
+    """
+    scenario = scenario_or_default(scenario)
+    if isinstance(methods, str) or isinstance(solvers, str):
+        raise InputError("methods and solvers are lists, even of one")
+    specs = list(dict.fromkeys(["exact", *(BUILT_IN if methods is None else methods), *solvers]))
+    names = [find_method(spec).name for spec in specs]
+    for name in {name for name in names if names.count(name) > 1}:
+        raise InputError(f"two solvers are named '{name}'; rename one")
+    results: list[Result] = []
+    for spec in specs:
+        results.append(solve(scenario, spec, gap=gap, time_limit=time_limit, seed=seed, progress=progress))
+        if results[-1].interrupted:
+            break
+    results[0] = _cross_checked(scenario, results[0])
+    return [against(result, results[0]) for result in results]
