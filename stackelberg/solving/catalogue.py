@@ -13,6 +13,7 @@ from stackelberg.solving.plugins import Plugin, call_solver
 BUILT_IN = (
     "exact",
     "mpec",
+    "branch-and-bound",
     "price-search",
     "asymptotic",
     "asymptotic-corrected",

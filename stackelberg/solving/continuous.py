@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from stackelberg._types import Floats
+from stackelberg.bounds.uniqueness import examine
 from stackelberg.game.check import RESIDUAL_TOLERANCE, deviations, paper_condition_holds
 from stackelberg.game.followers import respond, settle
 from stackelberg.game.network import Scaled
@@ -48,6 +49,8 @@ def measure(scenario: Scenario, proposal: Proposal) -> dict[str, Any]:
             notes.append(f"Best responses {origin} do not settle at these prices, even when damped.")
         elif replay[name] == "other":
             notes.append(f"Best responses {origin} reach another equilibrium, with revenue {paid @ last:.6g}.")
+    proved, others = examine(game, prices)
+    others = [other for other in found + others if not _same(game, x, other)]
     regret, residual = deviations(network, prices, powers)
     return {
         "powers": powers,
@@ -57,6 +60,8 @@ def measure(scenario: Scenario, proposal: Proposal) -> dict[str, Any]:
         "sinr": network.sinr(powers),
         "efficiency": network.efficiency(powers),
         "replay": replay,
+        "unique": False if others else True if proved else None,
+        "worst_revenue": min([network.revenue(prices, powers), *(float(paid @ other) for other in others)]),
         "paper_condition": paper_condition_holds(network, powers),
         "notes": notes,
     }

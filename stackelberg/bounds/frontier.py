@@ -1,0 +1,97 @@
+"""The open boxes of a search, in a fixed amount of memory."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stackelberg._types import Floats
+
+MEMORY_BYTES = 256 * 2**20
+_MOST_BOXES = 2**20
+_BATCH_SECONDS = 0.05
+
+
+class Frontier:
+    """Best bound first; the deepest first once memory is short, which finishes boxes rather than opening more.
+
+    Every box that leaves without being split is remembered in `retired`, so `bound` is valid at all times.
+    """
+
+    def __init__(self, root: NDArray[Any], bound: float, memory: int | None = None) -> None:
+        self._capacity = min(max((memory or MEMORY_BYTES) // (root.nbytes + 16), 8), _MOST_BOXES)
+        self._boxes = root[None].copy()
+        self._bounds = np.array([bound])
+        self._depths = np.zeros(1, dtype=np.int64)
+        self._size = 1
+        self._batch = 1
+        self.retired = -np.inf
+        self.nodes = 1
+
+    def __len__(self) -> int:
+        return self._size
+
+    @property
+    def bound(self) -> float:
+        return float(self._bounds[: self._size].max(initial=self.retired))
+
+    def best_box(self) -> NDArray[Any]:
+        return np.array(self._boxes[self._bounds[: self._size].argmax()])
+
+    def boxes_above(self, cutoff: float) -> NDArray[Any]:
+        return self._boxes[: self._size][self._bounds[: self._size] > cutoff]
+
+    def _remove(self, chosen: NDArray[np.intp]) -> None:
+        """Fill the holes from the end, which moves no more boxes than are removed."""
+        size = self._size - len(chosen)
+        stays = np.ones(len(chosen), dtype=bool)
+        stays[chosen[chosen >= size] - size] = False
+        holes, movers = chosen[chosen < size], size + np.flatnonzero(stays)
+        for store in (self._boxes, self._bounds, self._depths):
+            store[holes] = store[movers]
+        self._size = size
+
+    def _add(self, boxes: NDArray[Any], bounds: Floats, depths: NDArray[np.int64]) -> None:
+        size = self._size + len(bounds)
+        if size > len(self._bounds):
+            room = min(4 * size + 32, self._capacity)
+            for name in ("_boxes", "_bounds", "_depths"):
+                old = getattr(self, name)
+                setattr(self, name, np.empty((room, *old.shape[1:]), old.dtype))
+                getattr(self, name)[: self._size] = old[: self._size]
+        self._boxes[self._size : size], self._bounds[self._size : size] = boxes, bounds
+        self._depths[self._size : size], self._size = depths, size
+
+    def step(self, expand: Callable[[NDArray[Any]], Floats], cutoff: float, enough: float = -np.inf) -> bool:
+        """Split a batch of the boxes above `enough`, and drop those at or below `cutoff`. False if none was left.
+
+        `expand` gets each box twice, turns the pair into its two halves in place, and returns their bounds.
+        """
+        if len(beaten := np.flatnonzero(self._bounds[: self._size] <= cutoff)):
+            self.retired = max(self.retired, self._bounds[beaten].max())
+            self._remove(beaten)
+        chosen = np.flatnonzero(self._bounds[: self._size] > enough)
+        if not len(chosen):
+            return False
+        free = self._capacity - self._size
+        count = max(1, min(self._batch, 1 + len(chosen) // 4, free // 64))
+        if count < len(chosen):
+            merit = self._bounds if free > self._capacity // 4 else self._depths
+            chosen = chosen[np.argpartition(merit[chosen], -count)[-count:]]
+        if free == 0:
+            self.retired = max(self.retired, self._bounds[chosen].max())
+            self._remove(chosen)
+            return True
+
+        began, twice = time.perf_counter(), chosen.repeat(2)
+        children, depths = self._boxes[twice], self._depths[twice] + 1
+        bounds = np.fmin(expand(children), self._bounds[twice])  # fmin: a NaN proves nothing, so the parent's stands
+        self._remove(chosen)
+        alive = bounds > cutoff
+        self.retired = bounds[~alive].max(initial=self.retired)
+        self._add(children[alive], bounds[alive], depths[alive])
+        self.nodes += len(children)
+        self._batch = min(2 * count, 4096) if time.perf_counter() - began < _BATCH_SECONDS else count
+        return True

@@ -1,0 +1,34 @@
+"""What every search is asked for, and what it hands back."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from stackelberg._clock import Deadline
+from stackelberg._types import Floats
+from stackelberg.game.scenario import Scenario
+
+
+class Goal(NamedTuple):
+    """`report` is told the best revenue and the bound as they move."""
+
+    gap: float
+    deadline: Deadline
+    report: Callable[[float, float], None]
+
+    def cutoff(self, revenue: float) -> float:
+        """A bound at or below this closes the gap, with room for the rounding of the final prices."""
+        return revenue + 0.9 * self.gap * abs(revenue)
+
+
+class Outcome(NamedTuple):
+    """The best prices found, the scaled powers at their equilibrium, and an upper bound on every revenue."""
+
+    prices: Floats
+    x: Floats
+    bound: float
+    nodes: int
+
+
+def budget_error(scenario: Scenario) -> float:
+    """The budget is a difference, so its rounding error is absolute."""
+    return 0.0 if scenario.macro_sinr is None else 1e-15 * (scenario._budget + float(scenario.network.noise[0]))
