@@ -31,7 +31,21 @@ _HOMES = {
     "solve": "solving.run",
     "verify": "solving.verification",
 }
-__all__ = ["InputError", "Network", "Result", "Scenario", "__version__", "compare", "generate", "load", "load_result", "play", "save", "solve", "verify"]
+__all__ = [
+    "InputError",
+    "Network",
+    "Result",
+    "Scenario",
+    "__version__",
+    "compare",
+    "generate",
+    "load",
+    "load_result",
+    "play",
+    "save",
+    "solve",
+    "verify",
+]
 
 
 def __getattr__(name: str) -> Any:

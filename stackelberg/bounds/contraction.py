@@ -10,6 +10,7 @@ from stackelberg.game.kernels import dot
 
 # A box has these rows, with a column for each link. The last column holds the macro target's multiplier.
 LOW, HIGH, HARM_LOW, HARM_HIGH = range(4)
+STALLED = 0.15  # below this progress, splitting a box pays better than another sweep
 
 
 class Part(NamedTuple):
@@ -103,6 +104,6 @@ def contract(part: Part, box: Floats, negligible: float, sweeps: int) -> float:
             box[LOW, k], box[HIGH, k], box[HARM_LOW, k], box[HARM_HIGH, k] = low, high, harm_low, harm_high
         if part.budget < math.inf and not _within_budget(part, box):
             return -1.0
-        if progress < 0.05:
+        if progress < STALLED:
             break
     return progress

@@ -1,11 +1,10 @@
 """Per-user prices: the search that proves the best revenue."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg._types import Floats, Ints
 from stackelberg.bounds.clusters import find_clusters, restrict, toll_at_origin
 from stackelberg.bounds.contraction import HARM_HIGH, HARM_LOW, HIGH, LOW, Part
 from stackelberg.bounds.frontier import MEMORY_BYTES, Frontier
@@ -24,9 +23,7 @@ _FIRST_CLUSTER_SIZE = 12
 def whole_part(game: Scaled, toll: float = 0.0, budget: float = math.inf, error: float = 0.0) -> Part:
     tolls, transposed = toll * game.leak, np.ascontiguousarray(game.coupling.T)
     ranges = game.base, game.base, tolls, tolls
-    return Part(
-        game.coupling, transposed, game.weight, game.cap, game.leak, *ranges, tolls, 0 * tolls, budget, error
-    )
+    return Part(game.coupling, transposed, game.weight, game.cap, game.leak, *ranges, tolls, 0 * tolls, budget, error)
 
 
 def root_box(part: Part) -> Floats:
@@ -68,11 +65,13 @@ class _Proof:
 
     def _reduce_root(self) -> None:
         point = self.incumbent.x.copy()
-        self._bound = min(self._bound, reduce_box(self.whole, self.box, self._none, self.cutoff, self._negligible, point))
+        self._bound = min(
+            self._bound, reduce_box(self.whole, self.box, self._none, self.cutoff, self._negligible, point)
+        )
         if self._bound > self.cutoff:
             self.incumbent.offer(point)
 
-    def search_whole(self, most_nodes: float = math.inf) -> None:
+    def search_whole(self) -> None:
         if self.finished():
             return
         frontier, point = Frontier(self.box, self._bound), self.incumbent.x.copy()
@@ -87,12 +86,14 @@ class _Proof:
                 next_climb = frontier.nodes + min(frontier.nodes / 4, 500)
             return bounds
 
-        while frontier.nodes < most_nodes and not self.finished() and frontier.step(split, self.cutoff):
+        while not self.finished() and frontier.step(split, self.cutoff):
             self._bound = frontier.bound
         self._bound = frontier.bound
         self.nodes += frontier.nodes - 1
 
-    def _search_cluster(self, part: Part, box: Floats, sure: Floats, slack: float, share: float) -> tuple[Frontier, Floats]:
+    def _search_cluster(
+        self, part: Part, box: Floats, sure: Floats, slack: float, share: float
+    ) -> tuple[Frontier, Floats]:
         """Search until the bound is within `slack` of what a point attains. No box is dropped: it may be needed."""
         point = np.empty_like(sure)
         frontier = Frontier(box, box_bound(part, box, sure, point), int(share * MEMORY_BYTES))
@@ -105,8 +106,9 @@ class _Proof:
                 best, best_point = value, point.copy()
             return bounds
 
-        while frontier.nodes < self._most and not self.finished() and frontier.step(split, -math.inf, best + slack):
-            pass
+        while frontier.nodes < 50 * len(sure) ** 2 and not self.finished():
+            if not frontier.step(split, -math.inf, best + slack):
+                break
         self.nodes += frontier.nodes - 1
         return frontier, best_point
 
@@ -119,7 +121,6 @@ class _Proof:
         clusters = find_clusters(whole, box, sure, largest, aim)
         if not clusters:
             return
-        self._most = 50 * largest**2
         searched, candidate = [], self.incumbent.x.copy()
         clustered = sum(map(len, clusters))
         for links in clusters:
@@ -149,7 +150,7 @@ class _Proof:
                     box[row, links] = kept[:, row].max(axis=0)
         self._reduce_root()
 
-    def _adopt(self, candidate: Floats, clusters: list[np.ndarray]) -> None:
+    def _adopt(self, candidate: Floats, clusters: list[Ints]) -> None:
         """Try the clusters' best points together, then one at a time where they switch other links on."""
         self.incumbent.offer(candidate)
         for links in clusters:
@@ -163,12 +164,10 @@ class _Proof:
         while not self.finished() and 2 * largest < len(self._none):
             before = self._bound - self.incumbent.value
             self.search_clusters(largest)
-            if DEBUG: print(largest, self.nodes, self._bound/self.incumbent.value-1, self.goal.deadline.remaining(), self.incumbent.value)
             if self._bound - self.incumbent.value > 0.5 * before:
                 largest += largest // 2
         self.search_whole()
 
-DEBUG=False
 
 def prove_per_user(scenario: Scenario, goal: Goal, hint: Floats | None = None) -> Outcome:
     """`hint` is a known good point, in scaled powers."""

@@ -59,6 +59,9 @@ def stationary_edge(low: float, high: float, z_low: float, z_high: float, cost: 
     start_low, start_high, moved = low, high, 0
     for _ in range(40):
         x = low + (high - low) * at_low / (at_low - at_high)
+        # A step of some least size lands beyond a root that is already pinned from one side, and closes the bracket.
+        least = min(max(4e-4 * (x - start_low if upper else start_high - x), 1e-7 * (high - low)), (high - low) / 2)
+        x = min(max(x, low + least), high - least)
         if not low < x < high:
             break
         at_x = _shortfall(x, z_low, z_high, cost, upper)

@@ -11,6 +11,7 @@ from stackelberg.bounds.contraction import (
     HARM_LOW,
     HIGH,
     LOW,
+    STALLED,
     Part,
     contract,
     cost_range,
@@ -101,14 +102,14 @@ def reduce_box(part: Part, box: Floats, inherited: Floats, cutoff: float, neglig
         if progress < 0:
             return -math.inf
         bound = min(bound, box_bound(part, box, inherited, point))
-        if bound <= cutoff or progress < 0.05:
+        if bound <= cutoff or progress < STALLED:
             break
     return bound
 
 
 @kernel
 def _choose_split(part: Part, box: Floats) -> tuple[int, float]:
-    """The column whose width costs the bound most, and where to cut it."""
+    """The column whose width costs the bound most, and where to cut it: midway in ln(x + z)."""
     choice, cut, worst, by_multiplier = 0, box[LOW, 0], -1.0, 0.0
     for k in range(len(part.weight)):
         low, high = box[LOW, k], box[HIGH, k]
@@ -122,12 +123,10 @@ def _choose_split(part: Part, box: Floats) -> tuple[int, float]:
         by_multiplier += min(toll * (high - low), most)
         caused = (cost_high - cost_low - toll) * (high - low)
         suffered = (box[HARM_HIGH, k] - box[HARM_LOW, k]) * (z_high - z_low)
-        shift = math.sqrt(z_low * z_high)
-        spread = (high - low) / high
-        score = min(caused, most * spread * 4) + min(suffered, most) * spread
+        score = caused + min(suffered, most) * (high - low) / high
         if score > worst:
             choice, worst = k, score
-            cut = min(max(low + (high - low) / (1 + math.sqrt((high + shift) / (low + shift))), low), high)
+            cut = min(max(low + (high - low) / (1 + math.sqrt((high + z_low) / (low + z_low))), low), high)
     if by_multiplier > worst and box[HIGH, -1] > box[LOW, -1] * (1 + 1e-13):
         return len(part.weight), _middle(box[LOW, -1], box[HIGH, -1])
     return choice, cut

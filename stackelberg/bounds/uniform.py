@@ -56,12 +56,15 @@ class _Best:
         self.game, self.budget = game, budget
         self.price, self.x, self.revenue = 0.0, np.zeros_like(game.base), -math.inf
 
-    def offer(self, price: float, start: Floats) -> None:
+    def offer(self, price: float, start: Floats, slack: float = 0.0) -> float:
         costs = self.game.costs(price)
         x = settle(self.game, costs, start) if len(start) <= 200 else None
         x = equilibrium(self.game, costs, start) if x is None else x
-        if x is not None and (load := float(self.game.leak @ x)) <= self.budget and price * load > self.revenue:
+        if x is None or (load := float(self.game.leak @ x)) > self.budget:
+            return -math.inf
+        if price * load > self.revenue - slack:
             self.price, self.x, self.revenue = price, x, price * load
+        return price * load
 
     def polish(self, width: float) -> None:
         """A pattern search on the price, which also finds a kink or the edge of the macro target."""
@@ -72,6 +75,11 @@ class _Best:
             width *= 0.25 if self.price == price else 1.5
             if width < 1e-12:
                 break
+        # Values alone place a smooth peak to eight digits only; a parabola through wider points does better.
+        price, top = self.price, self.revenue
+        below, above = (self.offer(price * (1 + step), self.x) for step in (-1e-5, 1e-5))
+        if -math.inf < below + above < 2 * top:
+            self.offer(price * (1 + 1e-5 * (above - below) / (2 * (2 * top - above - below))), self.x, 1e-14 * top)
 
 
 def prove_uniform(scenario: Scenario, goal: Goal, hint: tuple[float, Floats] | None = None) -> Outcome:

@@ -81,7 +81,9 @@ def print_result(result: Result) -> None:
         lines["replay"] = "; ".join(f"{start.replace('_', ' ')}, {words[end]}" for start, end in result.replay.items())
     lines["equilibrium"] = _uniqueness(result)
     if result.paper_condition is not None:
-        lines["Theorem 2"] = f"the paper's uniqueness condition {'holds' if result.paper_condition else 'does not hold'}"
+        lines["Theorem 2"] = (
+            f"the paper's uniqueness condition {'holds' if result.paper_condition else 'does not hold'}"
+        )
     for name, text in (*lines.items(), *(("note", note) for note in result.notes)):
         print(f"{name:12} {text}")
 

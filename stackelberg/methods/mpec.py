@@ -19,6 +19,7 @@ from stackelberg.game.scenario import Scenario
 from stackelberg.methods.contract import MethodFailure, Options, Proposal
 from stackelberg.methods.pyomo_game import build_game
 
+MOST_CELLS = 400
 Start = tuple[Floats, float | None]
 
 

@@ -41,7 +41,9 @@ def score(scenario: Scenario, proposal: Proposal, method: str, seconds: float, g
         status, message = "infeasible", "the prices differ, but the scenario's pricing is uniform"
     elif scenario.macro_sinr and macro_sinr < scenario.macro_sinr * (1 - _TARGET_TOLERANCE):
         status = "infeasible"
-        message = f"the macro SINR is {decibels(macro_sinr):.4g} dB, below its {decibels(scenario.macro_sinr):.4g} dB target"
+        message = (
+            f"the macro SINR is {decibels(macro_sinr):.4g} dB, below its {decibels(scenario.macro_sinr):.4g} dB target"
+        )
     elif bound is not None and not revenue <= bound * (1 + 1e-9):
         status, message = "failed", "a verified revenue lies above the upper bound; please report this as a bug"
     elif proved_gap is not None and proved_gap <= gap:

@@ -1,0 +1,28 @@
+"""What the benchmarks share."""
+
+import platform
+import sys
+from pathlib import Path
+
+import stackelberg as sb
+
+SOLVERS = Path(__file__).parent.parent / "solvers"
+INTERFERENCE_LIMITED = {"macro_radius": "60 m", "noise": "-100 dBm", "macro_power": "-30 dBm"}
+
+
+def peak_megabytes():
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def heading(*columns):
+    print(f"\nstackelberg {sb.__version__}, Python {platform.python_version()}, {platform.machine()}\n")
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def row(*cells):
+    print(
+        "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
+    )
