@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from stackelberg.files.results import load_result, save
     from stackelberg.files.scenarios import generate, load
     from stackelberg.game.followers import play
+    from stackelberg.game.learning import learn
     from stackelberg.game.network import Network
     from stackelberg.game.result import Result
     from stackelberg.game.scenario import Scenario
@@ -24,6 +25,7 @@ _HOMES = {
     "Scenario": "game.scenario",
     "compare": "studies.comparison",
     "generate": "files.scenarios",
+    "learn": "game.learning",
     "load": "files.scenarios",
     "load_result": "files.results",
     "play": "game.followers",
@@ -39,6 +41,7 @@ __all__ = [
     "__version__",
     "compare",
     "generate",
+    "learn",
     "load",
     "load_result",
     "play",

@@ -123,3 +123,12 @@ def exact_root(function, low, high):
         middle = (low + high) / 2
         low, high = (middle, high) if function(middle) > 0 else (low, middle)
     return low
+
+
+def bimatrix(scenario, prices):
+    """A two-cell game with power levels, as its two payoff tables."""
+    network = scenario.network
+    powers = np.stack(np.meshgrid(*scenario.power_levels, indexing="ij"), axis=-1)
+    efficiency = network.bandwidth * np.log1p(powers / floors(network, powers)) / (powers + network.circuit_power)
+    payoffs = efficiency - prices * network.gains[1:, 0] * powers
+    return payoffs[..., 0], payoffs[..., 1]

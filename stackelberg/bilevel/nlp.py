@@ -26,8 +26,8 @@ class _Evaluator:
         self._inputs = [np.zeros(symbol.numel()) for symbol in symbols]
         self._output = np.zeros(output.nnz())
         for index, array in enumerate(self._inputs):
-            self._buffer.set_arg(index, memoryview(array))
-        self._buffer.set_res(0, memoryview(self._output))
+            self._buffer.set_arg(index, array.data)
+        self._buffer.set_res(0, self._output.data)
 
     def __call__(self, *arguments: Floats | float) -> Floats:
         for array, argument in zip(self._inputs, arguments, strict=True):

@@ -75,7 +75,7 @@ def _row(constraint: Any) -> Row:
 
 
 def _follower_blocks(model: Any, followers: Any) -> list[Any]:
-    blocks = []
+    blocks: list[Any] = []
     single = isinstance(followers, pyo.Block | BlockData | str) or not isinstance(followers, Iterable)
     for entry in [followers] if single else followers:
         if not isinstance(entry, pyo.Block | BlockData):

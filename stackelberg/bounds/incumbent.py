@@ -31,7 +31,7 @@ class Incumbent:
         x = self._climbed(start, self._toll, precision)
         if game.leak @ x <= budget:
             return x, 0.0
-        tolls, excesses = [0.0, float(game.silencing_prices().max())], [game.leak @ x - budget, -budget]
+        tolls, excesses = [0.0, float(game.silencing_prices().max())], [float(game.leak @ x) - budget, -budget]
         toll, last_side = self.multiplier or tolls[1] / 16, -1
         for _ in range(60):
             x = self._climbed(start, toll, precision)

@@ -42,7 +42,8 @@ def examine(game: Scaled, prices: Floats) -> tuple[bool, list[Floats]]:
     if enclose(priced, root, _SWEEPS) >= 0 and _contracts(priced, root):
         return True, []
     cells = len(prices)
-    waiting, small = [root], []
+    waiting = [root]
+    small: list[Floats] = []
     for _ in range(min(400, 1 + 4_000_000 // cells**2)):
         if not waiting:
             break

@@ -111,6 +111,7 @@ def solve(
     as_json: Json = False,
     output: Output = None,
     seed: Seed = 0,
+    schedule: Annotated[str, Option(help="The learning rates of price-update: default or paper.")] = "default",
     pricing: Pricing = None,
     macro_sinr: MacroSinr = None,
     settings: Settings = None,
@@ -119,7 +120,9 @@ def solve(
     with output_diverted():
         loaded = _scenario(scenario, _settings(settings, pricing=pricing, macro_sinr=macro_sinr))
         _check_output(output, Path(method), *loaded._sources)
-        result = stackelberg.solve(loaded, method, gap=gap, time_limit=time_limit, seed=seed, progress=Ticker().proof)
+        result = stackelberg.solve(
+            loaded, method, gap=gap, time_limit=time_limit, seed=seed, schedule=schedule, progress=Ticker().proof
+        )
     _report(result, as_json, output)
 
 

@@ -24,13 +24,19 @@ def print_table(headings: list[str], rows: list[list[str]], text_columns: int = 
     print()
 
 
+def _mixture(result: Result, link: int) -> str:
+    if result.strategies is None or result.power_levels is None or result.strategies[link].max() == 1:
+        return ""
+    pairs = zip(result.strategies[link], result.power_levels[link], strict=True)
+    return "mixes " + ", ".join(f"{share:.1%} {level * 1e3:.4g} mW" for share, level in pairs if share > 0)
+
+
 def _link_rows(result: Result) -> list[list[str]]:
     assert result.prices is not None and result.powers is not None and result.sinr is not None
     assert result.efficiency is not None and result.payments is not None
     rows = []
     for link, label in enumerate(result.labels[1:]):
         power = result.powers[link]
-        mixed = result.strategies is not None and result.strategies[link].max() < 1
         rows.append(
             [
                 label,
@@ -39,7 +45,7 @@ def _link_rows(result: Result) -> list[list[str]]:
                 number(decibels(result.sinr[link]), ".2f"),
                 number(result.efficiency[link], ".4g"),
                 number(result.payments[link], ".4g"),
-                "silenced" if power == 0 else "mixed" if mixed else "",
+                "silenced" if power == 0 else _mixture(result, link),
             ]
         )
     return rows

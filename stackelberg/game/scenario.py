@@ -5,23 +5,30 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stackelberg._errors import InputError, require_choice, require_number
 from stackelberg._limits import MAX_LEVELS
-from stackelberg._types import Floats
+from stackelberg._types import Floats, Ints
 from stackelberg.game.layout import Drop
 from stackelberg.game.network import Network, read_only, real_array
 
 PRICINGS = ("per-user", "uniform")
 
 
+class Levels(NamedTuple):
+    """Each link's power levels in scaled units, and how many it has."""
+
+    x: Floats
+    counts: Ints
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Scenario:
-    """`macro_sinr` is a linear target. `power_levels` (W) is one list, or one per femtocell, and makes the game discrete.
+    """`macro_sinr` is a linear target. `power_levels` (W), one list or one per femtocell, makes the game discrete.
 
     `notes` holds what was assumed or normalised on the way in, and is passed on to results.
     """
@@ -74,6 +81,18 @@ class Scenario:
             return math.inf
         network = self.network
         return float(network.gains[0, 0] * network.macro_power / self.macro_sinr - network.noise[0])
+
+    @cached_property
+    def _level_watts(self) -> Floats:
+        """[link, level]. A link with fewer levels than others repeats its last."""
+        assert self.power_levels is not None
+        most = max(map(len, self.power_levels))
+        return np.array([np.append(own, [own[-1]] * (most - len(own))) for own in self.power_levels])
+
+    @cached_property
+    def _levels(self) -> Levels:
+        counts = np.array([len(own) for own in self.power_levels or ()], dtype=np.int64)
+        return Levels(self._level_watts / self.network.circuit_power[:, None], counts)
 
     def _price_vector(self, prices: object) -> Floats:
         """K checked prices from K numbers, or from one for all."""

@@ -2,19 +2,23 @@
 
 import numpy as np
 
+from stackelberg.bounds.level_search import LevelOutcome, prove_levels
+from stackelberg.bounds.level_uniform import prove_uniform_levels
 from stackelberg.bounds.outcome import Goal
 from stackelberg.bounds.per_user import prove_per_user
 from stackelberg.bounds.uniform import prove_uniform
+from stackelberg.game.mixed import as_lists, pure
 from stackelberg.game.scenario import Scenario
 from stackelberg.methods.contract import Options, Proposal
 
 
+def _goal(options: Options) -> Goal:
+    return Goal(options.gap, options.deadline, options.progress)
+
+
 def search(scenario: Scenario, options: Options, hint: Proposal | None = None) -> Proposal:
-    """`hint` is an equilibrium to beat."""
-    network = scenario.network
-    if not network._scaled.leak.any():
-        return Proposal(np.zeros(network.cells), upper_bound=0.0, iterations=0)
-    goal = Goal(options.gap, options.deadline, options.progress)
+    """Continuous powers. `hint` is an equilibrium to beat."""
+    network, goal = scenario.network, _goal(options)
     known = None if hint is None or hint.powers is None else hint.powers / network.circuit_power
     if not scenario._uniform:
         outcome = prove_per_user(scenario, goal, known)
@@ -24,5 +28,15 @@ def search(scenario: Scenario, options: Options, hint: Proposal | None = None) -
     return Proposal(outcome.prices, powers, upper_bound=outcome.bound, iterations=outcome.nodes)
 
 
+def search_levels(scenario: Scenario, options: Options) -> tuple[Proposal, LevelOutcome]:
+    """Power levels: the best pure equilibrium, with a bound that covers mixed ones too."""
+    outcome = (prove_uniform_levels if scenario._uniform else prove_levels)(scenario, _goal(options))
+    table = pure(scenario, outcome.profile)
+    powers = (table * scenario._level_watts).sum(axis=1)
+    return Proposal(outcome.prices, powers, as_lists(scenario, table), outcome.bound, outcome.nodes), outcome
+
+
 def propose(scenario: Scenario, options: Options) -> Proposal:
-    return search(scenario, options)
+    if not scenario.network._scaled.leak.any():
+        return Proposal(np.zeros(scenario.network.cells), upper_bound=0.0, iterations=0)
+    return search(scenario, options) if scenario.power_levels is None else search_levels(scenario, options)[0]

@@ -1,13 +1,16 @@
 """What every method is given and what it hands back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
+from stackelberg.game.network import Network
 
 Progress = Callable[[float, float], None]
+# Beyond these sizes a method would not finish, and is refused.
+MOST_CELLS = {"mpec": 400, "price-search": 300, "price-update": 200}
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,10 @@ class Options:
     seed: int
     schedule: str
     progress: Progress
+
+    def within(self, share: float) -> "Options":
+        """The same options for a step that may use this share of the time left."""
+        return replace(self, deadline=self.deadline.share(share))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +39,10 @@ class Proposal:
     iterations: int | None = None
     notes: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
+
+    def revenue(self, network: Network) -> float:
+        """What the claimed powers earn, for a method to rank its own candidates."""
+        return 0.0 if self.powers is None else network.revenue(self.prices, self.powers)
 
 
 class MethodFailure(Exception):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg._types import Floats, Ints
 from stackelberg.bilevel.continuation import descend
 from stackelberg.bilevel.kkt import SingleLevel
 from stackelberg.bilevel.nlp import Program
@@ -17,9 +17,9 @@ from stackelberg.game.kernels import best_paying_powers, slopes
 from stackelberg.game.pricing import earnings, holding_prices, peaks, price_grid, settled_powers
 from stackelberg.game.scenario import Scenario
 from stackelberg.methods.contract import MethodFailure, Options, Proposal
+from stackelberg.methods.mixed_mpec import neighbouring_support, solve_mixed
 from stackelberg.methods.pyomo_game import build_game
 
-MOST_CELLS = 400
 Start = tuple[Floats, float | None]
 
 
@@ -49,7 +49,21 @@ def _starts(scenario: Scenario) -> Iterator[Start]:
         return
     solo = best_paying_powers(game.base, game.cap)
     for x in (_greedy_powers(scenario), solo, solo / 10):
-        yield x * min(1.0, 0.9 * scenario._budget / (game.leak @ x)), None
+        yield x * min(1.0, 0.9 * scenario._budget / float(game.leak @ x or 1)), None
+
+
+def _level_starts(scenario: Scenario) -> Iterator[Ints]:
+    """The levels nearest to the usual starts, with the loudest links silenced until the macro target is met."""
+    game, levels = scenario.network._scaled, scenario._levels
+    seen = set()
+    for x, _ in _starts(scenario):
+        profile = np.where(x > 0, np.maximum(np.abs(levels.x - x[:, None]).argmin(axis=1), 1), 0)
+        for link in np.argsort(-game.leak * x):
+            if game.leak @ levels.x[np.arange(len(x)), profile] > scenario._budget:
+                profile[link] = 0
+        if profile.tobytes() not in seen:
+            seen.add(profile.tobytes())
+            yield profile
 
 
 def _as_equilibrium(scenario: Scenario, x: Floats, price: float | None) -> Proposal | None:
@@ -83,27 +97,29 @@ def solve_from(scenario: Scenario, start: Start, tolerance: float, deadline: Dea
     return None, descent.iterations
 
 
-def revenue_of(scenario: Scenario, proposal: Proposal | None) -> float:
-    if proposal is None or proposal.powers is None:
-        return -np.inf
-    return scenario.network.revenue(proposal.prices, proposal.powers)
+def _attempts(scenario: Scenario, deadline: Deadline) -> Iterator[tuple[Proposal | None, int]]:
+    if scenario.power_levels is None:
+        for start in _starts(scenario):
+            yield solve_from(scenario, start, 1e-4 if scenario._uniform else 1e-2, deadline)
+        return
+    for profile in _level_starts(scenario):
+        yield solve_mixed(scenario, neighbouring_support(scenario, profile), profile, deadline)
 
 
 def propose(scenario: Scenario, options: Options) -> Proposal:
-    game = scenario.network._scaled
+    network, game = scenario.network, scenario.network._scaled
     if not game.leak.any() or scenario._budget == 0:
         prices = game.silencing_prices()
         prices = np.full_like(prices, prices.max()) if scenario._uniform else prices
         return Proposal(prices, iterations=0, notes=("No price can earn anything here, so IPOPT was not run.",))
-    best, iterations, starts = None, 0, 0
-    for start in _starts(scenario):
-        found, used = solve_from(scenario, start, 1e-4 if scenario._uniform else 1e-2, options.deadline)
-        iterations, starts = iterations + used, starts + 1
-        if revenue_of(scenario, found) > revenue_of(scenario, best):
-            best = found
+    attempts = []
+    for attempt in _attempts(scenario, options.deadline):
+        attempts.append(attempt)
         if options.deadline.passed():
             break
+    best = max((found for found, _ in attempts if found), key=lambda found: found.revenue(network), default=None)
     if best is None:
         raise MethodFailure("IPOPT reached no equilibrium from any start; try the method branch-and-bound")
     notes = ("IPOPT was stopped before it had finished.",) if options.deadline.passed() else ()
-    return dataclasses.replace(best, iterations=iterations, notes=notes, details={"starts": starts})
+    iterations = sum(used for _, used in attempts)
+    return dataclasses.replace(best, iterations=iterations, notes=notes, details={"starts": len(attempts)})

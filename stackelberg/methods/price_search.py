@@ -57,11 +57,14 @@ def _scan(attempt: Callable[[float], float], grid: Floats, refined: int, precisi
 def _search_per_user(search: _Search) -> None:
     game = search.scenario.network._scaled
     ceiling, solo = game.silencing_prices(), solo_prices(game)
+    if search.scenario.power_levels is not None:
+        # A link priced to its limit drops a level when another is switched on, so start with all of them on.
+        solo = solo / 1000
     if search.attempt(solo) == -math.inf:  # one surcharge for all, to meet the macro target
         _scan(lambda surcharge: search.attempt(np.minimum(solo + surcharge, ceiling)), price_grid(game, 4), 1, 1e-6)
     for _ in range(100):
         before = search.revenue
-        for link in np.flatnonzero(game.leak):
+        for link in np.flatnonzero(game.leak).tolist():
             now = search.prices[link]
             grid = np.unique([*np.geomspace(min(solo[link], now) / 30, ceiling[link], 12), now])
             _scan(partial(search.attempt_one, search.prices, link), grid, 1, 1e-8)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from stackelberg._errors import InputError, require_choice
 from stackelberg.game.scenario import Scenario
-from stackelberg.methods.contract import Options, Proposal
+from stackelberg.methods.contract import MOST_CELLS, Options, Proposal
 from stackelberg.solving.plugins import Plugin, call_solver
 
 BUILT_IN = (
@@ -18,6 +18,7 @@ BUILT_IN = (
     "asymptotic",
     "asymptotic-corrected",
     "no-price",
+    "price-update",
 )
 MethodSpec = str | os.PathLike[str] | Callable[[Scenario], Any]
 
@@ -26,6 +27,14 @@ class Method(NamedTuple):
     name: str
     propose: Callable[[Scenario, Options], Proposal]
     built_in: bool
+
+
+def refusal(name: str, scenario: Scenario) -> str | None:
+    """Why the game is too large for a method, if it is."""
+    cells, most = scenario.network.cells, MOST_CELLS.get(name)
+    if most is None or cells <= most or (name == "price-search" and scenario._uniform):
+        return None
+    return f"{name} takes up to {most} femtocells, not {cells:,}; use the method branch-and-bound"
 
 
 def find_method(spec: MethodSpec) -> Method:

@@ -11,6 +11,7 @@ from stackelberg.game.followers import respond, settle
 from stackelberg.game.network import Scaled
 from stackelberg.game.scenario import Scenario
 from stackelberg.methods.contract import MethodFailure, Proposal
+from stackelberg.solving.replay import describe_replays, leaders_choice
 
 _SAME = 1e-6
 
@@ -24,31 +25,21 @@ def measure(scenario: Scenario, proposal: Proposal) -> dict[str, Any]:
     """The fields of a result that describe the followers."""
     network, game, prices = scenario.network, scenario.network._scaled, proposal.prices
     costs, paid = game.costs(prices), prices * game.leak
-    replays = {
-        "from_silence": respond(game, costs, np.zeros_like(costs)),
-        "from_full_power": respond(game, costs, game.cap),
-    }
-    found = [x for x, converged in replays.values() if converged]
+    replays = [respond(game, costs, start) for start in (np.zeros_like(costs), game.cap)]
+    found = [x for x, converged in replays if converged]
     notes = []
     if proposal.powers is not None:
         powers, x = proposal.powers, proposal.powers / network.circuit_power
     else:
         if not found:
-            found = [rest for last, _ in replays.values() if (rest := settle(game, costs, last)) is not None]
-            notes.append("Best responses do not settle at these prices; Newton's method found this equilibrium.")
+            found = [rest for last, _ in replays if (rest := settle(game, costs, last)) is not None]
+            notes.append("Newton's method found this equilibrium.")
         if not found:
             raise MethodFailure("no equilibrium of the followers was found at these prices")
-        x = max(found, key=lambda x: (game.leak @ x <= scenario._budget, paid @ x))
+        x = max(found, key=lambda x: leaders_choice(scenario, prices, x))
         powers = np.minimum(x * network.circuit_power, network.max_power)
 
-    replay = {}
-    for name, (last, converged) in replays.items():
-        origin = name.replace("_", " ")
-        replay[name] = "unsettled" if not converged else "same" if _same(game, x, last) else "other"
-        if replay[name] == "unsettled":
-            notes.append(f"Best responses {origin} do not settle at these prices, even when damped.")
-        elif replay[name] == "other":
-            notes.append(f"Best responses {origin} reach another equilibrium, with revenue {paid @ last:.6g}.")
+    replay, remarks = describe_replays(replays, lambda last: _same(game, x, last), lambda last: float(paid @ last))
     proved, others = examine(game, prices)
     others = [other for other in found + others if not _same(game, x, other)]
     regret, residual = deviations(network, prices, powers)
@@ -63,5 +54,5 @@ def measure(scenario: Scenario, proposal: Proposal) -> dict[str, Any]:
         "unique": False if others else True if proved else None,
         "worst_revenue": min([network.revenue(prices, powers), *(float(paid @ other) for other in others)]),
         "paper_condition": paper_condition_holds(network, powers),
-        "notes": notes,
+        "notes": remarks + notes,
     }

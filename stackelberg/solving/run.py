@@ -4,13 +4,14 @@ import contextlib
 import dataclasses
 
 from stackelberg import _clock
-from stackelberg._errors import require_choice, require_number, require_whole
+from stackelberg._errors import InputError, require_choice, require_number, require_whole
 from stackelberg.game.layout import DiscLayout
+from stackelberg.game.learning import SCHEDULES
 from stackelberg.game.network import Network
 from stackelberg.game.result import Result
 from stackelberg.game.scenario import Scenario, as_scenario
 from stackelberg.methods.contract import MethodFailure, Options, Progress
-from stackelberg.solving.catalogue import Method, MethodSpec, find_method
+from stackelberg.solving.catalogue import Method, MethodSpec, find_method, refusal
 from stackelberg.solving.score import decibels, score
 
 
@@ -24,7 +25,7 @@ def make_options(
     require_number("gap", gap, 1e-9, 1)
     require_number("time_limit", time_limit, 0)
     require_whole("seed", seed, 0)
-    require_choice("schedule", schedule, ("default", "paper"))
+    require_choice("schedule", schedule, SCHEDULES)
     return Options(float(gap), _clock.Deadline(time_limit), int(seed), schedule, progress or (lambda *_: None))
 
 
@@ -73,6 +74,8 @@ def solve(
     `seed` and `schedule` steer learning. `progress(revenue, upper_bound)` is called as a proof advances.
     """
     scenario, chosen = scenario_or_default(scenario), find_method(method)
+    if reason := refusal(chosen.name, scenario):
+        raise InputError(reason)
     options = make_options(gap, time_limit, seed, schedule, progress)
     with options.deadline.ending_on_interrupt() if chosen.built_in else contextlib.nullcontext():
         result = run_method(scenario, chosen, options)

@@ -6,7 +6,7 @@ from stackelberg.game.check import REGRET_TOLERANCE
 from stackelberg.game.result import Result
 from stackelberg.game.scenario import Scenario
 from stackelberg.methods.contract import Proposal
-from stackelberg.solving import continuous
+from stackelberg.solving import continuous, discrete
 
 _TARGET_TOLERANCE = 1e-9
 
@@ -26,7 +26,7 @@ def _uncharged_note(scenario: Scenario) -> tuple[str, ...]:
 
 def score(scenario: Scenario, proposal: Proposal, method: str, seconds: float, gap: float) -> Result:
     network, prices, bound = scenario.network, proposal.prices, proposal.upper_bound
-    measured = continuous.measure(scenario, proposal)
+    measured = (continuous if scenario.power_levels is None else discrete).measure(scenario, proposal)
     notes, stationary, powers = measured.pop("notes"), measured.pop("stationary"), measured["powers"]
     payments, macro_sinr = network.payments(prices, powers), network.macro_sinr(powers)
     revenue = float(payments.sum())

@@ -1,11 +1,14 @@
 """Score prices that were found elsewhere."""
 
 import os
+from itertools import zip_longest
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from stackelberg._errors import InputError
+from stackelberg._types import Floats
 from stackelberg.files.access import PathLike
 from stackelberg.files.prices import read_prices
 from stackelberg.game.network import Network, real_array
@@ -16,12 +19,21 @@ from stackelberg.solving.catalogue import Method
 from stackelberg.solving.run import make_options, run_method
 
 
+def _is_distribution(strategy: Floats | None, levels: Floats | None) -> bool:
+    if strategy is None or levels is None or np.shape(strategy) != levels.shape:
+        return False
+    return bool(np.min(strategy) >= 0 and abs(np.sum(strategy) - 1) < 1e-12)
+
+
 def _claim(scenario: Scenario, result: Result) -> Proposal:
     """All that a result says of prices and play. Its bound is not taken on trust."""
     if result.prices is None:
         raise InputError(f"the result has no prices: its status is {result.status}")
     prices, cap = scenario._price_vector(result.prices), scenario.network.max_power
     if scenario.power_levels is not None:
+        for link, (levels, strategy) in enumerate(zip_longest(scenario.power_levels, result.strategies or ()), 1):
+            if result.strategies is not None and not _is_distribution(strategy, levels):
+                raise InputError(f"the result's strategy {link} is not a distribution over that link's power_levels")
         return Proposal(prices, strategies=result.strategies)
     powers = None if result.powers is None else real_array("powers", result.powers)
     if powers is not None and (powers.shape != cap.shape or not ((powers >= 0) & (powers <= cap * (1 + 1e-12))).all()):

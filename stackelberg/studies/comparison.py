@@ -12,7 +12,7 @@ from stackelberg.game.network import Network
 from stackelberg.game.result import Result
 from stackelberg.game.scenario import Scenario
 from stackelberg.methods.contract import Progress
-from stackelberg.solving.catalogue import BUILT_IN, MethodSpec, find_method
+from stackelberg.solving.catalogue import BUILT_IN, MethodSpec, find_method, refusal
 from stackelberg.solving.run import scenario_or_default, solve
 
 
@@ -43,7 +43,7 @@ def _cross_checked(scenario: Scenario, truth: Result) -> Result:
     """Set the followers' payoffs beside those of an independent best response in CVXPY."""
     if scenario.power_levels is not None or truth.prices is None or truth.powers is None:
         return truth
-    from stackelberg.game.convex_response import SolverError, payoff_differences
+    from stackelberg.solving.convex_response import SolverError, payoff_differences
 
     try:
         differences = payoff_differences(scenario.network, truth.prices, truth.powers)
@@ -76,8 +76,15 @@ def compare(
     scenario = scenario_or_default(scenario)
     if isinstance(methods, str) or isinstance(solvers, str):
         raise InputError("methods and solvers are lists, even of one")
-    specs = list(dict.fromkeys(["exact", *(BUILT_IN if methods is None else methods), *solvers]))
+    skipped = []
+    if methods is None:
+        usual = [name for name in BUILT_IN if name != "price-update" or scenario.power_levels is not None]
+        skipped = [f"Left out: {reason}." for name in usual if (reason := refusal(name, scenario))]
+        methods = [name for name in usual if not refusal(name, scenario)]
+    specs = list(dict.fromkeys(["exact", *methods, *solvers]))
     names = [find_method(spec).name for spec in specs]
+    for reason in filter(None, (refusal(name, scenario) for name in names)):
+        raise InputError(reason)
     for name in {name for name in names if names.count(name) > 1}:
         raise InputError(f"two solvers are named '{name}'; rename one")
     results: list[Result] = []
@@ -85,5 +92,5 @@ def compare(
         results.append(solve(scenario, spec, gap=gap, time_limit=time_limit, seed=seed, progress=progress))
         if results[-1].interrupted:
             break
-    results[0] = _cross_checked(scenario, results[0])
+    results[0] = _cross_checked(scenario, dataclasses.replace(results[0], notes=(*results[0].notes, *skipped)))
     return [against(result, results[0]) for result in results]

@@ -1,5 +1,7 @@
 """The lemmas of docs/proof.md, and the ranges built on them, against 50-digit arithmetic."""
 
+import itertools
+
 import mpmath
 import numpy as np
 import pytest
@@ -29,7 +31,7 @@ def test_the_shape_of_a_links_payment():
         assert previous < peak < 1 and peak**2 <= z / 3
         previous = peak
         rising = [exact_marginal_payment(peak * share, z) for share in np.linspace(0, 0.99, 12)]
-        assert all(left > right > 0 for left, right in zip(rising, rising[1:], strict=False))
+        assert all(left > right > 0 for left, right in itertools.pairwise(rising))
         for x in np.geomspace(float(peak) * (1 + 1e-9), 1e9, 30):
             assert exact_payment(x, z) < exact_payment(peak, z)
             assert x > 1 or exact_marginal_payment(x, z) < 0

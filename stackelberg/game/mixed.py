@@ -1,0 +1,90 @@
+"""Expected payoffs under mixed strategies, in SI units: exact where the profiles can be listed, and else sampled."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stackelberg._types import Floats, Ints
+from stackelberg.game.scenario import Scenario
+
+_MOST_TERMS = 30_000_000
+_BATCHES = 32
+
+
+class Appraisal(NamedTuple):
+    """`error` is the standard error of the regret and of each efficiency, relative as the regret is; 0 if exact."""
+
+    powers: Floats
+    efficiency: Floats
+    regret: float
+    residual: float
+    error: float
+
+
+def pure(scenario: Scenario, profile: Ints) -> Floats:
+    return np.eye(scenario._level_watts.shape[1])[profile]
+
+
+def as_table(scenario: Scenario, strategies: Sequence[Floats]) -> Floats:
+    table = np.zeros(scenario._level_watts.shape)
+    for row, strategy in zip(table, strategies, strict=True):
+        row[: len(strategy)] = strategy
+    return table
+
+
+def as_lists(scenario: Scenario, table: Floats) -> tuple[Floats, ...]:
+    return tuple(row[:count].copy() for row, count in zip(table, scenario._levels.counts, strict=True))
+
+
+def level_efficiencies(scenario: Scenario, powers: Floats) -> Floats:
+    """[profile, link, level]: what each level would give a link, against each profile of powers."""
+    network, watts = scenario.network, scenario._level_watts
+    rates = np.log1p(watts / network._floor(powers)[..., None])
+    return network.bandwidth * rates / (watts + network.circuit_power[:, None])
+
+
+def _listed(strategies: Floats) -> Iterator[tuple[Ints, Floats]]:
+    links, supports = np.arange(len(strategies)), [np.flatnonzero(row) for row in strategies]
+    profiles = itertools.product(*(support.tolist() for support in supports))
+    while chunk := list(itertools.islice(profiles, 1 + 1_000_000 // strategies.size)):
+        levels = np.array(chunk)
+        yield levels, strategies[links, levels].prod(axis=1)
+
+
+def expected_efficiencies(scenario: Scenario, strategies: Floats) -> Floats:
+    """[estimate, link, level]: one exact table, or several independent seeded estimates."""
+    links, watts = np.arange(len(strategies)), scenario._level_watts
+
+    def weighted(levels: Ints, weights: Floats) -> Floats:
+        return np.tensordot(weights, level_efficiencies(scenario, watts[links, levels]), 1)
+
+    if math.prod(np.count_nonzero(strategies, axis=1).tolist()) * strategies.size <= _MOST_TERMS:
+        return np.sum([weighted(*chunk) for chunk in _listed(strategies)], axis=0)[None]
+    generator, draws = np.random.default_rng(0), min(1 + _MOST_TERMS // (_BATCHES * strategies.size), 2000)
+    ends = np.cumsum(strategies, axis=1)
+    ends /= ends[:, -1:]
+    samples = ((generator.random((draws, len(links), 1)) >= ends).sum(axis=2) for _ in range(_BATCHES))
+    return np.array([weighted(levels, np.full(draws, 1 / draws)) for levels in samples])
+
+
+def level_payoffs(scenario: Scenario, prices: Floats, efficiencies: Floats) -> Floats:
+    """Payoffs relative to each link's best unpriced efficiency."""
+    payments = (prices * scenario.network.gains[1:, 0])[:, None] * scenario._level_watts
+    return (efficiencies - payments) / efficiencies.max(axis=-1, keepdims=True)
+
+
+def appraise(scenario: Scenario, prices: Floats, strategies: Floats) -> Appraisal:
+    estimates = expected_efficiencies(scenario, strategies)
+    efficiencies = estimates.mean(axis=0)
+    payoffs = level_payoffs(scenario, prices, efficiencies)
+    losses = strategies * (payoffs.max(axis=1, keepdims=True) - payoffs)
+    error = 0.0
+    if len(estimates) > 1:
+        relative = estimates / efficiencies.max(axis=1, keepdims=True)
+        played, best = (relative * strategies).sum(axis=2), relative[:, np.arange(len(prices)), payoffs.argmax(axis=1)]
+        error = float(np.std([played, best - played], axis=1, ddof=1).max() / math.sqrt(len(estimates)))
+    means = [(strategies * values).sum(axis=1) for values in (scenario._level_watts, efficiencies)]
+    return Appraisal(means[0], means[1], float(losses.sum(axis=1).max()), float(losses.max()), error)
