@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from stackelberg.solving.run import solve
     from stackelberg.solving.verification import verify
     from stackelberg.studies.comparison import compare
+    from stackelberg.studies.reproduction import reproduce
+    from stackelberg.studies.sweep import study
 
 # Imported on first use, so that `--help` does not wait for the solvers.
 _HOMES = {
@@ -29,8 +31,10 @@ _HOMES = {
     "load": "files.scenarios",
     "load_result": "files.results",
     "play": "game.followers",
+    "reproduce": "studies.reproduction",
     "save": "files.results",
     "solve": "solving.run",
+    "study": "studies.sweep",
     "verify": "solving.verification",
 }
 __all__ = [
@@ -45,8 +49,10 @@ __all__ = [
     "load",
     "load_result",
     "play",
+    "reproduce",
     "save",
     "solve",
+    "study",
     "verify",
 ]
 

@@ -1,6 +1,5 @@
 """The open boxes of a search, in a fixed amount of memory."""
 
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +10,6 @@ from stackelberg._types import Floats
 
 MEMORY_BYTES = 256 * 2**20
 _MOST_BOXES = 2**20
-_BATCH_SECONDS = 0.05
 
 
 class Frontier:
@@ -26,7 +24,8 @@ class Frontier:
         self._bounds = np.array([bound])
         self._depths = np.zeros(1, dtype=np.int64)
         self._size = 1
-        self._batch = 1
+        # About a tenth of a second's work. It is set by size and not by the clock, so that runs repeat exactly.
+        self._batch = 1 + int(100_000 / (root.size * (1 + root.size / 400)))
         self.retired = -np.inf
         self.nodes = 1
 
@@ -85,7 +84,7 @@ class Frontier:
             self._remove(chosen)
             return True
 
-        began, twice = time.perf_counter(), chosen.repeat(2)
+        twice = chosen.repeat(2)
         children, depths = self._boxes[twice], self._depths[twice] + 1
         bounds = np.fmin(expand(children), self._bounds[twice])  # fmin: a NaN proves nothing, so the parent's stands
         self._remove(chosen)
@@ -93,5 +92,4 @@ class Frontier:
         self.retired = bounds[~alive].max(initial=self.retired)
         self._add(children[alive], bounds[alive], depths[alive])
         self.nodes += len(children)
-        self._batch = min(2 * count, 4096) if time.perf_counter() - began < _BATCH_SECONDS else count
         return True

@@ -134,6 +134,7 @@ def compare(
     gap: Gap = 1e-6,
     time_limit: TimeLimit = 60.0,
     as_json: Json = False,
+    report: Annotated[Path | None, Option(help="Also write an HTML report, with a map and the revenue curve.")] = None,
     seed: Seed = 0,
     pricing: Pricing = None,
     macro_sinr: MacroSinr = None,
@@ -145,7 +146,14 @@ def compare(
     with output_diverted():
         loaded = _scenario(scenario, _settings(settings, pricing=pricing, macro_sinr=macro_sinr))
         results = stackelberg.compare(
-            loaded, method, solvers=solver or (), gap=gap, time_limit=time_limit, seed=seed, progress=Ticker().proof
+            loaded,
+            method,
+            solvers=solver or (),
+            report=report,
+            gap=gap,
+            time_limit=time_limit,
+            seed=seed,
+            progress=Ticker().proof,
         )
     if as_json:
         _print_json({"format": 1, "results": [result.to_dict() for result in results]})
@@ -194,6 +202,42 @@ def generate(
             raise InputError(f"{path} exists; choose another name with -o, or replace it with --force")
     stackelberg.save(stackelberg.generate(**_settings(settings, **flags)), output)
     print(f"Wrote {output} and {gains_path(output)}")
+
+
+@app.command()
+def study(
+    file: Annotated[Path, Argument(metavar="STUDY", help="A study file.")],
+    out: Annotated[Path, Option(help="The folder for results. A study that was begun there is resumed.")],
+    workers: Annotated[int | None, Option(help="Local processes. Default: one per core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
+    export: Annotated[list[str] | None, Option(help="Also save the solved networks: npz or mat. Repeatable.")] = None,
+) -> None:
+    """Score methods against the proved optimum over many networks."""
+    try:
+        with output_diverted():
+            summary = stackelberg.study(
+                file, out, workers=workers, scheduler=scheduler, export=export or (), progress=Ticker().networks
+            )
+    except KeyboardInterrupt:
+        _fail("interrupted; run the same command again to resume", 130)
+    from stackelberg.cli.tables import print_table
+    from stackelberg.studies.summary import readable
+
+    print_table(*readable(summary), 2)
+    print(f"Wrote {out / 'report.html'}")
+
+
+@app.command()
+def reproduce(
+    out: Annotated[Path, Option(help="The folder for the figures.")],
+    quick: Annotated[bool, Option("--quick", help="Few drops: under a minute.")] = False,
+) -> None:
+    """Draw the paper's seven figures, and measure its claims."""
+    from stackelberg.cli.tables import print_table
+
+    claims = stackelberg.reproduce(out, quick=quick, progress=Ticker().networks)
+    print_table(["quantity", "measured"], [list(claim) for claim in claims], 1)
+    print(f"Wrote figure-1.png to figure-7.png in {out}")
 
 
 def main() -> None:

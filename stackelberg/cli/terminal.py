@@ -3,9 +3,11 @@
 import ctypes
 import os
 import sys
-import time
+
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+
+from stackelberg import _clock
 
 
 @contextmanager
@@ -28,10 +30,10 @@ class Ticker:
     """Prints a line now and then, and nothing during a short run."""
 
     def __init__(self) -> None:
-        self._began = self._last = time.monotonic()
+        self._began = self._last = _clock.now()
 
     def _say(self, text: str) -> None:
-        now = time.monotonic()
+        now = _clock.now()
         if now - self._last >= min(max(3, (now - self._began) / 5), 30):
             self._last = now
             print(f"{now - self._began:5.0f} s  {text}", file=sys.stderr, flush=True)

@@ -31,3 +31,7 @@ def read_gains(source: Path | list[Any], conventions: Conventions) -> GainTable:
         values = real_array("gains", source)
         require_table_shape(values.shape)
     return GainTable(10 ** (values / 10) if conventions.gain_unit == "dB" else np.asarray(values), None, 0, [])
+
+
+def count_drops(network: dict[str, Any], folder: Path) -> int | None:
+    return None

@@ -21,6 +21,7 @@ from stackelberg.files.schema import (
     with_settings,
 )
 from stackelberg.files.units import format_quantity
+from stackelberg.game.dual_stripe import DualStripeLayout
 from stackelberg.game.layout import DiscLayout, Drop
 from stackelberg.game.network import Network
 from stackelberg.game.scenario import Scenario
@@ -32,8 +33,12 @@ _KINDS = {
 
 
 def _drop(table: LayoutTable) -> Drop:
+    layout = DiscLayout if table.model == "disc" else DualStripeLayout
+    given = table.model_dump(exclude_none=True, exclude={"model"})
     with located("layout"):
-        return DiscLayout(**table.model_dump(exclude_none=True)).drop()
+        for key in sorted(given.keys() - layout.__dataclass_fields__.keys()):
+            raise InputError(f"{key} does not apply to the {table.model} model")
+        return layout(**given).drop()
 
 
 def _gain_table(table: NetworkTable, folder: Path) -> tuple[GainTable, tuple[Path, ...]]:

@@ -73,6 +73,7 @@ class GameTable(Table):
 
 
 class LayoutTable(Table):
+    model: Annotated[str, choice("disc", "dual-stripe")] = "disc"
     cells: int | None = None
     seed: int | None = None
     macro_radius: Length = None
@@ -81,6 +82,10 @@ class LayoutTable(Table):
     femto_exponent: float | None = None
     min_distance: Length = None
     shadowing: Spread = None
+    floors: int | None = None
+    block_distance: Length = None
+    inner_wall_loss: Spread = None
+    outer_wall_loss: Spread = None
 
 
 class ScenarioFile(Table):

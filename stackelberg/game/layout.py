@@ -27,6 +27,10 @@ def distances(transmitters: Floats, receivers: Floats) -> Floats:
     return np.hypot(transmitters[:, :1] - receivers[:, 0], transmitters[:, 1:] - receivers[:, 1])
 
 
+def shadowed(gains: Floats, spread: float, generator: np.random.Generator) -> Floats:
+    return gains * 10 ** (generator.normal(0, spread, gains.shape) / 10) if spread else gains
+
+
 @dataclass(frozen=True)
 class DiscLayout:
     """The paper's Section IV. Lengths are in metres, and `shadowing` is a standard deviation in dB."""
@@ -57,6 +61,4 @@ class DiscLayout:
         transmitters = np.vstack([places[:1], places[1:] + in_disc(users, self.cells, self.femto_radius)])
         exponents = np.append(self.macro_exponent, np.full(self.cells, self.femto_exponent))
         gains = np.maximum(distances(transmitters, receivers), self.min_distance) ** -exponents[:, None]
-        if self.shadowing:
-            gains *= 10 ** (fading.normal(0, self.shadowing, gains.shape) / 10)
-        return Drop(gains, transmitters, receivers)
+        return Drop(shadowed(gains, self.shadowing, fading), transmitters, receivers)

@@ -23,11 +23,13 @@ _TRACE_ENTRIES = 2_000_000
 class Learning:
     """Where learning ended. `regret` says how far that is from an equilibrium, within `sampling_error`.
 
-    `trace[i, k, j]` is link k's probability of level j after `trace_steps[i]` steps. `powers` are the means, in W.
+    `trace[i, k, j]` is link k's probability of level j after `trace_steps[i]` steps. `powers` (W) and `efficiency` are
+    expected values.
     """
 
     strategies: tuple[Floats, ...]
     powers: Floats
+    efficiency: Floats
     regret: float
     sampling_error: float
     trace: Floats
@@ -101,7 +103,10 @@ def learn(
     trace[0] = strategies
     generator, costs = np.random.default_rng(seed), game.costs(price_vector)
     _learn(game, levels, costs, strategies, schedule == "paper", int(steps), generator, stride, trace)
+    strategies[strategies < 1e-15] = 0  # below rounding, and it keeps the profiles few enough to list
     strategies /= strategies.sum(axis=1, keepdims=True)
     ended = appraise(scenario, price_vector, strategies)
     trace_steps = np.arange(len(trace)) * stride
-    return Learning(as_lists(scenario, strategies), ended.powers, ended.regret, ended.error, trace, trace_steps)
+    return Learning(
+        as_lists(scenario, strategies), ended.powers, ended.efficiency, ended.regret, ended.error, trace, trace_steps
+    )

@@ -5,7 +5,7 @@ import numpy as np
 from stackelberg._types import Floats
 from stackelberg.game.discrete_followers import discrete_equilibrium
 from stackelberg.game.learning import Learning, learn
-from stackelberg.game.mixed import appraise, as_lists, as_table
+from stackelberg.game.mixed import as_lists
 from stackelberg.game.pricing import settled_powers
 from stackelberg.game.scenario import Scenario
 from stackelberg.methods.contract import MethodFailure, Options, Proposal
@@ -18,7 +18,7 @@ def _react(scenario: Scenario, prices: Floats, schedule: str, seed: int) -> tupl
     """Mean powers and efficiencies: by learning among power levels, and otherwise by best responses."""
     if scenario.power_levels is not None:
         learnt = learn(scenario, prices, schedule=schedule, seed=seed)
-        return learnt.powers, appraise(scenario, prices, as_table(scenario, learnt.strategies)).efficiency, learnt
+        return learnt.powers, learnt.efficiency, learnt
     if (x := settled_powers(scenario, prices)) is None:
         raise MethodFailure("the followers reach no equilibrium at one of the prices announced")
     powers = x * scenario.network.circuit_power

@@ -37,10 +37,17 @@ def refusal(name: str, scenario: Scenario) -> str | None:
     return f"{name} takes up to {most} femtocells, not {cells:,}; use the method branch-and-bound"
 
 
+def require_distinct(names: list[str]) -> None:
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"two solvers are named '{name}'; rename one")
+
+
 def find_method(spec: MethodSpec) -> Method:
     """A built-in method's name, a plug-in file, or a function from a scenario to prices."""
     if isinstance(spec, os.PathLike) or (isinstance(spec, str) and spec.endswith(".py")):
         spec = Plugin.read(spec)
+    if isinstance(spec, Plugin):
         spec.load()
     if callable(spec):
         solver, name = spec, getattr(spec, "__name__", type(spec).__name__)

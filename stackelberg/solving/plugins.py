@@ -1,9 +1,12 @@
 """Users' own code: a Python file with `solve(scenario)` that returns prices."""
 
+import ast
+import atexit
 import functools
-import hashlib
 import os
+import shutil
 import sys
+import tempfile
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,42 +25,71 @@ def describe_failure(error: BaseException, filename: str | None) -> str:
     return f"{Path(filename).name}, line {lines[-1]}: {one_line(error)}" if filename and lines else one_line(error)
 
 
-@functools.cache
-def run_source(path: str, source: bytes) -> ModuleType:
-    """Run a user's file as a module whose name collides with nothing. It can import its neighbours."""
-    module = ModuleType(f"_stackelberg_user_{hashlib.sha256(path.encode() + source).hexdigest()[:16]}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module
-    folder = str(Path(path).parent)
-    if folder not in sys.path:
-        sys.path.append(folder)  # last, so that a file such as scipy.py hides no library
+def _neighbours(source: bytes, folder: Path, found: dict[str, bytes]) -> dict[str, bytes]:
+    """The files beside a plug-in that it imports, directly or through each other."""
     try:
-        exec(compile(source, path, "exec", dont_inherit=True), module.__dict__)
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):  # reported when the file is run
+        return found
+    names = [alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names]
+    names += [node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.module]
+    for file in sorted(f"{name}.py" for name in names):
+        if file not in found and (folder / file).is_file():
+            found[file] = (folder / file).read_bytes()
+            _neighbours(found[file], folder, found)
+    return found
+
+
+def _make_importable(folder: Path, helpers: tuple[tuple[str, bytes], ...]) -> None:
+    if not all((folder / file).is_file() and (folder / file).read_bytes() == text for file, text in helpers):
+        folder = Path(tempfile.mkdtemp())  # a worker on another machine
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        for file, text in helpers:
+            (folder / file).write_bytes(text)
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))  # last, so that a file such as scipy.py hides no library
+
+
+@functools.cache
+def _run(plugin: "Plugin") -> ModuleType:
+    module = ModuleType(f"_stackelberg_user_{abs(hash(plugin))}")
+    module.__file__ = plugin.path
+    sys.modules[module.__name__] = module
+    _make_importable(Path(plugin.path).parent, plugin.helpers)
+    try:
+        exec(compile(plugin.source, plugin.path, "exec", dont_inherit=True), module.__dict__)
     except (Exception, SystemExit) as error:
-        raise InputError(f"{Path(path).name} could not be loaded: {describe_failure(error, path)}") from None
+        name = Path(plugin.path).name
+        raise InputError(f"{name} could not be loaded: {describe_failure(error, plugin.path)}") from None
     return module
 
 
 @dataclass(frozen=True)
 class Plugin:
-    """Holds its source, so that it can be sent to a worker that does not have the file."""
+    """A user's file. It holds its source and its helpers', so that it can be sent to a worker that has neither."""
 
     path: str
     source: bytes
+    helpers: tuple[tuple[str, bytes], ...]
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Plugin":
         try:
-            return cls(str(Path(path).resolve()), Path(path).read_bytes())
+            file, source = Path(path).absolute(), Path(path).read_bytes()
+            return cls(str(file), source, tuple(_neighbours(source, file.parent, {}).items()))
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
+
+    def module(self) -> ModuleType:
+        """The file, run once under a name that collides with nothing."""
+        return _run(self)
 
     @property
     def __name__(self) -> str:
         return Path(self.path).stem
 
     def load(self) -> Callable[[Scenario], Any]:
-        solve = getattr(run_source(self.path, self.source), "solve", None)
+        solve = getattr(self.module(), "solve", None)
         if not callable(solve):
             raise InputError(f"{Path(self.path).name} must define solve(scenario), which returns the prices")
         return solve

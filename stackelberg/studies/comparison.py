@@ -2,17 +2,19 @@
 
 import dataclasses
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stackelberg._errors import InputError
 from stackelberg._types import Floats
+from stackelberg.files.access import PathLike, require_writable
 from stackelberg.game.network import Network
 from stackelberg.game.result import Result
 from stackelberg.game.scenario import Scenario
 from stackelberg.methods.contract import Progress
-from stackelberg.solving.catalogue import BUILT_IN, MethodSpec, find_method, refusal
+from stackelberg.solving.catalogue import BUILT_IN, MethodSpec, find_method, refusal, require_distinct
 from stackelberg.solving.run import scenario_or_default, solve
 
 
@@ -67,11 +69,13 @@ def compare(
     gap: float = 1e-6,
     time_limit: float = 60.0,
     seed: int = 0,
+    report: PathLike | None = None,
     progress: Progress | None = None,
 ) -> list[Result]:
     """Run `exact`, then `methods` (by default all that apply), then `solvers`, and score each against `exact`.
 
     `time_limit` is for each built-in method. Ctrl-C ends the comparison with the results so far.
+    `report` names an HTML file to write.
     """
     scenario = scenario_or_default(scenario)
     if isinstance(methods, str) or isinstance(solvers, str):
@@ -85,12 +89,18 @@ def compare(
     names = [find_method(spec).name for spec in specs]
     for reason in filter(None, (refusal(name, scenario) for name in names)):
         raise InputError(reason)
-    for name in {name for name in names if names.count(name) > 1}:
-        raise InputError(f"two solvers are named '{name}'; rename one")
+    require_distinct(names)
+    if report is not None:
+        require_writable(Path(report), [*scenario._sources, *(spec for spec in specs if not callable(spec))])
     results: list[Result] = []
     for spec in specs:
         results.append(solve(scenario, spec, gap=gap, time_limit=time_limit, seed=seed, progress=progress))
         if results[-1].interrupted:
             break
     results[0] = _cross_checked(scenario, dataclasses.replace(results[0], notes=(*results[0].notes, *skipped)))
-    return [against(result, results[0]) for result in results]
+    results = [against(result, results[0]) for result in results]
+    if report is not None:
+        from stackelberg.studies.network_report import write_network_report
+
+        write_network_report(scenario, results, Path(report))
+    return results

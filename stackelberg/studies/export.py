@@ -1,0 +1,67 @@
+"""Solved networks as arrays, for training and testing elsewhere. docs/studies.md lists the arrays."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import savemat
+
+from stackelberg._version import __version__
+from stackelberg.files.access import writing
+from stackelberg.studies.journal import Journal
+from stackelberg.studies.plan import Plan
+
+_EXPORT_FORMAT = 1
+_ENTRIES_PER_FILE = 2**24
+
+
+def _padded(rows: Sequence[Any] | None, cells: int, width: int) -> Any:
+    table = np.full((cells, width), np.nan)
+    for target, row in zip(table, rows or (), strict=False):
+        target[: len(row)] = row
+    return table
+
+
+def _arrays(plan: Plan, journal: Journal, numbers: list[int]) -> dict[str, Any]:
+    columns, discrete = defaultdict(list), []
+    for number in numbers:
+        scenario, truth = plan.scenario(number), journal.truth(number)
+        network = scenario.network
+        for name in ("gains", "bandwidth", "noise", "macro_power", "circuit_power", "max_power"):
+            columns[name].append(getattr(network, name))
+        for name in ("prices", "powers", "revenue", "upper_bound"):
+            columns[name].append(truth[name])
+        for name, entry in (
+            ("network", number),
+            ("seed", plan.seed(number)),
+            ("proved", truth["status"] == "optimal"),
+            ("uniform", scenario._uniform),
+            ("macro_sinr_target", scenario.macro_sinr or np.nan),
+        ):
+            columns[name].append(entry)
+        discrete.append((scenario.power_levels, truth["strategies"]))
+    if width := max(len(own) for levels, _ in discrete for own in levels or [()]):
+        for name, tables in zip(("power_levels", "strategies"), zip(*discrete, strict=True), strict=True):
+            columns[name] = [_padded(table, network.cells, width) for table in tables]
+    return {"format": _EXPORT_FORMAT, "version": __version__} | {name: np.array(c) for name, c in columns.items()}
+
+
+def export_truth(plan: Plan, journal: Journal, out: Path, kinds: Sequence[str]) -> None:
+    """One file for each number of cells, in parts where it would be large. Networks with no answer are left out."""
+    by_cells = defaultdict(list)
+    for number, (reference, *_) in journal.rows():
+        if reference["status"] in ("optimal", "feasible"):
+            by_cells[reference["cells"]].append(number)
+    for cells, numbers in by_cells.items():
+        size = max(1, min(_ENTRIES_PER_FILE // (cells + 1) ** 2, 100_000))
+        for first in range(0, len(numbers), size):
+            arrays = _arrays(plan, journal, numbers[first : first + size])
+            part = f"-part{first // size + 1}" if len(numbers) > size else ""
+            for kind in kinds:
+                with writing(out / f"ground-truth-K{cells}{part}.{kind}", plan.inputs) as scratch:
+                    if kind == "npz":
+                        np.savez_compressed(scratch, **arrays)
+                    else:
+                        savemat(scratch, arrays, do_compression=True, oned_as="column")

@@ -1,0 +1,126 @@
+"""Run every method on one network. This is all that a worker does."""
+
+import dataclasses
+import functools
+import importlib.metadata
+import json
+import platform
+import threading
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stackelberg._errors import InputError, one_line
+from stackelberg._version import __version__
+from stackelberg.files.scenarios import build_scenario
+from stackelberg.game.result import Result
+from stackelberg.game.scenario import Scenario
+from stackelberg.methods.contract import Proposal
+from stackelberg.solving.catalogue import Method, find_method
+from stackelberg.solving.plugins import Plugin
+from stackelberg.solving.run import make_options, run_method, unanswered
+from stackelberg.solving.score import decibels
+from stackelberg.studies.comparison import against
+from stackelberg.studies.plan import Job
+from stackelberg.studies.sandbox import Sandbox
+
+sandbox = Sandbox()
+_one_at_a_time = threading.Lock()  # a Dask worker may have threads, but IPOPT and the sandbox take one caller
+
+
+class Task(NamedTuple):
+    """A layout travels as its settings. A measured network travels whole, as a worker may not have its file."""
+
+    number: int
+    seed: int
+    scenario: Scenario | dict[str, Any]
+
+
+class Record(NamedTuple):
+    """As JSON: a row for each method, and the reference method's answer."""
+
+    number: int
+    rows: str
+    truth: str
+
+
+@functools.cache
+def versions() -> str:
+    libraries = (f"{name} {importlib.metadata.version(name)}" for name in ("numpy", "numba", "pyomo"))
+    return "; ".join((f"stackelberg {__version__}", f"python {platform.python_version()}", *libraries))
+
+
+def _run(scenario: Scenario, method: str | Plugin, job: Job, seed: int) -> tuple[Result, bool]:
+    """The result, and whether time ran out."""
+    if isinstance(method, str):
+        found = find_method(method)
+        options = make_options(job.gap, job.time_limit, seed)
+        result = run_method(scenario, found, options)
+        return result, result.status != "optimal" and result.seconds >= 0.95 * job.time_limit
+    prices, message, seconds, timed_out = sandbox.ask(method, scenario, seed, job.time_limit)
+    if prices is None:
+        return unanswered(scenario, method.__name__, "failed", message, seconds), timed_out
+    answered = Method(method.__name__, lambda *_: Proposal(prices), False)
+    return dataclasses.replace(run_method(scenario, answered, make_options(job.gap, 0)), seconds=seconds), False
+
+
+def _row(result: Result, timed_out: bool, truth: Result, best_known: float) -> dict[str, Any]:
+    scored = against(result, truth)
+    low = high = 0.0 if truth.ok else None  # no verified answer earns nothing
+    if result.ok and truth.ok:
+        low = high = scored.revenue_share
+        if truth.status != "optimal":
+            low, high = scored.revenue_share_low, (result.revenue or 0) / best_known if best_known else 1.0
+    return {
+        "cells": len(result.labels) - 1 if result.labels else None,
+        "method": result.method,
+        "status": result.status,
+        "timed_out": timed_out,
+        "message": result.message,
+        "revenue": result.revenue,
+        "optimum": truth.revenue,
+        "upper_bound": truth.upper_bound,
+        "proved": truth.status == "optimal",
+        "share_low": low,
+        "share_high": high,
+        "price_error": scored.price_error,
+        "power_error": scored.power_error,
+        "mean_efficiency": None if result.efficiency is None else float(result.efficiency.mean()),
+        "macro_sinr_db": None if result.macro_sinr is None else decibels(result.macro_sinr),
+        "regret": result.regret,
+        "unique": result.unique,
+        "seconds": result.seconds,
+        "iterations": result.iterations,
+        "versions": versions(),
+    }
+
+
+def _outcomes(job: Job, task: Task) -> list[tuple[Result, bool]]:
+    try:
+        scenario = task.scenario if isinstance(task.scenario, Scenario) else build_scenario(task.scenario, Path())
+    except InputError as error:
+        return [(Result(method=name, status="failed", message=str(error)), False) for name in job.names]
+    outcomes = []
+    for method, name in zip(job.methods, job.names, strict=True):
+        try:
+            outcomes.append(_run(scenario, method, job, task.seed))
+        except Exception as error:  # counted as a failure; the other rows stand
+            outcomes.append((unanswered(scenario, name, "failed", one_line(error)), False))
+    return outcomes
+
+
+def run_tasks(job: Job, tasks: list[Task]) -> list[Record]:
+    records = []
+    for task in tasks:
+        with _one_at_a_time:
+            outcomes = _outcomes(job, task)
+        truth = outcomes[0][0]
+        best_known = max((result.revenue or 0.0 for result, _ in outcomes if result.ok), default=0.0)
+        if truth.upper_bound is not None and best_known > truth.upper_bound * (1 + 1e-8):
+            message = "another method's verified revenue lies above this bound; please report this as a bug"
+            truth = dataclasses.replace(truth, status="failed", message=message)
+            outcomes[0] = truth, False
+        rows = [_row(result, timed_out, truth, best_known) for result, timed_out in outcomes]
+        kept = {name: getattr(truth, name) for name in ("status", "prices", "powers", "strategies", "revenue")}
+        kept["upper_bound"] = truth.upper_bound
+        records.append(Record(task.number, json.dumps(rows), json.dumps(kept, default=lambda array: array.tolist())))
+    return records
