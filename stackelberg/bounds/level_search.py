@@ -12,6 +12,7 @@ from stackelberg.bounds.level_ranges import playable
 from stackelberg.bounds.outcome import Goal, budget_error
 from stackelberg.bounds.ranges import UP
 from stackelberg.game.discrete_followers import take_turns
+from stackelberg.game.kernels import efficiency
 from stackelberg.game.scenario import Scenario
 
 _EVERY_PROFILE = -1.0
@@ -81,8 +82,14 @@ class LevelSearch:
                     self.offer(np.where(self.links == link, level, self.profile))
 
     def prices(self) -> Floats:
-        _, costs = holding_costs(self.game, self.levels, self.profile)
-        held = self.game.prices(np.maximum(costs, 0)) * shading(self.goal)
+        x, costs = holding_costs(self.game, self.levels, self.profile)
+        z = self.game.base + self.game.coupling @ x
+        lowered = np.maximum(costs, 0) * shading(self.goal)
+        for link in np.flatnonzero((self.profile > 0) & (self.profile + 1 < self.levels.counts)):
+            above = self.levels.x[link, self.profile[link] + 1]  # stay clear of the next level's slope too
+            next_slope = (efficiency(above, z[link]) - efficiency(x[link], z[link])) / (above - x[link])
+            lowered[link] = max(lowered[link], (costs[link] + min(next_slope, costs[link])) / 2)
+        held = self.game.prices(lowered)
         return np.where(self.profile > 0, held, self.game.silencing_prices())
 
     def closed(self) -> bool:

@@ -4,6 +4,7 @@ Regret and residual are computed in watts by plain bisection, and share no code 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,23 @@ from stackelberg._types import Floats
 from stackelberg.game.network import Network
 
 REGRET_TOLERANCE = 1e-8
-RESIDUAL_TOLERANCE = 1e-7
+
+
+class Deviations(NamedTuple):
+    """`residual` is the largest min(unbalanced marginal payoff, room to move), both relative.
+
+    Regret is blind to powers far below a link's usual ones, so two shares of the revenue stand beside it: what best
+    responses would pay differently, and what the rounding of the prices leaves undecided.
+    """
+
+    regret: float
+    residual: float
+    misstated: float
+    undecided: float
+
+    @property
+    def verified(self) -> bool:
+        return self.regret <= REGRET_TOLERANCE and self.residual <= 1e-7 and self.misstated <= 1e-6
 
 
 @kernel
@@ -42,8 +59,10 @@ def _bisect(floor: float, circuit: float, cost: float, cap: float) -> float:
 
 
 @kernel
-def _deviations(powers: Floats, floors: Floats, circuits: Floats, costs: Floats, caps: Floats) -> tuple[float, float]:
-    regret = residual = 0.0
+def _deviations(
+    powers: Floats, floors: Floats, circuits: Floats, costs: Floats, caps: Floats
+) -> tuple[float, float, float, float]:
+    regret = residual = paid = misstated = rounded = 0.0
     for k in range(len(powers)):
         power, floor, circuit, cost, cap = powers[k], floors[k], circuits[k], costs[k], caps[k]
         best = _bisect(floor, circuit, cost, cap)
@@ -52,18 +71,16 @@ def _deviations(powers: Floats, floors: Floats, circuits: Floats, costs: Floats,
         pull = (_marginal_efficiency(power, floor, circuit) - cost) * (floor + power) * (power + circuit)
         room = (cap - power) / cap if pull > 0 else power / (power + min(floor, circuit, cap))
         residual = max(residual, min(abs(pull), room))
-    return regret, residual
+        # A price is a float, so it fixes a power only to about 1e-15 of the floor, unless a limit holds it firmly.
+        blur = 0.0 if room < 1e-15 and abs(pull) > 4e-15 else min(2e-15 * min(floor, circuit), cap)
+        paid, rounded = paid + cost * power, rounded + cost * blur
+        misstated += cost * max(abs(best - power) - blur, 0.0)
+    return regret, residual, misstated / max(paid, 1e-300), rounded / max(paid, 1e-300)
 
 
-def deviations(network: Network, prices: Floats, powers: Floats) -> tuple[float, float]:
-    """The regret, and the KKT residual: the largest min(unbalanced marginal payoff, room to move), both relative."""
+def deviations(network: Network, prices: Floats, powers: Floats) -> Deviations:
     costs = prices * network.gains[1:, 0] / network.bandwidth
-    return _deviations(powers, network._floor(powers), network.circuit_power, costs, network.max_power)
-
-
-def is_equilibrium(network: Network, prices: Floats, powers: Floats) -> bool:
-    regret, residual = deviations(network, prices, powers)
-    return regret <= REGRET_TOLERANCE and residual <= RESIDUAL_TOLERANCE
+    return Deviations(*_deviations(powers, network._floor(powers), network.circuit_power, costs, network.max_power))
 
 
 def paper_condition_holds(network: Network, powers: Floats) -> bool:

@@ -6,7 +6,6 @@ import numpy as np
 
 from stackelberg._jit import kernel
 from stackelberg._types import Bools, Floats, Ints
-from stackelberg.game.check import REGRET_TOLERANCE
 from stackelberg.game.kernels import dot, efficiency
 from stackelberg.game.mixed import appraise, expected_efficiencies, level_payoffs, pure
 from stackelberg.game.network import Scaled
@@ -94,7 +93,7 @@ def mixed_equilibrium(scenario: Scenario, prices: Floats, frequencies: Floats) -
             )
         if not np.isfinite(found).all():
             continue
-        if appraise(scenario, prices, found).regret <= REGRET_TOLERANCE / 100:
+        if appraise(scenario, prices, found).verified:
             return found
         better = level_payoffs(scenario, prices, expected_efficiencies(scenario, found)[0]).argmax(axis=1)
         support[np.arange(len(better)), better] = True

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stackelberg._types import Floats, Ints
+from stackelberg.game.check import REGRET_TOLERANCE
 from stackelberg.game.scenario import Scenario
 
 _MOST_TERMS = 30_000_000
@@ -15,13 +16,21 @@ _BATCHES = 32
 
 
 class Appraisal(NamedTuple):
-    """`error` is the standard error of the regret and of each efficiency, relative as the regret is; 0 if exact."""
+    """`error` is the standard error of the regret and of each efficiency, relative as the regret is; 0 if exact.
+
+    `residual` is the most that another level gains over a played one, relative to the efficiency of those two. Unlike
+    the regret, it sees levels far below a link's best.
+    """
 
     powers: Floats
     efficiency: Floats
     regret: float
     residual: float
     error: float
+
+    @property
+    def verified(self) -> bool:
+        return self.regret + 4 * self.error <= REGRET_TOLERANCE and self.residual <= 1e-9
 
 
 def pure(scenario: Scenario, profile: Ints) -> Floats:
@@ -81,10 +90,13 @@ def appraise(scenario: Scenario, prices: Floats, strategies: Floats) -> Appraisa
     efficiencies = estimates.mean(axis=0)
     payoffs = level_payoffs(scenario, prices, efficiencies)
     losses = strategies * (payoffs.max(axis=1, keepdims=True) - payoffs)
+    links, used = np.nonzero(strategies)
+    sizes = efficiencies / efficiencies.max(axis=1, keepdims=True)
+    gains = (payoffs[links] - payoffs[links, used, None]) / (sizes[links] + sizes[links, used, None] + 1e-300)
     error = 0.0
     if len(estimates) > 1:
         relative = estimates / efficiencies.max(axis=1, keepdims=True)
         played, best = (relative * strategies).sum(axis=2), relative[:, np.arange(len(prices)), payoffs.argmax(axis=1)]
         error = float(np.std([played, best - played], axis=1, ddof=1).max() / math.sqrt(len(estimates)))
     means = [(strategies * values).sum(axis=1) for values in (scenario._level_watts, efficiencies)]
-    return Appraisal(means[0], means[1], float(losses.sum(axis=1).max()), float(losses.max()), error)
+    return Appraisal(means[0], means[1], float(losses.sum(axis=1).max()), float(gains.max()), error)

@@ -16,6 +16,7 @@ def holding_prices(game: Scaled, x: Floats) -> Floats:
     A silent link is priced out whatever the others do: at its bare threshold, best responses can settle elsewhere.
     """
     costs = np.maximum(slopes(x, game.base + game.coupling @ x), 0)
+    costs[x >= game.cap] *= 1 - 1e-13  # firmly at the cap, whichever way the price is rounded
     return np.where(x > 0, game.prices(costs), game.silencing_prices())
 
 

@@ -80,7 +80,8 @@ class Scenario:
         if self.macro_sinr is None:
             return math.inf
         network = self.network
-        return float(network.gains[0, 0] * network.macro_power / self.macro_sinr - network.noise[0])
+        budget = float(network.gains[0, 0] * network.macro_power / self.macro_sinr - network.noise[0])
+        return 0.0 if -1e-15 * network.noise[0] < budget < 0 else budget  # silence meets this target, but for rounding
 
     @cached_property
     def _level_watts(self) -> Floats:

@@ -17,7 +17,6 @@ from stackelberg.bilevel.continuation import descend
 from stackelberg.bilevel.kkt import SingleLevel
 from stackelberg.bilevel.nlp import Program
 from stackelberg.bilevel.structure import read_model
-from stackelberg.game.check import REGRET_TOLERANCE
 from stackelberg.game.mixed import appraise, as_lists, level_efficiencies, pure
 from stackelberg.game.scenario import Scenario
 from stackelberg.methods.contract import Proposal
@@ -120,6 +119,6 @@ def solve_mixed(scenario: Scenario, support: Bools, profile: Ints, deadline: Dea
         if not scenario._uniform:
             prices = np.where(strategies[:, 0] == 1, network._scaled.silencing_prices(), prices)
         played = appraise(scenario, prices, strategies)
-        if played.regret <= REGRET_TOLERANCE / 100 and network.gains[1:, 0] @ played.powers <= scenario._budget:
+        if played.verified and network.gains[1:, 0] @ played.powers <= scenario._budget:
             found.append(Proposal(prices, played.powers, as_lists(scenario, strategies)))
     return max(found, key=lambda proposal: proposal.revenue(network), default=None), iterations

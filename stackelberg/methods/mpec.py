@@ -11,7 +11,7 @@ from stackelberg.bilevel.continuation import descend
 from stackelberg.bilevel.kkt import SingleLevel
 from stackelberg.bilevel.nlp import Program
 from stackelberg.bilevel.structure import read_model
-from stackelberg.game.check import is_equilibrium
+from stackelberg.game.check import deviations
 from stackelberg.game.followers import settle
 from stackelberg.game.kernels import best_paying_powers, slopes
 from stackelberg.game.pricing import earnings, holding_prices, peaks, price_grid, settled_powers
@@ -79,7 +79,7 @@ def _as_equilibrium(scenario: Scenario, x: Floats, price: float | None) -> Propo
     if settled is None or game.leak @ settled > scenario._budget * (1 + 1e-10):
         return None
     powers = np.minimum(settled * network.circuit_power, network.max_power)
-    return Proposal(prices, powers) if is_equilibrium(network, prices, powers) else None
+    return Proposal(prices, powers) if deviations(network, prices, powers).verified else None
 
 
 def solve_from(scenario: Scenario, start: Start, tolerance: float, deadline: Deadline) -> tuple[Proposal | None, int]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from stackelberg._types import Floats
 from stackelberg.bounds.uniqueness import examine
-from stackelberg.game.check import RESIDUAL_TOLERANCE, deviations, paper_condition_holds
+from stackelberg.game.check import deviations, paper_condition_holds
 from stackelberg.game.followers import respond, settle
 from stackelberg.game.network import Scaled
 from stackelberg.game.scenario import Scenario
@@ -42,12 +42,13 @@ def measure(scenario: Scenario, proposal: Proposal) -> dict[str, Any]:
     replay, remarks = describe_replays(replays, lambda last: _same(game, x, last), lambda last: float(paid @ last))
     proved, others = examine(game, prices)
     others = [other for other in found + others if not _same(game, x, other)]
-    regret, residual = deviations(network, prices, powers)
+    checked = deviations(network, prices, powers)
     return {
         "powers": powers,
-        "regret": regret,
-        "kkt_residual": residual,
-        "stationary": residual <= RESIDUAL_TOLERANCE,
+        "regret": checked.regret,
+        "kkt_residual": checked.residual,
+        "verified": checked.verified,
+        "doubt": checked.misstated + checked.undecided,
         "sinr": network.sinr(powers),
         "efficiency": network.efficiency(powers),
         "replay": replay,

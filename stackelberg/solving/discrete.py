@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from stackelberg.bounds.level_ranges import playable
-from stackelberg.game.check import REGRET_TOLERANCE
 from stackelberg.game.discrete_followers import mixed_equilibrium, respond_in_turn
 from stackelberg.game.mixed import appraise, as_lists, as_table
 from stackelberg.game.scenario import Scenario
@@ -46,7 +45,8 @@ def measure(scenario: Scenario, proposal: Proposal) -> dict[str, Any]:
         "regret": played.regret,
         "kkt_residual": played.residual,
         "sampling_error": played.error,
-        "stationary": played.regret + 4 * played.error <= REGRET_TOLERANCE,
+        "verified": played.verified,
+        "doubt": 0.0,
         "sinr": network.sinr(played.powers),
         "efficiency": played.efficiency,
         "replay": replay,

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from stackelberg.game.check import REGRET_TOLERANCE
 from stackelberg.game.result import Result
 from stackelberg.game.scenario import Scenario
 from stackelberg.methods.contract import Proposal
@@ -27,16 +26,20 @@ def _uncharged_note(scenario: Scenario) -> tuple[str, ...]:
 def score(scenario: Scenario, proposal: Proposal, method: str, seconds: float, gap: float) -> Result:
     network, prices, bound = scenario.network, proposal.prices, proposal.upper_bound
     measured = (continuous if scenario.power_levels is None else discrete).measure(scenario, proposal)
-    notes, stationary, powers = measured.pop("notes"), measured.pop("stationary"), measured["powers"]
+    notes, verified, doubt = (measured.pop(key) for key in ("notes", "verified", "doubt"))
+    powers = measured["powers"]
     payments, macro_sinr = network.payments(prices, powers), network.macro_sinr(powers)
     revenue = float(payments.sum())
     proved_gap = None
     if bound is not None and (revenue > 0 or bound == 0):
-        proved_gap = max(bound / revenue - 1, 0.0) if revenue > 0 else 0.0
+        proved_gap = max(bound / revenue - 1, 0.0) + doubt if revenue > 0 else 0.0
+    if revenue > 0 and doubt > gap / 10:
+        notes.append(f"The powers are so small that the prices fix the revenue only to a relative {doubt:.0e}.")
 
     status, message = "feasible", ""
-    if not (measured["regret"] <= REGRET_TOLERANCE and stationary):
-        status, message = "failed", f"the followers are not at equilibrium: the regret is {measured['regret']:.1e}"
+    if not verified:
+        measures = f"regret {measured['regret']:.1e}, KKT residual {measured['kkt_residual']:.1e}"
+        status, message = "failed", f"the followers are not verified at equilibrium: {measures}"
     elif scenario._uniform and np.ptp(prices) > 0:
         status, message = "infeasible", "the prices differ, but the scenario's pricing is uniform"
     elif scenario.macro_sinr and macro_sinr < scenario.macro_sinr * (1 - _TARGET_TOLERANCE):
@@ -44,7 +47,7 @@ def score(scenario: Scenario, proposal: Proposal, method: str, seconds: float, g
         message = (
             f"the macro SINR is {decibels(macro_sinr):.4g} dB, below its {decibels(scenario.macro_sinr):.4g} dB target"
         )
-    elif bound is not None and not revenue <= bound * (1 + 1e-9):
+    elif bound is not None and not revenue <= bound * (1 + 1e-9 + doubt):
         status, message = "failed", "a verified revenue lies above the upper bound; please report this as a bug"
     elif proved_gap is not None and proved_gap <= gap:
         status = "optimal"

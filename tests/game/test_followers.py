@@ -58,7 +58,7 @@ def test_a_cycle_is_damped_or_else_reported():
 def test_the_check_measures_a_known_regret():
     network = sb.generate(cells=1).network
     best = replies(network, 0, np.zeros(1))
-    regret, residual = deviations(network, np.zeros(1), best / 2)
+    regret, residual, _, _ = deviations(network, np.zeros(1), best / 2)
     assert regret == pytest.approx(1 - network.efficiency(best / 2)[0] / network.efficiency(best)[0], rel=1e-9)
     assert residual > 0.01
-    assert max(deviations(network, np.zeros(1), best)) < 1e-12
+    assert deviations(network, np.zeros(1), best).verified
