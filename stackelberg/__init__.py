@@ -7,6 +7,7 @@ from stackelberg._errors import InputError
 from stackelberg._version import __version__
 
 if TYPE_CHECKING:
+    from stackelberg.bilevel.result import BilevelResult
     from stackelberg.files.results import load_result, save
     from stackelberg.files.scenarios import generate, load
     from stackelberg.game.followers import play
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from stackelberg.game.network import Network
     from stackelberg.game.result import Result
     from stackelberg.game.scenario import Scenario
+    from stackelberg.solving.own_games import export_nl, solve_bilevel
     from stackelberg.solving.run import solve
     from stackelberg.solving.verification import verify
     from stackelberg.studies.comparison import compare
@@ -22,10 +24,12 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `--help` does not wait for the solvers.
 _HOMES = {
+    "BilevelResult": "bilevel.result",
     "Network": "game.network",
     "Result": "game.result",
     "Scenario": "game.scenario",
     "compare": "studies.comparison",
+    "export_nl": "solving.own_games",
     "generate": "files.scenarios",
     "learn": "game.learning",
     "load": "files.scenarios",
@@ -34,16 +38,19 @@ _HOMES = {
     "reproduce": "studies.reproduction",
     "save": "files.results",
     "solve": "solving.run",
+    "solve_bilevel": "solving.own_games",
     "study": "studies.sweep",
     "verify": "solving.verification",
 }
 __all__ = [
+    "BilevelResult",
     "InputError",
     "Network",
     "Result",
     "Scenario",
     "__version__",
     "compare",
+    "export_nl",
     "generate",
     "learn",
     "load",
@@ -52,6 +59,7 @@ __all__ = [
     "reproduce",
     "save",
     "solve",
+    "solve_bilevel",
     "study",
     "verify",
 ]

@@ -68,6 +68,11 @@ def _ipopt(callbacks: _Callbacks, start: Floats, lower: Floats, upper: Floats, o
     return outcome
 
 
+def _ran_off(outcome: Any, start: Floats) -> bool:
+    far = np.abs(outcome["x"]) > 1e9 * np.maximum(np.abs(start), 1)
+    return bool(outcome["status"] == _DIVERGED or (outcome["status"] != 0 and far.any()))
+
+
 def _near_start(barrier: float) -> dict[str, float]:
     return {"mu_init": barrier, "bound_push": barrier, "bound_frac": barrier}
 
@@ -86,7 +91,7 @@ def descend(
         program.tolerance = tolerance
         settings = {"tol": min(max(tolerance / 100, 1e-9), 1e-4), **_near_start(min(tolerance / 10, 0.1))}
         outcome = _ipopt(callbacks, point, lower, upper, {**settings, **options})
-        diverged = outcome["status"] == _DIVERGED
+        diverged = _ran_off(outcome, start)
         last = tolerance < 1.5 * _LAST_TOLERANCE or deadline.passed()
         if last or not diverged:  # a loose relaxation may be unbounded where a tight one is not
             point = outcome["x"]
@@ -105,4 +110,4 @@ def descend(
     program.tolerance = 1.0
     settings = {"tol": 1e-12, "acceptable_tol": 1e-10, "acceptable_iter": 3, "max_iter": 60, **_near_start(1e-8)}
     polished = _ipopt(callbacks, point, lower, upper, {**settings, **options})
-    return Descent([polished["x"], point], callbacks.iterations, polished["status"] == _DIVERGED)
+    return Descent([polished["x"], point], callbacks.iterations, _ran_off(polished, start))

@@ -66,7 +66,7 @@ class Rebuilder(nodes.StreamBasedExpressionVisitor):
             return getattr(self._library, node.getname())(*arguments)
         if isinstance(node, nodes.Expr_ifExpression) and isinstance(arguments[0], int | float):
             return arguments[1] if arguments[0] else arguments[2]
+        name = "a comparison" if isinstance(node, nodes.RelationalExpression) else f"'{node.getname()}'"
         raise InputError(
-            f"'{node.getname()}' is not a smooth function of the variables; restate it with extra variables and "
-            "constraints"
+            f"{name} is not a smooth function of the variables; restate it with extra variables and constraints"
         )

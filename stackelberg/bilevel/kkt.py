@@ -1,13 +1,17 @@
 """Replace each follower by its KKT conditions, in a new single-level Pyomo model."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+from pyomo.repn import generate_standard_repn
 
 from stackelberg._errors import InputError, one_line
+from stackelberg._types import Floats
 from stackelberg.bilevel.expressions import Rebuilder
 from stackelberg.bilevel.structure import Bilevel, Player, Row, free_variables, span
 
@@ -46,22 +50,25 @@ class SingleLevel:
     Generated components are indexed by the names of those that they come from.
 
     With `fritz_john`, a follower with nonlinear constraints gets Fritz John conditions instead. Those hold at
-    every best response with no constraint qualification, which a valid bound needs.
+    every best response with no constraint qualification, which a valid bound needs. `scales` multiply the players'
+    objectives, the leader's first.
     """
 
-    def __init__(self, bilevel: Bilevel, *, fritz_john: bool = False) -> None:
+    def __init__(self, bilevel: Bilevel, *, scales: Sequence[float] | None = None, fritz_john: bool = False) -> None:
         model = self.model = pyo.ConcreteModel("single_level")
         model.variable = pyo.Var(pyo.Any, dense=False)
         model.multiplier = pyo.Var(pyo.Any, dense=False)
         model.slack = pyo.Var(pyo.Any, dense=False, bounds=(0, None))
         model.feasibility = pyo.Constraint(pyo.Any)
         model.stationarity = pyo.Constraint(pyo.Any)
-        model.cut = pyo.ConstraintList()
+        model.cut = pyo.Constraint(pyo.Any)
         self.pairs: list[Pair] = []
         self.broken: list[str] = []
         self.copies = ComponentMap()
         self._sensitivities = ComponentMap()
         self._fritz_john = fritz_john
+        factors = zip(bilevel.players, scales or [1.0] * len(bilevel.players), strict=True)
+        self._factors = {player.name: player.sign * scale for player, scale in factors}
         self._names: dict[int, str] = {}
         for original in bilevel.variables:
             self.copies[original] = copy = model.variable[self._name(original)]
@@ -73,7 +80,7 @@ class SingleLevel:
                 self.broken.append(f"the bounds of '{original.name}' cross: {low:g} is above {high:g}")
         self._rebuild = Rebuilder(self.copies.__getitem__, _Differentiable())
         leader = bilevel.leader
-        model.objective = pyo.Objective(expr=leader.sign * self.copy(leader.objective, leader.objective.expr))
+        model.objective = pyo.Objective(expr=self._cost(leader))
         for row in leader.rows:
             self._require(row, self.copy(row.source, row.body))
         for follower in bilevel.followers:
@@ -90,6 +97,17 @@ class SingleLevel:
         except (ValueError, ArithmeticError, TypeError) as error:
             raise InputError(f"'{source.name}': {one_line(error)}") from None
 
+    def _cost(self, player: Player) -> Any:
+        return self._factors[player.name] * self.copy(player.objective, player.objective.expr)
+
+    def add_cut(self, follower: Player, choice: Sequence[float] | Floats) -> None:
+        """Require the follower to do at least as well as it would with this choice."""
+        held = ComponentMap(zip(follower.variables, map(float, choice), strict=True))
+        rebuild = Rebuilder(lambda variable: held.get(variable, self.copies[variable]), _Differentiable())
+        excess = self._cost(follower) - self._factors[follower.name] * rebuild(follower.objective.expr)
+        if free_variables(excess):
+            self.model.cut[f"cut {len(self.model.cut)}"] = excess <= 0
+
     def _require(self, row: Row, body: Any) -> None:
         if isinstance(body, int | float) or row.lower > row.upper:
             if row.lower > row.upper or not row.lower - 1e-9 <= body <= row.upper + 1e-9:
@@ -97,7 +115,7 @@ class SingleLevel:
         elif math.isfinite(row.lower) or math.isfinite(row.upper):
             self.model.feasibility[self._name(row.source)] = (row.lower, body, row.upper)
 
-    def _multipliers(self, source: Any, lower: float, upper: float, sign: int) -> list[tuple[Any, int, float]]:
+    def _multipliers(self, source: Any, lower: float, upper: float, factor: float) -> list[tuple[Any, int, float]]:
         """(multiplier, side, limit) for each side of a range; side is 0 for an equality."""
         sides = [("equal", 0, lower)] if lower == upper else [("lower", 1, lower), ("upper", -1, upper)]
         found = []
@@ -106,16 +124,18 @@ class SingleLevel:
                 multiplier = self.model.multiplier[f"{self._name(source)}:{label}"]
                 multiplier.setlb(0 if side else None)
                 found.append((multiplier, side, limit))
-        self._sensitivities[source] = sum(sign * (side or 1) * multiplier for multiplier, side, _ in found)
+        self._sensitivities[source] = sum((side or 1) / factor * multiplier for multiplier, side, _ in found)
         return found
 
     def _add_follower(self, follower: Player) -> None:
         own = ComponentSet(self.copies[variable] for variable in follower.variables)
-        constraint_terms, curved_multipliers = [], []
-        for row in follower.rows:
-            body = self.copy(row.source, row.body)
+        constraint_terms, curved_multipliers, factor = [], [], self._factors[follower.name]
+        bodies = [self.copy(row.source, row.body) for row in follower.rows]
+        for row, body, implied in zip(follower.rows, bodies, _implied_equalities(follower.rows, bodies), strict=True):
             chosen = [variable for variable in free_variables(body) if variable in own]
             self._sensitivities[row.source] = 0.0
+            if implied:
+                continue
             if not chosen or row.lower >= row.upper:
                 self._require(row, body)
             if not chosen or row.lower > row.upper:
@@ -123,7 +143,7 @@ class SingleLevel:
             curved = self._fritz_john and any(
                 variable in own for slope in _gradient(body, chosen) for variable in free_variables(slope)
             )
-            for multiplier, side, limit in self._multipliers(row.source, row.lower, row.upper, follower.sign):
+            for multiplier, side, limit in self._multipliers(row.source, row.lower, row.upper, factor):
                 constraint_terms.append(-(side or 1) * multiplier * body)
                 if curved:
                     multiplier.bounds = (0 if side else -1, 1)
@@ -134,11 +154,11 @@ class SingleLevel:
                     self.pairs.append(Pair(multiplier, slack, 1, 0.0))
         for original in follower.variables:
             variable = self.copies[original]
-            for multiplier, side, limit in self._multipliers(original, *span(*original.bounds), follower.sign):
+            for multiplier, side, limit in self._multipliers(original, *span(*original.bounds), factor):
                 constraint_terms.append(-(side or 1) * multiplier * variable)
                 if side:
                     self.pairs.append(Pair(multiplier, variable, side, limit))
-        cost = follower.sign * self.copy(follower.objective, follower.objective.expr)
+        cost = self._cost(follower)
         if curved_multipliers:
             weight = self.model.multiplier[self._name(follower.objective)]
             weight.bounds = (0, 1)
@@ -148,11 +168,35 @@ class SingleLevel:
             if free_variables(slope):
                 self.model.stationarity[variable.index()] = slope == 0
             elif slope != 0:
-                self.broken.append(f"{follower.name} is unbounded: nothing limits '{variable.index()}'")
+                self.broken.append(
+                    f"{follower.name} is unbounded: its objective improves without limit in '{variable.index()}'"
+                )
 
-    def multipliers(self) -> Any:
+    def multipliers(self) -> dict[str, float]:
         """At the model's current values: the rate at which a follower's objective changes as a limit is raised."""
-        return ComponentMap((source, float(pyo.value(rate))) for source, rate in self._sensitivities.items())
+        return {source.name: float(pyo.value(rate)) for source, rate in self._sensitivities.items()}
+
+
+def _implied_equalities(rows: list[Row], bodies: list[Any]) -> list[bool]:
+    """Linear equalities that follow from the others, as one node's flow balance does. IPOPT crawls on them."""
+    forms = {
+        index: generate_standard_repn(body - row.lower)
+        for index, (row, body) in enumerate(zip(rows, bodies, strict=True))
+        if row.lower == row.upper and free_variables(body) and body.polynomial_degree() == 1
+    }
+    columns = {
+        key: at for at, key in enumerate(dict.fromkeys(id(v) for form in forms.values() for v in form.linear_vars))
+    }
+    implied, basis = [False] * len(rows), np.zeros((0, len(columns) + 1))
+    for index, form in forms.items():
+        vector = np.zeros(len(columns) + 1)
+        vector[[*(columns[id(variable)] for variable in form.linear_vars), -1]] = [*form.linear_coefs, form.constant]
+        rest = vector - (basis @ vector) @ basis
+        rest -= (basis @ rest) @ basis
+        implied[index] = bool(np.linalg.norm(rest) <= 1e-13 * np.linalg.norm(vector[:-1]))
+        if not implied[index]:
+            basis = np.vstack([basis, rest / np.linalg.norm(rest)])
+    return implied
 
 
 def _gradient(expression: Any, variables: list[Any]) -> list[Any]:

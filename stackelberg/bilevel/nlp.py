@@ -97,7 +97,7 @@ class Program:
         lagrangian = factor * objective + (casadi.dot(duals, rows) if rows.numel() else 0)
         hessian = casadi.tril(casadi.hessian(lagrangian, symbols)[0])
         inputs = [symbols, tolerance]
-        self._cost = _Evaluator([symbols], casadi.densify(cost))
+        self._cost_gradient = _Evaluator([symbols], casadi.densify(casadi.gradient(cost, symbols)))
         self._objective = _Evaluator(inputs, casadi.densify(objective))
         self._gradient = _Evaluator(inputs, casadi.densify(casadi.gradient(objective, symbols)))
         self._rows = _Evaluator(inputs, casadi.densify(rows))
@@ -118,8 +118,7 @@ class Program:
         """The point with the slacks and multipliers that best fit its other values. The rows are linear in both."""
         equal = np.flatnonzero(self.row_lower == self.row_upper)
         for columns in (self._slacks, self._multipliers):
-            shape = len(self.row_lower), len(point)
-            jacobian = sparse.csr_array((self.jacobian(point), self._jacobian_pattern), shape=shape)[equal]
+            jacobian = self.jacobian_matrix(point)[equal]
             residual = self.row_lower[equal] - self.constraints(point)[equal]
             if not (len(columns) and len(equal) and np.isfinite([*jacobian.data, *residual]).all()):
                 continue
@@ -144,9 +143,12 @@ class Program:
         excess = np.maximum(np.maximum(self.row_lower - rows, rows - self.row_upper), 0)
         return np.nan_to_num(excess[: len(self.row_names)], nan=np.inf)
 
-    def cost(self, point: Floats) -> float:
-        """The leader's objective, as a minimisation and with no penalty."""
-        return float(self._cost(point)[0])
+    def cost_gradient(self, point: Floats) -> Floats:
+        """Of the leader's objective alone, with no penalty."""
+        return self._cost_gradient(point)
+
+    def jacobian_matrix(self, point: Floats) -> Any:
+        return sparse.csr_array((self.jacobian(point), self._jacobian_pattern), shape=(len(self.row_lower), len(point)))
 
     def objective(self, point: Floats) -> float:
         return float(self._objective(point, self.tolerance)[0])

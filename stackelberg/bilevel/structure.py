@@ -30,6 +30,7 @@ class Row:
 class Player:
     """Every player minimises `sign * objective.expr`."""
 
+    block: str
     name: str
     variables: list[Any]
     objective: Any
@@ -94,11 +95,11 @@ def _follower_blocks(model: Any, followers: Any) -> list[Any]:
     return blocks
 
 
-def _player(name: str, variables: list[Any], objectives: list[Any], constraints: list[Any]) -> Player:
+def _player(block: Any, name: str, variables: list[Any], objectives: list[Any], constraints: list[Any]) -> Player:
     if len(objectives) != 1:
         found = ", ".join(f"'{objective.name}'" for objective in objectives) or "no objective"
         raise InputError(f"{name} has {found}; it needs exactly one active objective")
-    return Player(name, variables, objectives[0], [_row(constraint) for constraint in constraints])
+    return Player(block.name, name, variables, objectives[0], [_row(constraint) for constraint in constraints])
 
 
 def _active(block: Any, kind: Any) -> list[Any]:
@@ -124,14 +125,14 @@ def read_model(model: Any, followers: Any) -> Bilevel:
         for variable in variables:
             if not variable.is_continuous():
                 raise InputError(f"'{variable.name}' of {name} is integer; KKT conditions need continuous followers")
-        players.append(_player(name, variables, objectives, constraints))
+        players.append(_player(block, name, variables, objectives, constraints))
         if next(block.component_data_objects(pyo.Var), None) is None:
             raise InputError(f"{name} has no variables; declare those that it chooses inside its block")
     objectives, constraints = (
         [component for component in _active(model, kind) if component not in owners]
         for kind in (pyo.Objective, pyo.Constraint)
     )
-    leader = _player("the leader", [], objectives, constraints)
+    leader = _player(model, "the leader", [], objectives, constraints)
     for player in (leader, *players):
         for expression in (player.objective.expr, *(row.body for row in player.rows)):
             for variable in free_variables(expression):

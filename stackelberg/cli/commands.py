@@ -1,57 +1,34 @@
-"""The commands and their flags."""
+"""The commands."""
 
 import json
 import sys
-import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import stackelberg
 from stackelberg import InputError
+from stackelberg.cli import flags
 from stackelberg.cli.terminal import Ticker, output_diverted
 
 if TYPE_CHECKING:
-    from stackelberg import Result, Scenario
+    from stackelberg import BilevelResult, Result
 
 app = typer.Typer(
-    help="Ground-truth Stackelberg equilibria for interference pricing.",
+    help="Ground-truth Stackelberg equilibria for interference pricing, and for your own games in Pyomo.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-Source = Annotated[Path | None, Argument(help="A scenario file. Default: the paper's six-cell network.")]
-Gap = Annotated[float, Option(help="The relative gap at which an answer counts as optimal.")]
-TimeLimit = Annotated[float, Option(help="Seconds after which the best answer so far is returned.")]
-Seed = Annotated[int, Option(help="Seed for the methods that draw random numbers.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
-Output = Annotated[Path | None, Option("--output", "-o", help="Also write the result: JSON, or links as .csv.")]
-Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set any scenario key. Repeatable.")]
-Pricing = Annotated[str | None, Option(help="per-user or uniform.")]
-MacroSinr = Annotated[str | None, Option(help="The macro link's SINR target, such as 3dB.")]
-
-
-def _settings(assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
-    settings = {key: flag for key, flag in flags.items() if flag is not None}
-    for assignment in assignments or ():
-        key, equals, text = (part.strip() for part in assignment.partition("="))
-        if not equals:
-            raise InputError(f"--set takes KEY=VALUE, not '{assignment}'")
-        try:
-            settings[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            listed = text.startswith("[") or key.endswith("power_levels")
-            settings[key] = [part.strip() for part in text.strip("[]").split(",")] if listed else text
-    return settings
-
-
-def _scenario(source: Path | None, settings: dict[str, Any]) -> "Scenario":
-    return stackelberg.generate(**settings) if source is None else stackelberg.load(source, **settings)
+_MODEL_FLAGS = ("starts", "complementarity", "ipopt", "nl")
+_METHODS = (
+    "exact, mpec, branch-and-bound, price-search, asymptotic, asymptotic-corrected, no-price, price-update, or a "
+    "plug-in FILE.py. For MODEL.py: auto, local or global."
+)
 
 
 def _check_output(path: Path | None, *inputs: Path | None) -> None:
@@ -70,15 +47,17 @@ def _fail(message: str, code: int) -> NoReturn:
     sys.exit(code)
 
 
-def _report(result: "Result", as_json: bool, output: Path | None) -> None:
-    from stackelberg.cli.tables import print_result
+def _report(result: "Result | BilevelResult", as_json: bool, output: Path | None) -> None:
+    from stackelberg.cli.tables import print_bilevel, print_result
 
     if output is not None:
         stackelberg.save(result, output)
     if as_json:
         _print_json(result.to_dict())
-    else:
+    elif isinstance(result, stackelberg.Result):
         print_result(result)
+    else:
+        print_bilevel(result)
     if not result.ok:
         _fail(result.message, 1)
 
@@ -96,65 +75,87 @@ def _options(
     pass
 
 
+def _solve_model(path: Path, given: dict[str, Any], options: dict[str, Any]) -> "BilevelResult":
+    if settings := flags.scenario_settings(given):
+        raise InputError(f"{next(iter(settings))} is a setting of scenarios, and does not apply to a Pyomo model")
+    if given["nl"] is not None:
+        stackelberg.export_nl(path, path=given["nl"])
+    options |= {key: given[key] for key in ("starts", "complementarity") if given[key] is not None}
+    method = {"exact": "auto", "mpec": "local"}.get(given["method"], given["method"])
+    return stackelberg.solve_bilevel(path, method=method, ipopt_options=flags.assignments(given["ipopt"]), **options)
+
+
 @app.command()
 def solve(
-    scenario: Source = None,
-    method: Annotated[
-        str,
-        Option(
-            help="exact, mpec, branch-and-bound, price-search, asymptotic, asymptotic-corrected, no-price, "
-            "price-update, or a plug-in FILE.py."
-        ),
-    ] = "exact",
-    gap: Gap = 1e-6,
-    time_limit: TimeLimit = 60.0,
-    as_json: Json = False,
-    output: Output = None,
-    seed: Seed = 0,
+    context: Context,
+    source: Annotated[
+        Path | None, Argument(help="A scenario, a gain table or MODEL.py. Default: the paper's six-cell network.")
+    ] = None,
+    method: Annotated[str, Option(help=_METHODS)] = "exact",
+    gap: flags.Gap = 1e-6,
+    time_limit: flags.TimeLimit = 60.0,
+    as_json: flags.Json = False,
+    output: flags.Output = None,
+    seed: flags.Seed = 0,
     schedule: Annotated[str, Option(help="The learning rates of price-update: default or paper.")] = "default",
-    pricing: Pricing = None,
-    macro_sinr: MacroSinr = None,
-    settings: Settings = None,
+    pricing: flags.Pricing = None,
+    macro_sinr: flags.MacroSinr = None,
+    gain_unit: flags.GainUnit = None,
+    bandwidth: flags.Bandwidth = None,
+    noise: flags.Power = None,
+    macro_power: flags.Power = None,
+    circuit_power: flags.Power = None,
+    max_power: flags.Power = None,
+    settings: flags.Settings = None,
+    starts: Annotated[int | None, Option(help="MODEL.py: the number of local solves. Default: 12.")] = None,
+    complementarity: Annotated[str | None, Option(help="MODEL.py: scholtes (the default) or penalty.")] = None,
+    ipopt: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="MODEL.py: an IPOPT option.")] = None,
+    nl: Annotated[Path | None, Option(help="MODEL.py: also write the single-level model to this .nl file.")] = None,
 ) -> None:
     """Find the leader's best prices, and verify them."""
+    options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "seed": seed}
+    result: Result | BilevelResult
     with output_diverted():
-        loaded = _scenario(scenario, _settings(settings, pricing=pricing, macro_sinr=macro_sinr))
-        _check_output(output, Path(method), *loaded._sources)
-        result = stackelberg.solve(
-            loaded, method, gap=gap, time_limit=time_limit, seed=seed, schedule=schedule, progress=Ticker().proof
-        )
+        if source is not None and source.suffix == ".py":
+            _check_output(output, source)
+            result = _solve_model(source, context.params, options)
+        else:
+            for name in filter(context.params.get, _MODEL_FLAGS):
+                raise InputError(f"--{name} applies only to a Pyomo model, MODEL.py")
+            scenario = flags.read_scenario(source, context.params)
+            _check_output(output, Path(method), *scenario._sources)
+            result = stackelberg.solve(scenario, method, schedule=schedule, progress=Ticker().proof, **options)
     _report(result, as_json, output)
 
 
 @app.command()
 def compare(
-    scenario: Source = None,
+    context: Context,
+    source: flags.Source = None,
     solver: Annotated[list[Path] | None, Option(help="A plug-in FILE.py to compare too. Repeatable.")] = None,
     method: Annotated[list[str] | None, Option(help="Run only this beside exact. Repeatable.")] = None,
-    gap: Gap = 1e-6,
-    time_limit: TimeLimit = 60.0,
-    as_json: Json = False,
+    gap: flags.Gap = 1e-6,
+    time_limit: flags.TimeLimit = 60.0,
+    as_json: flags.Json = False,
     report: Annotated[Path | None, Option(help="Also write an HTML report, with a map and the revenue curve.")] = None,
-    seed: Seed = 0,
-    pricing: Pricing = None,
-    macro_sinr: MacroSinr = None,
-    settings: Settings = None,
+    seed: flags.Seed = 0,
+    pricing: flags.Pricing = None,
+    macro_sinr: flags.MacroSinr = None,
+    gain_unit: flags.GainUnit = None,
+    bandwidth: flags.Bandwidth = None,
+    noise: flags.Power = None,
+    macro_power: flags.Power = None,
+    circuit_power: flags.Power = None,
+    max_power: flags.Power = None,
+    settings: flags.Settings = None,
 ) -> None:
     """Set every method's accuracy against its cost."""
     from stackelberg.cli.tables import print_comparison
 
+    options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "seed": seed, "report": report}
     with output_diverted():
-        loaded = _scenario(scenario, _settings(settings, pricing=pricing, macro_sinr=macro_sinr))
-        results = stackelberg.compare(
-            loaded,
-            method,
-            solvers=solver or (),
-            report=report,
-            gap=gap,
-            time_limit=time_limit,
-            seed=seed,
-            progress=Ticker().proof,
-        )
+        scenario = flags.read_scenario(source, context.params)
+        results = stackelberg.compare(scenario, method, solvers=solver or (), progress=Ticker().proof, **options)
     if as_json:
         _print_json({"format": 1, "results": [result.to_dict() for result in results]})
     elif results[0].status != "infeasible":
@@ -165,42 +166,51 @@ def compare(
 
 @app.command()
 def verify(
-    scenario: Annotated[Path, Argument(help="A scenario file.")],
-    prices: Annotated[Path, Argument(help="A file with K prices or one for all, or a result in JSON.")],
-    as_json: Json = False,
-    output: Output = None,
-    pricing: Pricing = None,
-    macro_sinr: MacroSinr = None,
-    settings: Settings = None,
+    context: Context,
+    source: Annotated[Path, Argument(metavar="SCENARIO", help="A scenario or a gain table.")],
+    prices: Annotated[Path, Argument(metavar="PRICES", help="A file with K prices or one for all, or a result.")],
+    variable: Annotated[str | None, Option(help="The array, sheet or column of PRICES that holds them.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark in PRICES, where it is ambiguous.")] = None,
+    as_json: flags.Json = False,
+    output: flags.Output = None,
+    pricing: flags.Pricing = None,
+    macro_sinr: flags.MacroSinr = None,
+    gain_unit: flags.GainUnit = None,
+    bandwidth: flags.Bandwidth = None,
+    noise: flags.Power = None,
+    macro_power: flags.Power = None,
+    circuit_power: flags.Power = None,
+    max_power: flags.Power = None,
+    settings: flags.Settings = None,
 ) -> None:
     """Score prices that were found elsewhere."""
     with output_diverted():
-        loaded = _scenario(scenario, _settings(settings, pricing=pricing, macro_sinr=macro_sinr))
-        _check_output(output, prices, *loaded._sources)
-        result = stackelberg.verify(loaded, prices)
+        scenario = flags.read_scenario(source, context.params)
+        _check_output(output, prices, *scenario._sources)
+        result = stackelberg.verify(scenario, prices, variable=variable, decimal=decimal)
     _report(result, as_json, output)
 
 
 @app.command()
 def generate(
+    context: Context,
     output: Annotated[Path, Option("--output", "--out", "-o", help="The scenario to write.")] = Path("scenario.toml"),
     cells: Annotated[int, Option(help="The number of femtocells.")] = 6,
     seed: Annotated[int, Option(help="Seed of the layout.")] = 0,
     shadowing: Annotated[str | None, Option(help="Lognormal shadowing, such as 8dB.")] = None,
-    pricing: Pricing = None,
-    macro_sinr: MacroSinr = None,
-    settings: Settings = None,
+    pricing: flags.Pricing = None,
+    macro_sinr: flags.MacroSinr = None,
+    settings: flags.Settings = None,
     force: Annotated[bool, Option("--force", help="Replace existing files.")] = False,
 ) -> None:
     """Draw a network, and write it as a scenario and its gains."""
     from stackelberg.files.scenarios import gains_path
 
-    flags = {"cells": cells, "seed": seed, "shadowing": shadowing, "pricing": pricing, "macro_sinr": macro_sinr}
     _check_output(output)
     for path in (output, gains_path(output)):
         if path.exists() and not force:
             raise InputError(f"{path} exists; choose another name with -o, or replace it with --force")
-    stackelberg.save(stackelberg.generate(**_settings(settings, **flags)), output)
+    stackelberg.save(stackelberg.generate(**{"seed": seed} | flags.scenario_settings(context.params)), output)
     print(f"Wrote {output} and {gains_path(output)}")
 
 

@@ -4,6 +4,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from stackelberg.bilevel.result import BilevelResult
 from stackelberg.game.result import Result
 from stackelberg.solving.score import decibels
 from stackelberg.studies.result_tables import comparison_remarks, comparison_table, describe_status, link_table, number
@@ -18,6 +19,11 @@ def print_table(headings: list[str], rows: list[list[str]], text_columns: int) -
     # A fixed width, as a number cut to fit a narrow terminal would be a wrong number.
     Console(markup=False, emoji=False, highlight=False, width=1000).print(table)
     print()
+
+
+def _print_lines(lines: dict[str, str], notes: tuple[str, ...]) -> None:
+    for name, text in (*lines.items(), *(("note", note) for note in notes)):
+        print(f"{name:12} {text}")
 
 
 def _uniqueness(result: Result) -> str:
@@ -46,8 +52,24 @@ def print_result(result: Result) -> None:
     if result.paper_condition is not None:
         verdict = "holds" if result.paper_condition else "does not hold"
         lines["Theorem 2"] = f"the paper's own condition for uniqueness {verdict}"
-    for name, text in (*lines.items(), *(("note", note) for note in result.notes)):
-        print(f"{name:12} {text}")
+    _print_lines(lines, result.notes)
+
+
+def print_bilevel(result: BilevelResult) -> None:
+    if not result.ok:
+        return
+    print_table(["variable", "value"], [[name, f"{value:.9g}"] for name, value in result.values.items()], 1)
+    tested = [name for name, shape in result.followers.items() if shape == "tested"]
+    shapes = f"not known to be convex, so only tested: {', '.join(tested)}" if tested else "all are convex"
+    lines = {
+        "objective": f"{result.objective:.9g}",
+        "bound": number(result.bound, ".9g"),
+        "status": describe_status(result),
+        "method": f"{result.method}, {result.seconds:.3g} s",
+        "followers": f"regret {result.regret:.1e} when solved again alone; {shapes}",
+        "stationarity": str(result.stationarity),
+    }
+    _print_lines(lines, result.notes)
 
 
 def print_comparison(results: list[Result]) -> None:

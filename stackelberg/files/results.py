@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from stackelberg._errors import InputError
+from stackelberg.bilevel.result import BILEVEL_FORMAT, BilevelResult
 from stackelberg.files.access import PathLike, located, read_text, require_format, write_text
 from stackelberg.files.scenarios import save_scenario
 from stackelberg.files.units import is_quantity
@@ -30,9 +31,13 @@ def read_json(path: Path) -> Any:
         raise InputError(f"not valid JSON: {error}") from None
 
 
-def result_from_dict(data: Any) -> Result:
+def _result_from(data: Any) -> Result | BilevelResult:
     if not isinstance(data, dict) or not {"format", "method", "status"} <= data.keys():
         raise InputError("this is not a result: it lacks format, method or status")
+    if data.get("kind") == "bilevel":
+        require_format(data["format"], BILEVEL_FORMAT)
+        fields = {key: entry for key, entry in data.items() if key in BilevelResult.__dataclass_fields__}
+        return BilevelResult(**fields | {"notes": tuple(data.get("notes") or ())})
     require_format(data["format"], RESULT_FORMAT)
     fields = {key: entry for key, entry in data.items() if key in Result.__dataclass_fields__ and entry is not None}
     for key in fields.keys() & _VECTORS:
@@ -44,10 +49,10 @@ def result_from_dict(data: Any) -> Result:
     return Result(**fields)
 
 
-def load_result(path: PathLike) -> Result:
+def load_result(path: PathLike) -> Result | BilevelResult:
     """Read a result that `save` or `stackelberg solve -o` wrote."""
     with located(path):
-        return result_from_dict(read_json(Path(path)))
+        return _result_from(read_json(Path(path)))
 
 
 def inert(text: str) -> str:
@@ -55,9 +60,13 @@ def inert(text: str) -> str:
     return f"'{text}" if text.lstrip(" ")[:1] in tuple("=+-@\t\r") and not is_quantity(text) else text
 
 
-def _link_table(result: Result) -> str:
+def _as_csv(result: Result | BilevelResult) -> str:
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
+    if isinstance(result, BilevelResult):
+        writer.writerow(["variable", "value", "format"])
+        writer.writerows([inert(name), value, BILEVEL_FORMAT] for name, value in result.values.items())
+        return stream.getvalue()
     writer.writerow(["link", "price", "power", "sinr", "efficiency", "payment", "format"])
     if result.prices is not None:
         columns = np.array([getattr(result, key) for key in _VECTORS]).T.tolist()
@@ -66,12 +75,12 @@ def _link_table(result: Result) -> str:
     return stream.getvalue()
 
 
-def save(subject: Scenario | Result, path: PathLike) -> None:
-    """Write a scenario as TOML with its gains beside it, or a result as JSON (as a table of links if named .csv)."""
+def save(subject: Scenario | Result | BilevelResult, path: PathLike) -> None:
+    """Write a scenario as TOML with its gains beside it, or a result as JSON (as a table if named .csv)."""
     path = Path(path)
     if isinstance(subject, Scenario):
         save_scenario(subject, path)
-    elif isinstance(subject, Result):
-        write_text(path, _link_table(subject) if path.suffix.lower() == ".csv" else to_json(subject.to_dict()) + "\n")
+    elif isinstance(subject, Result | BilevelResult):
+        write_text(path, _as_csv(subject) if path.suffix.lower() == ".csv" else to_json(subject.to_dict()) + "\n")
     else:
         raise InputError(f"save takes a Scenario or a Result, not {type(subject).__name__}")

@@ -41,7 +41,13 @@ def _claim(scenario: Scenario, result: Result) -> Proposal:
     return Proposal(prices, powers)
 
 
-def verify(scenario: Scenario | Network, prices: ArrayLike | Result | PathLike) -> Result:
+def verify(
+    scenario: Scenario | Network,
+    prices: ArrayLike | Result | PathLike,
+    *,
+    variable: str | None = None,
+    decimal: str | None = None,
+) -> Result:
     """Score K prices, one price for all, a file of them, or a result, whose powers or strategies are checked too."""
     scenario = as_scenario(scenario)
     given = read_prices(Path(prices), scenario) if isinstance(prices, str | os.PathLike) else prices

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stackelberg.bilevel.result import BilevelResult
 from stackelberg.game.result import Result
 from stackelberg.solving.score import decibels
 
@@ -12,7 +13,7 @@ def number(value: float | None, style: str) -> str:
     return "-" if value is None or not np.isfinite(value) else format(value, style)
 
 
-def describe_status(result: Result) -> str:
+def describe_status(result: Result | BilevelResult) -> str:
     if result.status == "optimal":
         return f"optimal: proved to within a gap of {result.gap:.1e}"
     if result.status == "feasible":

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import stackelberg as sb
 from stackelberg.game.check import deviations
-from stackelberg.solving.convex_response import convex_best_responses, payoff_differences
 from stackelberg.game.kernels import best_response
+from stackelberg.solving.convex_response import convex_best_responses, payoff_differences
 from tests.support import awkward_network, exact_root, exact_slope, replies
 
 SCHEDULES = ["synchronous", "sequential", "asynchronous"]

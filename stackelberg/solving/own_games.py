@@ -1,0 +1,66 @@
+"""Users' own leader-follower games, given as a Pyomo model or as a file that builds one."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from stackelberg._errors import InputError
+from stackelberg.bilevel.chain import solve_model
+from stackelberg.bilevel.export import nl_files
+from stackelberg.bilevel.result import BilevelResult
+from stackelberg.files.access import PathLike, require_writable, write_text
+from stackelberg.solving.plugins import Plugin, describe_failure
+
+
+def _model_and_followers(model: Any, followers: Any) -> tuple[Any, Any]:
+    if not isinstance(model, str | os.PathLike):
+        if followers is None:
+            raise InputError("followers is missing; list the blocks that are followers")
+        return model, followers
+    file = Plugin.read(model)
+    module, name = file.module(), Path(file.path).name
+    try:
+        built = (
+            module.build() if hasattr(module, "build") else (vars(module).get("model"), vars(module).get("followers"))
+        )
+    except (Exception, SystemExit) as error:
+        raise InputError(describe_failure(error, file.path)) from None
+    if not isinstance(built, tuple) or len(built) != 2 or any(part is None for part in built):
+        raise InputError(f"{name} must define build(), which returns (model, followers), or those two names")
+    return built
+
+
+def solve_bilevel(
+    model: Any,
+    followers: Any = None,
+    *,
+    method: str = "auto",
+    starts: int = 12,
+    seed: int = 0,
+    complementarity: str = "scholtes",
+    gap: float = 1e-6,
+    time_limit: float = 60.0,
+    ipopt_options: Mapping[str, Any] | None = None,
+) -> BilevelResult:
+    """Solve a leader-follower game. Each follower is a block with its own variables, constraints and one objective.
+
+    A verified answer is loaded into the model, which is otherwise unchanged. `model` may also be a Python file.
+    `method` is "local" (IPOPT from several starts), "global" (then a bound from SCIP), or "auto", which gives SCIP a
+    few seconds if it is installed. `complementarity` is "scholtes" or "penalty".
+    """
+    model, followers = _model_and_followers(model, followers)
+    return solve_model(model, followers, method, starts, seed, complementarity, gap, time_limit, ipopt_options or {})
+
+
+def export_nl(model: Any, followers: Any = None, *, path: PathLike, native: bool = False) -> None:
+    """Write the single-level KKT model as `path` (.nl), with .row and .col files of names beside it.
+
+    Complementarity is written as products, which any nonlinear solver reads, or with `native` as AMPL's `complements`.
+    """
+    path = Path(path)
+    if path.suffix != ".nl":
+        raise InputError(f"{path}: the name must end in .nl")
+    require_writable(path)
+    for suffix, text in nl_files(*_model_and_followers(model, followers), native).items():
+        write_text(path.with_suffix(suffix), text)
