@@ -179,7 +179,7 @@ def several(seed):
 
 
 def degenerate(seed):
-    """y = max(x, 0), with its bound stated three times. The optimum is at the kink, where the multipliers vanish too."""
+    """y = max(x, 0), with its bound stated thrice. The optimum is at the kink, where the multipliers vanish too."""
     left, right = np.random.default_rng(seed).uniform(0.2, 2, (2, 3))
     return Problem(
         f"degenerate {seed}",

@@ -66,8 +66,9 @@ def solve_model(
     if method == "global" and not proving:
         raise InputError("the method global needs SCIP; install stackelberg with its scip extra")
     began, deadline, bilevel = _clock.now(), _clock.Deadline(time_limit), read_model(model, followers)
-    for cause in SingleLevel(bilevel).broken:
-        return BilevelResult(status="infeasible", method="presolve", message=cause)
+    if broken := SingleLevel(bilevel).broken:
+        return BilevelResult(status="infeasible", method="presolve", message=broken[0])
+    fields: dict[str, Any]
     probe, bound, notes = Probe(bilevel), -math.inf, []
     with probe.restoring(), deadline.ending_on_interrupt(), np.errstate(all="ignore"):
         search = Search(probe, complementarity, seed, deadline.share(0.6 if proving else 1), ipopt_options)

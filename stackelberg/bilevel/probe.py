@@ -92,7 +92,8 @@ class Probe:
         slopes = np.zeros(len(places))
         for index, place in enumerate(places):
             variable, lower, upper = self.variables[place], self.lower[place], self.upper[place]
-            centre, samples = variable.value, []
+            centre = variable.value
+            samples: list[tuple[float, float]] = []
             nudge = step * min(max(abs(centre), 1), upper - lower)
             for position in (max(centre - nudge, lower), min(centre + nudge, upper), centre):
                 if len(samples) < 2:

@@ -1,4 +1,4 @@
-"""Close the gap: SCIP bounds the single-level model, and a cut removes each of its points that a follower would leave."""
+"""SCIP bounds the single-level model, and a cut removes each of its points that a follower would leave."""
 
 import math
 

@@ -127,10 +127,10 @@ class Search:
             if not rejected or self.deadline.passed():
                 return
             restarts = [play_replies(self.probe, deviating[0].point, self.seed) for _, deviating in rejected]
-            for candidate, restart in zip(rejected, restarts, strict=True):
+            for (_, deviating), restart in zip(rejected, restarts, strict=True):
                 self.offer(restart, None, "best responses")
                 self.descend_from(restart, 1e-4)
-                for reply in candidate[1]:
+                for reply in deviating:
                     self.single.add_cut(reply.follower, reply.point[self.probe.places(reply.follower.variables)])
             self._compile()
             for (candidate, _), restart in zip(rejected, restarts, strict=True):

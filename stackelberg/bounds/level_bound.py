@@ -124,7 +124,10 @@ def expand_levels(
     cutoff: float,
     profiles: Ints,
 ) -> Floats:
-    """`children` holds each box twice. Split each pair at a link's best level, and reduce the halves. `profiles` gets their guesses."""
+    """`children` holds each box twice. Split each pair at a link's best level, and reduce the halves.
+
+    Returns their bounds, and leaves a good guess for each in `profiles`.
+    """
     bounds = np.empty(len(children))
     for index in range(0, len(children), 2):
         _, link = reduce_levels(game, transposed, levels, children[index], toll, pure_budget, cutoff, profiles[index])

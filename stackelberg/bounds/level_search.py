@@ -168,5 +168,5 @@ def prove_levels(scenario: Scenario, goal: Goal) -> LevelOutcome:
         search.ascend(search.root)
         search.maximise(toll, True, 0.8)
         one_hot = np.eye(search.root.shape[1], dtype=bool)
-        supports = [one_hot[rivals].any(axis=0), one_hot[[*rivals, search.profile]].any(axis=0)]
+        supports = [np.logical_or.reduce(one_hot[profiles]) for profiles in (rivals, [*rivals, search.profile])]
     return LevelOutcome(search.prices(), search.profile, search.bound, search.nodes, supports)

@@ -5,12 +5,13 @@ import os
 import re
 import tomllib
 import uuid
+import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from stackelberg._errors import InputError
+from stackelberg._errors import InputError, one_line
 from stackelberg._limits import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]
@@ -42,6 +43,24 @@ def require_readable(path: Path) -> None:
         raise InputError(f"the file has {size / 2**20:,.0f} MiB; the limit is {MAX_FILE_BYTES // 2**20:,} MiB")
     if size == 0:
         raise InputError("the file is empty")
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Libraries raise all manner of exceptions on a damaged file."""
+    require_readable(path)
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"it cannot be read as {kind} ({one_line(error)[:120]})") from None
+
+
+def require_small_archive(path: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
+        if (size := sum(member.file_size for member in archive.infolist())) > 2 * MAX_FILE_BYTES:
+            raise InputError(f"it unpacks to {size / 2**20:,.0f} MiB; the limit is {2 * MAX_FILE_BYTES // 2**20:,} MiB")
 
 
 def read_text(path: Path, encoding: str | None = None) -> tuple[str, bool]:

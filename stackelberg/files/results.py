@@ -31,13 +31,14 @@ def read_json(path: Path) -> Any:
         raise InputError(f"not valid JSON: {error}") from None
 
 
-def _result_from(data: Any) -> Result | BilevelResult:
+def result_from(data: Any) -> Result | BilevelResult:
     if not isinstance(data, dict) or not {"format", "method", "status"} <= data.keys():
         raise InputError("this is not a result: it lacks format, method or status")
     if data.get("kind") == "bilevel":
         require_format(data["format"], BILEVEL_FORMAT)
         fields = {key: entry for key, entry in data.items() if key in BilevelResult.__dataclass_fields__}
-        return BilevelResult(**fields | {"notes": tuple(data.get("notes") or ())})
+        fields["notes"] = tuple(data.get("notes") or ())
+        return BilevelResult(**fields)
     require_format(data["format"], RESULT_FORMAT)
     fields = {key: entry for key, entry in data.items() if key in Result.__dataclass_fields__ and entry is not None}
     for key in fields.keys() & _VECTORS:
@@ -52,7 +53,7 @@ def _result_from(data: Any) -> Result | BilevelResult:
 def load_result(path: PathLike) -> Result | BilevelResult:
     """Read a result that `save` or `stackelberg solve -o` wrote."""
     with located(path):
-        return _result_from(read_json(Path(path)))
+        return result_from(read_json(Path(path)))
 
 
 def inert(text: str) -> str:

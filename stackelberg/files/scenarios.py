@@ -1,6 +1,8 @@
 """Scenarios from files, and back."""
 
 import csv
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ import tomli_w
 from stackelberg._errors import InputError
 from stackelberg._types import Floats
 from stackelberg.files.access import PathLike, located, read_toml, require_format, write_text, writing
-from stackelberg.files.gains import GainTable, read_gains
+from stackelberg.files.gains import GainTable, gains_file, read_gains
 from stackelberg.files.schema import (
     SCENARIO_FORMAT,
     Conventions,
@@ -30,6 +32,7 @@ _KINDS = {
     "bandwidth": "frequency",
     **dict.fromkeys(("noise", "macro_power", "circuit_power", "max_power"), "power"),
 }
+_USUAL = {"gain_unit": "dB", "gain_kind": "gain", "gain_quantity": "power", "rows": "transmitters", "macro_link": "0"}
 
 
 def _drop(table: LayoutTable) -> Drop:
@@ -45,7 +48,7 @@ def _gain_table(table: NetworkTable, folder: Path) -> tuple[GainTable, tuple[Pat
     if table.gain_unit is None:
         raise InputError('network.gain_unit is missing; say whether the gains are "dB" or "linear"')
     if isinstance(table.gains, str):
-        path = folder / table.gains.replace("\\", "/")
+        path = gains_file(table.gains, folder)
         return read_gains(path, table), (path,)
     if not isinstance(table.gains, list):
         raise InputError("network.gains must be a file name or a list of rows")
@@ -57,14 +60,16 @@ def _network(table: NetworkTable, read: GainTable) -> Network:
     links = len(read.gains)
     order = [read.macro, *(link for link in range(links) if link != read.macro)]
     given = {key: getattr(table, key) for key in _KINDS if getattr(table, key) is not None}
-    given["labels"] = table.labels or read.labels or [str(link) for link in range(links)]
+    given["labels"] = read.labels or [str(link) for link in range(links)]
     for key in ("noise", "labels"):
         if isinstance(given.get(key), list) and len(given[key]) == links:
             given[key] = [given[key][link] for link in order]
     return Network(read.gains[np.ix_(order, order)] if read.macro else read.gains, **given)
 
 
-def build_scenario(document: dict[str, Any], folder: Path, sources: tuple[Path, ...] = ()) -> Scenario:
+def build_scenario(
+    document: dict[str, Any], folder: Path, sources: tuple[Path, ...] = (), notes: Sequence[str] = ()
+) -> Scenario:
     """From the contents of a scenario file, whose paths are relative to `folder`."""
     require_format(document.get("format", SCENARIO_FORMAT), SCENARIO_FORMAT)
     spec = validate(ScenarioFile, document)
@@ -77,9 +82,9 @@ def build_scenario(document: dict[str, Any], folder: Path, sources: tuple[Path, 
         for key in sorted(spec.network.model_fields_set & Conventions.model_fields.keys() - {"gain_unit"}):
             raise InputError(f"network.{key} describes a gain table, but the gains come from [layout]")
         drop = _drop(spec.layout)
-        read, files = GainTable(drop.gains, None, 0, []), ()
+        read, files = GainTable(drop.gains, spec.network.labels, 0, []), ()
     network = _network(spec.network, read)
-    notes = list(read.notes)
+    notes = [*notes, *read.notes]
     if files and (missing := [key for key in _KINDS if getattr(spec.network, key) is None]):
         assumed = ", ".join(f"{key} = {_quantities(getattr(network, key), _KINDS[key])}" for key in missing)
         notes.append(f"Assumed from the paper's Table I: {assumed}.")
@@ -87,10 +92,20 @@ def build_scenario(document: dict[str, Any], folder: Path, sources: tuple[Path, 
 
 
 def load(path: PathLike, **settings: Any) -> Scenario:
-    """Read a scenario file. Keywords replace its keys, and are written as in the file: `noise="-90 dBm"`."""
+    """Read a scenario file (.toml) or a bare gain table.
+
+    Keywords set the keys of a scenario, and are written as in its file: `noise="-90 dBm"`.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"load takes a file name, not {type(path).__name__}; for an array use Network(gains)")
     path = Path(path)
-    with located(path):
-        return build_scenario(with_settings(read_toml(path), settings), path.parent, (path,))
+    if path.suffix.lower() == ".toml":
+        with located(path):
+            return build_scenario(with_settings(read_toml(path), settings), path.parent, (path,))
+    given = with_settings({"network": {}}, settings)
+    assumed = ", ".join(f"{key} = {value}" for key, value in _USUAL.items() if key not in given["network"])
+    given["network"] = {"gain_unit": _USUAL["gain_unit"], **given["network"], "gains": path.name}
+    return build_scenario(given, path.parent, notes=[f"Assumed of the table: {assumed}."] if assumed else [])
 
 
 def generate(**settings: Any) -> Scenario:
@@ -112,10 +127,11 @@ def save_scenario(scenario: Scenario, path: Path) -> None:
     if path.suffix.lower() != ".toml":
         raise InputError(f"{path}: the name of a scenario file must end in .toml")
     network = scenario.network
-    table: dict[str, Any] = {"gains": gains_path(path).name, "gain_unit": "linear"}
+    table: dict[str, Any] = {"gains": gains_path(path).name, "gain_unit": "linear", "gain_kind": "gain"}
+    table |= {"header": False, "index": False}
     table |= {key: _quantities(getattr(network, key), kind) for key, kind in _KINDS.items()}
     if network.labels != tuple(map(str, range(network.cells + 1))):
-        table["labels"] = list(network.labels)
+        table |= {"labels": list(network.labels), "macro_link": network.labels[0]}
     game: dict[str, Any] = {"pricing": scenario.pricing}
     if scenario.macro_sinr is not None:
         game["macro_sinr"] = format_quantity(scenario.macro_sinr, "ratio")

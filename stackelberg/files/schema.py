@@ -1,7 +1,7 @@
 """The keys of a scenario file, and one-line messages for what is wrong with them."""
 
 from functools import partial
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
@@ -18,6 +18,12 @@ def _nested(kind: str, entry: object) -> Any:
 
 def _unit_optional(kind: str, entry: object) -> object:
     return parse_quantity(entry, kind) if isinstance(entry, str) else entry
+
+
+def _position_or_label(entry: object) -> object:
+    if type(entry) not in (int, str):
+        raise InputError(f"must be a position or a label, not {entry!r}")
+    return entry
 
 
 def choice(*names: str) -> BeforeValidator:
@@ -53,7 +59,21 @@ class Table(BaseModel):
 class Conventions(Table):
     """How to read a gain table."""
 
-    gain_unit: Annotated[Literal["dB", "linear"] | None, choice("dB", "linear")] = None
+    gain_unit: Annotated[str | None, choice("dB", "linear")] = None
+    gain_kind: Annotated[str | None, choice("gain", "loss")] = None
+    gain_quantity: Annotated[str | None, choice("power", "amplitude")] = None
+    rows: Annotated[str | None, choice("transmitters", "receivers")] = None
+    macro_link: Annotated[int | str | None, BeforeValidator(_position_or_label)] = None
+    variable: str | None = None
+    drop: int | None = None
+    drop_axis: Annotated[str | None, choice("first", "last")] = None
+    table: Annotated[str | None, choice("matrix", "long")] = None
+    column: str | None = None
+    missing: Annotated[str | None, choice("no path")] = None
+    header: bool | None = None
+    index: bool | None = None
+    decimal: Annotated[str | None, choice(".", ",")] = None
+    encoding: str | None = None
 
 
 class NetworkTable(Conventions):
@@ -105,7 +125,8 @@ def table_of(key: str) -> str | None:
 def with_settings(document: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
     """A copy of a scenario document with keys replaced. No two tables share a key, so its table may be left out."""
     merged = dict(document)
-    for name, setting in settings.items():
+    for name, given in settings.items():
+        setting = given.tolist() if hasattr(given, "tolist") else given  # NumPy's numbers, as from a loop over seeds
         key = name.rpartition(".")[2]
         if (table := table_of(key)) is None or name not in (key, f"{table}.{key}"):
             raise InputError(unknown("key", name, [key for table in TABLES.values() for key in table.model_fields]))

@@ -82,9 +82,9 @@ def _indifferent(scenario: Scenario, prices: Floats, start: Floats, support: Boo
 def mixed_equilibrium(scenario: Scenario, prices: Floats, frequencies: Floats) -> Floats | None:
     """An equilibrium on the levels that a cycle visits, and on any that then turn out better."""
     generator, support = np.random.default_rng(0), frequencies > 0
-    for attempt in range(12):
+    for attempt in range(8):
         sizes = support.sum(axis=1).tolist()
-        if not 1 < math.prod(sizes) <= min(_MOST_PROFILES, 1_000_000 // support.size):
+        if not 1 < math.prod(sizes) <= min(_MOST_PROFILES, 100_000 // support.size):
             return None
         start = support * (frequencies + generator.random(support.shape) * (attempt + 0.01))
         with np.errstate(all="ignore"):  # a wild step is judged by its residual, like any other

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from stackelberg._errors import InputError, require_choice, require_whole
 from stackelberg._jit import kernel
-from stackelberg._types import Floats
+from stackelberg._types import Floats, Ints
 from stackelberg.game.kernels import dot, efficiency
 from stackelberg.game.mixed import appraise, as_lists
 from stackelberg.game.network import Scaled
@@ -33,7 +33,7 @@ class Learning:
     regret: float
     sampling_error: float
     trace: Floats
-    trace_steps: Floats
+    trace_steps: Ints
 
 
 @kernel

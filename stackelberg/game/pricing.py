@@ -3,7 +3,7 @@
 import numpy as np
 
 from stackelberg._types import Floats
-from stackelberg.game.discrete_followers import discrete_equilibrium
+from stackelberg.game.discrete_followers import respond_in_turn
 from stackelberg.game.followers import equilibrium
 from stackelberg.game.kernels import best_paying_powers, slopes
 from stackelberg.game.network import Scaled
@@ -37,11 +37,11 @@ def price_grid(game: Scaled, per_decade: int) -> Floats:
 
 
 def settled_powers(scenario: Scenario, prices: Floats | float) -> Floats | None:
-    """The scaled (mean) powers at which the followers settle from silence, if they do."""
+    """The scaled powers at which the followers settle from silence, if they do."""
     game = scenario.network._scaled
     if scenario.power_levels is not None:
-        strategies = discrete_equilibrium(scenario, prices, 0 * scenario._levels.counts)
-        return None if strategies is None else (strategies * scenario._levels.x).sum(axis=1)
+        strategies, settled = respond_in_turn(scenario, prices, 0 * scenario._levels.counts)
+        return (strategies * scenario._levels.x).sum(axis=1) if settled else None
     return equilibrium(game, game.costs(prices), np.zeros_like(game.base))
 
 

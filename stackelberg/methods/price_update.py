@@ -1,5 +1,7 @@
 """The paper's Algorithm 2: let the followers learn, charge each its whole efficiency, and repeat."""
 
+from typing import Any
+
 import numpy as np
 
 from stackelberg._types import Floats
@@ -50,7 +52,8 @@ def propose(scenario: Scenario, options: Options) -> Proposal:
         if reason:
             break
         prices = announced
-    notes, details = [f"Stopped in round {rounds}: {reason}."], {"stop_reason": reason}
+    notes = [f"Stopped in round {rounds}: {reason}."]
+    details: dict[str, Any] = {"stop_reason": reason}
     strategies = None
     if learnt is not None:
         notes.append(

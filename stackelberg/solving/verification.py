@@ -48,8 +48,11 @@ def verify(
     variable: str | None = None,
     decimal: str | None = None,
 ) -> Result:
-    """Score K prices, one price for all, a file of them, or a result, whose powers or strategies are checked too."""
+    """Score K prices, one price for all, a file of them, or a result, whose powers or strategies are checked too.
+
+    For a file, `variable` names the array, sheet or column, and `decimal` its decimal mark, where they are ambiguous.
+    """
     scenario = as_scenario(scenario)
-    given = read_prices(Path(prices), scenario) if isinstance(prices, str | os.PathLike) else prices
+    given = read_prices(Path(prices), scenario, variable, decimal) if isinstance(prices, str | os.PathLike) else prices
     proposal = _claim(scenario, given) if isinstance(given, Result) else Proposal(scenario._price_vector(given))
     return run_method(scenario, Method("verify", lambda *_: proposal, True), make_options(1e-6, 0))

@@ -19,14 +19,15 @@ from stackelberg.files.access import writing
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
 _MARKERS = "osD^vP*X<>"
 _DASHES = ("-", "--", "-.", ":")
+Look = dict[str, Any]
 SHARE_LABEL = "Revenue (% of the optimum)"
 
 
-def style(index: int) -> dict[str, Any]:
+def style(index: int) -> Look:
     return {"color": COLOURS[index % 7], "marker": _MARKERS[index % 10], "linestyle": _DASHES[index % 4]}
 
 
-def line_style(index: int) -> dict[str, Any]:
+def line_style(index: int) -> Look:
     return style(index) | {"marker": ""}
 
 
@@ -44,7 +45,7 @@ def new_figure(panels: int = 1, height: float = 4.0) -> tuple[Figure, list[Axes]
     return figure, axes
 
 
-def add_legend(figure: Figure, names: Sequence[str], styles: Sequence[dict[str, Any]] | None = None) -> None:
+def add_legend(figure: Figure, names: Sequence[str], styles: Sequence[Look] | None = None) -> None:
     handles = [Line2D([], [], **look) for look in styles or map(style, range(len(names)))]
     labels = [literal(name) for name in names]
     columns = min(len(labels), max(1, int(figure.get_figwidth() * 11 / (8 + max(map(len, labels))))))
@@ -83,9 +84,9 @@ def accuracy_against_cost(names: Sequence[str], seconds: Floats, low: Floats, hi
     figure, (panel,) = new_figure(height=4.4)
     seconds = np.maximum(seconds, 1e-6)
     front = pareto_front(seconds, low)
-    grey = {"color": "#777777", "linestyle": "-", "linewidth": 1}
+    grey: Look = {"color": "#777777", "linestyle": "-", "linewidth": 1}
     panel.step(seconds[front], 100 * low[front], where="post", **grey)
-    looks = [style(index) | {"linestyle": "", "markersize": 8} for index in range(len(names))]
+    looks: list[Look] = [style(index) | {"linestyle": "", "markersize": 8} for index in range(len(names))]
     for index, look in enumerate(looks):
         panel.vlines(seconds[index], 100 * low[index], 100 * high[index], color=look["color"])
         panel.plot(seconds[index], 100 * low[index], **look)

@@ -12,7 +12,7 @@ from stackelberg.files.access import write_text
 from stackelberg.game.pricing import earnings, price_grid
 from stackelberg.game.result import Result
 from stackelberg.game.scenario import Scenario
-from stackelberg.studies.drawing import COLOURS, accuracy_against_cost, add_legend, literal, new_figure, rendered
+from stackelberg.studies.drawing import COLOURS, Look, accuracy_against_cost, add_legend, literal, new_figure, rendered
 from stackelberg.studies.markup import Section, html_page
 from stackelberg.studies.result_tables import comparison_remarks, comparison_table, link_table
 
@@ -32,7 +32,8 @@ def _interference_graph(scenario: Scenario) -> nx.DiGraph:
 
 def _map(scenario: Scenario, powers: Floats) -> Figure:
     figure, (panel,) = new_figure(height=6.4)
-    graph, drop, legend = _interference_graph(scenario), scenario._drop, {}
+    graph, drop = _interference_graph(scenario), scenario._drop
+    legend: dict[str, Look] = {}
     if drop is None:
         places = nx.spring_layout(graph.to_undirected(), seed=0, weight=None)
         users = stations = np.array([places[link] for link in range(len(powers))])

@@ -9,7 +9,7 @@ from stackelberg.game.learning import SCHEDULES, Learning, learn
 from stackelberg.game.pricing import price_grid
 from stackelberg.game.scenario import Scenario
 from stackelberg.solving.run import solve
-from stackelberg.studies.drawing import add_legend, line_style, new_figure, style
+from stackelberg.studies.drawing import Look, add_legend, line_style, new_figure, style
 from stackelberg.studies.paper_setup import CONTINUOUS_METHODS, DISCRETE_METHODS, EXACT, paper_scenario, price_sweep
 
 _LABELS = {
@@ -32,7 +32,7 @@ def _against_price(discrete: bool) -> Figure:
     prices, best = np.geomspace(grid[0] / 1e3, grid[-1], 500), solve(scenario, EXACT)
     assert best.prices is not None
     figure, panels = new_figure(2)
-    optimum = {"color": "#777777", "linestyle": ":"}
+    optimum: Look = {"color": "#777777", "linestyle": ":"}
     legend = {"equilibrium": line_style(0), "optimal price": optimum}
     curves = [(prices, price_sweep(scenario, prices), line_style(0))]
     for index, schedule in enumerate(SCHEDULES if discrete else (), 1):

@@ -138,17 +138,20 @@ def _base(spec: _StudyFile, folder: Path) -> tuple[dict[str, Any], list[Path]]:
     for path in files:
         with located(path):
             base = read_toml(path)
-        if isinstance(base.get("network"), dict) and isinstance(gains := base["network"].get("gains"), str):
+        for table in TABLES:
+            if not isinstance(base.get(table, {}), dict):
+                raise InputError(f"{path}: {table} must be a table of keys")
+        if isinstance(gains := base.get("network", {}).get("gains"), str):
             base["network"]["gains"] = (Path(spec.scenario or "").parent / gains).as_posix()
     for table in TABLES:
         if (own := getattr(spec, table)) is not None:
-            base[table] = (base[table] if isinstance(base.get(table), dict) else {}) | own
+            base[table] = base.get(table, {}) | own
     return base, files
 
 
 def _with_drops(points: list[dict[str, Any]], base: dict[str, Any], folder: Path) -> list[dict[str, Any]]:
     """A file that stacks several drops stands for all of them, unless one is chosen."""
-    expanded = []
+    expanded: list[dict[str, Any]] = []
     for point in points:
         drops = count_drops(with_settings(base, point).get("network", {}), folder)
         expanded += [point] if drops is None else [point | {"drop": drop} for drop in range(drops)]

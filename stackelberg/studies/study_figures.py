@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from stackelberg.studies.drawing import SHARE_LABEL, add_legend, line_style, literal, new_figure, style
+from stackelberg.studies.drawing import SHARE_LABEL, Look, add_legend, line_style, literal, new_figure, style
 from stackelberg.studies.summary import summarise
 
 CLOSE_ENOUGH = 0.99
@@ -38,7 +38,7 @@ def profiles(rows: pd.DataFrame, names: list[str]) -> Figure:
 def shares(summary: pd.DataFrame, names: list[str]) -> Figure:
     settings = list(dict.fromkeys(summary.setting))
     figure, (panel,) = new_figure(height=min(1.8 + 0.16 * len(settings) * (len(names) + 1), 12))
-    looks = [style(index) | {"linestyle": ""} for index in range(len(names))]
+    looks: list[Look] = [style(index) | {"linestyle": ""} for index in range(len(names))]
     for index, name in enumerate(names):
         own = summary[summary.method == name]
         places = np.array([settings.index(setting) for setting in own.setting]) + (index + 1) / (len(names) + 1) - 0.5
