@@ -1,4 +1,4 @@
-"""Six-cell drops with the proved optimum and both asymptotic prices: whole commands, report included."""
+"""Six-cell drops with the proved optimum and both asymptotic prices: whole commands, report included; best of a few."""
 
 import os
 import subprocess
@@ -25,6 +25,6 @@ def timed(drops, workers):
 
 timed(100, 1)
 heading("drops", "one worker s", "two workers s", "speed-up", "peak MB, two workers")
-for drops in (10, 10_000, 40_000):
-    (one, _), (two, memory) = timed(drops, 1), timed(drops, 2)
+for drops, repeats in ((10_000, 3), (40_000, 1)):
+    (one, _), (two, memory) = map(min, zip(*((timed(drops, 1), timed(drops, 2)) for _ in range(repeats)), strict=True))
     row(f"{drops:,}", one, two, one / two, memory)

@@ -48,6 +48,8 @@ class Rebuilder(nodes.StreamBasedExpressionVisitor):
     def beforeChild(self, _parent: Any, child: Any, _index: int) -> tuple[bool, Any]:
         if type(child) in native_numeric_types:
             return False, float(child)
+        if type(child) is nodes.MonomialTermExpression and type(child.args[0]) is float and not child.args[1].fixed:
+            return False, child.args[0] * self._leaf(child.args[1])  # the bulk of a large model
         if child.is_variable_type() and not child.fixed:
             return False, self._leaf(child)
         if child.is_expression_type() and child.is_potentially_variable():

@@ -119,7 +119,8 @@ def _row(line: int, cells: list[str]) -> Row:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//")) and not line.lstrip().upper().startswith("#N/A")
+    """Not a label such as #1, nor a spreadsheet's #N/A or #DIV/0!."""
+    return line.lstrip().startswith(("#", "%", "//")) and not re.match(r"\s*#(\d+\b|N/A|[A-Z/0]+[!?])", line)
 
 
 def _separator(sample: str, decimal: str | None) -> str:

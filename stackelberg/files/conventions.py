@@ -81,8 +81,8 @@ def oriented(table: Labelled, conventions: Conventions) -> tuple[Any, list[str] 
             odd = sorted(set(down) ^ set(across))[0]
             raise InputError(f"'{odd}' labels a row or a column, but not both; a link's two ends share its name")
     if conventions.rows is None:
-        for labels, pattern in ((down, "rx|receiver"), (across, "tx|transmitter")):
-            if labels and all(re.match(pattern, label, re.IGNORECASE) for label in labels):
+        for side, pattern in ((down, "rx|receiver"), (across, "tx|transmitter")):
+            if side and all(re.match(pattern, label, re.IGNORECASE) for label in side):
                 raise InputError('the labels say that receivers are in rows; set rows = "receivers" or "transmitters"')
     if conventions.rows == "receivers":
         return values.T, across if across and down and set(across) != set(down) else down or across

@@ -33,6 +33,8 @@ def _columns(opening: list[Row], column: str | None) -> tuple[int, tuple[int, in
         if ends := _ends(row):
             others = {cell: place for place, cell in enumerate(row.cells) if cell and place not in ends}
             names = [column] if column else [name for name in others if _GAIN.search(name) or len(others) == 1]
+            if not others:
+                raise InputError(f"row {row.line}: there is no column of gains")
             if len(names) != 1:
                 raise InputError(f"row {row.line}: choose the gains with column: {', '.join(others)}")
             if names[0] not in others:

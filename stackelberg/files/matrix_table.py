@@ -80,7 +80,7 @@ def _frame(top: list[str], left: list[str], width: int, header: bool | None, ind
             raise InputError(
                 "the first row or column counts 1, 2, 3, so it may be labels; set header and index to true or false"
             )
-    return has_text(top[1:]) and not _is_data(Row(0, top)), all(has_text([cell]) for cell in left[1:])
+    return has_text(top[1:]) and not _is_data(Row(0, top)), 2 * sum(has_text([cell]) for cell in left) > height
 
 
 def read_matrix(rows: Iterator[Row], numbers: Numbers, header: bool | None, index: bool | None) -> Labelled:

@@ -46,12 +46,12 @@ def _in_a_column(headings: list[Row], rows: list[Row], cells: int, numbers: Numb
             )
         named = [width - 1]
     at, labels = named[0], [row.cells[0] for row in rows] if named[0] else None
-    if labels and len(header) != width and not has_text(labels):
-        if not is_count(labels) or not any("." in row.cells[-1] for row in rows):
-            raise InputError(
-                f"row {rows[0].line} may be a label and a price, or one price with a decimal comma; add a header, or "
-                'set decimal to ","'
-            )
+    indexed = labels is None or len(header) == width or has_text(labels)
+    if not indexed and not (is_count(labels or []) and any("." in row.cells[-1] for row in rows)):
+        raise InputError(
+            f"row {rows[0].line} may be a label and a price, or one price with a decimal comma; add a header, or "
+            'set decimal to ","'
+        )
     return [numbers.row(line, [*entries, *[""] * width][at : at + 1], at + 1)[0] for line, entries in rows], labels
 
 

@@ -48,7 +48,7 @@ def _starts(scenario: Scenario) -> Iterator[Start]:
                 yield x, float(grid[peak])
         return
     solo = best_paying_powers(game.base, game.cap)
-    for x in (_greedy_powers(scenario), solo, solo / 10):
+    for x in (_greedy_powers(scenario), solo, solo / 10)[: 3 if len(solo) <= 100 else 2]:
         yield x * min(1.0, 0.9 * scenario._budget / float(game.leak @ x or 1)), None
 
 

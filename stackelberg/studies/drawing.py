@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator
 
 from stackelberg._types import Floats
 from stackelberg.files.access import writing
@@ -53,6 +54,9 @@ def add_legend(figure: Figure, names: Sequence[str], styles: Sequence[Look] | No
 
 
 def rendered(figure: Figure, kind: str = "png") -> bytes:
+    for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):
+        if axis.get_scale() == "log":
+            axis.set_minor_locator(NullLocator())  # clutter, and half of the drawing time
     stream = io.BytesIO()
     # Type 42 fonts are the ones that publishers accept.
     with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
@@ -69,6 +73,10 @@ def save_figure(figure: Figure, stem: Path, inputs: Sequence[Path] = ()) -> byte
         with writing(stem.with_suffix(f".{kind}"), inputs) as scratch:
             scratch.write_bytes(image)
     return images["png"]
+
+
+def whole_decades(values: Floats) -> tuple[float, float]:
+    return 10 ** np.floor(np.log10(values.min() / 1.3)), 10 ** np.ceil(np.log10(values.max() * 1.3))
 
 
 def pareto_front(seconds: Floats, shares: Floats) -> list[int]:
@@ -91,6 +99,6 @@ def accuracy_against_cost(names: Sequence[str], seconds: Floats, low: Floats, hi
         panel.vlines(seconds[index], 100 * low[index], 100 * high[index], color=look["color"])
         panel.plot(seconds[index], 100 * low[index], **look)
     panel.set(xscale="log", xlabel="Time per network (s)", ylabel=SHARE_LABEL, ylim=(-4, 105))
-    panel.set_xlim(10 ** np.floor(np.log10(seconds.min() / 1.3)), 10 ** np.ceil(np.log10(seconds.max() * 1.3)))
+    panel.set_xlim(whole_decades(seconds))
     add_legend(figure, [*names, "Pareto front"], [*looks, grey])
     return figure

@@ -34,7 +34,7 @@ def _against_price(discrete: bool) -> Figure:
     figure, panels = new_figure(2)
     optimum: Look = {"color": "#777777", "linestyle": ":"}
     legend = {"equilibrium": line_style(0), "optimal price": optimum}
-    curves = [(prices, price_sweep(scenario, prices), line_style(0))]
+    curves: list[tuple[Floats, pd.DataFrame, Look]] = [(prices, price_sweep(scenario, prices), line_style(0))]
     for index, schedule in enumerate(SCHEDULES if discrete else (), 1):
         legend[f"learnt, {schedule} schedule"] = look = style(index) | {"linestyle": "", "markersize": 4}
         curves.append((prices[::20], pd.DataFrame(_learnt_sweep(scenario, prices[::20], schedule)), look))

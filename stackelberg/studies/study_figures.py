@@ -3,9 +3,17 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
-from stackelberg.studies.drawing import SHARE_LABEL, Look, add_legend, line_style, literal, new_figure, style
+from stackelberg.studies.drawing import (
+    SHARE_LABEL,
+    Look,
+    add_legend,
+    line_style,
+    literal,
+    new_figure,
+    style,
+    whole_decades,
+)
 from stackelberg.studies.summary import summarise
 
 CLOSE_ENOUGH = 0.99
@@ -65,12 +73,12 @@ def scaling(rows: pd.DataFrame, names: list[str]) -> Figure:
         band = 100 * own.interval_low, 100 * own.interval_high
         share.fill_between(own.cells, *band, color=style(index)["color"], alpha=0.15, linewidth=0)
     time.set(yscale="log", ylabel="Median time per network (s)")
+    time.set_ylim(whole_decades(summary.median_seconds.clip(lower=1e-7).to_numpy()))
     share.set(ylabel=f"Mean {SHARE_LABEL.lower()}", ylim=(-3, 103))
     sizes = sorted(set(summary.cells.astype(int)))
     ticks = sizes[:: 1 + len(sizes) // 9]
     for panel in (time, share):
         panel.set(xscale="log", xlabel="Femtocells, K")
         panel.set_xticks(ticks, [str(size) for size in ticks])
-        panel.xaxis.set_minor_locator(NullLocator())
     add_legend(figure, names)
     return figure

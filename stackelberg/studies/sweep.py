@@ -58,10 +58,11 @@ def study(
             finally:
                 sandbox.close()
         # Imported late: workers import this package too, and need no plotting.
-        from stackelberg.studies.export import export_truth
         from stackelberg.studies.study_report import write_outputs
 
         summary = write_outputs(plan, journal, out)
         if export:
+            from stackelberg.studies.export import export_truth
+
             export_truth(plan, journal, out, export)
     return summary
