@@ -1,0 +1,59 @@
+"""Run the examples in the docs. A block whose first line is `# name.ext` is a file; commands other than ours are skipped."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+
+import stackelberg as sb
+from tests.support import ROOT, run
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda page: page.stem
+)
+def test_examples(page, tmp_path, monkeypatch):
+    for folder in ("models", "solvers"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    ran = 0
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if named := re.match(r"# (\w+\.\w+)\n", code):
+            (tmp_path / named[1]).write_text(code, "utf-8")
+        elif language == "python":
+            exec(code, {})
+            ran += 1
+        for line in code.splitlines():
+            if language == "sh" and line.startswith("stackelberg "):
+                done = run(*shlex.split(line, comments=True)[1:])
+                assert done.returncode == 0, f"{line}\n{done.stderr}"
+                ran += 1
+    assert ran
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_public_name_and_field_is_documented():
+    from stackelberg.files.schema import TABLES
+
+    for pages, names in (
+        (["python-api"], sb.__all__),
+        (["results"], sb.Result.__dataclass_fields__),
+        (["own-games"], sb.BilevelResult.__dataclass_fields__),
+        (["scenarios", "files"], [key for table in TABLES.values() for key in table.model_fields]),
+    ):
+        text = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in pages)
+        assert [name for name in names if not re.search(rf"(`|^){name}\b", text, re.MULTILINE)] == []
+    assert f"version: {sb.__version__}" in (ROOT / "CITATION.cff").read_text()
