@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy.ma  # noqa: F401 (Numba would import it at the first call, on the solving clock)
 from numba.core import event
 
 from stackelberg import _clock

@@ -1,4 +1,4 @@
-"""Run the examples in the docs. A block whose first line is `# name.ext` is a file; commands other than ours are skipped."""
+"""Run the examples in the docs. A block that starts with `# name.ext` is a file; only our own commands are run."""
 
 import re
 import shlex

@@ -167,6 +167,7 @@ def prove_levels(scenario: Scenario, goal: Goal) -> LevelOutcome:
     if not search.closed():
         search.ascend(search.root)
         search.maximise(toll, True, 0.8)
-        one_hot = np.eye(search.root.shape[1], dtype=bool)
-        supports = [np.logical_or.reduce(one_hot[profiles]) for profiles in (rivals, [*rivals, search.profile])]
+        if toll > 0 or search.value(rivals[0])[0] > search.revenue:  # or else the gap is only an unfinished search
+            one_hot = np.eye(search.root.shape[1], dtype=bool)
+            supports = [np.logical_or.reduce(one_hot[profiles]) for profiles in (rivals, [*rivals, search.profile])]
     return LevelOutcome(search.prices(), search.profile, search.bound, search.nodes, supports)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stackelberg._clock import Deadline
 from stackelberg.bounds.level_search import LevelOutcome, prove_levels
 from stackelberg.bounds.level_uniform import prove_uniform_levels
 from stackelberg.bounds.outcome import Goal, budget_error
@@ -15,7 +16,7 @@ from stackelberg.methods.contract import Options, Proposal
 def _goal(scenario: Scenario, options: Options) -> Goal:
     """A target that silence barely meets is known to few digits, and the gap cannot be closed beyond them."""
     if scenario._budget == 0:
-        return Goal(options.gap, options.deadline.share(0), options.progress)
+        return Goal(options.gap, Deadline(0), options.progress)
     return Goal(max(options.gap, 4 * budget_error(scenario) / scenario._budget), options.deadline, options.progress)
 
 

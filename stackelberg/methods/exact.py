@@ -40,7 +40,7 @@ def _discrete(scenario: Scenario, options: Options) -> Proposal:
     network = scenario.network
     searched, outcome = branch_and_bound.search_levels(scenario, options.within(0.8))
     best, iterations = searched, 0
-    for support in [*outcome.supports, neighbouring_support(scenario, outcome.profile)]:
+    for support in outcome.supports and [*outcome.supports, neighbouring_support(scenario, outcome.profile)]:
         if outcome.bound <= best.revenue(network) * (1 + options.gap) or options.deadline.passed():
             break
         mixed, more = solve_mixed(scenario, support, outcome.profile, options.deadline)
