@@ -1,5 +1,6 @@
 """The whole chain: read the model, search locally, verify, bound globally, and report."""
 
+import functools
 import importlib.util
 import math
 from collections.abc import Mapping
@@ -28,7 +29,10 @@ def _describe(search: Search, bound: float, gap: float, notes: list[str]) -> dic
     fields: dict[str, Any] = {"status": "feasible", "objective": sign * best.cost}
     if bound > -math.inf:
         fields |= {"bound": sign * min(bound, best.cost), "gap": max(best.cost - bound, 0.0) / search.gap_unit()}
-        fields["status"] = "optimal" if fields["gap"] <= gap else "feasible"
+    if tested := [reply.follower.name for reply in search.replies if reply.assurance == "tested"]:
+        notes.append(f"No better response was found for {', '.join(tested)}, but one is not ruled out.")
+    elif fields.get("gap", math.inf) <= gap:
+        fields["status"] = "optimal"
     full = search.lift(best.point) if best.full is None else best.full
     multipliers, slacks = program.pair_values(full)
     kept = ~np.char.startswith(np.array(program.row_names, dtype=str), "cut ")
@@ -38,7 +42,7 @@ def _describe(search: Search, bound: float, gap: float, notes: list[str]) -> dic
     else:
         fields["stationarity"] = "none"
         notes.append("The followers' best responses here have no multipliers that could be found.")
-    shapes = {reply.follower.block: "convex" if reply.convex else "tested" for reply in search.replies}
+    shapes = {reply.follower.block: reply.assurance for reply in search.replies}
     values = {
         variable.name: number for variable, number in zip(search.probe.variables, best.point.tolist(), strict=True)
     }
@@ -72,11 +76,13 @@ def solve_model(
     probe, bound, notes = Probe(bilevel), -math.inf, []
     with probe.restoring(), deadline.ending_on_interrupt(), np.errstate(all="ignore"):
         search = Search(probe, complementarity, seed, deadline.share(0.6 if proving else 1), ipopt_options)
+        if proving:
+            from stackelberg.bilevel.proof import certify, prove
+
+            search.certify = functools.partial(certify, search)
         search.multistart(starts)
         cut_short, search.deadline = search.deadline.passed(), deadline
         if proving and not (search.best and explain_unbounded(search)):
-            from stackelberg.bilevel.proof import prove
-
             allowed = deadline if method == "global" else _clock.Deadline(_AUTO_PROOF_SECONDS, deadline)
             bound, reason = prove(search, gap, allowed)
             notes += [f"No bound: {reason}."] if reason else []
@@ -84,11 +90,12 @@ def solve_model(
                 notes.append(f"The proof was given {_AUTO_PROOF_SECONDS:g} s; the method global gives it all the time.")
         elif method == "auto" and not proving:
             notes.append("No bound: SCIP is not installed.")
-        notes += ["The search was stopped before it had finished."] if cut_short else []
+        notes += ["The search was stopped before it had finished."] if cut_short and bound < math.inf else []
         if search.best is None:
             conflict = linear_conflict(probe)
             status = "infeasible" if conflict or bound == math.inf else "failed"
-            fields = {"status": status, "message": conflict or explain_failure(search)}
+            verdict = "SCIP proves that there is no equilibrium; " if bound == math.inf else ""
+            fields = {"status": status, "message": conflict or verdict + explain_failure(search)}
         elif cause := explain_unbounded(search):
             fields = {"status": "failed", "message": cause}
         else:

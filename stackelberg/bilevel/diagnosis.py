@@ -79,7 +79,7 @@ def explain_failure(search: Search) -> str:
             f"'{bilevel.leader.objective.name}' cannot be evaluated at any point tried; give bounds or initial values"
         )
     if search.rejections:
-        return f"{search.rejections[0].follower.name} would leave every KKT point found; there may be no equilibrium"
+        return f"{search.rejections[0].follower.name} would leave every KKT point found"
     return "IPOPT reached no KKT point of the followers; try more starts, initial values, or variables of size near 1"
 
 

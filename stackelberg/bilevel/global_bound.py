@@ -14,7 +14,7 @@ from stackelberg._types import Floats
 from stackelberg.bilevel.convexity import value_range
 from stackelberg.bilevel.expressions import Rebuilder
 from stackelberg.bilevel.kkt import SingleLevel
-from stackelberg.bilevel.structure import Bilevel, free_variables
+from stackelberg.bilevel.structure import Bilevel, free_variables, span
 
 _FUNCTIONS = SimpleNamespace(
     **{name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
@@ -64,6 +64,21 @@ def require_differentiable(bilevel: Bilevel, single: SingleLevel) -> None:
                 raise NoBound(f"'{source.name}' is not differentiable throughout its variables' bounds")
 
 
+def _within_range(place: str, expression: Any) -> Any:
+    """SCIP takes a coefficient below 1e-9 for zero, and would then prove things of another problem."""
+    numbers = [getattr(expression, name, 0) for name in ("number", "constant")] + list(getattr(expression, "coefs", ()))
+    for term, coefficient in getattr(expression, "terms", {}).items():
+        reach = math.prod(max(-variable.getLbOriginal(), variable.getUbOriginal()) for variable in term.vartuple)
+        if term.vartuple and abs(coefficient) * reach > 1e-8:
+            numbers.append(coefficient)
+    if any(number and not 1e-8 < abs(number) < 1e12 for number in numbers):
+        raise NoBound(f"{place} has a coefficient beyond SCIP's precision; use variables of size near 1")
+    for child in getattr(expression, "children", ()):
+        if not isinstance(child, pyscipopt.Variable):
+            _within_range(place, child)
+    return expression
+
+
 def solve_globally(single: SingleLevel, gap: float, seconds: float, seed: int) -> Relaxed:
     scip = pyscipopt.Model()
     scip.hideOutput()
@@ -74,12 +89,19 @@ def solve_globally(single: SingleLevel, gap: float, seconds: float, seed: int) -
         (variable, scip.addVar(lb=variable.lb, ub=variable.ub, vtype="C" if variable.is_continuous() else "I"))
         for variable in single.model.component_data_objects(pyo.Var)
     )
+    for variable in twins:
+        low, high = span(*variable.bounds)
+        if 0 < high - low < 1e-6 or max(low, -high) > 1e9:
+            raise NoBound(f"the bounds of '{variable.index()}' are beyond SCIP's precision; rescale it")
     translate = Rebuilder(twins.__getitem__, _FUNCTIONS)
     cost = scip.addVar(lb=None)
     try:
-        scip.addCons(translate(single.model.objective.expr) - cost <= 0)
+        scip.addCons(_within_range("the objective", translate(single.model.objective.expr)) - cost <= 0)
         for row in single.model.component_data_objects(pyo.Constraint, active=True):
-            scip.addCons(pyscipopt.ExprCons(translate(row.body), row.lb, row.ub))
+            body = translate(row.body)
+            if row.parent_component() is not single.model.cut:  # a cut's tiny terms are those of a choice near zero
+                _within_range(f"'{row.index()}'", body)
+            scip.addCons(pyscipopt.ExprCons(body, row.lb, row.ub))
     except (AttributeError, TypeError, NotImplementedError, ValueError):
         raise NoBound("the model has a function that SCIP lacks, such as a variable exponent or an arcsine") from None
     for pair in single.pairs:

@@ -50,11 +50,11 @@ class SingleLevel:
     Generated components are indexed by the names of those that they come from.
 
     With `fritz_john`, a follower with nonlinear constraints gets Fritz John conditions instead. Those hold at
-    every best response with no constraint qualification, which a valid bound needs. `scales` multiply the players'
-    objectives, the leader's first.
+    every best response with no constraint qualification, which a valid bound needs. `scales` maps objectives and
+    constraints to factors on them.
     """
 
-    def __init__(self, bilevel: Bilevel, *, scales: Sequence[float] | None = None, fritz_john: bool = False) -> None:
+    def __init__(self, bilevel: Bilevel, *, scales: Any = None, fritz_john: bool = False) -> None:
         model = self.model = pyo.ConcreteModel("single_level")
         model.variable = pyo.Var(pyo.Any, dense=False)
         model.multiplier = pyo.Var(pyo.Any, dense=False)
@@ -67,8 +67,7 @@ class SingleLevel:
         self.copies = ComponentMap()
         self._sensitivities = ComponentMap()
         self._fritz_john = fritz_john
-        factors = zip(bilevel.players, scales or [1.0] * len(bilevel.players), strict=True)
-        self._factors = {player.name: player.sign * scale for player, scale in factors}
+        self._scales = scales or ComponentMap()
         self._names: dict[int, str] = {}
         for original in bilevel.variables:
             self.copies[original] = copy = model.variable[self._name(original)]
@@ -81,8 +80,8 @@ class SingleLevel:
         self._rebuild = Rebuilder(self.copies.__getitem__, _Differentiable())
         leader = bilevel.leader
         model.objective = pyo.Objective(expr=self._cost(leader))
-        for row in leader.rows:
-            self._require(row, self.copy(row.source, row.body))
+        for row in map(self._copy_row, leader.rows):
+            self._require(row)
         for follower in bilevel.followers:
             self._add_follower(follower)
 
@@ -97,18 +96,26 @@ class SingleLevel:
         except (ValueError, ArithmeticError, TypeError) as error:
             raise InputError(f"'{source.name}': {one_line(error)}") from None
 
+    def _copy_row(self, row: Row) -> Row:
+        scale, body = self._scales.get(row.source, 1), self.copy(row.source, row.body)
+        return Row(row.source, scale * row.lower, body if scale == 1 else scale * body, scale * row.upper)
+
+    def _factor(self, player: Player) -> float:
+        return player.sign * self._scales.get(player.objective, 1.0)
+
     def _cost(self, player: Player) -> Any:
-        return self._factors[player.name] * self.copy(player.objective, player.objective.expr)
+        return self._factor(player) * self.copy(player.objective, player.objective.expr)
 
     def add_cut(self, follower: Player, choice: Sequence[float] | Floats) -> None:
         """Require the follower to do at least as well as it would with this choice."""
         held = ComponentMap(zip(follower.variables, map(float, choice), strict=True))
         rebuild = Rebuilder(lambda variable: held.get(variable, self.copies[variable]), _Differentiable())
-        excess = self._cost(follower) - self._factors[follower.name] * rebuild(follower.objective.expr)
+        excess = self._cost(follower) - self._factor(follower) * rebuild(follower.objective.expr)
         if free_variables(excess):
             self.model.cut[f"cut {len(self.model.cut)}"] = excess <= 0
 
-    def _require(self, row: Row, body: Any) -> None:
+    def _require(self, row: Row) -> None:
+        body = row.body
         if isinstance(body, int | float) or row.lower > row.upper:
             if row.lower > row.upper or not row.lower - 1e-9 <= body <= row.upper + 1e-9:
                 self.broken.append(f"constraint '{row.source.name}' cannot hold with the values that it is given")
@@ -124,20 +131,22 @@ class SingleLevel:
                 multiplier = self.model.multiplier[f"{self._name(source)}:{label}"]
                 multiplier.setlb(0 if side else None)
                 found.append((multiplier, side, limit))
-        self._sensitivities[source] = sum((side or 1) / factor * multiplier for multiplier, side, _ in found)
+        rate = self._scales.get(source, 1) / factor
+        self._sensitivities[source] = sum((side or 1) * rate * multiplier for multiplier, side, _ in found)
         return found
 
     def _add_follower(self, follower: Player) -> None:
         own = ComponentSet(self.copies[variable] for variable in follower.variables)
-        constraint_terms, curved_multipliers, factor = [], [], self._factors[follower.name]
-        bodies = [self.copy(row.source, row.body) for row in follower.rows]
-        for row, body, implied in zip(follower.rows, bodies, _implied_equalities(follower.rows, bodies), strict=True):
+        constraint_terms, curved_multipliers, factor = [], [], self._factor(follower)
+        rows = [self._copy_row(row) for row in follower.rows]
+        for row, implied in zip(rows, _implied_equalities(rows), strict=True):
+            body = row.body
             chosen = [variable for variable in free_variables(body) if variable in own]
             self._sensitivities[row.source] = 0.0
             if implied:
                 continue
             if not chosen or row.lower >= row.upper:
-                self._require(row, body)
+                self._require(row)
             if not chosen or row.lower > row.upper:
                 continue
             curved = self._fritz_john and any(
@@ -177,12 +186,12 @@ class SingleLevel:
         return {source.name: float(pyo.value(rate)) for source, rate in self._sensitivities.items()}
 
 
-def _implied_equalities(rows: list[Row], bodies: list[Any]) -> list[bool]:
+def _implied_equalities(rows: list[Row]) -> list[bool]:
     """Linear equalities that follow from the others, as one node's flow balance does. IPOPT crawls on them."""
     forms = {
-        index: generate_standard_repn(body - row.lower)
-        for index, (row, body) in enumerate(zip(rows, bodies, strict=True))
-        if row.lower == row.upper and free_variables(body) and body.polynomial_degree() == 1
+        index: generate_standard_repn(row.body - row.lower)
+        for index, row in enumerate(rows)
+        if row.lower == row.upper and free_variables(row.body) and row.body.polynomial_degree() == 1
     }
     columns = {
         key: at for at, key in enumerate(dict.fromkeys(id(v) for form in forms.values() for v in form.linear_vars))

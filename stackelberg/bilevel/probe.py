@@ -44,6 +44,17 @@ class Probe:
             for variable, number in zip(self.variables, saved, strict=True):
                 variable.set_value(number, skip_validation=True)
 
+    @contextmanager
+    def holding_all_but(self, places: Ints) -> Iterator[None]:
+        others = [self.variables[place] for place in np.setdiff1d(np.arange(len(self.variables)), places)]
+        try:
+            for variable in others:
+                variable.fix()
+            yield
+        finally:
+            for variable in others:
+                variable.unfix()
+
     def places(self, variables: list[Any]) -> Ints:
         return np.array([self._places[variable] for variable in variables], dtype=np.int64)
 
@@ -106,9 +117,23 @@ class Probe:
 
     def row_size(self, row: Row, point: Floats) -> float:
         """How much a row changes with a sizeable move, which is what its violation is measured against."""
-        places = self.used_by(row)
-        size = float(np.abs(self.slopes(row.body, places, 0.1)) @ self.reach(point)[places])
-        return size if 0 < size < math.inf else 1.0
+        centre, size = evaluate(row.body), 0.0
+        for place, step in zip(self.used_by(row), self.reach(point)[self.used_by(row)] / 10, strict=True):
+            variable, changes = self.variables[place], [0.0]
+            here = variable.value
+            for position in np.clip([here - step, here + step], self.lower[place], self.upper[place]).tolist():
+                variable.set_value(position, skip_validation=True)
+                changes.append(abs(evaluate(row.body) - centre))
+            variable.set_value(here, skip_validation=True)
+            size += 10 * max(filter(math.isfinite, changes))
+        return size or 1.0
+
+    def scales(self) -> Any:
+        """Factors for objectives and constraints that are very flat or steep, as solvers' tolerances are absolute."""
+        sizes = [(player.objective, self.spread(player, self.initial)) for player in self.bilevel.players]
+        rows = (row for player in self.bilevel.players for row in player.rows)
+        sizes += [(row.source, self.row_size(row, self.initial)) for row in rows]
+        return ComponentMap((source, 1.0 if 1e-2 <= size <= 1e3 else 1 / size) for source, size in sizes)
 
     def violations(self, point: Floats) -> list[tuple[float, Row]]:
         """Every constraint that the point breaks, with its relative violation, the worst first."""

@@ -3,14 +3,37 @@
 import math
 
 import numpy as np
+from pyomo.common.collections import ComponentMap
 
 from stackelberg._clock import Deadline
 from stackelberg.bilevel.global_bound import NoBound, require_differentiable, solve_globally
 from stackelberg.bilevel.kkt import SingleLevel
-from stackelberg.bilevel.referee import Reply
+from stackelberg.bilevel.referee import Reply, best_reply
 from stackelberg.bilevel.search import Search
+from stackelberg.bilevel.structure import Bilevel
 
 _ROUNDS = 40
+_FOLLOWER_SECONDS = 2.0
+_FOLLOWER_GAP = 1e-6
+
+
+def certify(search: Search, reply: Reply) -> Reply:
+    """Have SCIP solve a follower that is not known to be convex: to prove its choice best, or to find a better one."""
+    if reply.convex or search.deadline.passed():
+        return reply
+    probe, follower, point = search.probe, reply.follower, reply.judged
+    own, scales = probe.places(follower.variables), ComponentMap(search.scales.items())
+    scales[follower.objective] = 1 / probe.spread(follower, point)
+    with probe.holding_all_but(own):
+        alone = SingleLevel(Bilevel(follower, []), scales=scales)
+    alone.model.objective.expr -= scales[follower.objective] * probe.cost(follower)
+    try:
+        found = solve_globally(alone, _FOLLOWER_GAP, min(_FOLLOWER_SECONDS, search.deadline.remaining()), search.seed)
+    except NoBound:
+        return reply
+    if found.values is not None:
+        reply = best_reply(probe, follower, point, search.seed, hint=found.values)
+    return reply._replace(proved=abs(found.bound) <= _FOLLOWER_GAP)
 
 
 def _always_available(search: Search, reply: Reply) -> bool:
@@ -26,8 +49,9 @@ def _always_available(search: Search, reply: Reply) -> bool:
 
 def prove(search: Search, gap: float, deadline: Deadline) -> tuple[float, str | None]:
     """A lower bound on the leader's cost (+inf if there is no equilibrium), and why there is none, if so."""
-    scale = max(search.scales[0], 1 / search.gap_unit())
-    single = SingleLevel(search.bilevel, scales=[scale, *search.scales[1:]], fritz_john=True)
+    scales, objective = ComponentMap(search.scales.items()), search.bilevel.leader.objective
+    scales[objective] = scale = max(scales[objective], 1 / search.gap_unit())
+    single = SingleLevel(search.bilevel, scales=scales, fritz_john=True)
     bound, used = -math.inf, 0
     try:
         require_differentiable(search.bilevel, single)

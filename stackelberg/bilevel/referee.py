@@ -19,12 +19,18 @@ _SAMPLES = 300
 
 
 class Reply(NamedTuple):
-    """The point with a follower's best choice in it, and what that gains, relative to the spread of its cost."""
+    """`point` is `judged` with a follower's best choice in it, and `regret` its gain over the spread of its cost."""
 
     follower: Player
+    judged: Floats
     point: Floats
     regret: float
     convex: bool
+    proved: bool = False
+
+    @property
+    def assurance(self) -> str:
+        return "convex" if self.convex else "proved" if self.proved else "tested"
 
     @property
     def deviates(self) -> bool:
@@ -152,19 +158,24 @@ class _Alone:
                 if len(distinct) < (5 if thorough else 1) and all(np.abs(move - seen).max() > 0.2 for seen in distinct):
                     distinct.append(move)
             starts += distinct
+            if thorough and not np.isfinite([self.low, self.high]).all():  # a far well may be missed by every sample
+                starts += [drawn(factor) for factor in (30, 30, 1e3, 1e3, 1e5, 1e5)]
         yield from map(self.descend, starts)
 
 
-def best_reply(probe: Probe, follower: Player, point: Floats, seed: int, thorough: bool = True) -> Reply:
+def best_reply(
+    probe: Probe, follower: Player, point: Floats, seed: int, thorough: bool = True, hint: Floats | None = None
+) -> Reply:
     """If the follower's own choice is infeasible, the reply is the best feasible one, and its regret is infinite."""
     if not follower.variables:
-        return Reply(follower, point, 0.0, True)
+        return Reply(follower, point, point, 0.0, True)
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):  # trials far afield may overflow
         alone = _Alone(probe, follower, point)
         stay = 0 * alone.unit
         admissible = alone.violation(stay) <= FEASIBILITY_TOLERANCE and math.isfinite(alone.base)
         best, lowest = stay, 0.0 if admissible else math.inf
-        for move in alone.trials(np.random.default_rng(seed), thorough):
+        hinted = [] if hint is None else [(hint - point[alone.own]) / alone.unit]
+        for move in (*alone.trials(np.random.default_rng(seed), thorough), *hinted, *map(alone.descend, hinted)):
             cost = alone.cost(move)
             # A large gain counts even from a point that is not quite feasible; a small one might be due to just that.
             if cost < lowest and alone.violation(move) <= min(max(1e-10, -1e-3 * cost), 1e-6):
@@ -172,7 +183,7 @@ def best_reply(probe: Probe, follower: Player, point: Floats, seed: int, thoroug
     reply = point.copy()
     reply[alone.own] = alone.values(best)
     rounding = 1e-14 * abs(alone.base) / alone.spread
-    return Reply(follower, reply, max(-lowest - rounding, 0.0) if admissible else math.inf, alone.convex)
+    return Reply(follower, point, reply, max(-lowest - rounding, 0.0) if admissible else math.inf, alone.convex)
 
 
 def play_replies(probe: Probe, point: Floats, seed: int, thorough: bool = False) -> Floats:

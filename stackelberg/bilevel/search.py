@@ -1,7 +1,7 @@
 """Gather candidates from IPOPT, and keep the best one that the referee accepts."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,9 +32,8 @@ class Search:
     def __init__(self, probe: Probe, treatment: str, seed: int, deadline: Deadline, options: Mapping[str, Any]) -> None:
         self.probe, self.bilevel, self.seed, self.deadline = probe, probe.bilevel, seed, deadline
         self._treatment, self._options = treatment, options
-        # Solvers' tolerances are absolute, so an objective that is very flat or very steep is rescaled.
-        spreads = [probe.spread(player, probe.initial) for player in self.bilevel.players]
-        self.scales = [1.0 if 1e-2 <= spread <= 1e3 else 1 / spread for spread in spreads]
+        self.scales = probe.scales()
+        self.certify: Callable[[Reply], Reply] = lambda reply: reply
         self.single = SingleLevel(self.bilevel, scales=self.scales)
         self._compile()
         self.best: Candidate | None = None
@@ -99,7 +98,9 @@ class Search:
         return max(abs(self.best.cost), min(1.0, self.probe.spread(self.bilevel.leader, self.best.point)))
 
     def _beats_best(self, candidate: Candidate) -> bool:
-        return self.best is None or candidate.cost < self.best.cost - 1e-9 * (abs(self.best.cost) + 1 / self.scales[0])
+        return self.best is None or candidate.cost < self.best.cost - 1e-9 * (
+            abs(self.best.cost) + 1 / self.scales[self.bilevel.leader.objective]
+        )
 
     def judge(self) -> list[tuple[Candidate, list[Reply]]]:
         """Verify the queue, best first. Returns the rejected candidates that would have been better."""
@@ -113,6 +114,8 @@ class Search:
                 continue
             self._judged.append(point)
             replies = [best_reply(self.probe, follower, point, self.seed) for follower in self.bilevel.followers]
+            if not any(reply.deviates for reply in replies):
+                replies = [self.certify(reply) for reply in replies]
             if deviating := [reply for reply in replies if reply.deviates]:
                 rejected.append((candidate, deviating))
             else:

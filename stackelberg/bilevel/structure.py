@@ -118,11 +118,14 @@ def read_model(model: Any, followers: Any) -> Bilevel:
     for block in _follower_blocks(model, followers):
         name = f"follower '{block.name}'"
         variables = [variable for variable in block.component_data_objects(pyo.Var) if not variable.fixed]
+        parts = ComponentSet(block.block_data_objects())
         objectives, constraints = _active(block, pyo.Objective), _active(block, pyo.Constraint)
         for component in (*variables, *objectives, *constraints):
             if owners.setdefault(component, name) != name:
                 raise InputError(f"'{component.name}' belongs to both {owners[component]} and {name}")
         for variable in variables:
+            if variable.parent_block() not in parts:
+                raise InputError(f"{name} has a Reference to '{variable.name}', so it is unclear who chooses it")
             if not variable.is_continuous():
                 raise InputError(f"'{variable.name}' of {name} is integer; KKT conditions need continuous followers")
         players.append(_player(block, name, variables, objectives, constraints))
@@ -139,4 +142,7 @@ def read_model(model: Any, followers: Any) -> Bilevel:
                 if variable not in owners:
                     owners[variable] = leader.name
                     leader.variables.append(variable)
+    for variable in leader.variables:
+        if not (variable.is_continuous() or variable.is_integer()):
+            raise InputError(f"the domain of '{variable.name}' is neither an interval nor all integers in one")
     return Bilevel(leader, players)

@@ -33,8 +33,10 @@ _METHODS = (
 
 def _check_output(path: Path | None, *inputs: Path | None) -> None:
     from stackelberg.files.access import require_writable
+    from stackelberg.files.results import require_result_name
 
     if path is not None:
+        require_result_name(path)
         require_writable(path, filter(None, inputs))
 
 
@@ -206,8 +208,7 @@ def generate(
     """Draw a network, and write it as a scenario and its gains."""
     from stackelberg.files.scenarios import gains_path
 
-    _check_output(output)
-    for path in (output, gains_path(output)):
+    for path in (output, gains_path(output)) if output.name else ():
         if path.exists() and not force:
             raise InputError(f"{path} exists; choose another name with -o, or replace it with --force")
     stackelberg.save(stackelberg.generate(**{"seed": seed} | flags.scenario_settings(context.params)), output)

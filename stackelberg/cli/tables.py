@@ -1,5 +1,7 @@
 """Print results in a terminal."""
 
+from collections import Counter
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -59,8 +61,7 @@ def print_bilevel(result: BilevelResult) -> None:
     if not result.ok:
         return
     print_table(["variable", "value"], [[name, f"{value:.9g}"] for name, value in result.values.items()], 1)
-    tested = [name for name, shape in result.followers.items() if shape == "tested"]
-    shapes = f"not known to be convex, so only tested: {', '.join(tested)}" if tested else "all are convex"
+    shapes = ", ".join(f"{count} {shape}" for shape, count in Counter(result.followers.values()).items())
     lines = {
         "objective": f"{result.objective:.9g}",
         "bound": number(result.bound, ".9g"),

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 import warnings
 import zipfile
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from stackelberg._errors import InputError, unknown
 from stackelberg._limits import MAX_ARRAY_ENTRIES
 from stackelberg.files.access import reading, require_small_archive
 
-ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".he5")
+_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".he5")
 _MATLAB_NUMBERS = ("double", "single", "sparse", "int", "uint")
 Shape = tuple[int, ...]
 
@@ -25,6 +26,13 @@ class Stored(NamedTuple):
     shape: Shape
     read: Callable[[Any], Any]
     sparse: bool = False
+
+
+def holds_arrays(path: Path) -> bool:
+    if path.suffix.lower() == ".mat" and path.is_file():
+        with path.open("rb") as stream:
+            return not re.fullmatch(rb"[-+\d\s.eEInf]+", stream.read(128))  # what `save -ascii` writes is text
+    return path.suffix.lower() in _SUFFIXES
 
 
 def _numpy_header(stream: Any) -> Shape | None:

@@ -183,6 +183,6 @@ def read_spreadsheet(path: Path, sheet: str | None) -> Sheet:
 
 def read_sheet(path: Path, sheet: str | None, encoding: str | None, decimal: str | None) -> Sheet:
     suffix = path.suffix.lower()
-    if suffix in (".xls", ".ods", ".pkl", ".pickle", ".pt", ".joblib"):
+    if suffix in (".xls", ".ods", ".pkl", ".pickle", ".pt", ".joblib", ".gz", ".zip", ".bz2", ".xz", ".parquet"):
         raise InputError(f"{suffix} files are not read; save it as .xlsx, .csv or .npy")
     return read_spreadsheet(path, sheet) if suffix in (".xlsx", ".xlsm") else read_delimited(path, encoding, decimal)

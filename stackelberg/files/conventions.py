@@ -25,9 +25,11 @@ def _implausibility(values: Floats, decibels: bool, loss: bool) -> str | None:
     if not finite.size:
         return None
     low, high = finite.min(), finite.max()
-    if decibels and low >= 0 and high <= 1:
-        return 'every value lies between 0 and 1, as linear gains do, but gain_unit is dB; set gain_unit = "linear"'
-    if decibels and not loss and low >= 0 and np.median(finite) > 10:
+    if decibels and low >= 0 and (high <= 1 or (not loss and np.median(finite) <= 10)):
+        return (
+            'the values are small and not negative, as linear gains are, but gain_unit is dB; set gain_unit = "linear"'
+        )
+    if decibels and not loss and low >= 0:
         return 'the gains in dB are all positive and large, as losses are; set gain_kind = "loss"'
     if not decibels and not loss and low > 10:
         return 'the linear gains are all above 10, as losses are; set gain_kind = "loss", and check gain_unit'
@@ -67,33 +69,60 @@ def linear_gains(values: Any, conventions: Conventions) -> tuple[Floats, list[st
     return gains, notes
 
 
-def oriented(table: Labelled, conventions: Conventions) -> tuple[Any, list[str] | None]:
-    """The values with transmitters in rows and both axes in one order, and the links' names."""
-    values, down, across = table.values, table.row_labels, table.column_labels
-    for labels in filter(None, (down, across)):
+def _link_name(label: str) -> str:
+    """A label without its case, or the tx or rx that tells which end of the link it is."""
+    return re.sub(r"^[tr]x[ _.-]?|[ _.-][tr]x$", "", label.casefold())
+
+
+def _column_order(down: list[str], across: list[str], notes: list[str]) -> list[int]:
+    """Which column belongs to each row."""
+    for key in (str, _link_name):
+        rows, columns = list(map(key, down)), {key(label): place for place, label in enumerate(across)}
+        if len(columns) == len(down) and set(rows) == columns.keys():
+            return [columns[name] for name in rows]
+    numbers = [[re.sub(r"\D", "", label) for label in side] for side in (down, across)]
+    shared = set(rows) & columns.keys() and not "".join(down + across).isdigit()
+    if shared or (numbers[0] != numbers[1] and sorted(numbers[0]) == sorted(numbers[1])):
+        odd = next(label for label in across if _link_name(label) not in rows)
+        raise InputError(f"'{odd}' labels a column, but no row; give both ends of a link one name")
+    if not "".join(down).isdigit() or not "".join(across).isdigit():
+        notes.append("Rows and columns have different labels, and were matched by position.")
+    return list(range(len(down)))
+
+
+def _require_no_stray_labels(table: Labelled, conventions: Conventions) -> None:
+    for labels in filter(None, (table.row_labels, table.column_labels)):
         if len(set(labels)) < len(labels) or not all(labels):
             raise InputError("each link needs a label of its own, but one is empty or repeated")
+        if labels[-1].casefold() in ("total", "grand total", "sum", "mean", "average", "all"):
+            raise InputError(f"'{labels[-1]}' looks like a summary, and not a link; remove it, or rename it")
+    top, side = table.values[0], table.values[:, 0]
+    numbered = (
+        len(top) > 2 and top[0] == 0 and np.array_equal(top, side) and np.all((top[1:] > 0) & (top[1:].real % 1 == 0))
+    )
+    if numbered and conventions.header is None and conventions.gain_kind != "gain":
+        raise InputError('the first row and column look like labels; remove them, or set gain_kind = "gain"')
+
+
+def oriented(table: Labelled, conventions: Conventions) -> tuple[Any, list[str] | None]:
+    """The values with transmitters in rows and both axes in one order, and the links' names."""
+    _require_no_stray_labels(table, conventions)
+    values, down, across = table.values, table.row_labels, table.column_labels
     if down and across and down != across:
-        if sorted(down) == sorted(across):
-            places = {label: place for place, label in enumerate(across)}
-            values = values[:, [places[label] for label in down]]
-        elif set(down) & set(across) and not all(label.isdigit() for label in down + across):
-            odd = sorted(set(down) ^ set(across))[0]
-            raise InputError(f"'{odd}' labels a row or a column, but not both; a link's two ends share its name")
+        order = _column_order(down, across, table.notes)
+        values, across = values[:, order], [across[place] for place in order]
     if conventions.rows is None:
-        for side, pattern in ((down, "rx|receiver"), (across, "tx|transmitter")):
+        for side, pattern in ((down, "rx|receiver"), (across, "tx|transmitter"), ([table.corner], r"rx|receiver|to\b")):
             if side and all(re.match(pattern, label, re.IGNORECASE) for label in side):
                 raise InputError('the labels say that receivers are in rows; set rows = "receivers" or "transmitters"')
-    if conventions.rows == "receivers":
-        return values.T, across if across and down and set(across) != set(down) else down or across
-    return values, down or across
+    return (values.T, across or down) if conventions.rows == "receivers" else (values, down or across)
 
 
 def macro_position(labels: list[str] | None, links: int, declared: int | str | None) -> int:
     names = labels or [str(link) for link in range(links)]
     if declared is None:
         for name in names[1:]:
-            if re.fullmatch(r"(macro\w*|mbs)", name, re.IGNORECASE):
+            if re.fullmatch(r"macro\w*|mbs|mue", _link_name(name)):
                 raise InputError(f"the macro link is the first unless declared, but '{name}' is not; set macro_link")
         return 0
     if isinstance(declared, str):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from stackelberg._errors import InputError
 from stackelberg._types import Floats
 from stackelberg.files.access import located
-from stackelberg.files.arrays import ARRAY_SUFFIXES, Shape, find_array, read_array
+from stackelberg.files.arrays import Shape, find_array, holds_arrays, read_array
 from stackelberg.files.cells import Numbers, Row, read_sheet
 from stackelberg.files.conventions import linear_gains, macro_position, no_path, oriented
 from stackelberg.files.long_table import declares_itself, read_long
@@ -100,7 +100,7 @@ def read_gains(source: Path | list[Any], conventions: NetworkTable) -> GainTable
         if not isinstance(source, Path):
             table = Labelled(real_array("gains", source), None, None, [])
         else:
-            table = (_from_array if source.suffix.lower() in ARRAY_SUFFIXES else _from_sheet)(source, conventions)
+            table = (_from_array if holds_arrays(source) else _from_sheet)(source, conventions)
         require_table_shape(table.values.shape)
         values, labels = oriented(table, conventions)
         flipped = conventions.rows == "receivers"  # errors name entries as the file has them
@@ -121,5 +121,5 @@ def count_drops(network: dict[str, Any], folder: Path) -> int | None:
     if not isinstance(table.gains, str) or table.drop is not None:
         return None
     with located(path := gains_file(table.gains, folder)):
-        shape = find_array(path, table.variable, _is_table)[1].shape if path.suffix.lower() in ARRAY_SUFFIXES else ()
+        shape = find_array(path, table.variable, _is_table)[1].shape if holds_arrays(path) else ()
         return shape[_drop_axis(shape, table.drop_axis)] if len(shape) == 3 else None

@@ -18,6 +18,7 @@ class Labelled(NamedTuple):
     row_labels: list[str] | None
     column_labels: list[str] | None
     notes: list[str]
+    corner: str = ""
 
 
 def is_count(cells: list[str]) -> bool:
@@ -120,4 +121,10 @@ def read_matrix(rows: Iterator[Row], numbers: Numbers, header: bool | None, inde
         for side, labels in (("row", headings), ("column", names if has_index else None))
         if labels and not has_text(labels)
     ]
-    return Labelled(table, names if has_index else None, headings, notes)
+    return Labelled(
+        table,
+        names if has_index else None,
+        headings,
+        notes,
+        top[0] if has_header and has_index and len(top) == width else "",
+    )

@@ -10,7 +10,7 @@ from stackelberg._errors import InputError, require_choice, unknown
 from stackelberg._limits import MAX_CELLS
 from stackelberg._types import Floats
 from stackelberg.files.access import located
-from stackelberg.files.arrays import ARRAY_SUFFIXES, find_array, read_array
+from stackelberg.files.arrays import find_array, holds_arrays, read_array
 from stackelberg.files.cells import Numbers, Row, read_sheet, to_number
 from stackelberg.files.matrix_table import has_text, is_count
 from stackelberg.files.results import read_json, result_from
@@ -34,9 +34,13 @@ def _in_a_row(headings: list[Row], rows: list[Row], cells: int, numbers: Numbers
     return list(numbers.row(line, entries[indexed:], 1 + indexed)), labels
 
 
-def _in_a_column(headings: list[Row], rows: list[Row], cells: int, numbers: Numbers, column: str | None) -> Listed:
-    if len(rows) == cells + 1 and not headings and rows[0].cells in (["0"], ["", "0"]):  # pandas names a lone column 0
-        headings, rows = rows[:1], rows[1:]
+def _in_a_column(
+    headings: list[Row], rows: list[Row], names: list[str], numbers: Numbers, column: str | None
+) -> Listed:
+    if not headings and len(rows) > 1 and rows[0].cells in (["0"], ["", "0"]):  # pandas names a lone column 0
+        if len(rows) == len(names) and rows[0].cells == ["0"] and any(row.cells != ["0"] for row in rows):
+            raise InputError(f"row {rows[0].line}: 0 may be a header or a price; write 0.0, or name the column")
+        headings, rows = (rows[:1], rows[1:]) if len(rows) != len(names) or len(rows[0].cells) > 1 else (headings, rows)
     header, width = headings[-1].cells if headings else [], max(len(row.cells) for row in rows)
     named = [at for at, name in enumerate(header) if (name == column if column else name.lower().startswith("price"))]
     if len(header) != width or len(named) != 1:
@@ -45,17 +49,25 @@ def _in_a_column(headings: list[Row], rows: list[Row], cells: int, numbers: Numb
                 unknown("column", column, header) if column else "choose the column of prices with variable"
             )
         named = [width - 1]
-    at, labels = named[0], [row.cells[0] for row in rows] if named[0] else None
+    columns = [[[*row.cells, *[""] * width][place] for row in rows] for place in range(width)]
+    at, others = named[0], columns[: named[0]] + columns[named[0] + 1 :]
+    linked = [
+        index for index, name in enumerate(header) if index != at and re.match("link|label|name|cell", name.lower())
+    ]
+    candidates = [other for other in others if set(other) <= set(names) and has_text(other)]
+    labels = next(
+        iter([*candidates, *(columns[index] for index in linked if index < width), *columns[: min(at, 1)]]), None
+    )
     indexed = labels is None or len(header) == width or has_text(labels)
     if not indexed and not (is_count(labels or []) and any("." in row.cells[-1] for row in rows)):
         raise InputError(
             f"row {rows[0].line} may be a label and a price, or one price with a decimal comma; add a header, or "
             'set decimal to ","'
         )
-    return [numbers.row(line, [*entries, *[""] * width][at : at + 1], at + 1)[0] for line, entries in rows], labels
+    return [numbers.row(row.line, [cell], at + 1)[0] for row, cell in zip(rows, columns[at], strict=True)], labels
 
 
-def _from_sheet(path: Path, names: list[str], variable: str | None, decimal: str | None) -> Floats | list[Any]:
+def _from_sheet(path: Path, names: list[str], variable: str | None, decimal: str | None) -> Any:
     spreadsheet, cells = path.suffix.lower().startswith(".xls"), len(names)
     sheet = read_sheet(path, variable, None, decimal)
     rows = list(itertools.islice(sheet.rows, MAX_CELLS + 30))
@@ -72,15 +84,13 @@ def _from_sheet(path: Path, names: list[str], variable: str | None, decimal: str
             raise InputError(f"row {rows[0].line} may be two prices, or one with a decimal comma; set decimal")
         values, labels = _in_a_row(headings, rows, cells, numbers)
     else:
-        values, labels = _in_a_column(headings, rows, cells, numbers, column)
+        values, labels = _in_a_column(headings, rows, names, numbers, column)
     numbers.finish()
     if labels is None or len(values) != cells:
         return values
-    if sorted(labels) == sorted(names):
-        return [dict(zip(labels, values, strict=True))[name] for name in names]
-    if not is_count(labels) and (has_text(names) or not has_text(labels)):
-        raise InputError(unknown("link", next((label for label in labels if label not in names), labels[0]), names))
-    return values
+    if len(set(labels)) < cells:
+        raise InputError("two prices have the same label")
+    return dict(zip(labels, values, strict=True))
 
 
 def read_prices(path: Path, scenario: Scenario, variable: str | None, decimal: str | None) -> Floats | Result:
@@ -93,10 +103,10 @@ def read_prices(path: Path, scenario: Scenario, variable: str | None, decimal: s
             if isinstance(values, dict):
                 if {"format", "method"} <= values.keys() and isinstance(result := result_from(values), Result):
                     return result
-                if (variable or "prices") not in values:
-                    raise InputError(f"it has no key '{variable or 'prices'}'")
-                values = values[variable or "prices"]
-        elif suffix in ARRAY_SUFFIXES:
+                if variable and variable not in values:
+                    raise InputError(unknown("key", variable, values))
+                values = values.get(variable or "prices", values)
+        elif holds_arrays(path):
             _, stored = find_array(path, variable, lambda shape: math.prod(shape) == len(names))
             if (count := math.prod(stored.shape)) > len(names):
                 raise InputError(f"expected {len(names)} prices, one per femtocell, or one for all, but got {count:,}")

@@ -76,12 +76,18 @@ def _as_csv(result: Result | BilevelResult) -> str:
     return stream.getvalue()
 
 
+def require_result_name(path: Path) -> None:
+    if path.suffix.lower() not in ("", ".json", ".csv", ".txt"):
+        raise InputError(f"{path}: a result is written as .json or .csv, not {path.suffix}")
+
+
 def save(subject: Scenario | Result | BilevelResult, path: PathLike) -> None:
     """Write a scenario as TOML with its gains beside it, or a result as JSON (as a table if named .csv)."""
     path = Path(path)
     if isinstance(subject, Scenario):
         save_scenario(subject, path)
     elif isinstance(subject, Result | BilevelResult):
+        require_result_name(path)
         write_text(path, _as_csv(subject) if path.suffix.lower() == ".csv" else to_json(subject.to_dict()) + "\n")
     else:
         raise InputError(f"save takes a Scenario or a Result, not {type(subject).__name__}")

@@ -122,6 +122,9 @@ class Network:
         max_power: ArrayLike = 0.1,
         labels: Sequence[str] | None = None,
     ) -> None:
+        frame: Any = gains
+        if hasattr(frame, "columns") and set(frame.columns) == set(frame.index):  # a pandas table: match by label
+            gains, labels = frame[list(frame.index)], frame.index if labels is None else labels
         table = _gain_table(gains)
         links = len(table)
         names = tuple(map(str, range(links) if labels is None else labels))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stackelberg._errors import InputError, require_choice, require_number
+from stackelberg._errors import InputError, require_choice, require_number, unknown
 from stackelberg._limits import MAX_LEVELS
 from stackelberg._types import Floats, Ints
 from stackelberg.game.layout import Drop
@@ -95,9 +95,20 @@ class Scenario:
         counts = np.array([len(own) for own in self.power_levels or ()], dtype=np.int64)
         return Levels(self._level_watts / self.network.circuit_power[:, None], counts)
 
+    def _by_label(self, prices: Any) -> list[Any]:
+        given, names = {str(label): price for label, price in prices.items()}, self.network.labels[1:]
+        for order in (names, *([str(first + link) for link in range(len(names))] for first in (0, 1))):
+            if given.keys() == set(order):
+                return [given[label] for label in order]
+        if "".join(names).isdigit() and not "".join(given).isdigit():  # the network has no names to match these to
+            return list(given.values())
+        if strangers := given.keys() - set(names):
+            raise InputError(unknown("link", min(strangers), names))
+        raise InputError(f"there is no price for link {min(set(names) - given.keys())}")
+
     def _price_vector(self, prices: object) -> Floats:
-        """K checked prices from K numbers, or from one for all."""
-        array = real_array("prices", prices)
+        """K checked prices from K numbers or one for all; from a dict or a pandas Series, by label."""
+        array = real_array("prices", self._by_label(prices) if hasattr(prices, "items") else prices)
         cells = self.network.cells
         if array.size not in (1, cells) or array.squeeze().ndim > 1:
             raise InputError(f"expected {cells} prices, one per femtocell, or one for all, but got {array.size}")

@@ -36,7 +36,8 @@ def _against_price(discrete: bool) -> Figure:
     legend = {"equilibrium": line_style(0), "optimal price": optimum}
     curves: list[tuple[Floats, pd.DataFrame, Look]] = [(prices, price_sweep(scenario, prices), line_style(0))]
     for index, schedule in enumerate(SCHEDULES if discrete else (), 1):
-        legend[f"learnt, {schedule} schedule"] = look = style(index) | {"linestyle": "", "markersize": 4}
+        look: Look = style(index) | {"linestyle": "", "markersize": 4}
+        legend[f"learnt, {schedule} schedule"] = look
         curves.append((prices[::20], pd.DataFrame(_learnt_sweep(scenario, prices[::20], schedule)), look))
     for panel, letter, column in zip(panels, "ab", ("efficiency", "revenue"), strict=True):
         for places, sweep, look in curves:

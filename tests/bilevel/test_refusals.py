@@ -15,6 +15,8 @@ from tests.bilevel.test_solve import game
         (lambda m: m.f.cost.set_value(abs(m.f.y - m.x)), "'f.cost': 'abs' is not a smooth"),
         (lambda m: m.cost.set_value(pyo.Expr_if(m.x >= 0, m.x, 0)), "'cost': .* is not a smooth"),
         (lambda m: m.add_component("c", pyo.Constraint(expr=pyo.floor(m.x) <= 1)), "'c': 'floor' is not a smooth"),
+        (lambda m: setattr(m.x, "domain", pyo.RangeSet(0, 4, 2)), "domain of 'x'"),
+        (lambda m: m.f.add_component("alias", pyo.Reference(m.x)), "Reference to 'x'"),
         (lambda m: m.f.cost.deactivate(), "follower 'f' has no objective"),
         (lambda m: m.cost.deactivate(), "the leader has no objective"),
         (lambda m: m.f.add_component("more", pyo.Objective(expr=m.f.y)), "'f.cost', 'f.more'"),

@@ -80,7 +80,44 @@ def test_a_second_follower_does_not_replace_the_first():
 def test_a_nonconvex_follower_is_not_left_at_a_stationary_point(method):
     model = game(lambda x, y: x**2 + y**2, lambda x, y: -(y**2) + 0 * x, bounds=(-1, 2))
     result = solved(model, method=method)
-    assert answer(model) == (0, 2) and result.rejected and result.followers == {"f": "tested"}
+    assert answer(model) == (0, 2) and result.rejected
+    assert result.followers == {"f": "proved" if method == "global" else "tested"}
+
+
+@pytest.mark.parametrize(
+    ("follower", "bounds", "best"),
+    [
+        (lambda x, y: y**2 * (y - 50) ** 2 / 2500 - y / 100 + 0 * x, (None, None), 50),
+        (lambda x, y: y**2 / 100 - pyo.exp(-1e6 * (y - 7.3) ** 2) + 0 * x, (-10, 10), 7.3),
+    ],
+)
+def test_a_far_or_narrow_well_is_found(follower, bounds, best):
+    model = game(lambda x, y: x**2 + y**2, follower, bounds)
+    solved(model, starts=2)
+    assert model.f.y.value == pytest.approx(best, rel=1e-3)
+
+
+def test_a_follower_that_is_only_tested_is_never_called_optimal():
+    result = solved(game(follower=lambda x, y: (y - x) ** 2 + pyo.atan(y) / 100))
+    assert (result.status, result.followers) == ("feasible", {"f": "tested"}) and "not ruled out" in result.notes[-1]
+
+
+def test_coefficients_that_scip_would_drop_prove_nothing():
+    model = game(lambda x, y: x, lambda x, y: (y - 1e-10 * x) ** 2, bounds=(0, 10))
+    model.x.bounds, model.wish = (0, 1e11), pyo.Constraint(expr=model.f.y >= 1)
+    result = sb.solve_bilevel(model, [model.f], starts=2)
+    assert result.status in ("feasible", "failed") and "SCIP's precision" in result.notes[0]
+
+
+def test_constraints_in_watts():
+    model = game(bounds=(None, None))
+    model.f.cap, model.wish = (
+        pyo.Constraint(expr=1e-11 * model.f.y <= 1e-11),
+        pyo.Constraint(expr=1e-9 * model.x <= 2e-9),
+    )
+    result = solved(model)
+    assert result.status == "optimal" and answer(model) == (2, 1)
+    assert result.multiplier(model.f.cap) == pytest.approx(-2e11)
 
 
 def test_the_model_is_read_as_written_and_stays_reusable():

@@ -69,6 +69,8 @@ VARIATIONS = {
     "named columns, numeric index": pd.DataFrame(DB, columns=NAMES).to_csv(),
     "mixed labels": pd.DataFrame(DB, ["macro", 1, 2], ["macro", 1, 2]).to_csv(),
     "columns in another order": NAMED[NAMES[::-1]].to_csv(),
+    "ends named apart": NAMED[NAMES[::-1]].add_prefix("RX_").add_prefix("tx_", axis=0).to_csv(),
+    "labels with a hash": pd.DataFrame(DB, ["#0", "#1", "#2"], ["#0", "#1", "#2"]).to_csv(index_label="link"),
     "blank rows": "\n\n" + CLEAN.replace("\n", "\n\n,,\n"),
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "an empty first column": "".join(f",{line}\n" for line in CLEAN.split()),
@@ -138,7 +140,12 @@ def test_declared_conventions(tmp_path, content, settings):
         (NAMED.iloc[[1, 0, 2], [1, 0, 2]].to_csv(), {}, "set macro_link"),
         (pd.DataFrame(DB, [1, 2, 3], [1, 2, 3]).to_csv(), {"macro_link": 1}, "a position or a label"),
         (pd.DataFrame(DB, ["rx0", "rx1", "rx2"], ["tx0", "tx1", "tx2"]).to_csv(), {}, "set rows"),
-        (NAMED.rename(columns={"lab 2": "lab2"}).to_csv(), {}, "labels a row or a column"),
+        (NAMED.rename(columns={"lab 2": "lab2"}).to_csv(), {}, "labels a column, but no row"),
+        (pd.DataFrame(DB, ["MBS", "FBS1", "FBS2"], ["FUE1", "FUE2", "MUE"]).to_csv(), {}, "one name"),
+        (NAMED.T.to_csv(index_label="rx\\tx"), {}, "set rows"),
+        (NAMED.rename(index={"lab 2": "mean"}, columns={"lab 2": "mean"}).to_csv(), {}, "summary"),
+        ("0,10,20\n10,-60,-90\n20,-95,-40\n", {}, "look like labels"),
+        ("1e-6,1e-9\n1e-8,2\n", {}, "set gain_unit"),
         (LONG[:-2].to_csv(index=False), {}, "no row gives the gain from lab 2 to Küche"),
         (LONG.iloc[[*range(9), 4]].to_csv(index=False), {}, "rows 6 and 11 both"),
         (LONG.to_csv(index=False).replace("-45.5", "-45,5"), {}, "row 10 has more cells"),
@@ -161,6 +168,14 @@ def test_labels_and_lists_follow_the_macro_link_into_results(tmp_path):
     result = sb.solve(scenario := loaded(tmp_path, text, macro_link=1, noise=["1 nW", "2 nW", "3 nW"]), "no-price")
     assert result.labels == tuple(NAMES) and scenario.network.noise.tolist() == [2e-9, 1e-9, 3e-9]
     assert any("Windows-1252" in note for note in result.notes)
+
+
+def test_pandas_objects_are_matched_by_label():
+    network = sb.Network((10 ** (NAMED / 10))[NAMES[::-1]])
+    assert same(sb.Scenario(network)) and network.labels == tuple(NAMES)
+    assert sb.verify(network, pd.Series({"lab 2": 2.0, "Küche": 1.0})).prices.tolist() == [1, 2]
+    with pytest.raises(sb.InputError, match="no price for link lab 2"):
+        sb.verify(network, {"Küche": 1.0})
 
 
 def write_hdf5(path, array):
@@ -188,6 +203,7 @@ WRITERS = ARRAY_WRITERS | {
     "a.csv": lambda path, array: pd.DataFrame(array).to_csv(path),
     "a.tsv": lambda path, array: pd.DataFrame(array).to_csv(path, sep="\t", decimal=",", index=False),
     "a.txt": np.savetxt,
+    "ascii.mat": np.savetxt,
     "a.xlsx": write_xlsx,
     "pandas.xlsx": lambda path, array: pd.DataFrame(array).to_excel(path),
 }

@@ -116,6 +116,8 @@ SERIES = pd.Series(PRICES, ["Küche", "lab 2"])
         SERIES[::-1].to_frame().T.to_csv(),
         SERIES.to_frame().T.to_csv(index=False),
         pd.Series(PRICES).to_csv(),
+        pd.Series(PRICES)[::-1].to_csv(),
+        pd.DataFrame({"cell": SERIES.index[::-1], "price": PRICES[::-1]}).to_csv(),
         pd.Series(PRICES).to_csv(index=False),
         pd.Series(PRICES).to_csv(header=False),
         pd.DataFrame([PRICES]).to_csv(),
@@ -145,6 +147,7 @@ def test_prices_in_other_formats(tmp_path):
     [
         ("1,5e18\n2,25e17\n", "decimal comma"),
         ("1,5e18\n", "decimal comma"),
+        ("0\n1e17\n", "a header or a price"),
         ("1e18x\n2e18\n", "row 1, column 1: '1e18x'"),
         ("1e18\n2e18\n3e18\n", "expected 2 prices"),
         ("Küche,1e18\nlab,2e18\n", "did you mean 'lab 2'"),
