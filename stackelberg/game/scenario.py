@@ -38,8 +38,8 @@ class Scenario:
     macro_sinr: float | None
     power_levels: tuple[Floats, ...] | None
     notes: tuple[str, ...]
-    _sources: tuple[Path, ...] = field(repr=False)
-    _drop: Drop | None = field(repr=False)
+    _sources: tuple[Path, ...] = field(repr=False, init=False)
+    _drop: Drop | None = field(repr=False, init=False)
 
     def __init__(
         self,
