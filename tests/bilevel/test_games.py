@@ -28,7 +28,7 @@ def test_femtocell_matches_the_proved_optimum():
 
 
 def test_interference_cap_is_water_filling():
-    data, model, result = solved("interference_cap")
+    data, model, result = solved("interference_cap", method="global")
     value, floor = np.array(data["VALUE"]), np.divide(data["TO_MACRO"], data["DIRECT"])
 
     def interference(level):  # a cell that causes I pays value * I / (I + floor)
@@ -47,7 +47,7 @@ def test_cournot_has_its_closed_form():
 
 
 def test_tolls_match_a_search_over_whole_numbers():
-    data, _, result = solved("tolls")
+    data, _, result = solved("tolls", method="global")
 
     def revenue(tolls):
         toll, total = dict(zip(data["TOLLED"], tolls, strict=True)), 0
