@@ -94,7 +94,7 @@ class LevelSearch:
 
     def closed(self) -> bool:
         self.goal.report(self.revenue, self.bound)
-        return self.bound <= self.revenue * (1 + 0.95 * self.goal.gap)
+        return self.goal.closes(self.bound, self.revenue)
 
     def maximise(self, toll: float, pure_only: bool, share: float) -> Ints:
         """Search for the profile of greatest value less toll, over all profiles or over pure equilibria only.

@@ -19,6 +19,10 @@ class Goal(NamedTuple):
         """A bound at or below this closes the gap, with room for the rounding of the final prices."""
         return revenue + 0.9 * self.gap * abs(revenue)
 
+    def closes(self, bound: float, revenue: float) -> bool:
+        """A little above the cutoff, so that a search which has reached it counts as finished."""
+        return bound <= revenue * (1 + 0.95 * self.gap)
+
 
 class Outcome(NamedTuple):
     """The best prices found, the scaled powers at their equilibrium, and an upper bound on every revenue."""

@@ -208,7 +208,7 @@ def _prove_within_budget(scenario: Scenario, incumbent: Incumbent, goal: Goal) -
         before = incumbent.value
         incumbent.offer(tolled.x)
         incumbent.polish()
-        if bound <= incumbent.value * (1 + 0.95 * goal.gap):
+        if goal.closes(bound, incumbent.value):
             return bound, nodes
         if incumbent.value <= goal.cutoff(before):
             break

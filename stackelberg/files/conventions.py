@@ -104,8 +104,8 @@ def _require_no_stray_labels(table: Labelled, conventions: Conventions) -> None:
         raise InputError('the first row and column look like labels; remove them, or set gain_kind = "gain"')
 
 
-def oriented(table: Labelled, conventions: Conventions) -> tuple[Any, list[str] | None]:
-    """The values with transmitters in rows and both axes in one order, and the links' names."""
+def aligned(table: Labelled, conventions: Conventions) -> tuple[Any, list[str] | None]:
+    """The values with their columns in the order of their rows, and the links' names."""
     _require_no_stray_labels(table, conventions)
     values, down, across = table.values, table.row_labels, table.column_labels
     if down and across and down != across:
@@ -115,7 +115,7 @@ def oriented(table: Labelled, conventions: Conventions) -> tuple[Any, list[str] 
         for side, pattern in ((down, "rx|receiver"), (across, "tx|transmitter"), ([table.corner], r"rx|receiver|to\b")):
             if side and all(re.match(pattern, label, re.IGNORECASE) for label in side):
                 raise InputError('the labels say that receivers are in rows; set rows = "receivers" or "transmitters"')
-    return (values.T, across or down) if conventions.rows == "receivers" else (values, down or across)
+    return values, (across or down) if conventions.rows == "receivers" else (down or across)
 
 
 def macro_position(labels: list[str] | None, links: int, declared: int | str | None) -> int:

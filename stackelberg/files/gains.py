@@ -9,7 +9,7 @@ from stackelberg._types import Floats
 from stackelberg.files.access import located
 from stackelberg.files.arrays import Shape, find_array, holds_arrays, read_array
 from stackelberg.files.cells import Numbers, Row, read_sheet
-from stackelberg.files.conventions import linear_gains, macro_position, no_path, oriented
+from stackelberg.files.conventions import aligned, linear_gains, macro_position, no_path
 from stackelberg.files.long_table import declares_itself, read_long
 from stackelberg.files.matrix_table import Labelled, read_matrix
 from stackelberg.files.schema import Conventions, NetworkTable, validate
@@ -102,16 +102,15 @@ def read_gains(source: Path | list[Any], conventions: NetworkTable) -> GainTable
         else:
             table = (_from_array if holds_arrays(source) else _from_sheet)(source, conventions)
         require_table_shape(table.values.shape)
-        values, labels = oriented(table, conventions)
-        flipped = conventions.rows == "receivers"  # errors name entries as the file has them
-        gains, notes = linear_gains(values.T if flipped else values, conventions)
+        values, labels = aligned(table, conventions)
+        gains, notes = linear_gains(values, conventions)
         labels = conventions.labels or labels
         if labels is not None and len(labels) != len(gains):
             raise InputError(f"labels has {len(labels)} names, but the table has {len(gains)} links")
         macro = macro_position(labels, len(gains), conventions.macro_link)
     if labels and conventions.macro_link is None and not labels[0].lower().startswith(("macro", "mbs", "0")):
         notes.append(f"The first link, '{labels[0]}', is the macro link; set macro_link to choose another.")
-    return GainTable(gains.T if flipped else gains, labels, macro, table.notes + notes)
+    return GainTable(gains.T if conventions.rows == "receivers" else gains, labels, macro, table.notes + notes)
 
 
 def count_drops(network: dict[str, Any], folder: Path) -> int | None:

@@ -7,7 +7,7 @@ import numpy as np
 from stackelberg._errors import require_number, require_whole
 from stackelberg._limits import MAX_CELLS
 from stackelberg._types import Floats
-from stackelberg.game.layout import Drop, distances, in_disc, shadowed
+from stackelberg.game.layout import Drop, distances, in_disc, require_common, shadowed
 
 _FLAT, _STREET, _STOREY = 10.0, 10.0, 3.0
 _STRIPE = np.array([10, 2]) * _FLAT
@@ -46,11 +46,9 @@ class DualStripeLayout:
     def __post_init__(self) -> None:
         require_whole("floors", self.floors, 1, MAX_CELLS // _FLATS_PER_FLOOR)
         require_whole(f"cells (with floors = {self.floors})", self.cells, 1, _FLATS_PER_FLOOR * self.floors)
-        require_whole("seed", self.seed, 0)
-        for name in ("macro_radius", "min_distance"):
-            require_number(name, getattr(self, name), 1e-3, 1e6)
+        require_common(self.seed, self.macro_radius, self.min_distance, self.shadowing)
         require_number("block_distance", self.block_distance, 35, 1e6)
-        for name in ("inner_wall_loss", "outer_wall_loss", "shadowing"):
+        for name in ("inner_wall_loss", "outer_wall_loss"):
             require_number(name, getattr(self, name), 0, 30)
 
     @property

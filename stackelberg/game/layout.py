@@ -31,6 +31,14 @@ def shadowed(gains: Floats, spread: float, generator: np.random.Generator) -> Fl
     return gains * 10 ** (generator.normal(0, spread, gains.shape) / 10) if spread else gains
 
 
+def require_common(seed: int, macro_radius: float, min_distance: float, shadowing: float) -> None:
+    """The settings that every layout has."""
+    require_whole("seed", seed, 0)
+    require_number("macro_radius", macro_radius, 1e-3, 1e6)
+    require_number("min_distance", min_distance, 1e-3, 1e6)
+    require_number("shadowing", shadowing, 0, 30)
+
+
 @dataclass(frozen=True)
 class DiscLayout:
     """The paper's Section IV. Lengths are in metres, and `shadowing` is a standard deviation in dB."""
@@ -46,12 +54,10 @@ class DiscLayout:
 
     def __post_init__(self) -> None:
         require_whole("cells", self.cells, 1, MAX_CELLS)
-        require_whole("seed", self.seed, 0)
-        for name in ("macro_radius", "femto_radius", "min_distance"):
-            require_number(name, getattr(self, name), 1e-3, 1e6)
+        require_common(self.seed, self.macro_radius, self.min_distance, self.shadowing)
+        require_number("femto_radius", self.femto_radius, 1e-3, 1e6)
         for name in ("macro_exponent", "femto_exponent"):
             require_number(name, getattr(self, name), 0, 10)
-        require_number("shadowing", self.shadowing, 0, 30)
 
     def drop(self) -> Drop:
         # Separate streams keep a seed's first cells in place when more are added or shadowing is set.

@@ -178,6 +178,10 @@ class Network:
                 leak=self.gains[1:, 0] * self.circuit_power,
             )
 
+    def _watts(self, x: Floats) -> Floats:
+        """Scaled powers in W. Rounding must not lift one above its cap."""
+        return np.minimum(x * self.circuit_power, self.max_power)
+
     def _floor(self, powers: ArrayLike) -> Floats:
         """Noise and interference over the direct gain, in W. `powers` may be a stack of profiles."""
         direct = np.diag(self.gains)[1:]

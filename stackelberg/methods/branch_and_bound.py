@@ -28,7 +28,7 @@ def search(scenario: Scenario, options: Options, hint: Proposal | None = None) -
         outcome = prove_per_user(scenario, goal, known)
     else:
         outcome = prove_uniform(scenario, goal, None if hint is None or known is None else (hint.prices[0], known))
-    powers = np.minimum(outcome.x * network.circuit_power, network.max_power)
+    powers = network._watts(outcome.x)
     return Proposal(outcome.prices, powers, upper_bound=outcome.bound, iterations=outcome.nodes)
 
 

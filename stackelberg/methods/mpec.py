@@ -78,7 +78,7 @@ def _as_equilibrium(scenario: Scenario, x: Floats, price: float | None) -> Propo
     settled = settle(game, game.costs(prices), x)
     if settled is None or game.leak @ settled > scenario._budget * (1 + 1e-10):
         return None
-    powers = np.minimum(settled * network.circuit_power, network.max_power)
+    powers = network._watts(settled)
     return Proposal(prices, powers) if deviations(network, prices, powers).verified else None
 
 

@@ -42,13 +42,14 @@ def propose(scenario: Scenario, options: Options) -> Proposal:
         seed = (options.seed * _ROUNDS + rounds) % 2**32
         powers, efficiency, learnt = _react(scenario, prices, options.schedule, seed)
         announced = _announce(scenario, prices, powers, efficiency)
-        for happened, name in (
-            (network.macro_sinr(powers) >= (scenario.macro_sinr or _DEFAULT_TARGET), "the macro SINR target is met"),
-            (np.allclose(announced, prices, rtol=1e-9, atol=0), "the prices no longer change"),
-            (rounds == _ROUNDS, "the limit on rounds is reached"),
-            (options.deadline.passed(), "time is up"),
-        ):
-            reason = reason or (name if happened else None)
+        if network.macro_sinr(powers) >= (scenario.macro_sinr or _DEFAULT_TARGET):
+            reason = "the macro SINR target is met"
+        elif np.allclose(announced, prices, rtol=1e-9, atol=0):
+            reason = "the prices no longer change"
+        elif rounds == _ROUNDS:
+            reason = "the limit on rounds is reached"
+        elif options.deadline.passed():
+            reason = "time is up"
         if reason:
             break
         prices = announced

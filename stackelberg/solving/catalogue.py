@@ -37,6 +37,12 @@ def refusal(name: str, scenario: Scenario) -> str | None:
     return f"{name} takes up to {most} femtocells, not {cells:,}; use the method branch-and-bound"
 
 
+def require_workable(names: list[str], scenario: Scenario) -> None:
+    for name in names:
+        if reason := refusal(name, scenario):
+            raise InputError(reason)
+
+
 def require_distinct(names: list[str]) -> None:
     for name in names:
         if names.count(name) > 1:

@@ -37,7 +37,7 @@ def measure(scenario: Scenario, proposal: Proposal) -> dict[str, Any]:
         if not found:
             raise MethodFailure("no equilibrium of the followers was found at these prices")
         x = max(found, key=lambda x: leaders_choice(scenario, prices, x))
-        powers = np.minimum(x * network.circuit_power, network.max_power)
+        powers = network._watts(x)
 
     replay, remarks = describe_replays(replays, lambda last: _same(game, x, last), lambda last: float(paid @ last))
     proved, others = examine(game, prices)

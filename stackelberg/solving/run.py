@@ -4,14 +4,14 @@ import contextlib
 import dataclasses
 
 from stackelberg import _clock
-from stackelberg._errors import InputError, require_choice, require_number, require_whole
+from stackelberg._errors import require_choice, require_number, require_whole
 from stackelberg.game.layout import DiscLayout
 from stackelberg.game.learning import SCHEDULES
 from stackelberg.game.network import Network
 from stackelberg.game.result import Result
 from stackelberg.game.scenario import Scenario, as_scenario
-from stackelberg.methods.contract import MethodFailure, Options, Progress
-from stackelberg.solving.catalogue import Method, MethodSpec, find_method, refusal
+from stackelberg.methods.contract import MethodFailure, Options, Progress, Proposal
+from stackelberg.solving.catalogue import Method, MethodSpec, find_method, require_workable
 from stackelberg.solving.score import decibels, score
 
 
@@ -57,6 +57,11 @@ def run_method(scenario: Scenario, method: Method, options: Options) -> Result:
         return unanswered(scenario, method.name, "failed", str(failure), _clock.now() - began)
 
 
+def score_given(scenario: Scenario, name: str, proposal: Proposal) -> Result:
+    """Score a proposal that was made elsewhere, and so comes with no bound."""
+    return run_method(scenario, Method(name, lambda *_: proposal, False), make_options(1e-6, 0))
+
+
 def solve(
     scenario: Scenario | Network | None = None,
     method: MethodSpec = "exact",
@@ -74,8 +79,7 @@ def solve(
     `seed` and `schedule` steer learning. `progress(revenue, upper_bound)` is called as a proof advances.
     """
     scenario, chosen = scenario_or_default(scenario), find_method(method)
-    if reason := refusal(chosen.name, scenario):
-        raise InputError(reason)
+    require_workable([chosen.name], scenario)
     options = make_options(gap, time_limit, seed, schedule, progress)
     with options.deadline.ending_on_interrupt() if chosen.built_in else contextlib.nullcontext():
         result = run_method(scenario, chosen, options)

@@ -15,8 +15,7 @@ from stackelberg.game.network import Network, real_array
 from stackelberg.game.result import Result
 from stackelberg.game.scenario import Scenario, as_scenario
 from stackelberg.methods.contract import Proposal
-from stackelberg.solving.catalogue import Method
-from stackelberg.solving.run import make_options, run_method
+from stackelberg.solving.run import score_given
 
 
 def _is_distribution(strategy: Floats | None, levels: Floats | None) -> bool:
@@ -55,4 +54,4 @@ def verify(
     scenario = as_scenario(scenario)
     given = read_prices(Path(prices), scenario, variable, decimal) if isinstance(prices, str | os.PathLike) else prices
     proposal = _claim(scenario, given) if isinstance(given, Result) else Proposal(scenario._price_vector(given))
-    return run_method(scenario, Method("verify", lambda *_: proposal, True), make_options(1e-6, 0))
+    return score_given(scenario, "verify", proposal)

@@ -14,7 +14,7 @@ from stackelberg.game.network import Network
 from stackelberg.game.result import Result
 from stackelberg.game.scenario import Scenario
 from stackelberg.methods.contract import Progress
-from stackelberg.solving.catalogue import BUILT_IN, MethodSpec, find_method, refusal, require_distinct
+from stackelberg.solving.catalogue import BUILT_IN, MethodSpec, find_method, refusal, require_distinct, require_workable
 from stackelberg.solving.run import scenario_or_default, solve
 
 
@@ -87,8 +87,7 @@ def compare(
         methods = [name for name in usual if not refusal(name, scenario)]
     specs = list(dict.fromkeys(["exact", *methods, *solvers]))
     names = [find_method(spec).name for spec in specs]
-    for reason in filter(None, (refusal(name, scenario) for name in names)):
-        raise InputError(reason)
+    require_workable(names, scenario)
     require_distinct(names)
     if report is not None:
         require_writable(Path(report), [*scenario._sources, *(spec for spec in specs if not callable(spec))])

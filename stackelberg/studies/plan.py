@@ -18,7 +18,7 @@ from stackelberg.files.gains import count_drops
 from stackelberg.files.scenarios import build_scenario
 from stackelberg.files.schema import TABLES, Table, choice, validate, with_settings
 from stackelberg.game.scenario import Scenario
-from stackelberg.solving.catalogue import find_method, refusal, require_distinct
+from stackelberg.solving.catalogue import find_method, require_distinct, require_workable
 from stackelberg.solving.plugins import Plugin
 from stackelberg.solving.run import make_options
 
@@ -199,8 +199,7 @@ def _read_plan(path: Path) -> Plan:
     for index in range(0, len(plan), len(seeds)):  # mistakes show now, not an hour into the run
         scenario = plan.scenario(index)
         gain_files |= dict.fromkeys(scenario._sources[1:])
-        for reason in filter(None, (refusal(name, scenario) for name in job.names)):
-            raise InputError(reason)
+        require_workable(job.names, scenario)
     for number, file in enumerate(gain_files):
         plan.inputs.append(file)
         fingerprint[f"gain file {number + 1}, {file.name}"] = _digest(file.read_bytes())

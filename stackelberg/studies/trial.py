@@ -15,9 +15,9 @@ from stackelberg.files.scenarios import build_scenario
 from stackelberg.game.result import Result
 from stackelberg.game.scenario import Scenario
 from stackelberg.methods.contract import Proposal
-from stackelberg.solving.catalogue import Method, find_method
+from stackelberg.solving.catalogue import find_method
 from stackelberg.solving.plugins import Plugin
-from stackelberg.solving.run import make_options, run_method, unanswered
+from stackelberg.solving.run import make_options, run_method, score_given, unanswered
 from stackelberg.solving.score import decibels
 from stackelberg.studies.comparison import against
 from stackelberg.studies.plan import Job
@@ -59,8 +59,7 @@ def _run(scenario: Scenario, method: str | Plugin, job: Job, seed: int) -> tuple
     prices, message, seconds, timed_out = sandbox.ask(method, scenario, seed, job.time_limit)
     if prices is None:
         return unanswered(scenario, method.__name__, "failed", message, seconds), timed_out
-    answered = Method(method.__name__, lambda *_: Proposal(prices), False)
-    return dataclasses.replace(run_method(scenario, answered, make_options(job.gap, 0)), seconds=seconds), False
+    return dataclasses.replace(score_given(scenario, method.__name__, Proposal(prices)), seconds=seconds), False
 
 
 def _row(result: Result, timed_out: bool, truth: Result, best_known: float) -> dict[str, Any]:
