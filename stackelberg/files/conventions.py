@@ -83,7 +83,8 @@ def _column_order(down: list[str], across: list[str], notes: list[str]) -> list[
     numbers = [[re.sub(r"\D", "", label) for label in side] for side in (down, across)]
     shared = set(rows) & columns.keys() and not "".join(down + across).isdigit()
     if shared or (numbers[0] != numbers[1] and sorted(numbers[0]) == sorted(numbers[1])):
-        odd = next(label for label in across if _link_name(label) not in rows)
+        strangers = [label for label in across if _link_name(label) not in rows]
+        odd = (strangers or [label for label in across if label not in down])[0]
         raise InputError(f"'{odd}' labels a column, but no row; give both ends of a link one name")
     if not "".join(down).isdigit() or not "".join(across).isdigit():
         notes.append("Rows and columns have different labels, and were matched by position.")

@@ -149,6 +149,7 @@ def test_declared_conventions(tmp_path, content, settings):
         (LONG[:-2].to_csv(index=False), {}, "no row gives the gain from lab 2 to Küche"),
         (LONG.iloc[[*range(9), 4]].to_csv(index=False), {}, "rows 6 and 11 both"),
         (LONG.to_csv(index=False).replace("-45.5", "-45,5"), {}, "row 10 has more cells"),
+        (pd.DataFrame(DB, ["a", "b", "c"], ["a", "A", "b"]).to_csv(), {}, "'A' labels a column, but no row"),
         (CLEAN, {"drop": 1}, "drop does not apply"),
         (b"", {}, "empty"),
         (b"\x00\x00\x00\x01binary" * 9, {}, "binary|not text"),
