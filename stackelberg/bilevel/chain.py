@@ -11,13 +11,13 @@ import numpy as np
 from stackelberg import _clock
 from stackelberg._errors import InputError, require_choice, require_number, require_whole
 from stackelberg.bilevel.diagnosis import explain_failure, explain_unbounded, linear_conflict
-from stackelberg.bilevel.kkt import SingleLevel
-from stackelberg.bilevel.probe import Probe
+from stackelberg.bilevel.local.search import Search
+from stackelberg.bilevel.local.stationarity import classify
+from stackelberg.bilevel.local.treatments import TREATMENTS
+from stackelberg.bilevel.model.kkt import SingleLevel
+from stackelberg.bilevel.model.structure import read_model
+from stackelberg.bilevel.referee.probe import Probe
 from stackelberg.bilevel.result import BilevelResult
-from stackelberg.bilevel.search import Search
-from stackelberg.bilevel.stationarity import classify
-from stackelberg.bilevel.structure import read_model
-from stackelberg.bilevel.treatments import TREATMENTS
 
 _AUTO_PROOF_SECONDS = 5.0
 
@@ -77,7 +77,7 @@ def solve_model(
     with probe.restoring(), deadline.ending_on_interrupt(), np.errstate(all="ignore"):
         search = Search(probe, complementarity, seed, deadline.share(0.6 if proving else 1), ipopt_options)
         if proving:
-            from stackelberg.bilevel.proof import certify, prove
+            from stackelberg.bilevel.proof.rounds import certify, prove
 
             search.certify = functools.partial(certify, search)
         search.multistart(starts)

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.optimize import least_squares, linprog
 
 from stackelberg._types import Floats
-from stackelberg.bilevel.probe import Probe, evaluate
-from stackelberg.bilevel.referee import best_reply, play_replies
-from stackelberg.bilevel.search import Search
-from stackelberg.bilevel.structure import Row, free_variables
+from stackelberg.bilevel.local.search import Search
+from stackelberg.bilevel.model.structure import Row, free_variables
+from stackelberg.bilevel.referee.probe import Probe, evaluate
+from stackelberg.bilevel.referee.replies import best_reply, play_replies
 
 
 def _names(rows: list[Row]) -> str:

@@ -13,10 +13,10 @@ import pyomo.environ as pyo
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Bools, Floats, Ints
-from stackelberg.bilevel.continuation import descend
-from stackelberg.bilevel.kkt import SingleLevel
-from stackelberg.bilevel.nlp import Program
-from stackelberg.bilevel.structure import read_model
+from stackelberg.bilevel.local.continuation import descend
+from stackelberg.bilevel.local.nlp import Program
+from stackelberg.bilevel.model.kkt import SingleLevel
+from stackelberg.bilevel.model.structure import read_model
 from stackelberg.game.mixed import appraise, as_lists, level_efficiencies, pure
 from stackelberg.game.scenario import Scenario
 from stackelberg.methods.contract import Proposal

@@ -7,10 +7,10 @@ import numpy as np
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats, Ints
-from stackelberg.bilevel.continuation import descend
-from stackelberg.bilevel.kkt import SingleLevel
-from stackelberg.bilevel.nlp import Program
-from stackelberg.bilevel.structure import read_model
+from stackelberg.bilevel.local.continuation import descend
+from stackelberg.bilevel.local.nlp import Program
+from stackelberg.bilevel.model.kkt import SingleLevel
+from stackelberg.bilevel.model.structure import read_model
 from stackelberg.game.check import deviations
 from stackelberg.game.followers import settle
 from stackelberg.game.kernels import best_paying_powers, slopes

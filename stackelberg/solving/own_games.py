@@ -7,7 +7,7 @@ from typing import Any
 
 from stackelberg._errors import InputError
 from stackelberg.bilevel.chain import solve_model
-from stackelberg.bilevel.export import nl_files
+from stackelberg.bilevel.model.export import nl_files
 from stackelberg.bilevel.result import BilevelResult
 from stackelberg.files.access import PathLike, require_writable, write_text
 from stackelberg.solving.plugins import Plugin, describe_failure

@@ -5,8 +5,8 @@ import pytest
 
 import stackelberg as sb
 from benchmarks.bilevel_problems import problems
-from stackelberg.bilevel.kkt import SingleLevel
-from stackelberg.bilevel.structure import read_model
+from stackelberg.bilevel.model.kkt import SingleLevel
+from stackelberg.bilevel.model.structure import read_model
 
 
 def game(leader=lambda x, y: (x - 3) ** 2 + (y - 2) ** 2, follower=lambda x, y: (y - x) ** 2, bounds=(None, 1)):

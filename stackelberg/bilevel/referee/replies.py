@@ -10,9 +10,9 @@ from scipy.linalg import qr
 from scipy.optimize import Bounds, linprog, minimize
 
 from stackelberg._types import Bools, Floats, Ints
-from stackelberg.bilevel.convexity import follower_shape
-from stackelberg.bilevel.probe import Probe, evaluate
-from stackelberg.bilevel.structure import Player, Row
+from stackelberg.bilevel.model.structure import Player, Row
+from stackelberg.bilevel.referee.convexity import follower_shape
+from stackelberg.bilevel.referee.probe import Probe, evaluate
 
 FEASIBILITY_TOLERANCE = 1e-8
 _SAMPLES = 300

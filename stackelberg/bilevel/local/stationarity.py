@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from stackelberg._types import Floats
-from stackelberg.bilevel.nlp import Program
+from stackelberg.bilevel.local.nlp import Program
 
 _ACTIVE = 1e-7
 _MOST_VARIABLES = 1000

@@ -11,10 +11,10 @@ from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.core import expr as nodes
 
 from stackelberg._types import Floats
-from stackelberg.bilevel.convexity import value_range
-from stackelberg.bilevel.expressions import Rebuilder
-from stackelberg.bilevel.kkt import SingleLevel
-from stackelberg.bilevel.structure import Bilevel, free_variables, span
+from stackelberg.bilevel.model.expressions import Rebuilder
+from stackelberg.bilevel.model.kkt import SingleLevel
+from stackelberg.bilevel.model.structure import Bilevel, free_variables, span
+from stackelberg.bilevel.referee.convexity import value_range
 
 _FUNCTIONS = SimpleNamespace(
     **{name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")},

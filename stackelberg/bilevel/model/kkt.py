@@ -12,8 +12,8 @@ from pyomo.repn import generate_standard_repn
 
 from stackelberg._errors import InputError, one_line
 from stackelberg._types import Floats
-from stackelberg.bilevel.expressions import Rebuilder
-from stackelberg.bilevel.structure import Bilevel, Player, Row, free_variables, span
+from stackelberg.bilevel.model.expressions import Rebuilder
+from stackelberg.bilevel.model.structure import Bilevel, Player, Row, free_variables, span
 
 
 class Pair(NamedTuple):

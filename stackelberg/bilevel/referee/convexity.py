@@ -9,8 +9,8 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core import expr as nodes
 from pyomo.repn import generate_standard_repn
 
-from stackelberg.bilevel.expressions import Rebuilder
-from stackelberg.bilevel.structure import Player, span
+from stackelberg.bilevel.model.expressions import Rebuilder
+from stackelberg.bilevel.model.structure import Player, span
 
 # A curvature is the set of things that an expression is known to be. An affine one is both.
 CONVEX, CONCAVE = 1, -1

@@ -6,11 +6,11 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 
 from stackelberg._clock import Deadline
-from stackelberg.bilevel.global_bound import NoBound, require_differentiable, solve_globally
-from stackelberg.bilevel.kkt import SingleLevel
-from stackelberg.bilevel.referee import Reply, best_reply
-from stackelberg.bilevel.search import Search
-from stackelberg.bilevel.structure import Bilevel
+from stackelberg.bilevel.local.search import Search
+from stackelberg.bilevel.model.kkt import SingleLevel
+from stackelberg.bilevel.model.structure import Bilevel
+from stackelberg.bilevel.proof.global_bound import NoBound, require_differentiable, solve_globally
+from stackelberg.bilevel.referee.replies import Reply, best_reply
 
 _ROUNDS = 40
 _FOLLOWER_SECONDS = 2.0

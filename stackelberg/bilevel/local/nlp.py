@@ -11,10 +11,10 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from stackelberg._types import Floats, Ints
-from stackelberg.bilevel.expressions import Rebuilder
-from stackelberg.bilevel.kkt import SingleLevel
-from stackelberg.bilevel.structure import span
-from stackelberg.bilevel.treatments import TREATMENTS
+from stackelberg.bilevel.local.treatments import TREATMENTS
+from stackelberg.bilevel.model.expressions import Rebuilder
+from stackelberg.bilevel.model.kkt import SingleLevel
+from stackelberg.bilevel.model.structure import span
 
 
 class _Evaluator:

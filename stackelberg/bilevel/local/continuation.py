@@ -10,7 +10,7 @@ import numpy as np
 from stackelberg._clock import Deadline
 from stackelberg._errors import InputError
 from stackelberg._types import Floats
-from stackelberg.bilevel.nlp import Program
+from stackelberg.bilevel.local.nlp import Program
 
 _LAST_TOLERANCE = 1e-8
 _SHRINK = 1e-2

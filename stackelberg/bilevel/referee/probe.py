@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
 from stackelberg._types import Floats, Ints
-from stackelberg.bilevel.structure import Bilevel, Player, Row, free_variables, span
+from stackelberg.bilevel.model.structure import Bilevel, Player, Row, free_variables, span
 
 
 def evaluate(expression: Any) -> float:

@@ -8,11 +8,11 @@ import numpy as np
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
-from stackelberg.bilevel.continuation import descend
-from stackelberg.bilevel.kkt import SingleLevel
-from stackelberg.bilevel.nlp import Program
-from stackelberg.bilevel.probe import Probe
-from stackelberg.bilevel.referee import FEASIBILITY_TOLERANCE, Reply, best_reply, play_replies
+from stackelberg.bilevel.local.continuation import descend
+from stackelberg.bilevel.local.nlp import Program
+from stackelberg.bilevel.model.kkt import SingleLevel
+from stackelberg.bilevel.referee.probe import Probe
+from stackelberg.bilevel.referee.replies import FEASIBILITY_TOLERANCE, Reply, best_reply, play_replies
 
 _CUT_ROUNDS = 25
 _FAR = 1e7

@@ -1,0 +1,1 @@
+"""Judges a point by solving each follower again alone."""
