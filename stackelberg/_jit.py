@@ -80,7 +80,9 @@ class _Notice(event.Listener):
     given = False
 
     def on_start(self, compilation: Any) -> None:
-        if not self.given and compilation.data["dispatcher"].py_func.__module__.startswith("stackelberg."):
+        # Numba tells every listener of users' functions too, and those made by exec or jitclass have no module.
+        module = getattr(compilation.data["dispatcher"].py_func, "__module__", None)
+        if not self.given and str(module).startswith("stackelberg."):
             self.given = True
             print("Compiling numerical kernels for this machine; later runs reuse them.", file=sys.stderr, flush=True)
 
