@@ -4,22 +4,22 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from stackelberg._errors import InputError
+from stackelberg._moved import keep_old_names
 from stackelberg._version import __version__
 
 if TYPE_CHECKING:
     from stackelberg.bilevel.result import BilevelResult
     from stackelberg.files.results import load_result, save
     from stackelberg.files.scenarios import generate, load
-    from stackelberg.game.followers import play
-    from stackelberg.game.learning import learn
     from stackelberg.game.network import Network
     from stackelberg.game.result import Result
     from stackelberg.game.scenario import Scenario
+    from stackelberg.paper.reproduction import reproduce
+    from stackelberg.solving.dynamics import learn, play
     from stackelberg.solving.own_games import export_nl, solve_bilevel
     from stackelberg.solving.run import solve
     from stackelberg.solving.verification import verify
     from stackelberg.studies.comparison import compare
-    from stackelberg.studies.reproduction import reproduce
     from stackelberg.studies.sweep import study
 
 # Imported on first use, so that `--help` does not wait for the solvers.
@@ -31,11 +31,11 @@ _HOMES = {
     "compare": "studies.comparison",
     "export_nl": "solving.own_games",
     "generate": "files.scenarios",
-    "learn": "game.learning",
+    "learn": "solving.dynamics",
     "load": "files.scenarios",
     "load_result": "files.results",
-    "play": "game.followers",
-    "reproduce": "studies.reproduction",
+    "play": "solving.dynamics",
+    "reproduce": "paper.reproduction",
     "save": "files.results",
     "solve": "solving.run",
     "solve_bilevel": "solving.own_games",
@@ -63,6 +63,8 @@ __all__ = [
     "study",
     "verify",
 ]
+
+keep_old_names()
 
 
 def __getattr__(name: str) -> Any:

@@ -23,6 +23,16 @@ def discount(seconds: float) -> None:
     _pauses.seconds += seconds
 
 
+@contextmanager
+def paused() -> Iterator[None]:
+    """Keep an import of a heavy solver off the clock."""
+    began = now()
+    try:
+        yield
+    finally:
+        discount(now() - began)
+
+
 class Deadline:
     """Long loops poll this, so that they stop only where their state is whole."""
 

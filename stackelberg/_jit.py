@@ -49,17 +49,23 @@ def _cache_root() -> Path:
     return Path(scratch)
 
 
+def _reachable(package: str) -> list[Path]:
+    """Every file whose code or constants can be compiled into a kernel of this package."""
+    files = {path for name in (package, "game", "search") for path in (_PACKAGE / name).rglob("*.py")}
+    with_kernels = {path for path in files if b"@kernel" in path.read_bytes()}
+    return sorted({*with_kernels, *(_PACKAGE / "game" / "utilities").rglob("*.py"), _PACKAGE / "game" / "rounding.py"})
+
+
 @functools.cache
-def _cache_folder(subpackage: Path) -> str:
+def _cache_folder(package: str) -> str:
     """Numba misses changes to a callee in another file, so the folder is named after all that a kernel can call."""
-    sources = (path.read_bytes() for path in sorted({*subpackage.glob("*.py"), *(_PACKAGE / "game").glob("*.py")}))
-    digest = hashlib.sha256(b"".join(source for source in sources if b"@kernel" in source))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in _reachable(package)))
     return str(_cache_root() / f"kernels-{digest.hexdigest()[:16]}")
 
 
 def _compile(function: Function, **options: Any) -> Function:
     previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
+    numba.config.CACHE_DIR = _cache_folder(function.__module__.split(".")[1])
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
     finally:

@@ -1,25 +1,117 @@
 """The promises of docs/architecture.md."""
 
+import ast
+import importlib
+import inspect
 import json
+import pickle
 import re
 import shutil
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import stackelberg as sb
+from stackelberg import _jit
 from stackelberg.studies import study_report, sweep
 from tests.support import ROOT
 
-LAYERS = ["game", "bilevel", "bounds", "methods", "files", "solving", "studies", "cli"]
+PACKAGE = ROOT / "stackelberg"
+# A package may import from those of earlier layers, and not from another of its own layer.
+LAYERS = [
+    "game bilevel",
+    "search",
+    "continuous levels",
+    "methods",
+    "files",
+    "solving",
+    "reports",
+    "studies",
+    "paper",
+    "cli",
+]
+RANKS = {package: rank for rank, layer in enumerate(LAYERS) for package in layer.split()}
 STORED = ROOT / "tests" / "stored" / "format-1"
 
 
-@pytest.mark.parametrize("package", LAYERS)
-def test_imports_point_one_way(package):
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "stackelberg" / package).rglob("*.py"))
-    used = set(re.findall(r"(?:from|import) stackelberg\.([a-z]+)", source))
-    assert used <= ({package} if package == "bilevel" else set(LAYERS[: LAYERS.index(package) + 1]))
+def backward_imports(package, source):
+    names = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute"
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+    used = {name.split(".")[1] for name in names if name.startswith("stackelberg.")} & RANKS.keys()
+    return {other for other in used - {package} if RANKS[other] >= RANKS[package]}
+
+
+def test_imports_point_one_way():
+    for path in PACKAGE.glob("*/**/*.py"):
+        assert not backward_imports(path.relative_to(PACKAGE).parts[0], path.read_text("utf-8")), path
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["import stackelberg.cli.flags", "from stackelberg import methods", "from stackelberg.levels.check import pure"],
+)
+def test_a_backward_import_is_caught(line):
+    assert backward_imports("continuous", f"def late():\n    {line}")
+
+
+def test_only_the_game_package_touches_private_members_of_scenarios_and_networks():
+    scenario = sb.generate()
+    private = {name for owner in (scenario, scenario.network) for name in dir(owner) if re.match("_[a-z]", name)}
+    assert private
+    for path in set(PACKAGE.rglob("*.py")) - set((PACKAGE / "game").glob("*.py")):
+        assert not re.findall(rf"(?<!self)\.({'|'.join(private)})\b", path.read_text("utf-8")), path
+
+
+def files_compiled_into(function):
+    """The files of the kernels and upper-case constants that a function names."""
+    names, scope = function.__code__.co_names, function.__globals__
+    named = [scope[name] for name in names if name in scope]
+    named += [getattr(module, name, None) for module in named if inspect.ismodule(module) for name in names]
+    callees = [getattr(entry, "py_func", entry) for entry in named]
+    files = {Path(inspect.getfile(callee)) for callee in callees if inspect.isfunction(callee)}
+    for node in ast.parse(Path(inspect.getfile(function)).read_text("utf-8")).body:
+        if isinstance(node, ast.ImportFrom) and any(a.name.isupper() and a.name in names for a in node.names):
+            files.add(Path(sys.modules[node.module].__file__))
+    return {file for file in files if file.is_relative_to(PACKAGE)}
+
+
+def test_the_kernel_cache_is_named_after_every_file_that_a_kernel_reaches():
+    sources = [path for path in PACKAGE.glob("*/**/*.py") if "@kernel" in path.read_text("utf-8")]
+    assert sources
+    for path in sources:
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        module, covered = importlib.import_module(".".join(parts)), set(_jit._reachable(parts[1]))
+        for entry in vars(module).values():
+            if hasattr(entry, "py_func"):
+                assert files_compiled_into(entry.py_func) <= covered, entry
+        assert set((PACKAGE / "game" / "utilities").rglob("*.py")) <= covered  # reached by type, not by name
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        "game.network Network",
+        "game.scenario Scenario",
+        "game.scenario Levels",
+        "game.result Result",
+        "game.layout Drop",
+        "game.followers Play",
+        "game.followers play",
+        "game.learning Learning",
+        "game.learning learn",
+        "studies.reproduction reproduce",
+    ],
+)
+def test_the_names_in_a_releases_pickles_are_found(place):
+    module, name = place.split()
+    assert pickle.loads(f"cstackelberg.{module}\n{name}\n.".encode()).__name__ == name
 
 
 def test_stored_scenarios_and_results_still_open():

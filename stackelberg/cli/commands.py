@@ -12,9 +12,10 @@ import stackelberg
 from stackelberg import InputError
 from stackelberg.cli import flags
 from stackelberg.cli.terminal import Ticker, output_diverted
+from stackelberg.methods import BUILT_IN
 
 if TYPE_CHECKING:
-    from stackelberg import BilevelResult, Result
+    from stackelberg import BilevelResult, Result, Scenario
 
 app = typer.Typer(
     help="Ground-truth Stackelberg equilibria for interference pricing, and for your own games in Pyomo.",
@@ -25,10 +26,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _MODEL_FLAGS = ("starts", "complementarity", "ipopt", "nl")
-_METHODS = (
-    "exact, mpec, branch-and-bound, price-search, asymptotic, asymptotic-corrected, no-price, price-update, or a "
-    "plug-in FILE.py. For MODEL.py: auto, local or global."
-)
+_METHODS = f"{', '.join(BUILT_IN)}, or a plug-in FILE.py. For MODEL.py: auto, local or global."
 
 
 def _check_output(path: Path | None, *inputs: Path | None) -> None:
@@ -38,6 +36,12 @@ def _check_output(path: Path | None, *inputs: Path | None) -> None:
     if path is not None:
         require_result_name(path)
         require_writable(path, filter(None, inputs))
+
+
+def _sources(scenario: "Scenario") -> tuple[Path, ...]:
+    from stackelberg.game.scenario import origin_of
+
+    return origin_of(scenario).sources
 
 
 def _print_json(data: Any) -> None:
@@ -77,8 +81,10 @@ def _options(
     pass
 
 
-def _solve_model(path: Path, given: dict[str, Any], options: dict[str, Any]) -> "BilevelResult":
-    if settings := flags.scenario_settings(given):
+def _solve_model(
+    path: Path, keys: flags.ScenarioFlags, given: dict[str, Any], options: dict[str, Any]
+) -> "BilevelResult":
+    if settings := keys.settings():
         raise InputError(f"{next(iter(settings))} is a setting of scenarios, and does not apply to a Pyomo model")
     if given["nl"] is not None:
         stackelberg.export_nl(path, path=given["nl"])
@@ -88,6 +94,7 @@ def _solve_model(path: Path, given: dict[str, Any], options: dict[str, Any]) -> 
 
 
 @app.command()
+@flags.with_scenario_flags()
 def solve(
     context: Context,
     source: Annotated[
@@ -100,15 +107,8 @@ def solve(
     output: flags.Output = None,
     seed: flags.Seed = 0,
     schedule: Annotated[str, Option(help="The learning rates of price-update: default or paper.")] = "default",
-    pricing: flags.Pricing = None,
-    macro_sinr: flags.MacroSinr = None,
-    gain_unit: flags.GainUnit = None,
-    bandwidth: flags.Bandwidth = None,
-    noise: flags.Power = None,
-    macro_power: flags.Power = None,
-    circuit_power: flags.Power = None,
-    max_power: flags.Power = None,
-    settings: flags.Settings = None,
+    *,
+    keys: flags.ScenarioFlags,
     starts: Annotated[int | None, Option(help="MODEL.py: the number of local solves. Default: 12.")] = None,
     complementarity: Annotated[str | None, Option(help="MODEL.py: scholtes (the default) or penalty.")] = None,
     ipopt: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="MODEL.py: an IPOPT option.")] = None,
@@ -120,19 +120,19 @@ def solve(
     with output_diverted():
         if source is not None and source.suffix == ".py":
             _check_output(output, source)
-            result = _solve_model(source, context.params, options)
+            result = _solve_model(source, keys, context.params, options)
         else:
             for name in filter(context.params.get, _MODEL_FLAGS):
                 raise InputError(f"--{name} applies only to a Pyomo model, MODEL.py")
-            scenario = flags.read_scenario(source, context.params)
-            _check_output(output, Path(method), *scenario._sources)
+            scenario = keys.read(source)
+            _check_output(output, Path(method), *_sources(scenario))
             result = stackelberg.solve(scenario, method, schedule=schedule, progress=Ticker().proof, **options)
     _report(result, as_json, output)
 
 
 @app.command()
+@flags.with_scenario_flags()
 def compare(
-    context: Context,
     source: flags.Source = None,
     solver: Annotated[list[Path] | None, Option(help="A plug-in FILE.py to compare too. Repeatable.")] = None,
     method: Annotated[list[str] | None, Option(help="Run only this beside exact. Repeatable.")] = None,
@@ -141,22 +141,15 @@ def compare(
     as_json: flags.Json = False,
     report: Annotated[Path | None, Option(help="Also write an HTML report, with a map and the revenue curve.")] = None,
     seed: flags.Seed = 0,
-    pricing: flags.Pricing = None,
-    macro_sinr: flags.MacroSinr = None,
-    gain_unit: flags.GainUnit = None,
-    bandwidth: flags.Bandwidth = None,
-    noise: flags.Power = None,
-    macro_power: flags.Power = None,
-    circuit_power: flags.Power = None,
-    max_power: flags.Power = None,
-    settings: flags.Settings = None,
+    *,
+    keys: flags.ScenarioFlags,
 ) -> None:
     """Set every method's accuracy against its cost."""
     from stackelberg.cli.tables import print_comparison
 
     options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "seed": seed, "report": report}
     with output_diverted():
-        scenario = flags.read_scenario(source, context.params)
+        scenario = keys.read(source)
         results = stackelberg.compare(scenario, method, solvers=solver or (), progress=Ticker().proof, **options)
     if as_json:
         _print_json({"format": 1, "results": [result.to_dict() for result in results]})
@@ -167,42 +160,34 @@ def compare(
 
 
 @app.command()
+@flags.with_scenario_flags()
 def verify(
-    context: Context,
     source: Annotated[Path, Argument(metavar="SCENARIO", help="A scenario or a gain table.")],
     prices: Annotated[Path, Argument(metavar="PRICES", help="A file with K prices or one for all, or a result.")],
     variable: Annotated[str | None, Option(help="The array, sheet or column of PRICES that holds them.")] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark in PRICES, where it is ambiguous.")] = None,
     as_json: flags.Json = False,
     output: flags.Output = None,
-    pricing: flags.Pricing = None,
-    macro_sinr: flags.MacroSinr = None,
-    gain_unit: flags.GainUnit = None,
-    bandwidth: flags.Bandwidth = None,
-    noise: flags.Power = None,
-    macro_power: flags.Power = None,
-    circuit_power: flags.Power = None,
-    max_power: flags.Power = None,
-    settings: flags.Settings = None,
+    *,
+    keys: flags.ScenarioFlags,
 ) -> None:
     """Score prices that were found elsewhere."""
     with output_diverted():
-        scenario = flags.read_scenario(source, context.params)
-        _check_output(output, prices, *scenario._sources)
+        scenario = keys.read(source)
+        _check_output(output, prices, *_sources(scenario))
         result = stackelberg.verify(scenario, prices, variable=variable, decimal=decimal)
     _report(result, as_json, output)
 
 
 @app.command()
+@flags.with_scenario_flags(network=False)
 def generate(
-    context: Context,
     output: Annotated[Path, Option("--output", "--out", "-o", help="The scenario to write.")] = Path("scenario.toml"),
     cells: Annotated[int, Option(help="The number of femtocells.")] = 6,
     seed: Annotated[int, Option(help="Seed of the layout.")] = 0,
     shadowing: Annotated[str | None, Option(help="Lognormal shadowing, such as 8dB.")] = None,
-    pricing: flags.Pricing = None,
-    macro_sinr: flags.MacroSinr = None,
-    settings: flags.Settings = None,
+    *,
+    keys: flags.ScenarioFlags,
     force: Annotated[bool, Option("--force", help="Replace existing files.")] = False,
 ) -> None:
     """Draw a network, and write it as a scenario and its gains."""
@@ -211,7 +196,8 @@ def generate(
     for path in (output, gains_path(output)) if output.name else ():
         if path.exists() and not force:
             raise InputError(f"{path} exists; choose another name with -o, or replace it with --force")
-    stackelberg.save(stackelberg.generate(**{"seed": seed} | flags.scenario_settings(context.params)), output)
+    settings = {"seed": seed} | keys.settings(cells=cells, shadowing=shadowing)
+    stackelberg.save(stackelberg.generate(**settings), output)
     print(f"Wrote {output} and {gains_path(output)}")
 
 
@@ -232,7 +218,7 @@ def study(
     except KeyboardInterrupt:
         _fail("interrupted; run the same command again to resume", 130)
     from stackelberg.cli.tables import print_table
-    from stackelberg.studies.summary import readable
+    from stackelberg.reports.summary import readable
 
     print_table(*readable(summary), 2)
     print(f"Wrote {out / 'report.html'}")

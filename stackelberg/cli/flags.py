@@ -1,8 +1,11 @@
 """Flags that several commands share, and how they become a scenario."""
 
+import functools
 import tomllib
+from collections.abc import Callable
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
@@ -18,18 +21,29 @@ TimeLimit = Annotated[float, Option(help="Seconds after which the best answer so
 Seed = Annotated[int, Option(help="Seed for the methods that draw random numbers.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
 Output = Annotated[Path | None, Option("--output", "-o", help="Also write the result: JSON, or a table if .csv.")]
-Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set any scenario key. Repeatable.")]
-Pricing = Annotated[str | None, Option(help="per-user or uniform.")]
-MacroSinr = Annotated[str | None, Option(help="The macro link's SINR target, such as 3dB.")]
-GainUnit = Annotated[str | None, Option(help="dB or linear. For a bare gain table, dB unless given.")]
-Bandwidth = Annotated[str | None, Option(help="Such as 1MHz.")]
-Power = Annotated[str | None, Option(help="A power with its unit, such as 3dBm or 2mW.")]
 
-# A flag with one of these names sets the scenario key of that name.
-_SCENARIO_FLAGS = (
-    *("pricing", "macro_sinr", "gain_unit", "bandwidth", "noise", "macro_power", "circuit_power", "max_power"),
-    *("cells", "shadowing"),
+
+def _text_flag(name: str, explanation: str) -> Parameter:
+    annotation = Annotated[str | None, Option(help=explanation)]
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+# Each of these sets the scenario key of its name.
+_GAME_FLAGS = (
+    _text_flag("pricing", "per-user or uniform."),
+    _text_flag("macro_sinr", "The macro link's SINR target, such as 3dB."),
 )
+_NETWORK_FLAGS = (
+    _text_flag("gain_unit", "dB or linear. For a bare gain table, dB unless given."),
+    _text_flag("bandwidth", "Such as 1MHz."),
+    *(
+        _text_flag(name, "A power with its unit, such as 3dBm or 2mW.")
+        for name in ("noise", "macro_power", "circuit_power", "max_power")
+    ),
+)
+_Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set any scenario key. Repeatable.")]
+_SET_FLAG = Parameter("settings", Parameter.KEYWORD_ONLY, default=None, annotation=_Settings)
+Command = Callable[..., None]
 
 
 def _value(key: str, text: str) -> Any:
@@ -50,11 +64,36 @@ def assignments(texts: list[str] | None) -> dict[str, Any]:
     return pairs
 
 
-def scenario_settings(flags: dict[str, Any]) -> dict[str, Any]:
-    named = {key: flags[key] for key in _SCENARIO_FLAGS if flags.get(key) is not None}
-    return {key: _value(key, str(flag)) for key, flag in named.items()} | assignments(flags["settings"])
+class ScenarioFlags(NamedTuple):
+    """What was given for the flags named after scenario keys, and for --set."""
+
+    named: dict[str, str | None]
+    assigned: list[str] | None
+
+    def settings(self, **own: object) -> dict[str, Any]:
+        """As scenario keys, with those that a command has flags of its own for."""
+        named = {key: _value(key, str(flag)) for key, flag in (self.named | own).items() if flag is not None}
+        return named | assignments(self.assigned)
+
+    def read(self, source: Path | None) -> "Scenario":
+        settings = self.settings()
+        return stackelberg.generate(**settings) if source is None else stackelberg.load(source, **settings)
 
 
-def read_scenario(source: Path | None, flags: dict[str, Any]) -> "Scenario":
-    settings = scenario_settings(flags)
-    return stackelberg.generate(**settings) if source is None else stackelberg.load(source, **settings)
+def with_scenario_flags(*, network: bool = True) -> Callable[[Command], Command]:
+    """Show Typer the scenario flags in place of a command's parameter `keys`, which then receives them."""
+    named = (*_GAME_FLAGS, *(_NETWORK_FLAGS if network else ()))
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gathering(**given: Any) -> None:
+            keys = ScenarioFlags({flag.name: given.pop(flag.name) for flag in named}, given.pop(_SET_FLAG.name))
+            command(keys=keys, **given)
+
+        shown: list[Parameter] = []
+        for own in signature(command).parameters.values():
+            shown += (*named, _SET_FLAG) if own.name == "keys" else (own.replace(kind=Parameter.KEYWORD_ONLY),)
+        vars(gathering)["__signature__"] = Signature(shown)
+        return gathering
+
+    return decorate

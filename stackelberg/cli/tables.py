@@ -7,9 +7,9 @@ from rich.console import Console
 from rich.table import Table
 
 from stackelberg.bilevel.result import BilevelResult
-from stackelberg.game.result import Result
-from stackelberg.solving.score import decibels
-from stackelberg.studies.result_tables import comparison_remarks, comparison_table, describe_status, link_table, number
+from stackelberg.game.result import Result, decibels
+from stackelberg.game.utilities.catalogue import unit_of
+from stackelberg.reports.result_tables import comparison_remarks, comparison_table, describe_status, link_table, number
 
 
 def print_table(headings: list[str], rows: list[list[str]], text_columns: int) -> None:
@@ -32,16 +32,16 @@ def _uniqueness(result: Result) -> str:
     if result.unique:
         return "proved unique at these prices"
     verdict = "not proved unique" if result.unique is None else "not unique"
-    return f"{verdict}; the worst found earns {number(result.worst_revenue, '.7g')} nat/J"
+    return f"{verdict}; the worst found earns {number(result.worst_revenue, '.7g')} {unit_of(result)}"
 
 
 def print_result(result: Result) -> None:
     if result.prices is None or result.macro_sinr is None:
         return
     print_table(*link_table(result))
-    lines = {"revenue": f"{result.revenue:.9g} nat/J"}
+    lines = {"revenue": f"{result.revenue:.9g} {unit_of(result)}"}
     if result.upper_bound is not None:
-        lines["upper bound"] = f"{result.upper_bound:.9g} nat/J"
+        lines["upper bound"] = f"{result.upper_bound:.9g} {unit_of(result)}"
     lines["macro SINR"] = f"{decibels(result.macro_sinr):.2f} dB"
     lines["status"] = describe_status(result) + (" (interrupted)" if result.interrupted else "")
     source = f" (point from {result.details['found_by']})" if "found_by" in result.details else ""

@@ -14,6 +14,7 @@ from stackelberg.files.arrays import find_array, holds_arrays, read_array
 from stackelberg.files.cells import Numbers, Row, read_sheet, to_number
 from stackelberg.files.matrix_table import has_text, is_count
 from stackelberg.files.results import read_json, result_from
+from stackelberg.game.prices import price_vector
 from stackelberg.game.result import Result
 from stackelberg.game.scenario import Scenario
 
@@ -113,4 +114,4 @@ def read_prices(path: Path, scenario: Scenario, variable: str | None, decimal: s
             values = read_array(path, stored)
         else:
             values = _from_sheet(path, names, variable, decimal)
-        return scenario._price_vector(values)
+        return price_vector(scenario.network, values)

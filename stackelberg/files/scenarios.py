@@ -23,10 +23,11 @@ from stackelberg.files.schema import (
     with_settings,
 )
 from stackelberg.files.units import format_quantity
-from stackelberg.game.dual_stripe import DualStripeLayout
-from stackelberg.game.layout import DiscLayout, Drop
+from stackelberg.game.layouts.disc import DiscLayout
+from stackelberg.game.layouts.drop import Drop
+from stackelberg.game.layouts.dual_stripe import DualStripeLayout
 from stackelberg.game.network import Network
-from stackelberg.game.scenario import Scenario
+from stackelberg.game.scenario import Scenario, origin_of, with_origin
 
 _KINDS = {
     "bandwidth": "frequency",
@@ -88,7 +89,7 @@ def build_scenario(
     if files and (missing := [key for key in _KINDS if getattr(spec.network, key) is None]):
         assumed = ", ".join(f"{key} = {_quantities(getattr(network, key), _KINDS[key])}" for key in missing)
         notes.append(f"Assumed from the paper's Table I: {assumed}.")
-    return Scenario(network, **spec.game.model_dump(), notes=notes)._from((*sources, *files), drop)
+    return with_origin(Scenario(network, **spec.game.model_dump(), notes=notes), (*sources, *files), drop)
 
 
 def load(path: PathLike, **settings: Any) -> Scenario:
@@ -138,7 +139,7 @@ def save_scenario(scenario: Scenario, path: Path) -> None:
     if scenario.power_levels is not None:
         levels = [_quantities(own, "power") for own in scenario.power_levels]
         game["power_levels"] = levels[0] if levels.count(levels[0]) == len(levels) else levels
-    inputs = scenario._sources
+    inputs = origin_of(scenario).sources
     with writing(path, inputs) as scratch:
         write_text(scratch, tomli_w.dumps({"format": SCENARIO_FORMAT, "network": table, "game": game}))
         with writing(gains_path(path), inputs) as gains, gains.open("w", newline="") as stream:

@@ -1,1 +1,1 @@
-"""The femtocell game: networks, payoffs, followers and the equilibrium check."""
+"""The femtocell game: networks, scenarios, utilities, and the problem that solvers are given."""

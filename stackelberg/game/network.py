@@ -11,33 +11,19 @@ from numpy.typing import ArrayLike
 from stackelberg._errors import InputError
 from stackelberg._limits import MAX_CELLS
 from stackelberg._types import Floats
+from stackelberg.game.utilities.efficiency.formula import energy_efficiency
 
 # Within this range no formula of the proof overflows or loses a significant term to underflow.
 _SMALLEST, _LARGEST = 1e-30, 1e30
 
 
-class Scaled(NamedTuple):
-    """The game in units of each link's circuit power: x = p / p_a, and z = base + coupling @ x.
-
-    At price `lam`, link k's cost per unit of x is `lam * leak / weight`, and it pays `lam * leak * x`.
-    """
+class Couplings(NamedTuple):
+    """A network in units of each link's circuit power. `Scaled` explains the fields."""
 
     base: Floats
     coupling: Floats
     cap: Floats
-    weight: Floats
     leak: Floats
-
-    def costs(self, prices: Floats | float) -> Floats:
-        return prices * self.leak / self.weight
-
-    def prices(self, costs: Floats) -> Floats:
-        """The prices that impose these costs; 0 for a link that cannot be charged."""
-        return np.divide(costs * self.weight, self.leak, out=np.zeros_like(self.leak), where=self.leak > 0)
-
-    def silencing_prices(self) -> Floats:
-        """Prices that keep each link silent whatever the others do."""
-        return self.prices(1.01 / self.base)
 
 
 def real_array(name: str, values: object) -> Floats:
@@ -142,7 +128,7 @@ class Network:
         self._require_workable_range()
 
     def _require_workable_range(self) -> None:
-        game = self._scaled
+        game = self._couplings
         for name, values in (
             ("noise over its direct gain", game.base),
             ("cross gain over its direct gain", np.maximum(game.coupling.max(axis=1), 1)),
@@ -165,32 +151,21 @@ class Network:
         return len(self.gains) - 1
 
     @cached_property
-    def _scaled(self) -> Scaled:
+    def _couplings(self) -> Couplings:
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             signal = np.diag(self.gains)[1:] * self.circuit_power
             coupling = np.ascontiguousarray(self.gains[1:, 1:].T) * self.circuit_power / signal[:, None]
             np.fill_diagonal(coupling, 0)
-            return Scaled(
+            return Couplings(
                 base=(self.noise[1:] + self.gains[0, 1:] * self.macro_power) / signal,
                 coupling=coupling,
                 cap=self.max_power / self.circuit_power,
-                weight=self.bandwidth / self.circuit_power,
                 leak=self.gains[1:, 0] * self.circuit_power,
             )
 
-    def _watts(self, x: Floats) -> Floats:
-        """Scaled powers in W. Rounding must not lift one above its cap."""
-        return np.minimum(x * self.circuit_power, self.max_power)
-
-    def _floor(self, powers: ArrayLike) -> Floats:
-        """Noise and interference over the direct gain, in W. `powers` may be a stack of profiles."""
-        direct = np.diag(self.gains)[1:]
-        cross = self.gains[1:, 1:] - np.diag(direct)
-        return (self.noise[1:] + self.gains[0, 1:] * self.macro_power + np.asarray(powers) @ cross) / direct
-
     def sinr(self, powers: ArrayLike) -> Floats:
         """Each femtocell's linear SINR."""
-        return np.asarray(powers) / self._floor(powers)
+        return np.asarray(powers) / floors(self, powers)
 
     def macro_sinr(self, powers: ArrayLike) -> float:
         """The macro link's linear SINR."""
@@ -198,7 +173,7 @@ class Network:
 
     def efficiency(self, powers: ArrayLike) -> Floats:
         """Each femtocell's energy efficiency, in nat/J."""
-        return self.bandwidth * np.log1p(self.sinr(powers)) / (np.asarray(powers) + self.circuit_power)
+        return energy_efficiency(self.bandwidth, np.asarray(powers), floors(self, powers), self.circuit_power)
 
     def payments(self, prices: ArrayLike, powers: ArrayLike) -> Floats:
         """What each femtocell pays for its interference, in nat/J."""
@@ -211,3 +186,14 @@ class Network:
     def revenue(self, prices: ArrayLike, powers: ArrayLike) -> float:
         """The leader's payoff: the sum of the payments."""
         return float(self.payments(prices, powers).sum())
+
+
+def couplings(network: Network) -> Couplings:
+    return network._couplings
+
+
+def floors(network: Network, powers: ArrayLike) -> Floats:
+    """Noise and interference over the direct gain, in W. `powers` may be a stack of profiles."""
+    direct = np.diag(network.gains)[1:]
+    cross = network.gains[1:, 1:] - np.diag(direct)
+    return (network.noise[1:] + network.gains[0, 1:] * network.macro_power + np.asarray(powers) @ cross) / direct

@@ -3,11 +3,7 @@
 import numpy as np
 
 from stackelberg._types import Floats
-from stackelberg.game.discrete_followers import respond_in_turn
-from stackelberg.game.followers import equilibrium
-from stackelberg.game.kernels import best_paying_powers, slopes
-from stackelberg.game.network import Scaled
-from stackelberg.game.scenario import Scenario
+from stackelberg.game.scaled import Scaled, best_paying_powers, slopes
 
 
 def holding_prices(game: Scaled, x: Floats) -> Floats:
@@ -15,14 +11,14 @@ def holding_prices(game: Scaled, x: Floats) -> Floats:
 
     A silent link is priced out whatever the others do: at its bare threshold, best responses can settle elsewhere.
     """
-    costs = np.maximum(slopes(x, game.base + game.coupling @ x), 0)
+    costs = np.maximum(slopes(game, x, game.base + game.coupling @ x), 0)
     costs[x >= game.cap] *= 1 - 1e-13  # firmly at the cap, whichever way the price is rounded
     return np.where(x > 0, game.prices(costs), game.silencing_prices())
 
 
 def solo_prices(game: Scaled) -> Floats:
     """The best price for each link if it were alone."""
-    return game.prices(slopes(best_paying_powers(game.base, game.cap), game.base))
+    return game.prices(slopes(game, best_paying_powers(game, game.base), game.base))
 
 
 def price_grid(game: Scaled, per_decade: int) -> Floats:
@@ -30,27 +26,10 @@ def price_grid(game: Scaled, per_decade: int) -> Floats:
     solo = solo_prices(game)[game.leak > 0]
     if not len(solo):
         return np.zeros(1)
-    loudest = game.base + game.coupling @ best_paying_powers(game.base, game.cap)
-    crowded = game.prices(slopes(best_paying_powers(loudest, game.cap), loudest))[game.leak > 0]
+    loudest = game.base + game.coupling @ best_paying_powers(game, game.base)
+    crowded = game.prices(slopes(game, best_paying_powers(game, loudest), loudest))[game.leak > 0]
     low, high = min(solo.min(), crowded.min()) / 10, game.silencing_prices().max()
     return np.geomspace(low, high, 2 + int(per_decade * np.log10(high / low)))
-
-
-def settled_powers(scenario: Scenario, prices: Floats | float) -> Floats | None:
-    """The scaled powers at which the followers settle from silence, if they do."""
-    game = scenario.network._scaled
-    if scenario.power_levels is not None:
-        strategies, settled = respond_in_turn(scenario, prices, 0 * scenario._levels.counts)
-        return (strategies * scenario._levels.x).sum(axis=1) if settled else None
-    return equilibrium(game, game.costs(prices), np.zeros_like(game.base))
-
-
-def earnings(scenario: Scenario, prices: Floats | float) -> float:
-    """The revenue where the followers settle, or -inf if they do not, or if the macro target is missed."""
-    leak, x = scenario.network._scaled.leak, settled_powers(scenario, prices)
-    if x is None or leak @ x > scenario._budget:
-        return -np.inf
-    return float((prices * leak) @ x)
 
 
 def peaks(revenues: Floats) -> list[int]:

@@ -61,6 +61,10 @@ class Result:
         return {"format": RESULT_FORMAT, **fields}
 
 
+def decibels(ratio: float) -> float:
+    return float(10 * np.log10(ratio)) if ratio > 0 else -np.inf
+
+
 def _plain(entry: Any) -> Any:
     if isinstance(entry, np.ndarray | np.generic):
         return entry.tolist()

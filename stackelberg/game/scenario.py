@@ -1,19 +1,17 @@
 """A network together with the rules of the game played on it."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stackelberg._errors import InputError, require_choice, require_number, unknown
+from stackelberg._errors import InputError, require_choice, require_number
 from stackelberg._limits import MAX_LEVELS
 from stackelberg._types import Floats, Ints
-from stackelberg.game.layout import Drop
+from stackelberg.game.layouts.drop import Drop
 from stackelberg.game.network import Network, read_only, real_array
 
 PRICINGS = ("per-user", "uniform")
@@ -62,63 +60,25 @@ class Scenario:
             macro_sinr=None if macro_sinr is None else float(macro_sinr),
             power_levels=levels,
             notes=(*notes, *notices),
+            _sources=(),
+            _drop=None,
         )
-        self._from((), None)
 
-    def _from(self, sources: tuple[Path, ...], drop: Drop | None) -> "Scenario":
-        """Record the files that must not be overwritten, and the positions for a map."""
-        self.__dict__.update(_sources=sources, _drop=drop)
-        return self
 
-    @property
-    def _uniform(self) -> bool:
-        return self.pricing == "uniform"
+class Origin(NamedTuple):
+    """The files that a scenario came from, which must not be overwritten, and its positions for a map."""
 
-    @cached_property
-    def _budget(self) -> float:
-        """The interference, in W, that the macro receiver can take from the femtocells."""
-        if self.macro_sinr is None:
-            return math.inf
-        network = self.network
-        budget = float(network.gains[0, 0] * network.macro_power / self.macro_sinr - network.noise[0])
-        return 0.0 if -1e-15 * network.noise[0] < budget < 0 else budget  # silence meets this target, but for rounding
+    sources: tuple[Path, ...]
+    drop: Drop | None
 
-    @cached_property
-    def _level_watts(self) -> Floats:
-        """[link, level]. A link with fewer levels than others repeats its last."""
-        assert self.power_levels is not None
-        most = max(map(len, self.power_levels))
-        return np.array([np.append(own, [own[-1]] * (most - len(own))) for own in self.power_levels])
 
-    @cached_property
-    def _levels(self) -> Levels:
-        counts = np.array([len(own) for own in self.power_levels or ()], dtype=np.int64)
-        return Levels(self._level_watts / self.network.circuit_power[:, None], counts)
+def origin_of(scenario: Scenario) -> Origin:
+    return Origin(scenario._sources, scenario._drop)
 
-    def _by_label(self, prices: Any) -> list[Any]:
-        given, names = {str(label): price for label, price in prices.items()}, self.network.labels[1:]
-        for order in (names, *([str(first + link) for link in range(len(names))] for first in (0, 1))):
-            if given.keys() == set(order):
-                return [given[label] for label in order]
-        if "".join(names).isdigit() and not "".join(given).isdigit():  # the network has no names to match these to
-            return list(given.values())
-        if strangers := given.keys() - set(names):
-            raise InputError(unknown("link", min(strangers), names))
-        raise InputError(f"there is no price for link {min(set(names) - given.keys())}")
 
-    def _price_vector(self, prices: object) -> Floats:
-        """K checked prices from K numbers or one for all; from a dict or a pandas Series, by label."""
-        array = real_array("prices", self._by_label(prices) if hasattr(prices, "items") else prices)
-        cells = self.network.cells
-        if array.size not in (1, cells) or array.squeeze().ndim > 1:
-            raise InputError(f"expected {cells} prices, one per femtocell, or one for all, but got {array.size}")
-        vector = np.broadcast_to(array.ravel(), cells).copy()
-        for link in np.flatnonzero(~((vector >= 0) & (vector <= 1e200))):
-            raise InputError(
-                f"the price of link {self.network.labels[link + 1]} is {vector[link]:g}; "
-                "prices must be finite, from 0 to 1e200"
-            )
-        return vector
+def with_origin(scenario: Scenario, sources: tuple[Path, ...], drop: Drop | None) -> Scenario:
+    scenario.__dict__.update(_sources=sources, _drop=drop)
+    return scenario
 
 
 def as_scenario(subject: Scenario | Network) -> Scenario:

@@ -1,1 +1,24 @@
-"""Pricing methods, one a file. Each has `propose(scenario, options)`; none scores itself."""
+"""Pricing methods, one a file. Each has `propose(problem, options)`; none scores itself."""
+
+from typing import NamedTuple
+
+
+class Scope(NamedTuple):
+    """The games that a method takes. Beyond its most cells it would not finish, and is refused."""
+
+    most_cells: int | None = None
+    any_size_if_uniform: bool = False
+    papers_game_only: bool = False
+    compared_only_if_learning: bool = False
+
+
+BUILT_IN = {
+    "exact": Scope(papers_game_only=True),
+    "mpec": Scope(most_cells=400),
+    "branch-and-bound": Scope(papers_game_only=True),
+    "price-search": Scope(most_cells=300, any_size_if_uniform=True),
+    "asymptotic": Scope(papers_game_only=True),
+    "asymptotic-corrected": Scope(papers_game_only=True),
+    "no-price": Scope(),
+    "price-update": Scope(most_cells=200, compared_only_if_learning=True),
+}

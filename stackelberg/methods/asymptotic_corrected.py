@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from stackelberg.game.scenario import Scenario
+from stackelberg.game.contract import Options, Proposal
+from stackelberg.game.problem import Problem
 from stackelberg.methods.asymptotic import intersect_asymptotes
-from stackelberg.methods.contract import Options, Proposal
 
 
-def propose(scenario: Scenario, options: Options) -> Proposal:
-    gains = scenario.network.gains
+def propose(problem: Problem, options: Options) -> Proposal:
+    gains = problem.network.gains
     direct, leak = np.diag(gains)[1:], gains[1:, 0]
-    return intersect_asymptotes(scenario, np.divide(direct, leak, out=np.zeros_like(leak), where=leak > 0))
+    return intersect_asymptotes(problem, np.divide(direct, leak, out=np.zeros_like(leak), where=leak > 0))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stackelberg.game.scenario import Scenario
-from stackelberg.methods.contract import Options, Proposal
+from stackelberg.game.contract import Options, Proposal
+from stackelberg.game.problem import Problem
 
 
-def propose(scenario: Scenario, options: Options) -> Proposal:
-    return Proposal(np.zeros(scenario.network.cells), iterations=0)
+def propose(problem: Problem, options: Options) -> Proposal:
+    return Proposal(np.zeros(problem.network.cells), iterations=0)

@@ -11,9 +11,9 @@ import numpy as np
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
-from stackelberg.game.pricing import earnings, peaks, price_grid, solo_prices
-from stackelberg.game.scenario import Scenario
-from stackelberg.methods.contract import MethodFailure, Options, Proposal
+from stackelberg.game.contract import MethodFailure, Options, Proposal
+from stackelberg.game.pricing import peaks, price_grid, solo_prices
+from stackelberg.game.problem import Problem
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
 
@@ -21,9 +21,9 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 class _Search:
     """Keeps the best prices among all that it tries."""
 
-    def __init__(self, scenario: Scenario, deadline: Deadline) -> None:
-        self.scenario, self.deadline = scenario, deadline
-        self.prices = np.zeros(scenario.network.cells)
+    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+        self.problem, self.deadline = problem, deadline
+        self.prices = np.zeros(problem.network.cells)
         self.revenue = -math.inf
         self.trials = 0
 
@@ -31,7 +31,7 @@ class _Search:
         if self.deadline.passed() and self.revenue > -math.inf:
             return -math.inf
         self.trials += 1
-        revenue = earnings(self.scenario, prices)
+        revenue = self.problem.earnings(prices)
         if revenue > self.revenue:
             self.prices, self.revenue = prices, revenue
         return revenue
@@ -55,11 +55,8 @@ def _scan(attempt: Callable[[float], float], grid: Floats, refined: int, precisi
 
 
 def _search_per_user(search: _Search) -> None:
-    game = search.scenario.network._scaled
-    ceiling, solo = game.silencing_prices(), solo_prices(game)
-    if search.scenario.power_levels is not None:
-        # A link priced to its limit drops a level when another is switched on, so start with all of them on.
-        solo = solo / 1000
+    game = search.problem.scaled
+    ceiling, solo = game.silencing_prices(), search.problem.opening_prices(solo_prices(game))
     if search.attempt(solo) == -math.inf:  # one surcharge for all, to meet the macro target
         _scan(lambda surcharge: search.attempt(np.minimum(solo + surcharge, ceiling)), price_grid(game, 4), 1, 1e-6)
     for _ in range(100):
@@ -72,10 +69,10 @@ def _search_per_user(search: _Search) -> None:
             break
 
 
-def propose(scenario: Scenario, options: Options) -> Proposal:
-    search, network = _Search(scenario, options.deadline), scenario.network
-    if scenario._uniform:
-        grid = price_grid(network._scaled, 40)
+def propose(problem: Problem, options: Options) -> Proposal:
+    search, network = _Search(problem, options.deadline), problem.network
+    if problem.uniform:
+        grid = price_grid(problem.scaled, 40)
         _scan(lambda price: search.attempt(np.full(network.cells, price)), grid, network.cells, 1e-10)
     else:
         _search_per_user(search)

@@ -1,1 +1,1 @@
-"""Run a method, and score what it proposes with the one shared check."""
+"""Choose the kind of game, run a method, and score what it proposes with the one shared check."""

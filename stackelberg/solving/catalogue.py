@@ -6,40 +6,38 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from stackelberg._errors import InputError, require_choice
+from stackelberg.game.contract import Options, Proposal
+from stackelberg.game.problem import Problem
 from stackelberg.game.scenario import Scenario
-from stackelberg.methods.contract import MOST_CELLS, Options, Proposal
+from stackelberg.methods import BUILT_IN, Scope
 from stackelberg.solving.plugins import Plugin, call_solver
 
-BUILT_IN = (
-    "exact",
-    "mpec",
-    "branch-and-bound",
-    "price-search",
-    "asymptotic",
-    "asymptotic-corrected",
-    "no-price",
-    "price-update",
-)
 MethodSpec = str | os.PathLike[str] | Callable[[Scenario], Any]
 
 
 class Method(NamedTuple):
     name: str
-    propose: Callable[[Scenario, Options], Proposal]
+    propose: Callable[[Problem, Options], Proposal]
     built_in: bool
 
 
-def refusal(name: str, scenario: Scenario) -> str | None:
-    """Why the game is too large for a method, if it is."""
-    cells, most = scenario.network.cells, MOST_CELLS.get(name)
-    if most is None or cells <= most or (name == "price-search" and scenario._uniform):
+def refusal(name: str, problem: Problem) -> str | None:
+    """Why a method does not take the game, if it does not."""
+    scope, cells = BUILT_IN.get(name, Scope()), problem.network.cells
+    if scope.papers_game_only and not problem.is_papers_game:
+        return f"{name} holds only for the paper's utility; use the method mpec"
+    if scope.most_cells is None or cells <= scope.most_cells or (scope.any_size_if_uniform and problem.uniform):
         return None
-    return f"{name} takes up to {most} femtocells, not {cells:,}; use the method branch-and-bound"
+    return f"{name} takes up to {scope.most_cells} femtocells, not {cells:,}; use the method branch-and-bound"
 
 
-def require_workable(names: list[str], scenario: Scenario) -> None:
+def usual_methods(problem: Problem) -> list[str]:
+    return [name for name, scope in BUILT_IN.items() if problem.learns or not scope.compared_only_if_learning]
+
+
+def require_workable(names: list[str], problem: Problem) -> None:
     for name in names:
-        if reason := refusal(name, scenario):
+        if reason := refusal(name, problem):
             raise InputError(reason)
 
 
@@ -59,6 +57,6 @@ def find_method(spec: MethodSpec) -> Method:
         solver, name = spec, getattr(spec, "__name__", type(spec).__name__)
         if name in BUILT_IN:
             raise InputError(f"the plug-in '{name}' has the name of a built-in method; rename it")
-        return Method(name, lambda scenario, _: call_solver(solver, scenario), False)
+        return Method(name, lambda problem, _: call_solver(solver, problem.scenario), False)
     require_choice("method", spec, BUILT_IN)
     return Method(spec, importlib.import_module(f"stackelberg.methods.{spec.replace('-', '_')}").propose, True)

@@ -15,8 +15,9 @@ from types import ModuleType
 from typing import Any
 
 from stackelberg._errors import InputError, one_line
+from stackelberg.game.contract import MethodFailure, Proposal
+from stackelberg.game.prices import price_vector
 from stackelberg.game.scenario import Scenario
-from stackelberg.methods.contract import MethodFailure, Proposal
 
 
 def describe_failure(error: BaseException, filename: str | None) -> str:
@@ -103,7 +104,7 @@ def call_solver(solver: Callable[[Scenario], Any], scenario: Scenario) -> Propos
         answer = solver(scenario)
         if answer is None:
             raise InputError("solve(scenario) returned nothing; it must return the prices")
-        return Proposal(scenario._price_vector(answer))
+        return Proposal(price_vector(scenario.network, answer))
     except (Exception, SystemExit) as error:
         code = getattr(solver, "__code__", None)
         filename = solver.path if isinstance(solver, Plugin) else code.co_filename if code else None

@@ -5,14 +5,16 @@ import dataclasses
 
 from stackelberg import _clock
 from stackelberg._errors import require_choice, require_number, require_whole
-from stackelberg.game.layout import DiscLayout
-from stackelberg.game.learning import SCHEDULES
+from stackelberg.game.contract import MethodFailure, Options, Progress, Proposal
+from stackelberg.game.layouts.disc import DiscLayout
 from stackelberg.game.network import Network
-from stackelberg.game.result import Result
+from stackelberg.game.problem import Problem
+from stackelberg.game.result import Result, decibels
 from stackelberg.game.scenario import Scenario, as_scenario
-from stackelberg.methods.contract import MethodFailure, Options, Progress, Proposal
+from stackelberg.levels.learning import SCHEDULES
 from stackelberg.solving.catalogue import Method, MethodSpec, find_method, require_workable
-from stackelberg.solving.score import decibels, score
+from stackelberg.solving.kinds import pose
+from stackelberg.solving.score import score
 
 
 def scenario_or_default(subject: Scenario | Network | None) -> Scenario:
@@ -41,25 +43,25 @@ def unanswered(scenario: Scenario, method: str, status: str, message: str, secon
     )
 
 
-def run_method(scenario: Scenario, method: Method, options: Options) -> Result:
-    if scenario.macro_sinr and scenario._budget < 0:
-        most = decibels(scenario.network.macro_sinr([0.0] * scenario.network.cells))
+def run_method(problem: Problem, method: Method, options: Options) -> Result:
+    if problem.macro_sinr and problem.budget < 0:
+        most = decibels(problem.network.macro_sinr([0.0] * problem.network.cells))
         message = (
-            f"the macro SINR target of {decibels(scenario.macro_sinr):.4g} dB is unreachable: "
+            f"the macro SINR target of {decibels(problem.macro_sinr):.4g} dB is unreachable: "
             f"with every femtocell silent the macro link has {most:.4g} dB"
         )
-        return unanswered(scenario, method.name, "infeasible", message)
+        return unanswered(problem.scenario, method.name, "infeasible", message)
     began = _clock.now()
     try:
-        proposal = method.propose(scenario, options)
-        return score(scenario, proposal, method.name, _clock.now() - began, options.gap)
+        proposal = method.propose(problem, options)
+        return score(problem, proposal, method.name, _clock.now() - began, options.gap)
     except MethodFailure as failure:
-        return unanswered(scenario, method.name, "failed", str(failure), _clock.now() - began)
+        return unanswered(problem.scenario, method.name, "failed", str(failure), _clock.now() - began)
 
 
-def score_given(scenario: Scenario, name: str, proposal: Proposal) -> Result:
+def score_given(problem: Problem, name: str, proposal: Proposal) -> Result:
     """Score a proposal that was made elsewhere, and so comes with no bound."""
-    return run_method(scenario, Method(name, lambda *_: proposal, False), make_options(1e-6, 0))
+    return run_method(problem, Method(name, lambda *_: proposal, False), make_options(1e-6, 0))
 
 
 def solve(
@@ -79,8 +81,9 @@ def solve(
     `seed` and `schedule` steer learning. `progress(revenue, upper_bound)` is called as a proof advances.
     """
     scenario, chosen = scenario_or_default(scenario), find_method(method)
-    require_workable([chosen.name], scenario)
+    problem = pose(scenario)
+    require_workable([chosen.name], problem)
     options = make_options(gap, time_limit, seed, schedule, progress)
     with options.deadline.ending_on_interrupt() if chosen.built_in else contextlib.nullcontext():
-        result = run_method(scenario, chosen, options)
+        result = run_method(problem, chosen, options)
     return dataclasses.replace(result, interrupted=True) if options.deadline.interrupted else result

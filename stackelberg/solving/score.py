@@ -2,20 +2,15 @@
 
 import numpy as np
 
-from stackelberg.game.result import Result
-from stackelberg.game.scenario import Scenario
-from stackelberg.methods.contract import Proposal
-from stackelberg.solving import continuous, discrete
+from stackelberg.game.contract import Proposal
+from stackelberg.game.problem import Problem
+from stackelberg.game.result import Result, decibels
 
 _TARGET_TOLERANCE = 1e-9
 
 
-def decibels(ratio: float) -> float:
-    return float(10 * np.log10(ratio)) if ratio > 0 else -np.inf
-
-
-def _uncharged_note(scenario: Scenario) -> tuple[str, ...]:
-    network = scenario.network
+def _uncharged_note(problem: Problem) -> tuple[str, ...]:
+    network = problem.network
     names = [network.labels[link + 1] for link in np.flatnonzero(network.gains[1:, 0] == 0)]
     if not names:
         return ()
@@ -23,11 +18,10 @@ def _uncharged_note(scenario: Scenario) -> tuple[str, ...]:
     return (f"{links} zero gain to the macro receiver and cannot be charged; no price moves such a link.",)
 
 
-def score(scenario: Scenario, proposal: Proposal, method: str, seconds: float, gap: float) -> Result:
-    network, prices, bound = scenario.network, proposal.prices, proposal.upper_bound
-    measured = (continuous if scenario.power_levels is None else discrete).measure(scenario, proposal)
-    notes, verified, doubt = (measured.pop(key) for key in ("notes", "verified", "doubt"))
-    powers = measured["powers"]
+def score(problem: Problem, proposal: Proposal, method: str, seconds: float, gap: float) -> Result:
+    network, prices, bound = problem.network, proposal.prices, proposal.upper_bound
+    measured = problem.measure(proposal)
+    powers, doubt, notes = measured.powers, measured.doubt, list(measured.notes)
     payments, macro_sinr = network.payments(prices, powers), network.macro_sinr(powers)
     revenue = float(payments.sum())
     proved_gap = None
@@ -37,15 +31,15 @@ def score(scenario: Scenario, proposal: Proposal, method: str, seconds: float, g
         notes.append(f"The powers are so small that the prices fix the revenue only to a relative {doubt:.0e}.")
 
     status, message = "feasible", ""
-    if not verified:
-        measures = f"regret {measured['regret']:.1e}, KKT residual {measured['kkt_residual']:.1e}"
+    if not measured.verified:
+        measures = f"regret {measured.regret:.1e}, KKT residual {measured.residual:.1e}"
         status, message = "failed", f"the followers are not verified at equilibrium: {measures}"
-    elif scenario._uniform and np.ptp(prices) > 0:
-        status, message = "infeasible", "the prices differ, but the scenario's pricing is uniform"
-    elif scenario.macro_sinr and macro_sinr < scenario.macro_sinr * (1 - _TARGET_TOLERANCE):
+    elif breach := problem.breach(prices):
+        status, message = "infeasible", breach
+    elif problem.macro_sinr and macro_sinr < problem.macro_sinr * (1 - _TARGET_TOLERANCE):
         status = "infeasible"
         message = (
-            f"the macro SINR is {decibels(macro_sinr):.4g} dB, below its {decibels(scenario.macro_sinr):.4g} dB target"
+            f"the macro SINR is {decibels(macro_sinr):.4g} dB, below its {decibels(problem.macro_sinr):.4g} dB target"
         )
     elif bound is not None and not revenue <= bound * (1 + 1e-9 + doubt):
         status, message = "failed", "a verified revenue lies above the upper bound; please report this as a bug"
@@ -55,7 +49,7 @@ def score(scenario: Scenario, proposal: Proposal, method: str, seconds: float, g
         method=method,
         status=status,
         message=message,
-        pricing=scenario.pricing,
+        pricing=problem.scenario.pricing,
         labels=network.labels,
         prices=prices,
         revenue=revenue,
@@ -65,7 +59,18 @@ def score(scenario: Scenario, proposal: Proposal, method: str, seconds: float, g
         iterations=proposal.iterations,
         payments=payments,
         macro_sinr=macro_sinr,
-        notes=(*scenario.notes, *_uncharged_note(scenario), *proposal.notes, *notes),
+        notes=(*problem.scenario.notes, *_uncharged_note(problem), *proposal.notes, *notes),
         details=proposal.details,
-        **measured,
+        powers=powers,
+        sinr=network.sinr(powers),
+        efficiency=measured.utilities,
+        regret=measured.regret,
+        kkt_residual=measured.residual,
+        replay=measured.replay,
+        paper_condition=measured.paper_condition,
+        unique=measured.unique,
+        worst_revenue=measured.worst_revenue,
+        power_levels=problem.scenario.power_levels,
+        strategies=measured.strategies,
+        sampling_error=measured.sampling_error,
     )

@@ -1,1 +1,1 @@
-"""Comparisons, sweeps, reports and the figures of the paper."""
+"""Comparisons, and studies over many networks: their plan, workers and journal."""

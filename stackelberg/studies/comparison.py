@@ -3,18 +3,26 @@
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from stackelberg._errors import InputError
 from stackelberg._types import Floats
 from stackelberg.files.access import PathLike, require_writable
+from stackelberg.game.contract import MethodFailure, Progress
 from stackelberg.game.network import Network
+from stackelberg.game.problem import Problem
 from stackelberg.game.result import Result
-from stackelberg.game.scenario import Scenario
-from stackelberg.methods.contract import Progress
-from stackelberg.solving.catalogue import BUILT_IN, MethodSpec, find_method, refusal, require_distinct, require_workable
+from stackelberg.game.scenario import Scenario, origin_of
+from stackelberg.solving.catalogue import (
+    MethodSpec,
+    find_method,
+    refusal,
+    require_distinct,
+    require_workable,
+    usual_methods,
+)
+from stackelberg.solving.kinds import pose
 from stackelberg.solving.run import scenario_or_default, solve
 
 
@@ -41,24 +49,22 @@ def against(result: Result, truth: Result) -> Result:
     )
 
 
-def _cross_checked(scenario: Scenario, truth: Result) -> Result:
+def _cross_checked(problem: Problem, truth: Result) -> Result:
     """Set the followers' payoffs beside those of an independent best response in CVXPY."""
-    if scenario.power_levels is not None or truth.prices is None or truth.powers is None:
+    if truth.prices is None or truth.powers is None:
         return truth
-    from stackelberg.solving.convex_response import SolverError, payoff_differences
-
     try:
-        differences = payoff_differences(scenario.network, truth.prices, truth.powers)
-    except SolverError as error:
+        differences = problem.cross_check(truth.prices, truth.powers)
+    except MethodFailure as error:
         return dataclasses.replace(truth, notes=(*truth.notes, f"The CVXPY cross-check did not finish: {error}"))
-    largest = float(np.abs(differences).max())
-    changes: dict[str, Any] = {
-        "details": {**truth.details, "cvxpy_difference": largest},
-        "notes": (*truth.notes, f"An independent best response in CVXPY gives the same payoffs to {largest:.0e}."),
-    }
+    if differences is None:
+        return truth
     if differences.max() > 1e-8:
-        changes |= {"status": "failed", "message": "CVXPY finds a better response; please report this as a bug"}
-    return dataclasses.replace(truth, **changes)
+        message = "CVXPY finds a better response; please report this as a bug"
+        truth = dataclasses.replace(truth, status="failed", message=message)
+    largest = float(np.abs(differences).max())
+    note = f"An independent best response in CVXPY gives the same payoffs to {largest:.0e}."
+    return dataclasses.replace(truth, details=truth.details | {"cvxpy_difference": largest}, notes=(*truth.notes, note))
 
 
 def compare(
@@ -80,26 +86,26 @@ def compare(
     scenario = scenario_or_default(scenario)
     if isinstance(methods, str) or isinstance(solvers, str):
         raise InputError("methods and solvers are lists, even of one")
-    skipped = []
+    problem, skipped = pose(scenario), []
     if methods is None:
-        usual = [name for name in BUILT_IN if name != "price-update" or scenario.power_levels is not None]
-        skipped = [f"Left out: {reason}." for name in usual if (reason := refusal(name, scenario))]
-        methods = [name for name in usual if not refusal(name, scenario)]
+        usual = usual_methods(problem)
+        skipped = [f"Left out: {reason}." for name in usual if (reason := refusal(name, problem))]
+        methods = [name for name in usual if not refusal(name, problem)]
     specs = list(dict.fromkeys(["exact", *methods, *solvers]))
     names = [find_method(spec).name for spec in specs]
-    require_workable(names, scenario)
+    require_workable(names, problem)
     require_distinct(names)
     if report is not None:
-        require_writable(Path(report), [*scenario._sources, *(spec for spec in specs if not callable(spec))])
+        require_writable(Path(report), [*origin_of(scenario).sources, *(spec for spec in specs if not callable(spec))])
     results: list[Result] = []
     for spec in specs:
         results.append(solve(scenario, spec, gap=gap, time_limit=time_limit, seed=seed, progress=progress))
         if results[-1].interrupted:
             break
-    results[0] = _cross_checked(scenario, dataclasses.replace(results[0], notes=(*results[0].notes, *skipped)))
+    results[0] = _cross_checked(problem, dataclasses.replace(results[0], notes=(*results[0].notes, *skipped)))
     results = [against(result, results[0]) for result in results]
     if report is not None:
-        from stackelberg.studies.network_report import write_network_report
+        from stackelberg.reports.network_report import write_network_report
 
-        write_network_report(scenario, results, Path(report))
+        write_network_report(problem, results, Path(report))
     return results

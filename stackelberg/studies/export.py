@@ -37,7 +37,7 @@ def _arrays(plan: Plan, journal: Journal, numbers: list[int]) -> dict[str, Any]:
             ("network", number),
             ("seed", plan.seed(number)),
             ("proved", truth["status"] == "optimal"),
-            ("uniform", scenario._uniform),
+            ("uniform", scenario.pricing == "uniform"),
             ("macro_sinr_target", scenario.macro_sinr or np.nan),
         ):
             columns[name].append(entry)

@@ -17,8 +17,9 @@ from stackelberg.files.access import located, read_toml, require_format
 from stackelberg.files.gains import count_drops
 from stackelberg.files.scenarios import build_scenario
 from stackelberg.files.schema import TABLES, Table, choice, validate, with_settings
-from stackelberg.game.scenario import Scenario
+from stackelberg.game.scenario import Scenario, origin_of
 from stackelberg.solving.catalogue import find_method, require_distinct, require_workable
+from stackelberg.solving.kinds import pose
 from stackelberg.solving.plugins import Plugin
 from stackelberg.solving.run import make_options
 
@@ -198,8 +199,8 @@ def _read_plan(path: Path) -> Plan:
     gain_files: dict[Path, None] = {}
     for index in range(0, len(plan), len(seeds)):  # mistakes show now, not an hour into the run
         scenario = plan.scenario(index)
-        gain_files |= dict.fromkeys(scenario._sources[1:])
-        require_workable(job.names, scenario)
+        gain_files |= dict.fromkeys(origin_of(scenario).sources[1:])
+        require_workable(job.names, pose(scenario))
     for number, file in enumerate(gain_files):
         plan.inputs.append(file)
         fingerprint[f"gain file {number + 1}, {file.name}"] = _digest(file.read_bytes())

@@ -17,8 +17,8 @@ import numpy as np
 from stackelberg import _clock
 from stackelberg._errors import InputError
 from stackelberg._types import Floats
+from stackelberg.game.contract import MethodFailure
 from stackelberg.game.scenario import Scenario
-from stackelberg.methods.contract import MethodFailure
 from stackelberg.solving.plugins import Plugin, call_solver
 
 _LOADING_SECONDS = 120.0

@@ -11,12 +11,13 @@ import pandas as pd
 
 from stackelberg.files.access import write_text
 from stackelberg.files.scenarios import save_scenario
-from stackelberg.studies import study_figures
-from stackelberg.studies.drawing import accuracy_against_cost, save_figure
+from stackelberg.game.scenario import with_origin
+from stackelberg.reports import study_figures
+from stackelberg.reports.drawing import accuracy_against_cost, save_figure
+from stackelberg.reports.markup import Section, html_page, latex_table, write_csv
+from stackelberg.reports.summary import percent, readable, summarise
 from stackelberg.studies.journal import Journal
-from stackelberg.studies.markup import Section, html_page, latex_table, write_csv
 from stackelberg.studies.plan import STUDY_FORMAT, Plan
-from stackelberg.studies.summary import percent, readable, summarise
 
 _WORST = 3
 _MOST_SETTINGS_DRAWN = 12
@@ -55,7 +56,7 @@ def _save_worst(plan: Plan, rows: pd.DataFrame, out: Path) -> list[list[str]]:
         own = rows[(rows.method == name) & (rows.share_low < 1)].nsmallest(_WORST, "share_low")
         for rank, row in enumerate(own.to_dict("records"), 1):
             file = Path("worst", f"{number}-{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:60]}-{rank}.toml")
-            save_scenario(plan.scenario(row["network"])._from(tuple(plan.inputs), None), out / file)
+            save_scenario(with_origin(plan.scenario(row["network"]), tuple(plan.inputs), None), out / file)
             status, seed = "timed out" if row["timed_out"] else row["status"], plan.seed(row["network"])
             saved.append([name, file.as_posix(), row["setting"], status, str(seed), percent(row["share_low"])])
     return saved

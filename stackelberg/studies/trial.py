@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 from stackelberg._errors import InputError, one_line
 from stackelberg._version import __version__
 from stackelberg.files.scenarios import build_scenario
-from stackelberg.game.result import Result
+from stackelberg.game.contract import Proposal
+from stackelberg.game.problem import Problem
+from stackelberg.game.result import Result, decibels
 from stackelberg.game.scenario import Scenario
-from stackelberg.methods.contract import Proposal
 from stackelberg.solving.catalogue import find_method
+from stackelberg.solving.kinds import pose
 from stackelberg.solving.plugins import Plugin
 from stackelberg.solving.run import make_options, run_method, score_given, unanswered
-from stackelberg.solving.score import decibels
 from stackelberg.studies.comparison import against
 from stackelberg.studies.plan import Job
 from stackelberg.studies.sandbox import Sandbox
@@ -35,6 +36,31 @@ class Task(NamedTuple):
     scenario: Scenario | dict[str, Any]
 
 
+class Row(NamedTuple):
+    """One method on one network. docs/studies.md describes these columns of results.csv."""
+
+    cells: int | None
+    method: str
+    status: str
+    timed_out: bool
+    message: str
+    revenue: float | None
+    optimum: float | None
+    upper_bound: float | None
+    proved: bool
+    share_low: float | None
+    share_high: float | None
+    price_error: float | None
+    power_error: float | None
+    mean_efficiency: float | None
+    macro_sinr_db: float | None
+    regret: float | None
+    unique: bool | None
+    seconds: float
+    iterations: int | None
+    versions: str
+
+
 class Record(NamedTuple):
     """As JSON: a row for each method, and the reference method's answer."""
 
@@ -49,48 +75,48 @@ def versions() -> str:
     return "; ".join((f"stackelberg {__version__}", f"python {platform.python_version()}", *libraries))
 
 
-def _run(scenario: Scenario, method: str | Plugin, job: Job, seed: int) -> tuple[Result, bool]:
+def _run(problem: Problem, method: str | Plugin, job: Job, seed: int) -> tuple[Result, bool]:
     """The result, and whether time ran out."""
     if isinstance(method, str):
         found = find_method(method)
         options = make_options(job.gap, job.time_limit, seed)
-        result = run_method(scenario, found, options)
+        result = run_method(problem, found, options)
         return result, result.status != "optimal" and result.seconds >= 0.95 * job.time_limit
-    prices, message, seconds, timed_out = sandbox.ask(method, scenario, seed, job.time_limit)
+    prices, message, seconds, timed_out = sandbox.ask(method, problem.scenario, seed, job.time_limit)
     if prices is None:
-        return unanswered(scenario, method.__name__, "failed", message, seconds), timed_out
-    return dataclasses.replace(score_given(scenario, method.__name__, Proposal(prices)), seconds=seconds), False
+        return unanswered(problem.scenario, method.__name__, "failed", message, seconds), timed_out
+    return dataclasses.replace(score_given(problem, method.__name__, Proposal(prices)), seconds=seconds), False
 
 
-def _row(result: Result, timed_out: bool, truth: Result, best_known: float) -> dict[str, Any]:
+def _row(result: Result, timed_out: bool, truth: Result, best_known: float) -> Row:
     scored = against(result, truth)
     low = high = 0.0 if truth.ok else None  # no verified answer earns nothing
     if result.ok and truth.ok:
         low = high = scored.revenue_share
         if truth.status != "optimal":
             low, high = scored.revenue_share_low, (result.revenue or 0) / best_known if best_known else 1.0
-    return {
-        "cells": len(result.labels) - 1 if result.labels else None,
-        "method": result.method,
-        "status": result.status,
-        "timed_out": timed_out,
-        "message": result.message,
-        "revenue": result.revenue,
-        "optimum": truth.revenue,
-        "upper_bound": truth.upper_bound,
-        "proved": truth.status == "optimal",
-        "share_low": low,
-        "share_high": high,
-        "price_error": scored.price_error,
-        "power_error": scored.power_error,
-        "mean_efficiency": None if result.efficiency is None else float(result.efficiency.mean()),
-        "macro_sinr_db": None if result.macro_sinr is None else decibels(result.macro_sinr),
-        "regret": result.regret,
-        "unique": result.unique,
-        "seconds": result.seconds,
-        "iterations": result.iterations,
-        "versions": versions(),
-    }
+    return Row(
+        cells=len(result.labels) - 1 if result.labels else None,
+        method=result.method,
+        status=result.status,
+        timed_out=timed_out,
+        message=result.message,
+        revenue=result.revenue,
+        optimum=truth.revenue,
+        upper_bound=truth.upper_bound,
+        proved=truth.status == "optimal",
+        share_low=low,
+        share_high=high,
+        price_error=scored.price_error,
+        power_error=scored.power_error,
+        mean_efficiency=None if result.efficiency is None else float(result.efficiency.mean()),
+        macro_sinr_db=None if result.macro_sinr is None else decibels(result.macro_sinr),
+        regret=result.regret,
+        unique=result.unique,
+        seconds=result.seconds,
+        iterations=result.iterations,
+        versions=versions(),
+    )
 
 
 def _outcomes(job: Job, task: Task) -> list[tuple[Result, bool]]:
@@ -98,10 +124,10 @@ def _outcomes(job: Job, task: Task) -> list[tuple[Result, bool]]:
         scenario = task.scenario if isinstance(task.scenario, Scenario) else build_scenario(task.scenario, Path())
     except InputError as error:
         return [(Result(method=name, status="failed", message=str(error)), False) for name in job.names]
-    outcomes = []
+    problem, outcomes = pose(scenario), []
     for method, name in zip(job.methods, job.names, strict=True):
         try:
-            outcomes.append(_run(scenario, method, job, task.seed))
+            outcomes.append(_run(problem, method, job, task.seed))
         except Exception as error:  # counted as a failure; the other rows stand
             outcomes.append((unanswered(scenario, name, "failed", one_line(error)), False))
     return outcomes
@@ -118,7 +144,7 @@ def run_tasks(job: Job, tasks: list[Task]) -> list[Record]:
             message = "another method's verified revenue lies above this bound; please report this as a bug"
             truth = dataclasses.replace(truth, status="failed", message=message)
             outcomes[0] = truth, False
-        rows = [_row(result, timed_out, truth, best_known) for result, timed_out in outcomes]
+        rows = [_row(result, timed_out, truth, best_known)._asdict() for result, timed_out in outcomes]
         kept = {name: getattr(truth, name) for name in ("status", "prices", "powers", "strategies", "revenue")}
         kept["upper_bound"] = truth.upper_bound
         records.append(Record(task.number, json.dumps(rows), json.dumps(kept, default=lambda array: array.tolist())))

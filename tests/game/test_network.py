@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import stackelberg as sb
+from stackelberg.game.scenario import origin_of
 
 GAINS = [[1e-6, 2e-8, 1e-8], [3e-9, 1e-4, 2e-7], [5e-9, 4e-7, 2e-4]]
 
@@ -57,7 +58,7 @@ def test_bad_networks_are_refused_with_the_cause(gains, options, cause):
 
 def test_the_layout_is_seeded_and_follows_the_path_loss_law():
     scenario = sb.generate(cells=30, seed=4)
-    gains, transmitters, receivers = scenario._drop
+    gains, transmitters, receivers = origin_of(scenario).drop
     assert np.array_equal(gains, sb.generate(cells=30, seed=4).network.gains)
     assert np.array_equal(gains[:7, :7], sb.generate(cells=6, seed=4).network.gains)
     assert np.linalg.norm(receivers, axis=1).max() <= 300

@@ -1,0 +1,1 @@
+"""Continuous powers: followers, check, Pyomo model and proofs."""

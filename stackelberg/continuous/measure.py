@@ -1,0 +1,55 @@
+"""Score prices in the continuous game."""
+
+import numpy as np
+
+from stackelberg._types import Floats
+from stackelberg.continuous.check import deviations, paper_condition_holds
+from stackelberg.continuous.followers import respond, settle
+from stackelberg.continuous.uniqueness import examine
+from stackelberg.game.contract import Measures, MethodFailure, Proposal
+from stackelberg.game.problem import Problem
+from stackelberg.game.replay import describe_replays, leaders_choice
+from stackelberg.game.scaled import Scaled
+
+_SAME = 1e-6
+
+
+def _same(game: Scaled, x: Floats, other: Floats) -> bool:
+    # The second term spares a link on the verge of silence, whose power has no relative accuracy.
+    return bool(np.all(np.abs(x - other) <= _SAME * np.maximum(x, other) + 1e-11 * np.minimum(game.base, 1)))
+
+
+def measure(problem: Problem, proposal: Proposal) -> Measures:
+    network, game, prices = problem.network, problem.scaled, proposal.prices
+    costs, paid = game.costs(prices), prices * game.leak
+    replays = [respond(game, costs, start) for start in (np.zeros_like(costs), game.cap)]
+    found = [x for x, converged in replays if converged]
+    notes = []
+    if proposal.powers is not None:
+        powers, x = proposal.powers, proposal.powers / network.circuit_power
+    else:
+        if not found:
+            found = [rest for last, _ in replays if (rest := settle(game, costs, last)) is not None]
+            notes.append("Newton's method found this equilibrium.")
+        if not found:
+            raise MethodFailure("no equilibrium of the followers was found at these prices")
+        x = max(found, key=lambda x: leaders_choice(problem, prices, x))
+        powers = problem.watts(x)
+
+    replay, remarks = describe_replays(replays, lambda last: _same(game, x, last), lambda last: float(paid @ last))
+    proved, others = examine(game, prices)
+    others = [other for other in found + others if not _same(game, x, other)]
+    checked = deviations(problem, prices, powers)
+    return Measures(
+        powers=powers,
+        utilities=problem.utilities(powers),
+        verified=checked.verified,
+        regret=checked.regret,
+        residual=checked.residual,
+        replay=replay,
+        unique=False if others else True if proved else None,
+        worst_revenue=min([network.revenue(prices, powers), *(float(paid @ other) for other in others)]),
+        notes=(*remarks, *notes),
+        doubt=checked.misstated + checked.undecided,
+        paper_condition=paper_condition_holds(network, powers) if problem.is_papers_game else None,
+    )

@@ -1,0 +1,1 @@
+"""The proof for per-user prices. docs/proof.md has the argument."""

@@ -1,0 +1,58 @@
+"""Cut the interference graph into clusters whose bounds add up to a bound on the whole."""
+
+import networkx as nx
+import numpy as np
+
+from stackelberg._types import Floats, Ints
+from stackelberg.continuous.per_user.contraction import HARM_HIGH, HARM_LOW, HIGH, LOW, Part
+from stackelberg.game.rounding import DOWN, UP
+
+
+def find_clusters(whole: Part, box: Floats, sure: Floats, largest: int, affordable: float) -> list[Ints]:
+    """Join links along the edges that would cost the bound most if cut, into clusters of at most `largest`.
+
+    The weakest edges, costing `affordable` in all, are never joined. Links that stay alone are not listed.
+    """
+    width = (box[HIGH] - box[LOW])[:-1]
+    costs = whole.coupling * width
+    costs *= (box[HARM_HIGH, :-1] - sure)[:, None]
+    victims, sources = np.nonzero(costs > affordable / costs.size)
+    weights = costs[victims, sources]
+    order = np.argsort(weights)
+    order = order[np.cumsum(weights[order]) > affordable][::-1][: 20 * len(width)]
+    groups = nx.utils.UnionFind()
+    for victim, source in zip(victims[order].tolist(), sources[order].tolist(), strict=True):
+        first, second = groups[victim], groups[source]
+        if first != second and groups.weights[first] + groups.weights[second] <= largest:
+            groups.union(first, second)
+    return [np.array(sorted(group)) for group in sorted(groups.to_sets(), key=len) if len(group) > 1]
+
+
+def restrict(whole: Part, box: Floats, sure: Floats, links: Ints) -> tuple[Part, Floats]:
+    """The part made of these links, and its columns of the box. `sure` prices what they do to the other links."""
+    others = box[:, :-1].copy()
+    others[:, links] = 0
+    sure_others = sure.copy()
+    sure_others[links] = 0
+    rows, columns = whole.coupling[links], whole.transposed[links]
+    part = Part(
+        coupling=np.ascontiguousarray(rows[:, links]),
+        transposed=np.ascontiguousarray(columns[:, links]),
+        weight=whole.weight[links],
+        cap=whole.cap[links],
+        leak=whole.leak[links],
+        base_low=whole.base_low[links] + rows @ others[LOW],
+        base_high=whole.base_high[links] + rows @ others[HIGH],
+        outside_low=whole.outside_low[links] + columns @ others[HARM_LOW],
+        outside_high=whole.outside_high[links] + columns @ others[HARM_HIGH],
+        sure_cost=whole.sure_cost[links] + columns @ sure_others * DOWN,
+        origin=box[LOW, links],
+        budget=np.inf,
+        budget_error=0.0,
+    )
+    return part, np.ascontiguousarray(box[:, np.append(links, -1)])
+
+
+def toll_at_origin(whole: Part, box: Floats) -> float:
+    """What the whole pays between its own origin and that of its parts, rounded down."""
+    return float(whole.sure_cost @ (box[LOW, :-1] - whole.origin)) / UP

@@ -1,0 +1,1 @@
+"""The proof for one price. docs/proof.md has the argument."""

@@ -1,0 +1,69 @@
+"""Decide whether given prices leave the followers exactly one equilibrium, and look for others if not."""
+
+import numpy as np
+
+from stackelberg._jit import kernel
+from stackelberg._types import Floats
+from stackelberg.continuous.enclosure import HIGH, LOW, enclose, first_box, inputs, widest_link
+from stackelberg.continuous.followers import settle
+from stackelberg.game.rounding import UP
+from stackelberg.game.scaled import Scaled, dot
+from stackelberg.game.utilities.interface import has_ranges, response_range, response_slope_range
+
+_SWEEPS = 300
+
+
+@kernel
+def _contracts(game: Scaled, box: Floats) -> bool:
+    """Whether best responses contract on the box in some weighted norm, so that it holds at most one equilibrium."""
+    steepest, norm = np.zeros_like(game.cap), np.zeros_like(game.cap)
+    for k in range(len(norm)):
+        z_low, z_high, cost_low, cost_high = inputs(game, box, k)
+        low, high = response_range(game.utility, k, z_low, z_high, cost_low, cost_high, game.cap[k])
+        if high > low and box[HIGH, k] > box[LOW, k]:
+            least, most = response_slope_range(game.utility, k, low, high, z_low, z_high, cost_low, cost_high)
+            steepest[k], norm[k] = max(-least, most) * UP, high + min(z_low, 1.0)
+    start = norm.copy()
+    for _ in range(_SWEEPS):
+        shrinks = True
+        for k in range(len(norm)):
+            shrinks = shrinks and (norm[k] == 0 or steepest[k] * dot(game.coupling[k], norm) * UP < norm[k])
+        if shrinks:
+            return True
+        for k in range(len(norm)):
+            norm[k] = start[k] + steepest[k] * dot(game.coupling[k], norm)
+    return False
+
+
+def examine(game: Scaled, prices: Floats) -> tuple[bool, list[Floats]]:
+    """Whether the equilibrium is proved unique, and if not, the equilibria that a limited search came across."""
+    if not has_ranges(game.utility):
+        return False, []
+    priced = game._replace(leak=game.leak * prices)
+    root = first_box(priced, 1.0, 1.0)
+    if enclose(priced, root, _SWEEPS) >= 0 and _contracts(priced, root):
+        return True, []
+    cells = len(prices)
+    waiting = [root]
+    small: list[Floats] = []
+    for _ in range(min(400, 1 + 4_000_000 // cells**2)):
+        if not waiting:
+            break
+        box = waiting.pop()
+        link, cut, _ = widest_link(priced, box)
+        for side in (LOW, HIGH):
+            half = box.copy()
+            half[side, link] = cut
+            if enclose(priced, half, _SWEEPS) >= 0:
+                (small if _is_small(priced, half) else waiting).append(half)
+    if small and not waiting:
+        hull = np.array([np.min(small, axis=0)[LOW], np.max(small, axis=0)[HIGH]])
+        if _contracts(priced, hull):
+            return True, []
+    starts = (box[:, :-1].mean(axis=0) for box in (small + waiting)[: min(40, 1 + 10**8 // cells**3)])
+    return False, [x for start in starts if (x := settle(game, game.costs(prices), start)) is not None]
+
+
+def _is_small(game: Scaled, box: Floats) -> bool:
+    low, high = box[:, :-1]
+    return bool(np.all(high - low <= 1e-4 * (high + np.minimum(game.base + game.coupling @ low, 1))))

@@ -1,0 +1,122 @@
+"""A scenario as the solvers see it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from stackelberg._clock import Deadline
+from stackelberg._types import Floats
+from stackelberg.game.contract import Attempt, Measures, Options, Proposal, Reaction
+from stackelberg.game.network import couplings, floors
+from stackelberg.game.result import Result
+from stackelberg.game.scaled import Scaled
+from stackelberg.game.scenario import Levels, Scenario
+from stackelberg.game.utilities.efficiency.utility import Efficiency
+from stackelberg.game.utilities.interface import Utility
+
+
+class Problem(ABC):
+    """Each kind of game is a subclass, which `solving.kinds.pose` chooses.
+
+    `budget` is the interference, in W, that the macro receiver can take from the femtocells. It is a difference, so
+    its rounding error, `budget_error`, is absolute.
+    """
+
+    uniform: ClassVar[bool] = False
+    learns: ClassVar[bool] = False
+
+    def __init__(self, scenario: Scenario, utility: Utility) -> None:
+        self.scenario, self.network, self.utility = scenario, scenario.network, utility
+        self.macro_sinr = scenario.macro_sinr
+        base, coupling, cap, leak = couplings(self.network)
+        self.scaled = Scaled(base, coupling, cap, utility.weights(self.network), leak, utility)
+        self.budget, self.budget_error = math.inf, 0.0
+        if self.macro_sinr is not None:
+            noise = float(self.network.noise[0])
+            spare = float(self.network.gains[0, 0] * self.network.macro_power / self.macro_sinr - noise)
+            self.budget = 0.0 if -1e-15 * noise < spare < 0 else spare  # silence meets this target, but for rounding
+            self.budget_error = 1e-15 * (self.budget + noise)
+
+    @property
+    def is_papers_game(self) -> bool:
+        """Whether the paper's formulas, and the lemmas of docs/proof.md, apply."""
+        return isinstance(self.utility, Efficiency)
+
+    @cached_property
+    def level_watts(self) -> Floats:
+        """[link, level]. A link with fewer levels than others repeats its last."""
+        assert self.scenario.power_levels is not None
+        most = max(map(len, self.scenario.power_levels))
+        return np.array([np.append(own, [own[-1]] * (most - len(own))) for own in self.scenario.power_levels])
+
+    @cached_property
+    def levels(self) -> Levels:
+        counts = np.array([len(own) for own in self.scenario.power_levels or ()], dtype=np.int64)
+        return Levels(self.level_watts / self.network.circuit_power[:, None], counts)
+
+    def watts(self, x: Floats) -> Floats:
+        """Scaled powers in W. Rounding must not lift one above its cap."""
+        return np.minimum(x * self.network.circuit_power, self.network.max_power)
+
+    def floors(self, powers: Floats) -> Floats:
+        return floors(self.network, powers)
+
+    def utilities(self, powers: Floats) -> Floats:
+        return self.utility.in_si(self.network, powers, self.floors(powers))
+
+    def silencing_prices(self) -> Floats:
+        """Prices that the leader may set, and that keep every link silent."""
+        prices = self.scaled.silencing_prices()
+        return np.full_like(prices, prices.max()) if self.uniform else prices
+
+    def breach(self, prices: Floats) -> str | None:
+        """Why the leader may not set these prices, if it may not."""
+        differ = self.uniform and np.ptp(prices) > 0
+        return "the prices differ, but the scenario's pricing is uniform" if differ else None
+
+    def earnings(self, prices: Floats | float) -> float:
+        """The revenue where the followers settle, or -inf if they do not, or if the macro target is missed."""
+        leak, x = self.scaled.leak, self.settled_powers(prices)
+        if x is None or leak @ x > self.budget:
+            return -np.inf
+        return float((prices * leak) @ x)
+
+    def opening_prices(self, solo: Floats) -> Floats:
+        """Where a search over per-user prices starts, given each link's best price if it were alone."""
+        return solo
+
+    def cross_check(self, prices: Floats, powers: Floats) -> Floats | None:
+        """What each link gains by a second, independent best response, where the game has one."""
+        return None
+
+    @abstractmethod
+    def settled_powers(self, prices: Floats | float) -> Floats | None:
+        """The scaled powers at which the followers settle from silence, if they do."""
+
+    @abstractmethod
+    def react(self, prices: Floats, schedule: str, seed: int) -> Reaction:
+        """How followers that know only their own payoffs answer these prices."""
+
+    @abstractmethod
+    def claim(self, prices: Floats, result: Result) -> Proposal:
+        """These prices, with what a result from elsewhere says of the followers' play."""
+
+    @abstractmethod
+    def measure(self, proposal: Proposal) -> Measures:
+        """The equilibrium check."""
+
+    @abstractmethod
+    def local_solves(self, deadline: Deadline) -> Iterator[Attempt]:
+        """IPOPT on the Pyomo model, from one start after another."""
+
+    @abstractmethod
+    def prove(self, options: Options) -> Proposal:
+        """The best point of the branch and reduce, with its bound. Some link must be chargeable."""
+
+    @abstractmethod
+    def prove_with_ipopt(self, options: Options) -> Proposal:
+        """The same bound, with IPOPT's point where that is as good."""

@@ -1,0 +1,27 @@
+"""What the continuous and the discrete check share: how replays are reported, and which equilibrium counts."""
+
+from collections.abc import Callable, Sequence
+
+from stackelberg._types import Floats
+from stackelberg.game.problem import Problem
+
+
+def leaders_choice(problem: Problem, prices: Floats, x: Floats) -> tuple[bool, float]:
+    """Of several equilibria, the best for the leader counts: one that meets the target, and then earns most."""
+    leak = problem.scaled.leak
+    return bool(leak @ x <= problem.budget), float((prices * leak) @ x)
+
+
+def describe_replays(
+    replays: Sequence[tuple[Floats, bool]], same: Callable[[Floats], bool], revenue: Callable[[Floats], float]
+) -> tuple[dict[str, str], list[str]]:
+    """A verdict on the replays from silence and from full power, and notes on those that end elsewhere."""
+    verdicts, notes = {}, []
+    for name, (last, settled) in zip(("from_silence", "from_full_power"), replays, strict=True):
+        origin = name.replace("_", " ")
+        verdicts[name] = "unsettled" if not settled else "same" if same(last) else "other"
+        if not settled:
+            notes.append(f"Best responses {origin} do not settle at these prices.")
+        elif verdicts[name] == "other":
+            notes.append(f"Best responses {origin} reach another equilibrium, with revenue {revenue(last):.6g}.")
+    return verdicts, notes

@@ -1,0 +1,1 @@
+"""The one home of each follower's utility."""

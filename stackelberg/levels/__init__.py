@@ -1,0 +1,1 @@
+"""Power levels: followers, learning, check, Pyomo model and proofs."""

@@ -1,0 +1,54 @@
+"""Power levels: which levels an equilibrium can use."""
+
+import numpy as np
+
+from stackelberg._jit import kernel
+from stackelberg._types import Bools, Floats
+from stackelberg.game.rounding import DOWN, UP
+from stackelberg.game.scaled import Scaled, dot
+from stackelberg.game.scenario import Levels
+from stackelberg.game.utilities.interface import has_ranges, step_slope_range
+
+
+@kernel
+def power_extent(levels: Levels, allowed: Bools, low: Floats, high: Floats) -> bool:
+    """Fill in each link's lowest and highest allowed power. False if a link has no level left."""
+    for k in range(len(low)):
+        low[k], high[k] = np.inf, -1.0
+        for level in range(levels.counts[k]):
+            if allowed[k, level]:
+                low[k], high[k] = min(low[k], levels.x[k, level]), levels.x[k, level]
+        if high[k] < 0:
+            return False
+    return True
+
+
+@kernel
+def keep_playable(game: Scaled, levels: Levels, costs_low: Floats, costs_high: Floats, allowed: Bools) -> bool:
+    """Strike out levels that a neighbouring level beats whatever the others do. False if a link has none left."""
+    low, high = np.empty(len(allowed)), np.empty(len(allowed))
+    changed = True
+    while changed:
+        changed = False
+        if not power_extent(levels, allowed, low, high):
+            return False
+        for k in range(len(allowed)):
+            z_low = (game.base[k] + dot(game.coupling[k], low)) * DOWN
+            z_high = (game.base[k] + dot(game.coupling[k], high)) * UP
+            for level in range(1, levels.counts[k]):
+                if allowed[k, level] or allowed[k, level - 1]:
+                    x, below = levels.x[k, level], levels.x[k, level - 1]
+                    least, most = step_slope_range(game.utility, k, x, below, z_low, z_high)
+                    if allowed[k, level] and most < costs_low[k] * DOWN:
+                        allowed[k, level], changed = False, True
+                    if allowed[k, level - 1] and least > costs_high[k] * UP:
+                        allowed[k, level - 1], changed = False, True
+    return True
+
+
+def playable(game: Scaled, levels: Levels, lowest: Floats | float, highest: Floats | float) -> Bools:
+    """The levels that an equilibrium, pure or mixed, can use at prices in this range."""
+    allowed = np.arange(levels.x.shape[1]) < levels.counts[:, None]
+    if has_ranges(game.utility):
+        keep_playable(game, levels, game.costs(lowest), game.costs(highest), allowed)
+    return allowed

@@ -1,0 +1,1 @@
+"""The proofs for power levels. docs/proof.md has the argument."""

@@ -1,0 +1,97 @@
+"""The paper's seven figures."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from stackelberg._types import Floats
+from stackelberg.game.pricing import price_grid
+from stackelberg.game.scenario import Scenario
+from stackelberg.levels.learning import SCHEDULES, Learning
+from stackelberg.paper.experiments import CONTINUOUS_METHODS, DISCRETE_METHODS, EXACT, paper_scenario, price_sweep
+from stackelberg.reports.drawing import Look, add_legend, line_style, new_figure, style
+from stackelberg.solving.dynamics import learn
+from stackelberg.solving.kinds import pose
+from stackelberg.solving.run import solve
+
+_LABELS = {
+    "revenue": "Revenue (nat/J)",
+    "efficiency": "Mean femtocell efficiency (nat/J)",
+    "macro_sinr": "Mean macro SINR (dB)",
+}
+_NAMES = {EXACT: "optimal prices", "price-update": "Algorithm 2", "no-price": "no price", "asymptotic": "asymptotic"}
+
+
+def _learnt_sweep(scenario: Scenario, prices: Floats, schedule: str) -> dict[str, list[float]]:
+    runs = [learn(scenario, price, schedule=schedule, steps=5000) for price in prices]
+    revenues = [scenario.network.revenue(price, run.powers) for price, run in zip(prices, runs, strict=True)]
+    return {"efficiency": [run.efficiency.mean() for run in runs], "revenue": revenues}
+
+
+def _against_price(discrete: bool) -> Figure:
+    scenario = paper_scenario(6, 0, discrete=discrete, pricing="uniform")
+    grid = price_grid(pose(scenario).scaled, 1)
+    prices, best = np.geomspace(grid[0] / 1e3, grid[-1], 500), solve(scenario, EXACT)
+    assert best.prices is not None
+    figure, panels = new_figure(2)
+    optimum: Look = {"color": "#777777", "linestyle": ":"}
+    legend = {"equilibrium": line_style(0), "optimal price": optimum}
+    curves: list[tuple[Floats, pd.DataFrame, Look]] = [(prices, price_sweep(scenario, prices), line_style(0))]
+    for index, schedule in enumerate(SCHEDULES if discrete else (), 1):
+        look: Look = style(index) | {"linestyle": "", "markersize": 4}
+        legend[f"learnt, {schedule} schedule"] = look
+        curves.append((prices[::20], pd.DataFrame(_learnt_sweep(scenario, prices[::20], schedule)), look))
+    for panel, letter, column in zip(panels, "ab", ("efficiency", "revenue"), strict=True):
+        for places, sweep, look in curves:
+            panel.plot(places, sweep[column], **look)
+        panel.axvline(best.prices[0], **optimum)
+        panel.set(xscale="log", xlabel="Uniform price (nat/J per W)", ylabel=_LABELS[column], title=f"({letter})")
+    panels[1].set_ylim(
+        -0.04 * (best.revenue or 0), 1.3 * (best.revenue or 1)
+    )  # frozen strategies overpay without limit
+    add_legend(figure, list(legend), list(legend.values()))
+    return figure
+
+
+def _against_cells(rows: pd.DataFrame, discrete: bool, columns: tuple[str, ...]) -> Figure:
+    figure, panels = new_figure(len(columns))
+    methods = DISCRETE_METHODS if discrete else CONTINUOUS_METHODS
+    for panel, letter, column in zip(panels, "ab", columns, strict=False):
+        for index, method in enumerate(methods):
+            means = rows[(rows.discrete == discrete) & (rows.method == method)].groupby("cells")[column].mean()
+            panel.plot(means.index, means, markerfacecolor="none", markersize=9 - index, **style(index))
+        panel.set(xlabel="Femtocells, K", xticks=sorted(set(rows.cells)), ylabel=_LABELS[column])
+        panel.set_title(f"({letter})" if len(columns) > 1 else "")
+    looks = [style(index) | {"markerfacecolor": "none"} for index in range(len(methods))]
+    add_legend(figure, [_NAMES.get(method, method) for method in methods], looks)
+    return figure
+
+
+def _against_steps(runs: list[Learning], curves: list[Floats], label: str, names: list[str]) -> Figure:
+    figure, panels = new_figure(2)
+    for panel, schedule, run, curve in zip(panels, SCHEDULES, runs, curves, strict=True):
+        for index, column in enumerate(curve.T):
+            panel.plot(run.trace_steps, column, **line_style(index))
+        panel.set(xlabel="Step", ylabel=label, ylim=(0, 1.05 * np.max(curves)))
+        panel.set_title(f"{schedule} schedule: final regret {run.regret:.1%}")
+    add_legend(figure, names, [line_style(index) for index in range(len(names))])
+    return figure
+
+
+def draw_all(rows: pd.DataFrame) -> list[Figure]:
+    scenario = paper_scenario(6, 0, discrete=True)
+    milliwatts = 1e3 * pose(scenario).level_watts[0]
+    runs = [learn(scenario, 0, schedule=schedule, steps=1000) for schedule in SCHEDULES]  # Algorithm 2's first round
+    return [
+        _against_price(discrete=False),
+        _against_cells(rows, False, ("revenue", "efficiency")),
+        _against_cells(rows, False, ("macro_sinr",)),
+        _against_price(discrete=True),
+        _against_cells(rows, True, ("revenue", "efficiency")),
+        _against_steps(
+            runs, [run.trace @ milliwatts for run in runs], "Expected power (mW)", [f"user {k}" for k in range(1, 7)]
+        ),
+        _against_steps(
+            runs, [run.trace[:, 0] for run in runs], "User 1's probability", [f"{p:.3g} mW" for p in milliwatts]
+        ),
+    ]

@@ -1,0 +1,38 @@
+"""Reproduce the paper."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import joblib
+import pandas as pd
+
+from stackelberg.files.access import PathLike, require_writable, write_text
+from stackelberg.paper.claims import measure_claims
+from stackelberg.paper.experiments import outcomes
+from stackelberg.paper.figures import draw_all
+from stackelberg.reports.drawing import save_figure
+from stackelberg.reports.markup import write_csv
+from stackelberg.studies.plan import STUDY_FORMAT
+
+
+def reproduce(
+    out: PathLike, *, quick: bool = False, progress: Callable[[int, int], None] | None = None
+) -> list[tuple[str, str]]:
+    """Write the paper's seven figures and their data to `out`, and return its claims as measured."""
+    out = Path(out)
+    require_writable(out / "claims.md")
+    sizes, drops = ((2, 6, 10), 8) if quick else ((2, 4, 6, 8, 12, 16, 20), 200)
+    parallel = joblib.Parallel(1 if quick else -1, return_as="generator")
+    records = []
+    for done, rows in enumerate(parallel(joblib.delayed(outcomes)(k, s) for k in sizes for s in range(drops)), 1):
+        records += rows
+        if progress:
+            progress(done, len(sizes) * drops)
+    table = pd.DataFrame(records)
+    write_csv(out / "data.csv", table.assign(format=STUDY_FORMAT).to_dict("records"), ())
+    for number, figure in enumerate(draw_all(table), 1):
+        save_figure(figure, out / f"figure-{number}")
+    claims = measure_claims(table, drops)
+    lines = [f"Medians and counts over {drops} six-cell drops.", "", "| quantity | measured |", "| --- | --- |"]
+    write_text(out / "claims.md", "\n".join([*lines, *(f"| {name} | {value} |" for name, value in claims), ""]))
+    return claims

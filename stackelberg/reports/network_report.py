@@ -1,0 +1,110 @@
+"""The report on one network: the comparison, a map of cells and interference, and the revenue curve."""
+
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from stackelberg._types import Floats
+from stackelberg.files.access import write_text
+from stackelberg.game.pricing import price_grid
+from stackelberg.game.problem import Problem
+from stackelberg.game.result import Result
+from stackelberg.game.scenario import origin_of
+from stackelberg.reports.drawing import COLOURS, Look, accuracy_against_cost, add_legend, literal, new_figure, rendered
+from stackelberg.reports.markup import Section, html_page
+from stackelberg.reports.result_tables import comparison_remarks, comparison_table, link_table
+
+
+def _interference_graph(problem: Problem) -> nx.DiGraph:
+    """The strongest edges, weighted by what a link at its circuit power adds to another's noise, as a share of it."""
+    game = problem.scaled
+    strength = game.coupling / game.base[:, None]
+    graph = nx.DiGraph()
+    graph.add_nodes_from(range(len(strength)))
+    for flat in np.argsort(strength, axis=None)[::-1][: 3 * len(strength)]:
+        victim, source = divmod(int(flat), len(strength))
+        if strength[victim, source] > 0:
+            graph.add_edge(source, victim, weight=float(strength[victim, source]))
+    return graph
+
+
+def _map(problem: Problem, powers: Floats) -> Figure:
+    figure, (panel,) = new_figure(height=6.4)
+    graph, drop = _interference_graph(problem), origin_of(problem.scenario).drop
+    legend: dict[str, Look] = {}
+    if drop is None:
+        places = nx.spring_layout(graph.to_undirected(), seed=0, weight=None)
+        users = stations = np.array([places[link] for link in range(len(powers))])
+        panel.set_axis_off()
+    else:
+        users, stations = drop.transmitters[1:], drop.receivers[1:]
+        panel.set(xlabel="East of the macro base station (m)", ylabel="North of the macro base station (m)")
+        panel.add_collection(LineCollection(list(zip(users, stations, strict=True)), colors="#444444", linewidths=0.7))
+        panel.plot(*users.T, ".", color="#444444")
+        legend["user, and its link"] = {"color": "#444444", "marker": ".", "linewidth": 0.7}
+        for name, place, marker in (
+            ("macro station", drop.receivers[0], "^"),
+            ("macro user", drop.transmitters[0], "*"),
+        ):
+            legend[name] = {"color": "black", "marker": marker, "markersize": 10, "linestyle": ""}
+            panel.plot(*place, **legend[name])
+    if graph.edges:
+        weights = np.array([weight for _, _, weight in graph.edges.data("weight")])
+        widths = np.clip(3 + 0.7 * np.log10(weights / weights.max()), 0.3, 3)
+        ends = [(users[source], stations[victim]) for source, victim in graph.edges]
+        panel.add_collection(LineCollection(ends, linewidths=widths, colors=COLOURS[3], alpha=0.7, zorder=1))
+        legend["interference"] = {"color": COLOURS[3], "linewidth": 2}
+    for name, chosen, look in (("active cell", powers > 0, ("o", 0)), ("silenced cell", powers == 0, ("X", 1))):
+        legend[name] = {"marker": look[0], "color": COLOURS[look[1]], "linestyle": "", "markersize": 7}
+        panel.plot(*stations[chosen].T, **legend[name])
+    if len(powers) <= 40:
+        for label, place in zip(problem.network.labels[1:], stations, strict=True):
+            panel.annotate(literal(label), place, xytext=(5, 5), textcoords="offset points")
+    panel.margins(0.1)
+    panel.set_aspect("equal", "datalim")
+    add_legend(figure, list(legend), list(legend.values()))
+    return figure
+
+
+def _revenue_curves(problem: Problem, prices: Floats, revenue: float) -> Figure:
+    figure, (scaled, uniform) = new_figure(2, 3.8)
+    factors = np.geomspace(1e-2, 1e2, 161)
+    grid = price_grid(problem.scaled, 30)
+    for panel, places, trials in ((scaled, factors, factors[:, None] * prices), (uniform, grid, grid)):
+        curve = np.array([problem.earnings(trial) for trial in trials])
+        panel.plot(places, np.where(np.isfinite(curve), curve, np.nan), color=COLOURS[0])
+        panel.axhline(revenue, color=COLOURS[1], linestyle="--")
+        panel.set(xscale="log", ylabel=f"Revenue ({problem.utility.unit})", ylim=(0, 1.08 * revenue))
+    scaled.set_xlabel("Factor on all of exact's prices")
+    uniform.set_xlabel(f"One price for all ({problem.utility.unit} per W)")
+    looks = [{"color": COLOURS[0]}, {"color": COLOURS[1], "linestyle": "--"}]
+    add_legend(figure, ["where best responses settle", "exact"], looks)
+    return figure
+
+
+def write_network_report(problem: Problem, results: list[Result], path: Path) -> None:
+    truth, (lead, *remarks) = results[0], comparison_remarks(results)
+    sections = [Section("Methods", " ".join(remarks), table=comparison_table(results))]
+    if truth.ok and truth.prices is not None and truth.powers is not None:
+        shares = ([r.ok * (share or 0.0) for share in (r.revenue_share_low, r.revenue_share)] for r in results)
+        seconds, (low, high) = np.array([result.seconds for result in results]), np.array(list(shares)).T
+        costs = accuracy_against_cost([result.method for result in results], seconds, low, high)
+        where = (
+            "Positions are not known, so coupled cells are drawn together. "
+            if origin_of(problem.scenario).drop is None
+            else ""
+        )
+        lines = "Lines show the strongest interference between femtocells; thicker is stronger."
+        sections += [
+            Section("Accuracy against cost", "A method with no valid answer has a share of zero.", rendered(costs)),
+            Section("Map", where + lines, rendered(_map(problem, truth.powers))),
+        ]
+        if truth.revenue:
+            curves = rendered(_revenue_curves(problem, truth.prices, truth.revenue))
+            sections.append(Section("Revenue curve", "A curve has a gap where a macro SINR target is missed.", curves))
+        sections.append(Section("Links", "At exact's prices.", table=link_table(truth)))
+    title = f"{problem.network.cells} femtocells, {problem.scenario.pricing} prices"
+    write_text(path, html_page(title, lead, sections), origin_of(problem.scenario).sources)

@@ -1,0 +1,1 @@
+"""What the kinds of game share in their searches: goals, open boxes, starts and IPOPT."""

@@ -1,0 +1,41 @@
+"""Watch the followers answer given prices."""
+
+from numpy.typing import ArrayLike
+
+from stackelberg._errors import InputError
+from stackelberg.continuous.followers import ROUNDS, Play, play_out
+from stackelberg.game.network import Network
+from stackelberg.game.scenario import Scenario, as_scenario
+from stackelberg.levels.learning import STEPS, Learning, learn_levels
+from stackelberg.solving.kinds import pose
+
+
+def play(
+    scenario: Scenario | Network,
+    prices: ArrayLike,
+    *,
+    schedule: str = "synchronous",
+    start: ArrayLike = 0.0,
+    damping: bool = True,
+    seed: int = 0,
+    max_rounds: int = ROUNDS,
+) -> Play:
+    """Run the paper's Algorithm 1 from the powers `start` (W).
+
+    Links update all at once ("synchronous"), in turn ("sequential"), or each with probability 1/2 a round
+    ("asynchronous"). Check `converged`: best responses can cycle, above all without `damping`.
+    """
+    problem = pose(as_scenario(scenario))
+    if problem.learns:
+        raise InputError("play is for continuous powers; with power_levels use learn")
+    return play_out(problem, prices, schedule, start, damping, seed, max_rounds)
+
+
+def learn(
+    scenario: Scenario, prices: ArrayLike, *, schedule: str = "default", steps: int = STEPS, seed: int = 0
+) -> Learning:
+    """Learn mixed strategies at these prices, from uniform ones. The schedule "paper" is Table II as printed."""
+    problem = pose(as_scenario(scenario))
+    if not problem.learns:
+        raise InputError("learn needs power_levels; for continuous powers use play")
+    return learn_levels(problem, prices, schedule, steps, seed)
