@@ -44,7 +44,7 @@ class Problem(ABC):
     @property
     def is_papers_game(self) -> bool:
         """Whether the paper's formulas, and the lemmas of docs/proof.md, apply."""
-        return isinstance(self.utility, Efficiency)
+        return type(self.utility) is Efficiency
 
     @cached_property
     def level_watts(self) -> Floats:

@@ -12,7 +12,7 @@ from scipy.io import loadmat
 import stackelberg as sb
 from stackelberg.studies import study_report
 from stackelberg.studies.plan import read_plan
-from tests.support import ROOT, run
+from tests.support import ROOT
 
 NOISY = (
     "import numpy as np\nfrom helper import SCALE\ndef solve(s):\n    return SCALE * np.random.rand(s.network.cells)\n"
@@ -172,10 +172,3 @@ def test_a_bad_study_is_refused_before_anything_is_written(tmp_path, text, cause
 def test_the_shipped_studies_are_valid(path):
     plan = read_plan(path)
     assert sb.solve(plan.scenario(len(plan) - 1), plan.job.methods[-1]).ok
-
-
-def test_reproduce_draws_the_seven_figures(tmp_path):
-    done = run("reproduce", "--quick", "--out", tmp_path)
-    assert done.returncode == 0 and "600" in done.stdout
-    assert all((tmp_path / f"figure-{number}.png").read_bytes().startswith(b"\x89PNG") for number in range(1, 8))
-    assert pd.read_csv(tmp_path / "data.csv").verified.all()

@@ -8,6 +8,7 @@ import numpy as np
 from stackelberg._types import Bools, Ints
 from stackelberg.game.problem import Problem
 from stackelberg.game.rounding import DOWN, UP
+from stackelberg.game.utilities.efficiency.ranges import payment_ceilings
 from stackelberg.levels.followers import take_turns
 from stackelberg.levels.playable import playable
 from stackelberg.levels.proof.bound import holding_costs
@@ -54,7 +55,7 @@ def prove_uniform_levels(problem: Problem, goal: Goal) -> LevelOutcome:
         least, most = np.where(allowed, levels.x, np.inf).min(axis=1), (allowed * levels.x).max(axis=1)
         if game.leak @ least * DOWN > budget:
             return math.inf, low, high
-        payments = np.minimum(high * game.leak * most, game.weight * np.log1p(most / game.base))  # none pays over psi
+        payments = np.minimum(high * game.leak * most, game.weight * payment_ceilings(most, game.base))
         return -min(float(payments.sum()), high * budget) * UP, low, high
 
     # Entries are (-bound, lowest price, highest price). A range is stuck when splitting it cannot lower the bound.

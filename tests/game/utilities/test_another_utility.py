@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import stackelberg as sb
+from stackelberg.game.contract import MethodFailure
 from stackelberg.solving import kinds
+from stackelberg.solving.run import make_options
 
 
 class RateAudit(NamedTuple):
@@ -91,3 +93,11 @@ def test_power_levels_follow_the_utility():
 def test_what_rests_on_the_papers_utility_steps_aside(method):
     with pytest.raises(sb.InputError, match="only for the paper's utility"):
         sb.solve(NETWORK, method)
+
+
+@pytest.mark.parametrize("pricing", ["per-user", "uniform"])
+@pytest.mark.parametrize("levels", [None, [0, 0.1]])
+def test_no_kind_of_game_proves_a_bound_for_it(pricing, levels):
+    problem = kinds.pose(sb.Scenario(NETWORK, pricing=pricing, power_levels=levels))
+    with pytest.raises(MethodFailure, match="only for the paper's utility"):
+        problem.prove(make_options(1e-6, 1))
