@@ -1,4 +1,4 @@
-"""The two kinds of game with continuous powers. Heavy solvers are imported when they are first needed."""
+"""The two kinds of game with continuous powers. Pyomo and CVXPY are imported when they are first needed."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -11,6 +11,8 @@ from stackelberg._errors import InputError
 from stackelberg._types import Floats
 from stackelberg.continuous.followers import equilibrium
 from stackelberg.continuous.measure import measure
+from stackelberg.continuous.per_user.proof import prove_per_user
+from stackelberg.continuous.uniform.proof import prove_uniform
 from stackelberg.game.contract import Attempt, Measures, MethodFailure, Options, Proposal, Reaction
 from stackelberg.game.network import real_array
 from stackelberg.game.problem import Problem
@@ -105,8 +107,6 @@ class PerUser(Continuous):
         return per_user_starts(self)
 
     def search(self, goal: Goal, hint: Start | None) -> Outcome:
-        with paused():
-            from stackelberg.continuous.per_user.proof import prove_per_user
         return prove_per_user(self, goal, hint)
 
 
@@ -118,6 +118,4 @@ class Uniform(Continuous):
         return uniform_starts(self)
 
     def search(self, goal: Goal, hint: Start | None) -> Outcome:
-        with paused():
-            from stackelberg.continuous.uniform.proof import prove_uniform
         return prove_uniform(self, goal, hint)

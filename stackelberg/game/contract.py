@@ -64,8 +64,7 @@ class Reaction(NamedTuple):
     conclude: Callable[[], Proposal]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Measures:
+class Measures(NamedTuple):
     """The followers at a proposal's prices. `doubt` is the share of the revenue that rounding leaves open."""
 
     powers: Floats

@@ -194,6 +194,6 @@ def couplings(network: Network) -> Couplings:
 
 def floors(network: Network, powers: ArrayLike) -> Floats:
     """Noise and interference over the direct gain, in W. `powers` may be a stack of profiles."""
-    direct = np.diag(network.gains)[1:]
-    cross = network.gains[1:, 1:] - np.diag(direct)
+    direct, cross = network.gains.diagonal()[1:], network.gains[1:, 1:].copy()
+    np.fill_diagonal(cross, 0)
     return (network.noise[1:] + network.gains[0, 1:] * network.macro_power + np.asarray(powers) @ cross) / direct

@@ -27,7 +27,7 @@ def price_vector(network: Network, prices: object) -> Floats:
     cells = network.cells
     if array.size not in (1, cells) or array.squeeze().ndim > 1:
         raise InputError(f"expected {cells} prices, one per femtocell, or one for all, but got {array.size}")
-    vector = np.broadcast_to(array.ravel(), cells).copy()
+    vector = np.full(cells, array.ravel())
     for link in np.flatnonzero(~((vector >= 0) & (vector <= 1e200))):
         raise InputError(
             f"the price of link {network.labels[link + 1]} is {vector[link]:g}; prices must be finite, from 0 to 1e200"

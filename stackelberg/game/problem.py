@@ -50,8 +50,9 @@ class Problem(ABC):
     def level_watts(self) -> Floats:
         """[link, level]. A link with fewer levels than others repeats its last."""
         assert self.scenario.power_levels is not None
-        most = max(map(len, self.scenario.power_levels))
-        return np.array([np.append(own, [own[-1]] * (most - len(own))) for own in self.scenario.power_levels])
+        rows = [own.tolist() for own in self.scenario.power_levels]
+        most = max(map(len, rows))
+        return np.array([row + row[-1:] * (most - len(row)) for row in rows])
 
     @cached_property
     def levels(self) -> Levels:

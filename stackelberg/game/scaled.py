@@ -27,7 +27,7 @@ class Scaled(NamedTuple):
 
     def prices(self, costs: Floats) -> Floats:
         """The prices that impose these costs; 0 for a link that cannot be charged."""
-        return np.divide(costs * self.weight, self.leak, out=np.zeros_like(self.leak), where=self.leak > 0)
+        return np.divide(costs * self.weight, self.leak, out=np.zeros(len(self.leak)), where=self.leak > 0)
 
     def silencing_prices(self) -> Floats:
         """Prices that keep each link silent whatever the others do."""

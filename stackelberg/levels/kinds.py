@@ -1,4 +1,4 @@
-"""The two kinds of game with power levels. Heavy solvers are imported when they are first needed."""
+"""The two kinds of game with power levels. Pyomo is imported when it is first needed."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator

@@ -1,8 +1,8 @@
 """Cut the interference graph into clusters whose bounds add up to a bound on the whole."""
 
-import networkx as nx
 import numpy as np
 
+from stackelberg._clock import paused
 from stackelberg._types import Floats, Ints
 from stackelberg.continuous.per_user.contraction import HARM_HIGH, HARM_LOW, HIGH, LOW, Part
 from stackelberg.game.rounding import DOWN, UP
@@ -13,6 +13,8 @@ def find_clusters(whole: Part, box: Floats, sure: Floats, largest: int, affordab
 
     The weakest edges, costing `affordable` in all, are never joined. Links that stay alone are not listed.
     """
+    with paused():  # slow to import, and small networks have no clusters
+        from networkx.utils import UnionFind
     width = (box[HIGH] - box[LOW])[:-1]
     costs = whole.coupling * width
     costs *= (box[HARM_HIGH, :-1] - sure)[:, None]
@@ -20,7 +22,7 @@ def find_clusters(whole: Part, box: Floats, sure: Floats, largest: int, affordab
     weights = costs[victims, sources]
     order = np.argsort(weights)
     order = order[np.cumsum(weights[order]) > affordable][::-1][: 20 * len(width)]
-    groups = nx.utils.UnionFind()
+    groups = UnionFind()
     for victim, source in zip(victims[order].tolist(), sources[order].tolist(), strict=True):
         first, second = groups[victim], groups[source]
         if first != second and groups.weights[first] + groups.weights[second] <= largest:
