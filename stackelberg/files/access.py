@@ -63,16 +63,17 @@ def require_small_archive(path: Path) -> None:
             raise InputError(f"it unpacks to {size / 2**20:,.0f} MiB; the limit is {2 * MAX_FILE_BYTES // 2**20:,} MiB")
 
 
-def read_text(path: Path, encoding: str | None = None) -> tuple[str, bool]:
+def read_text(path: Path, encoding: str | None = None, most_bytes: int | None = None) -> tuple[str, bool]:
     """The text with Unix line ends, and whether its encoding had to be taken as Windows-1252."""
     require_readable(path)
-    raw = path.read_bytes()
+    with path.open("rb") as stream:
+        raw = stream.read(most_bytes)
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
     if marked is None and b"\0" in raw[:200]:
         marked = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
     assumed = False
     try:
-        text = raw.decode(marked or "utf-8")
+        text = raw.decode(marked or "utf-8", "ignore" if most_bytes else "strict")  # a cut may halve a character
     except LookupError:
         raise InputError(f"unknown encoding '{encoding}'") from None
     except UnicodeDecodeError:

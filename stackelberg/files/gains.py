@@ -1,19 +1,32 @@
 """A gain table from any kind of file."""
 
-import itertools
+import functools
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from stackelberg._errors import InputError
+from stackelberg._limits import MAX_CELLS
 from stackelberg._types import Floats
-from stackelberg.files.access import located
-from stackelberg.files.arrays import Shape, find_array, holds_arrays, read_array
-from stackelberg.files.cells import Numbers, Row, read_sheet
-from stackelberg.files.conventions import aligned, linear_gains, macro_position, no_path
-from stackelberg.files.long_table import declares_itself, read_long
-from stackelberg.files.matrix_table import Labelled, read_matrix
+from stackelberg.files.access import located, require_readable
 from stackelberg.files.schema import Conventions, NetworkTable, validate
+from stackelberg.files.tables.arrays.catalogue import find_array, holds_arrays, read_array, version_of
+from stackelberg.files.tables.arrays.stacks import Stack, may_hold_gains
+from stackelberg.files.tables.arrays.stored import Shape, Stored
+from stackelberg.files.tables.cells import Numbers, Row, Sheet
+from stackelberg.files.tables.conventions import aligned, linear_gains, macro_position, no_path
+from stackelberg.files.tables.labels import plain_id
+from stackelberg.files.tables.long import declares_itself, read_long
+from stackelberg.files.tables.matrix import (
+    Labelled,
+    read_block,
+    read_matrix,
+    require_few_enough_links,
+    require_no_frame_of_ids,
+)
+from stackelberg.files.tables.sheets import is_workbook, peek, read_sheet
 from stackelberg.game.network import real_array, require_table_shape
+
+_OPENING_BYTES = 2**22
 
 
 class GainTable(NamedTuple):
@@ -29,19 +42,6 @@ def gains_file(name: str, folder: Path) -> Path:
     return folder / Path(name.replace("\\", "/")).expanduser()
 
 
-def _is_table(shape: Shape) -> bool:
-    return sum(length > 1 for length in shape) > 1
-
-
-def _drop_axis(shape: Shape, declared: str | None) -> int:
-    fitting = [name for name, square in (("first", shape[1:]), ("last", shape[:2])) if square[0] == square[1]]
-    if declared is None and len(fitting) == 2:
-        raise InputError('the stack is a cube, so drops may run along either end; set drop_axis = "first" or "last"')
-    if not fitting or declared not in (None, *fitting):
-        raise InputError(f"a stack must be drops x n x n, or n x n x drops, as drop_axis says; its shape is {shape}")
-    return 0 if (declared or fitting[0]) == "first" else 2
-
-
 def _refuse_unused(conventions: Conventions, keys: tuple[str, ...], reason: str) -> None:
     for key in keys:
         if getattr(conventions, key) is not None:
@@ -53,41 +53,86 @@ def _long(rows: Any, numbers: Numbers, conventions: Conventions) -> Labelled:
     return read_long(rows, numbers, conventions.column, no_path(conventions) if conventions.missing else None)
 
 
+def _open_sheet(path: Path, conventions: Conventions, most_bytes: int | None = None) -> tuple[Sheet, Numbers]:
+    sheet = read_sheet(path, conventions.variable, conventions.encoding, conventions.decimal, most_bytes=most_bytes)
+    if sheet.separator:
+        _refuse_unused(conventions, ("variable",), "a text file has one table; in a long table, use column")
+    return sheet, Numbers(conventions.decimal, conventions.gain_unit == "dB", sheet.separator == ";")
+
+
+@functools.lru_cache(maxsize=1)
+def _sheet_as_array(path: Path, conventions: Conventions, _version: tuple[int, ...]) -> Stored:
+    sheet, numbers = _open_sheet(path, conventions)
+    block = read_block(sheet.rows, numbers, conventions.header, conventions.index)
+    return Stored(block.shape, block.__getitem__)
+
+
+def _find_gains(path: Path, conventions: Conventions) -> tuple[str, Stored]:
+    if not holds_arrays(path):
+        require_readable(path)
+        of_the_sheet = {key: getattr(conventions, key) for key in Conventions.model_fields.keys() - {"drop"}}
+        return path.stem, _sheet_as_array(path.resolve(), Conventions.model_construct(**of_the_sheet), version_of(path))
+
+    def is_likely(_: str, shape: Shape) -> bool:
+        if conventions.table == "long":
+            return len(shape) == 2 and shape[0] > 1 and shape[1] == 3
+        # Four rows are more often four positions than a flattened 2 x 2 table.
+        return may_hold_gains(shape, least_flattened=4 if conventions.axes else 9)
+
+    def is_table(_: str, shape: Shape) -> bool:
+        return sum(length > 1 for length in shape) > 1
+
+    return find_array(path, conventions.variable, is_likely, is_table)
+
+
+def _from_numbers(values: Any, conventions: Conventions, notes: list[str]) -> Labelled:
+    """An array has labels only if it is said to: as ids in its first row and column."""
+    require_table_shape(values.shape)
+    if conventions.header is None and conventions.index is None:
+        require_no_frame_of_ids(values)
+    if not (conventions.header or conventions.index):
+        return Labelled(values, None, None, notes)
+    if False in (conventions.header, conventions.index):
+        raise InputError("a square array has labels in both its first row and its first column, or in neither")
+    down, across = ([plain_id(str(label)) for label in edge.real.tolist()] for edge in (values[1:, 0], values[0, 1:]))
+    return Labelled(values[1:, 1:], down, across, notes)
+
+
 def _from_array(path: Path, conventions: Conventions) -> Labelled:
-    _refuse_unused(conventions, ("header", "index", "column"), "an array has no labels")
-    name, stored = find_array(path, conventions.variable, _is_table)
-    shape = stored.shape
-    at: list[slice | int] = [slice(None)] * len(shape)
+    _refuse_unused(conventions, ("column",), "an array has no headings")
+    if conventions.axes:
+        _refuse_unused(conventions, ("rows", "drop_axis", "table", "missing"), "axes gives the whole layout")
+    name, stored = _find_gains(path, conventions)
     if stored.sparse and no_path(conventions) != 0:
         raise InputError(f"'{name}' is sparse, and its zeros mean no path only as linear gains")
-    if len(shape) == 3:
-        axis, drop = _drop_axis(shape, conventions.drop_axis), conventions.drop
-        if not 0 <= (drop if drop is not None else 0 if shape[axis] == 1 else -1) < shape[axis]:
-            raise InputError(f"'{name}' stacks {shape[axis]:,} drops; set drop to one of 0 to {shape[axis] - 1}")
-        at[axis], shape = drop or 0, shape[:axis] + shape[axis + 1 :]
-    else:
-        _refuse_unused(conventions, ("drop", "drop_axis"), f"'{name}' is not a stack")
     if conventions.table == "long":
-        if len(shape) != 2 or shape[1] != 3:
-            raise InputError(f"a long table needs three columns, but the shape of '{name}' is {shape}")
+        _refuse_unused(conventions, ("drop", "drop_axis"), f"'{name}' is not a stack")
+        if len(stored.shape) != 2 or stored.shape[1] != 3:
+            raise InputError(f"a long table needs three columns, but the shape of '{name}' is {stored.shape}")
         rows = (Row(line, list(map(str, row.tolist()))) for line, row in enumerate(read_array(path, stored), 1))
         return _long(rows, Numbers(".", conventions.gain_unit == "dB", False), conventions)
-    require_table_shape(shape)
-    return Labelled(read_array(path, stored, tuple(at)), None, None, [])
+    stack = Stack.of(name, stored, conventions)
+    if stack.drops is None:
+        _refuse_unused(conventions, ("drop", "drop_axis"), f"'{name}' is not a stack")
+    values = stack.table(path, conventions.drop)
+    if not holds_arrays(path):  # header and index have already been applied to the sheet
+        return Labelled(values, None, None, [])
+    chosen = conventions.variable is None and path.suffix.lower() != ".npy"
+    return _from_numbers(values, conventions, [f"The gains are the array '{name}'."] if chosen else [])
 
 
 def _from_sheet(path: Path, conventions: Conventions) -> Labelled:
-    _refuse_unused(conventions, ("drop", "drop_axis"), "only an array file can hold a stack")
-    sheet = read_sheet(path, conventions.variable, conventions.encoding, conventions.decimal)
-    if sheet.separator:
-        _refuse_unused(conventions, ("variable",), "a text file has one table; in a long table, use column")
-    numbers = Numbers(conventions.decimal, conventions.gain_unit == "dB", sheet.separator == ";")
-    opening = list(itertools.islice(sheet.rows, 5))
-    rows = itertools.chain(opening, sheet.rows)
+    _refuse_unused(conventions, ("drop", "drop_axis"), "a sheet holds a stack only if axes says how")
+    if not is_workbook(path) and path.is_file() and path.stat().st_size > 2 * MAX_CELLS**2:
+        whole_rows = peek(_open_sheet(path, conventions, _OPENING_BYTES)[0].rows)[0][:-1]
+        require_few_enough_links(whole_rows)
+    sheet, numbers = _open_sheet(path, conventions)
+    opening, rows = peek(sheet.rows)
     if conventions.table == "long" or (conventions.table is None and declares_itself(opening)):
         table = _long(rows, numbers, conventions)
     else:
         _refuse_unused(conventions, ("column", "missing"), "this is not a long table")
+        require_few_enough_links(opening)
         table = read_matrix(rows, numbers, conventions.header, conventions.index)
     if sheet.encoding_assumed and not "".join(table.row_labels or table.column_labels or ()).isascii():
         table.notes.append("The labels are not UTF-8, and were read as Windows-1252; set encoding if they look wrong.")
@@ -98,9 +143,11 @@ def read_gains(source: Path | list[Any], conventions: NetworkTable) -> GainTable
     """From a file, or from rows that are written in the scenario itself."""
     with located(source if isinstance(source, Path) else "network.gains"):
         if not isinstance(source, Path):
-            table = Labelled(real_array("gains", source), None, None, [])
+            table = _from_numbers(real_array("gains", source), conventions, [])
+        elif holds_arrays(source) or conventions.axes:
+            table = _from_array(source, conventions)
         else:
-            table = (_from_array if holds_arrays(source) else _from_sheet)(source, conventions)
+            table = _from_sheet(source, conventions)
         require_table_shape(table.values.shape)
         values, labels = aligned(table, conventions)
         gains, notes = linear_gains(values, conventions)
@@ -120,5 +167,6 @@ def count_drops(network: dict[str, Any], folder: Path) -> int | None:
     if not isinstance(table.gains, str) or table.drop is not None:
         return None
     with located(path := gains_file(table.gains, folder)):
-        shape = find_array(path, table.variable, _is_table)[1].shape if holds_arrays(path) else ()
-        return shape[_drop_axis(shape, table.drop_axis)] if len(shape) == 3 else None
+        if table.table == "long" or not (holds_arrays(path) or table.axes):
+            return None
+        return Stack.of(*_find_gains(path, table), table).drops

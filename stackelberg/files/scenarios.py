@@ -86,7 +86,7 @@ def build_scenario(
         read, files = GainTable(drop.gains, spec.network.labels, 0, []), ()
     network = _network(spec.network, read)
     notes = [*notes, *read.notes]
-    if files and (missing := [key for key in _KINDS if getattr(spec.network, key) is None]):
+    if spec.layout is None and (missing := [key for key in _KINDS if getattr(spec.network, key) is None]):
         assumed = ", ".join(f"{key} = {_quantities(getattr(network, key), _KINDS[key])}" for key in missing)
         notes.append(f"Assumed from the paper's Table I: {assumed}.")
     return with_origin(Scenario(network, **spec.game.model_dump(), notes=notes), (*sources, *files), drop)
@@ -103,8 +103,11 @@ def load(path: PathLike, **settings: Any) -> Scenario:
     if path.suffix.lower() == ".toml":
         with located(path):
             return build_scenario(with_settings(read_toml(path), settings), path.parent, (path,))
+    if path.suffix.lower() == ".py":
+        raise InputError(f"{path}: a Pyomo model can only be given to solve; this needs a scenario or a gain table")
     given = with_settings({"network": {}}, settings)
-    assumed = ", ".join(f"{key} = {value}" for key, value in _USUAL.items() if key not in given["network"])
+    declared = {*given["network"], *(["rows"] if "axes" in given["network"] else [])}
+    assumed = ", ".join(f"{key} = {value}" for key, value in _USUAL.items() if key not in declared)
     given["network"] = {"gain_unit": _USUAL["gain_unit"], **given["network"], "gains": path.name}
     return build_scenario(given, path.parent, notes=[f"Assumed of the table: {assumed}."] if assumed else [])
 

@@ -26,6 +26,23 @@ def _position_or_label(entry: object) -> object:
     return entry
 
 
+def _flag_or_heading(entry: object) -> object:
+    if entry is not None and type(entry) not in (bool, str):
+        raise InputError(f"must be true, false or the heading of a column, not {entry!r}")
+    return entry
+
+
+def _axis_names(entry: object) -> tuple[str, ...] | None:
+    if entry is None:
+        return None
+    names = entry if isinstance(entry, list | tuple) else str(entry).split(",")
+    axes = tuple("".join(str(name).lower().split()) for name in names)
+    ends = sorted(axis for axis in axes if "*" in axis or axis in ("tx", "rx"))
+    if ends not in (["rx", "tx"], ["tx*rx"], ["rx*tx"]) or not all(axes):
+        raise InputError(f'must name each axis, and tx and rx once: "drop, tx, rx" or "tx*rx, drop", not {entry!r}')
+    return axes
+
+
 def choice(*names: str) -> BeforeValidator:
     def match(entry: object) -> str:
         for name in names:
@@ -67,11 +84,12 @@ class Conventions(Table):
     variable: str | None = None
     drop: int | None = None
     drop_axis: Annotated[str | None, choice("first", "last")] = None
+    axes: Annotated[tuple[str, ...] | None, BeforeValidator(_axis_names)] = None
     table: Annotated[str | None, choice("matrix", "long")] = None
     column: str | None = None
     missing: Annotated[str | None, choice("no path")] = None
     header: bool | None = None
-    index: bool | None = None
+    index: Annotated[bool | str | None, BeforeValidator(_flag_or_heading)] = None
     decimal: Annotated[str | None, choice(".", ",")] = None
     encoding: str | None = None
 

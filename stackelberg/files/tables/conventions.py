@@ -7,8 +7,10 @@ import numpy as np
 
 from stackelberg._errors import InputError, unknown
 from stackelberg._types import Floats
-from stackelberg.files.matrix_table import Labelled
 from stackelberg.files.schema import Conventions
+from stackelberg.files.tables.cells import unbroken
+from stackelberg.files.tables.labels import RECEIVERS, TRANSMITTERS, link_name, positions
+from stackelberg.files.tables.matrix import Labelled
 
 
 def no_path(conventions: Conventions) -> float:
@@ -69,21 +71,15 @@ def linear_gains(values: Any, conventions: Conventions) -> tuple[Floats, list[st
     return gains, notes
 
 
-def _link_name(label: str) -> str:
-    """A label without its case, or the tx or rx that tells which end of the link it is."""
-    return re.sub(r"^[tr]x[ _.-]?|[ _.-][tr]x$", "", label.casefold())
-
-
 def _column_order(down: list[str], across: list[str], notes: list[str]) -> list[int]:
     """Which column belongs to each row."""
-    for key in (str, _link_name):
-        rows, columns = list(map(key, down)), {key(label): place for place, label in enumerate(across)}
-        if len(columns) == len(down) and set(rows) == columns.keys():
-            return [columns[name] for name in rows]
+    if order := positions(down, across):
+        return order
+    rows = set(map(link_name, down))
     numbers = [[re.sub(r"\D", "", label) for label in side] for side in (down, across)]
-    shared = set(rows) & columns.keys() and not "".join(down + across).isdigit()
+    shared = rows & set(map(link_name, across)) and not "".join(down + across).isdigit()
     if shared or (numbers[0] != numbers[1] and sorted(numbers[0]) == sorted(numbers[1])):
-        strangers = [label for label in across if _link_name(label) not in rows]
+        strangers = [label for label in across if link_name(label) not in rows]
         odd = (strangers or [label for label in across if label not in down])[0]
         raise InputError(f"'{odd}' labels a column, but no row; give both ends of a link one name")
     if not "".join(down).isdigit() or not "".join(across).isdigit():
@@ -91,31 +87,26 @@ def _column_order(down: list[str], across: list[str], notes: list[str]) -> list[
     return list(range(len(down)))
 
 
-def _require_no_stray_labels(table: Labelled, conventions: Conventions) -> None:
-    for labels in filter(None, (table.row_labels, table.column_labels)):
-        if len(set(labels)) < len(labels) or not all(labels):
-            raise InputError("each link needs a label of its own, but one is empty or repeated")
-        if labels[-1].casefold() in ("total", "grand total", "sum", "mean", "average", "all"):
-            raise InputError(f"'{labels[-1]}' looks like a summary, and not a link; remove it, or rename it")
-    top, side = table.values[0], table.values[:, 0]
-    numbered = (
-        len(top) > 2 and top[0] == 0 and np.array_equal(top, side) and np.all((top[1:] > 0) & (top[1:].real % 1 == 0))
-    )
-    if numbered and conventions.header is None and conventions.gain_kind != "gain":
-        raise InputError('the first row and column look like labels; remove them, or set gain_kind = "gain"')
+def _says_receivers_in_rows(table: Labelled) -> bool:
+    for side, start in ((table.row_labels, "rx|receiver"), (table.column_labels, "tx|transmitter")):
+        if side and all(re.match(start, label, re.IGNORECASE) for label in side):
+            return True
+    return any(map(RECEIVERS.match, table.row_captions)) or any(map(TRANSMITTERS.match, table.column_captions))
 
 
 def aligned(table: Labelled, conventions: Conventions) -> tuple[Any, list[str] | None]:
     """The values with their columns in the order of their rows, and the links' names."""
-    _require_no_stray_labels(table, conventions)
     values, down, across = table.values, table.row_labels, table.column_labels
+    for labels in filter(None, (down, across)):
+        if len(set(labels)) < len(labels) or not all(labels):
+            raise InputError("each link needs a label of its own, but one is empty or repeated")
     if down and across and down != across:
         order = _column_order(down, across, table.notes)
+        if across[0] == "0" and order[0] and conventions.macro_link is None and conventions.rows != "receivers":
+            raise InputError(f"the rows start with link '{down[0]}', but the columns with '0'; set macro_link")
         values, across = values[:, order], [across[place] for place in order]
-    if conventions.rows is None:
-        for side, pattern in ((down, "rx|receiver"), (across, "tx|transmitter"), ([table.corner], r"rx|receiver|to\b")):
-            if side and all(re.match(pattern, label, re.IGNORECASE) for label in side):
-                raise InputError('the labels say that receivers are in rows; set rows = "receivers" or "transmitters"')
+    if conventions.rows is None and _says_receivers_in_rows(table):
+        raise InputError('the labels say that receivers are in rows; set rows = "receivers" or "transmitters"')
     return values, (across or down) if conventions.rows == "receivers" else (down or across)
 
 
@@ -123,10 +114,11 @@ def macro_position(labels: list[str] | None, links: int, declared: int | str | N
     names = labels or [str(link) for link in range(links)]
     if declared is None:
         for name in names[1:]:
-            if re.fullmatch(r"macro\w*|mbs|mue", _link_name(name)):
+            if re.fullmatch(r"macro\w*|mbs|mue", link_name(name)):
                 raise InputError(f"the macro link is the first unless declared, but '{name}' is not; set macro_link")
         return 0
     if isinstance(declared, str):
+        declared = declared if declared in names else unbroken(declared)
         if declared not in names:
             raise InputError(unknown("macro_link", declared, names))
         return names.index(declared)

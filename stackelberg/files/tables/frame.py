@@ -1,0 +1,221 @@
+"""Which rows of a sheet are titles, captions, the header, data and summaries. Gains and prices both start here.
+
+Only one question is left open, since looks cannot settle it: whether a first row of numbers is a header. `Outline`
+offers a `Frame` for either answer, and the caller, who knows the shape of the data, takes the one that fits.
+"""
+
+import statistics
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stackelberg._errors import InputError
+from stackelberg.files.tables.cells import Numbers, is_value, is_word, require_calculated, to_number
+from stackelberg.files.tables.columns import Column, Role, role_of
+from stackelberg.files.tables.labels import AXIS_CAPTION, NOTES_HEADING, POSSIBLE_SUMMARY, SUMMARY
+from stackelberg.files.tables.sheets import OPENING_ROWS, Grid
+
+_MOST_SIDE_COLUMNS = 12
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One reading of a sheet: the rows of data, and the header as it lines up with their columns."""
+
+    grid: Grid
+    rows: range
+    header: list[str] | None = None
+    header_row: int | None = None
+    lacks_corner: bool = False  # the header was one cell short, as R writes it, and has been moved right
+
+    @property
+    def width(self) -> int:
+        return max(self.grid.lengths[row] for row in self.rows)
+
+    def heading(self, at: int) -> str | None:
+        return None if self.header is None else self.header[at] if at < len(self.header) else ""
+
+    def column(self, at: int) -> Column:
+        heading, cells = self.heading(at), self.grid.column(at, self.rows)
+        return Column(at, heading, cells, role_of(heading, cells))
+
+    def leading(self) -> list[Column]:
+        """The columns on the left that surely hold no data."""
+        columns: list[Column] = []
+        while len(columns) < self.width and not (column := self.column(len(columns))).may_be_data:
+            columns.append(column)
+        return columns
+
+    def trailing(self) -> list[Column]:
+        """The columns on the right that surely hold no data: words, and summaries such as a total."""
+        columns: list[Column] = []
+        for at in reversed(range(self.width)):
+            column = self.column(at)
+            if column.role is Role.COUNTER or (column.may_be_data and not self._is_summary(column.heading or "")):
+                break
+            columns.insert(0, column)
+        return columns
+
+    def _is_summary(self, heading: str) -> bool:
+        if not (SUMMARY.fullmatch(heading) or POSSIBLE_SUMMARY.fullmatch(heading)):
+            return False
+        side = (cell for at in range(min(self.width, _MOST_SIDE_COLUMNS)) for cell in self.grid.column(at, self.rows))
+        return bool(SUMMARY.fullmatch(heading)) or (heading.casefold() not in map(str.casefold, side))
+
+    def labels(self, columns: range) -> list[str] | None:
+        labels = None if self.header is None else [self.heading(at) or "" for at in columns]
+        for label in labels or ():
+            require_calculated(label)
+        return labels
+
+    def captions(self, columns: range) -> tuple[list[str], list[str]]:
+        """What is written of the rows as a whole, and of the data's `columns` as a whole."""
+        top = self.rows.start if self.header_row is None else self.header_row
+        corner = (self.header or [])[: columns.start]
+        below = [cell for row in range(top + 1, self.rows.start) for cell in self.grid.row(row)[: columns.start]]
+        # Where pandas gives the rows' name a line of its own, the corner holds the name of the columns.
+        of_rows, of_columns = (below, corner) if any(below) else (corner, [])
+        for row in range(max(top - 2, 0), self.rows.stop):
+            if row < top or (row in self.rows and columns.start):
+                cells = self.grid.row(row) if row < top else [self.grid.cell(row, at) for at in range(columns.start)]
+                for at, cell in enumerate(cells):
+                    if AXIS_CAPTION.fullmatch(cell) and (row < top or at < columns.start - 1):
+                        (of_rows if at < columns.start else of_columns).append(cell)
+        return of_rows, of_columns
+
+    def require_even_rows(self, end: int) -> None:
+        lengths = [min(self.grid.lengths[row], end) for row in self.rows]
+        usual = statistics.median_high(lengths)
+        for row, length in zip(self.rows, lengths, strict=True):
+            line, cells = self.grid.lines[row], self.grid.row(row) if length != usual else []
+            if cells and not any(map(is_value, cells)):
+                raise InputError(f"row {line} does not belong to the table: '{' '.join(cells).strip()[:40]}'")
+            if cells:
+                cause = "a cell is empty or missing" if length < usual else "there is one too many"
+                raise InputError(f"row {line} has {length} cells where others have {usual}: {cause}")
+
+    def values(self, columns: range, numbers: Numbers) -> Any:
+        table = np.empty((len(self.rows), len(columns)))
+        for at, row in enumerate(self.rows):
+            cells = self.grid.row(row)[columns.start : columns.stop]
+            cells += [""] * (len(columns) - len(cells))
+            values = np.array(numbers.row(self.grid.lines[row], cells, columns.start + 1))
+            table = table.astype(np.result_type(table, values), copy=False)
+            table[at] = values
+        numbers.finish()
+        return table
+
+
+def _summarises(total: float, parts: Any) -> bool:
+    """To the digits that people keep, whether the parts are taken as they are or as decibels."""
+    with np.errstate(all="ignore"):
+        power = 10 ** (parts / 10)
+        usual = [parts.sum(), parts.mean(), parts.min(), parts.max(), np.median(parts), parts.std()]
+        usual += [parts.std() * (len(parts) / max(len(parts) - 1, 1)) ** 0.5]
+        usual += [10 * np.log10(power.sum()), 10 * np.log10(power.mean())]
+        return bool(np.isclose(usual, total, rtol=2e-3, atol=0).any())
+
+
+class Outline:
+    """Where the table is in a sheet. `links` are names that are known to be those of links, whatever they look like."""
+
+    def __init__(self, grid: Grid, links: Collection[str] = ()) -> None:
+        self.grid, self.notes = grid, list[str]()
+        end = self._end_of_table()
+        self._numeric = self._numeric_columns(end)
+        start = next((row for row in range(min(end, OPENING_ROWS)) if self._holds_data(row)), None)
+        if start is None or not self._numeric:
+            raise InputError("no table of numbers was found")
+        self.rows = range(start, self._end_of_data(start, end, links))
+
+    def _end_of_table(self) -> int:
+        """Footnotes are lines of words below a gap."""
+        grid, end = self.grid, len(self.grid)
+        for row in reversed(range(1, len(grid))):
+            filled = [cell for cell in grid.row(row) if cell]
+            if not is_word(filled[0]) or 2 * sum(map(is_value, filled)) >= len(filled):
+                break
+            if grid.lines[row] > grid.lines[row - 1] + 1 and not any(map(is_value, filled)):
+                end = row
+        return end
+
+    def _numeric_columns(self, end: int) -> list[int]:
+        """Those that hold values in most of the table's last rows."""
+        last = [self.grid.row(row) for row in range(max(end - 5, 0), end)]
+        places = [{at for at, cell in enumerate(cells) if is_value(cell)} for cells in last]
+        fullest = max(map(len, places), default=0)
+        places = [found for found in places if 2 * len(found) > fullest]
+        return [at for at in sorted(set().union(*places)) if 2 * sum(at in found for found in places) >= len(places)]
+
+    def _holds_data(self, row: int) -> bool:
+        cells = self.grid.row(row)
+        in_place = sum(is_value(cells[at]) for at in self._numeric if at < len(cells))
+        only_numbers = sum(map(bool, cells)) > 1 and not any(map(is_word, cells))
+        return 2 * in_place > len(self._numeric) or (only_numbers and all(cells[self._margin(row) :]) and in_place > 1)
+
+    def _margin(self, row: int) -> int:
+        return next(at for at, cell in enumerate(self.grid.row(row)) if cell)
+
+    def _name_of(self, row: int) -> str:
+        return next(filter(is_word, self.grid.row(row)[:_MOST_SIDE_COLUMNS]), "")
+
+    def _is_borne_out(self, summary: int, data: range) -> bool:
+        checks = []
+        for at in self._numeric[-8:]:
+            total, *parts = map(to_number, [self.grid.cell(summary, at), *self.grid.column(at, data)])
+            if isinstance(total, float):
+                found = np.array([part for part in parts if isinstance(part, float)] or [np.nan])
+                # The first row may yet prove to be a header.
+                checks.append(_summarises(total, found) or (len(found) > 2 and _summarises(total, found[1:])))
+        return 2 * sum(checks) > len(checks)
+
+    def _end_of_data(self, start: int, end: int, links: Collection[str]) -> int:
+        """Summaries are rows at the foot with a name such as Total."""
+        stop = end
+        while stop > start + 1 and (name := self._name_of(stop - 1)) not in links:
+            if not (SUMMARY.fullmatch(name) or POSSIBLE_SUMMARY.fullmatch(name)):
+                break
+            if not any(map(is_value, self.grid.row(stop - 1))):
+                break
+            stop -= 1
+        headings = {cell for row in range(max(start - 2, 0), start + 1) for cell in self.grid.row(row)}
+        for row in range(stop, end):
+            name = self._name_of(row)
+            may_be_link = name in headings or not SUMMARY.fullmatch(name)
+            if may_be_link and not self._is_borne_out(row, range(start, stop)):
+                if SUMMARY.fullmatch(name):
+                    raise InputError(f"'{name}' looks like a summary, and not a link; remove it, or rename it")
+                stop = row + 1
+        self.notes += [f"Row {self.grid.lines[row]} ('{self._name_of(row)}') was left out." for row in range(stop, end)]
+        return stop
+
+    def _headed_by(self, row: int, rows: range) -> Frame:
+        cells, plain = self.grid.row(row), Frame(self.grid, rows)
+        one_short = len(cells) == self._numeric[-1] or (
+            len(cells) == plain.width - 1 and bool(NOTES_HEADING.fullmatch(cells[-1]))
+        )
+        margin = self._margin(row)
+        lacks_corner = one_short and margin <= self._margin(rows[-1])
+        return Frame(self.grid, rows, ["", *cells] if lacks_corner else cells, row, lacks_corner)
+
+    def first_row_as_header(self) -> Frame | None:
+        return self._headed_by(self.rows[0], self.rows[1:]) if len(self.rows) > 1 else None
+
+    def first_row_as_data(self) -> Frame:
+        """Its header is the nearest row above that reaches across the numbers, and is not one word repeated."""
+        for row in reversed(range(max(self.rows.start - 3, 0), self.rows.start)):
+            frame = self._headed_by(row, self.rows)
+            over_numbers = [heading for at in self._numeric if (heading := frame.heading(at))]
+            repeated = len(over_numbers) > 1 and len(set(over_numbers)) == 1
+            if frame.heading(self._numeric[-1]) and not repeated and not self._names_the_rows(row):
+                return frame
+            if not (repeated or self._names_the_rows(row)):
+                break
+        return Frame(self.grid, self.rows)
+
+    def _names_the_rows(self, row: int) -> bool:
+        """pandas may put the name of its index on a line of its own, below the header."""
+        above = self.grid.lengths[row - 1] if row else 0
+        return above > self._numeric[-1] and self.grid.lengths[row] <= max(self._numeric[0], 1) < above

@@ -1,0 +1,178 @@
+"""A price for each femtocell, in a row or in a column, tied to the links by whatever labels it has."""
+
+import itertools
+import re
+from collections.abc import Sequence
+
+from stackelberg._errors import InputError, unknown
+from stackelberg._limits import MAX_CELLS
+from stackelberg.files.tables.cells import Numbers, Sheet, has_text, is_value, require_calculated, to_number
+from stackelberg.files.tables.columns import Column, Role, match_rows
+from stackelberg.files.tables.frame import Frame, Outline
+from stackelberg.files.tables.labels import COUNTER_HEADING, LINK_HEADING, are_ids, is_count, is_whole, positions
+from stackelberg.files.tables.sheets import OPENING_ROWS, Grid
+
+_MOST_COLUMNS = 200
+
+
+def _is_price(heading: str | None) -> bool:
+    return (heading or "").lower().startswith("price")
+
+
+def _only_numbered(links: Sequence[str]) -> bool:
+    return "".join(links).isdigit()
+
+
+def link_order(labels: Sequence[str], links: Sequence[str]) -> list[int] | None:
+    """Where each link stands among labels that give its name, or else its position from 0 or from 1."""
+    if order := positions(links, labels):
+        return order
+    numbered = [re.fullmatch(r"(\D*)(\d+)", label) for label in labels]
+    if _only_numbered(links) and all(numbered) and len({found[1] for found in numbered if found}) == 1:
+        labels = [found[2] for found in numbered if found]  # "cell 3" is link 3
+    counts = ([str(first + link) for link in range(len(links))] for first in (0, 1))
+    return next(filter(None, (positions(names, labels) for names in (links, *counts))), None)
+
+
+def _require_positional(labels: Sequence[str], links: Sequence[str]) -> None:
+    """Labels that match no link can be passed over only if the network has no names to match them to."""
+    if len(set(labels)) < len(labels):
+        raise InputError("two prices have the same label")
+    if not _only_numbered(links) or are_ids(labels):
+        raise InputError(unknown("link", min(set(labels) - set(links)), links))
+
+
+def _require_meant_for_all(labels: Sequence[str | None], links: Sequence[str]) -> None:
+    for label in labels:
+        if label in links and label != "0" and len(links) > 1:
+            raise InputError(f"there is a price for link {label} alone; give {len(links)}, or one with no label")
+
+
+def _row_of_prices(frame: Frame, links: Sequence[str]) -> range | None:
+    """The columns of the prices, if this frame has them side by side."""
+    if len(frame.rows) > 1 or len(links) == 1 or sum(map(_is_price, frame.header or ())) == 1 < len(frame.header or ()):
+        return None
+    filled = [at for at, cell in enumerate(frame.grid.row(frame.rows[0])) if cell]
+    if len(filled) == len(links) and is_value(frame.grid.cell(frame.rows[0], filled[0])) and frame.heading(filled[0]):
+        return range(filled[0], frame.width)
+    columns = range(len(frame.leading()), frame.width - len(frame.trailing()))
+    return columns if len(columns) > 1 else None
+
+
+def _read_row(frame: Frame, columns: range, links: Sequence[str], numbers: Numbers) -> list[complex]:
+    prices, labels = list(frame.values(columns, numbers)[0]), frame.labels(columns)
+    if not labels or len(prices) != len(links):
+        return prices
+    if order := link_order(labels, links):
+        return [prices[at] for at in order]
+    if set(labels) & set(links) or (all(labels) and len(frame.header or ()) <= frame.width):  # else it is a title
+        _require_positional(labels, links)
+    return prices
+
+
+def _price_column(columns: list[Column], links: Sequence[str], wanted: str | None) -> Column:
+    headings = [column.heading for column in columns if column.heading]
+    if wanted:
+        named = [column for column in columns if column.heading == wanted]
+        if not named:
+            raise InputError(unknown("column", wanted, headings) if headings else f"no column is headed '{wanted}'")
+    elif not (named := [column for column in columns if _is_price(column.heading) and column.may_be_data]):
+        named = [column for column in columns if column.may_be_data]
+        # Of several columns of numbers, all but the last may be explained as naming the links.
+        if all(link_order(column.cells, links) or is_count(column.cells) for column in named[:-1]):
+            named = named[-1:]
+        else:
+            named = [column for column in named if not link_order(column.cells, links)]
+        if len(named) == 2 and named[0].role is Role.WHOLE_NUMBERS and len(columns) == 2:
+            _require_positional(named[0].cells, links)
+    if len(named) != 1:
+        choices = f": {', '.join(headings)}" if headings else ", after giving the table a header"
+        raise InputError(f"choose the column of prices with variable{choices}" if named else "it holds no prices")
+    return named[0]
+
+
+def _row_order(others: list[Column], price: Column, links: Sequence[str]) -> list[int]:
+    """Every other column names the links, is a measure or a note, or stops the reading."""
+    remedy = "head the right column 'link', or remove the other"
+    match = match_rows(others, lambda column: link_order(column.cells, links), remedy)
+    if match and match.column.role is Role.LABELS:
+        return match.order
+    for column in others:
+        if link_order(column.cells, links) or not all(column.cells):
+            continue
+        said_to_name = bool(LINK_HEADING.fullmatch(column.heading or ""))
+        names_some = has_text(set(column.cells) & set(links))
+        placed_to_name = column.at < price.at and column.role is Role.LABELS
+        stands_first = column is others[0] and column.at < price.at and not match and all(map(is_whole, column.cells))
+        if said_to_name or names_some or placed_to_name or stands_first:
+            _require_positional(column.cells, links)
+    return match.order if match else list(range(len(links)))
+
+
+def _read_column(frame: Frame, links: Sequence[str], numbers: Numbers, wanted: str | None) -> list[complex]:
+    if frame.width > _MOST_COLUMNS:
+        raise InputError(f"expected a row or a column of prices, but the table is {len(frame.rows)} x {frame.width}")
+    columns = [column for at in range(frame.width) if (column := frame.column(at)).role is not Role.EMPTY]
+    price = _price_column(columns, links, wanted)
+    others = [column for column in columns if column is not price]
+    if others and price is columns[0] and are_ids(price.cells) and not others[-1].heading and price.heading:
+        raise InputError("the header is shorter than the rows, so it is unclear which column it calls the prices")
+    prices = list(frame.values(range(price.at, price.at + 1), numbers)[:, 0])
+    for cell in (cell for column in others if column.at < price.at for cell in column.cells):
+        require_calculated(cell)
+    if len(prices) == 1:
+        _require_meant_for_all([price.heading, *(c.cells[0] for c in others if c.role is not Role.NUMBERS)], links)
+    if len(prices) != len(links) or len(links) == 1 == len(columns):
+        return prices
+    return [prices[at] for at in _row_order(others, price, links)]
+
+
+def _first_row_is_header(outline: Outline, headed: Frame, links: Sequence[str], wanted: str | None) -> bool:
+    """For a first row of numbers: the links' numbers above a row of prices, or the 0 that pandas calls a column."""
+    top, line = outline.grid.row(outline.rows[0]), outline.grid.lines[outline.rows[0]]
+    if (columns := _row_of_prices(headed, links)) and link_order(headed.labels(columns) or (), links):
+        if link_order(outline.grid.column(0, outline.rows), links):
+            raise InputError(
+                f"row {line} may be a header, or a link and its price; head the columns 'link' and 'price'"
+            )
+        return True
+    if wanted and wanted in top:
+        return outline.first_row_as_data().header is None
+    side = [cell for cell in top[:-1] if cell]
+    if top[-1] != "0" or (outline.first_row_as_data().header and (side or len(top) == 1)):
+        return False
+    if len(top) > 1:
+        named = all(LINK_HEADING.fullmatch(cell) or COUNTER_HEADING.fullmatch(cell) for cell in side)
+        has_side = any(any(headed.column(at).cells) for at in range(len(top) - 1))
+        if has_side or side:
+            return (named and not set(side) & set(links)) or len(headed.rows) == len(links)
+    if len(outline.rows) == len(links) and set(headed.column(len(top) - 1).cells) != {"0"}:
+        raise InputError(f"row {line}: 0 may be a header or a price; write 0.0, or name the column")
+    return len(outline.rows) != len(links)
+
+
+def _require_commas_to_separate(frame: Frame) -> None:
+    """With no header to say that there are two columns, 1,5 may be one number."""
+    rows = [frame.grid.row(row) for row in frame.rows]
+    headed = len(frame.header or ()) >= 2 and not frame.lacks_corner
+    if not headed and frame.width == 2 and all(to_number(",".join(cells)) is not None for cells in rows):
+        raise InputError(
+            f"row {frame.grid.lines[frame.rows[0]]} may be two numbers, or one with a decimal comma; add a header, or "
+            'set decimal to "," or "."'
+        )
+
+
+def read_per_link(sheet: Sheet, links: Sequence[str], column: str | None, decimal: str | None) -> list[complex]:
+    """The prices in the order of `links`; or as they stand, if there are not as many."""
+    grid = Grid(itertools.islice(sheet.rows, MAX_CELLS + 2 * OPENING_ROWS))
+    numbers = Numbers(decimal, False, sheet.separator == ";")
+    with grid.blaming_formulas():
+        outline = Outline(grid, links)
+        frame, headed = outline.first_row_as_data(), outline.first_row_as_header()
+        if headed and _first_row_is_header(outline, headed, links, column):
+            frame = headed
+        if sheet.separator == "," and not decimal:
+            _require_commas_to_separate(frame)
+        if not column and (columns := _row_of_prices(frame, links)):
+            return _read_row(frame, columns, links, numbers)
+        return _read_column(frame, links, numbers, column)
