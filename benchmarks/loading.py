@@ -1,4 +1,4 @@
-"""Time and memory to load a gain table, by its size, beside NumPy's reader of clean text."""
+"""CPU time and memory to load a gain table, by its size, beside NumPy's reader of clean text."""
 
 import tempfile
 import time
@@ -23,9 +23,9 @@ WRITERS = {
 
 
 def seconds(function, *arguments, **options):
-    began = time.perf_counter()
+    began = time.process_time()
     function(*arguments, **options)
-    return time.perf_counter() - began
+    return time.process_time() - began
 
 
 heading("file", "links", "seconds", "microseconds an entry", "times numpy.loadtxt", "peak bytes an entry")

@@ -191,3 +191,14 @@ def test_a_study_runs_over_files_and_stacks(tmp_path, monkeypatch):
     (tmp_path / "g-one.csv").write_text(CLEAN.replace("60.5", "61.5"))
     with pytest.raises(sb.InputError, match=r"g-one\.csv changed"):
         sb.study(tmp_path / "s.toml", tmp_path / "out", workers=1)
+
+
+def test_inline_gains_note_what_was_assumed(tmp_path):
+    (tmp_path / "s.toml").write_text('[network]\ngains = [[-60, -90], [-91, -50]]\ngain_unit = "dB"\nnoise = "1 pW"')
+    (note,) = sb.load(tmp_path / "s.toml").notes
+    assert "Table I" in note and "max_power = 20 dBm" in note and "noise" not in note
+
+
+def test_a_pyomo_model_is_not_taken_for_a_table():
+    with pytest.raises(sb.InputError, match="a Pyomo model can only be given to solve"):
+        sb.load(ROOT / "models" / "games" / "tolls.py")

@@ -5,16 +5,17 @@ offers a `Frame` for either answer, and the caller, who knows the shape of the d
 """
 
 import statistics
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from stackelberg._errors import InputError
-from stackelberg.files.tables.cells import Numbers, is_value, is_word, require_calculated, to_number
+from stackelberg.files.tables.cells import Numbers, has_text, is_value, is_word, require_calculated, to_number
 from stackelberg.files.tables.columns import Column, Role, role_of
-from stackelberg.files.tables.labels import AXIS_CAPTION, NOTES_HEADING, POSSIBLE_SUMMARY, SUMMARY
+from stackelberg.files.tables.labels import AXIS_CAPTION, NOTES_HEADING, POSSIBLE_SUMMARY, SUMMARY, are_ids
 from stackelberg.files.tables.sheets import OPENING_ROWS, Grid
 
 _MOST_SIDE_COLUMNS = 12
@@ -53,16 +54,18 @@ class Frame:
         columns: list[Column] = []
         for at in reversed(range(self.width)):
             column = self.column(at)
-            if column.role is Role.COUNTER or (column.may_be_data and not self._is_summary(column.heading or "")):
+            numeric = column.may_be_data or (column.role is not Role.NOTES and are_ids(column.cells))
+            if numeric and not self._is_summary(column.heading or ""):
                 break
             columns.insert(0, column)
         return columns
 
     def _is_summary(self, heading: str) -> bool:
-        if not (SUMMARY.fullmatch(heading) or POSSIBLE_SUMMARY.fullmatch(heading)):
-            return False
-        side = (cell for at in range(min(self.width, _MOST_SIDE_COLUMNS)) for cell in self.grid.column(at, self.rows))
-        return bool(SUMMARY.fullmatch(heading)) or (heading.casefold() not in map(str.casefold, side))
+        if not POSSIBLE_SUMMARY.fullmatch(heading):
+            return bool(SUMMARY.fullmatch(heading))
+        side = {cell for at in range(min(self.width, _MOST_SIDE_COLUMNS)) for cell in self.grid.column(at, self.rows)}
+        others_name_rows = bool(side & {*(self.header or ())} - {""})
+        return bool(SUMMARY.fullmatch(heading)) or (others_name_rows and heading not in side)
 
     def labels(self, columns: range) -> list[str] | None:
         labels = None if self.header is None else [self.heading(at) or "" for at in columns]
@@ -77,12 +80,13 @@ class Frame:
         below = [cell for row in range(top + 1, self.rows.start) for cell in self.grid.row(row)[: columns.start]]
         # Where pandas gives the rows' name a line of its own, the corner holds the name of the columns.
         of_rows, of_columns = (below, corner) if any(below) else (corner, [])
-        for row in range(max(top - 2, 0), self.rows.stop):
-            if row < top or (row in self.rows and columns.start):
-                cells = self.grid.row(row) if row < top else [self.grid.cell(row, at) for at in range(columns.start)]
-                for at, cell in enumerate(cells):
-                    if AXIS_CAPTION.fullmatch(cell) and (row < top or at < columns.start - 1):
-                        (of_rows if at < columns.start else of_columns).append(cell)
+        for cells in map(self.grid.row, range(max(top - 2, 0), top)):
+            found = [(at, cell) for at, cell in enumerate(cells) if AXIS_CAPTION.fullmatch(cell)]
+            if len(set(cells)) <= 2 or "" in cells:  # not the words of a title, split at spaces
+                for at, cell in found:
+                    (of_rows if at < columns.start else of_columns).append(cell)
+        for at in range(columns.start - 1):
+            of_rows += filter(AXIS_CAPTION.fullmatch, self.grid.column(at, self.rows))
         return of_rows, of_columns
 
     def require_even_rows(self, end: int) -> None:
@@ -123,6 +127,7 @@ class Outline:
 
     def __init__(self, grid: Grid, links: Collection[str] = ()) -> None:
         self.grid, self.notes = grid, list[str]()
+        self._names = set(links) if has_text(links) else set()  # among words, 12 and 7b are names too
         end = self._end_of_table()
         self._numeric = self._numeric_columns(end)
         start = next((row for row in range(min(end, OPENING_ROWS)) if self._holds_data(row)), None)
@@ -144,14 +149,20 @@ class Outline:
     def _numeric_columns(self, end: int) -> list[int]:
         """Those that hold values in most of the table's last rows."""
         last = [self.grid.row(row) for row in range(max(end - 5, 0), end)]
-        places = [{at for at, cell in enumerate(cells) if is_value(cell)} for cells in last]
-        fullest = max(map(len, places), default=0)
-        places = [found for found in places if 2 * len(found) > fullest]
-        return [at for at in sorted(set().union(*places)) if 2 * sum(at in found for found in places) >= len(places)]
+        places = [found for cells in last if (found := {at for at, cell in enumerate(cells) if self._is_value(cell)})]
+        if not places:
+            return []
+        usual = statistics.median_high(map(len, places))
+        places = [found for found in places if 2 * len(found) > usual]
+        votes = Counter(at for found in places for at in found)
+        return sorted(at for at, count in votes.items() if 2 * count + (at in places[-1]) > len(places))
+
+    def _is_value(self, cell: str) -> bool:
+        return is_value(cell) and cell not in self._names
 
     def _holds_data(self, row: int) -> bool:
         cells = self.grid.row(row)
-        in_place = sum(is_value(cells[at]) for at in self._numeric if at < len(cells))
+        in_place = sum(self._is_value(cells[at]) for at in self._numeric if at < len(cells))
         only_numbers = sum(map(bool, cells)) > 1 and not any(map(is_word, cells))
         return 2 * in_place > len(self._numeric) or (only_numbers and all(cells[self._margin(row) :]) and in_place > 1)
 
@@ -172,10 +183,11 @@ class Outline:
         return 2 * sum(checks) > len(checks)
 
     def _end_of_data(self, start: int, end: int, links: Collection[str]) -> int:
-        """Summaries are rows at the foot with a name such as Total."""
+        """Summaries are rows at the foot with a name such as Total, or none where the others have one."""
         stop = end
         while stop > start + 1 and (name := self._name_of(stop - 1)) not in links:
-            if not (SUMMARY.fullmatch(name) or POSSIBLE_SUMMARY.fullmatch(name)):
+            unlabelled = not name and self._margin(stop - 1) > self._margin(stop - 2)
+            if not (unlabelled or SUMMARY.fullmatch(name) or POSSIBLE_SUMMARY.fullmatch(name)):
                 break
             if not any(map(is_value, self.grid.row(stop - 1))):
                 break
@@ -188,7 +200,7 @@ class Outline:
                 if SUMMARY.fullmatch(name):
                     raise InputError(f"'{name}' looks like a summary, and not a link; remove it, or rename it")
                 stop = row + 1
-        self.notes += [f"Row {self.grid.lines[row]} ('{self._name_of(row)}') was left out." for row in range(stop, end)]
+        self.notes += [f"Row {self.grid.lines[row]} is a summary, and was left out." for row in range(stop, end)]
         return stop
 
     def _headed_by(self, row: int, rows: range) -> Frame:
@@ -201,7 +213,14 @@ class Outline:
         return Frame(self.grid, rows, ["", *cells] if lacks_corner else cells, row, lacks_corner)
 
     def first_row_as_header(self) -> Frame | None:
-        return self._headed_by(self.rows[0], self.rows[1:]) if len(self.rows) > 1 else None
+        if len(self.rows) == 1:
+            return None
+        named = len(self.rows) > 2 and self._names_the_rows(self.rows[1]) and is_word(self.grid.row(self.rows[1])[-1])
+        return self._headed_by(self.rows[0], self.rows[1 + named :])
+
+    def headed_from_above(self) -> Iterator[Frame]:
+        """With each of the rows above the data as the header, the nearest first."""
+        return (self._headed_by(row, self.rows) for row in reversed(range(self.rows.start)))
 
     def first_row_as_data(self) -> Frame:
         """Its header is the nearest row above that reaches across the numbers, and is not one word repeated."""

@@ -20,7 +20,8 @@ RECEIVER_HEADING = _words(rf"(rx|receiver|to|destination|dest|dst|target){_OF_WH
 COUNTER_HEADING = _words(r"|unnamed: \d+(\.\d+)*|index|level_\d+|#|no\.?|row|\.\.\.1")
 LINK_HEADING = _words(
     r"(link|label|name|(femto|small)?[ _-]?cell|femto|user|node|id|site|station|[fs]?bs|f?ue|k|[tr]x|transmitter"
-    r"|receiver|from|to)s?([ _-]?(id|name|label|no\.?|number|index|#))?"
+    r"|receiver|from|to|from[/\\]to|tx[/\\]rx|base[ _-]?station|[fs]?ap|h?e?nb|follower|player)s?"
+    r"([ _-]?(id|name|label|no\.?|number|index|#))?"
 )
 NOTES_HEADING = _words(r"(note|comment|remark|description)s?:?")
 SUMMARY = _words(r"((grand|row|column) )?(totals?|sum|mean|average|avg|all|summe|gesamt)( ?\(.*\))?:?")

@@ -62,7 +62,7 @@ def _gain_column(header: Row, ends: tuple[int, int], column: str | None) -> int:
             raise InputError(unknown("column", column, others))
         return others[column]
     measures = [name for name in others if not (COUNTER_HEADING.fullmatch(name) or NOTES_HEADING.fullmatch(name))]
-    names = [name for name in measures if _GAIN.search(name) or len(measures) == 1]
+    names = [name for name in measures if _GAIN.search(name) or len(measures) == 1] or list(others)
     if len(names) != 1:
         raise InputError(f"row {header.line}: choose the gains with column: {', '.join(others)}")
     return others[names[0]]

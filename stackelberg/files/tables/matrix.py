@@ -15,6 +15,8 @@ from stackelberg.files.tables.frame import Frame, Outline
 from stackelberg.files.tables.labels import (
     AXIS_CAPTION,
     NOTES_HEADING,
+    POSSIBLE_SUMMARY,
+    SUMMARY,
     are_ids,
     is_count,
     is_whole,
@@ -82,15 +84,48 @@ def _mirror(down: Sequence[str], across: Sequence[str] | None) -> bool:
     return bool(across and positions(down, across)) and sum(label.startswith("-") for label in down) <= 1
 
 
-def _without_false_header(frame: Frame, data: range, left: list[Column]) -> Frame:
-    """A title may happen to reach across the table. Unlike a header, it names no link and does not end with it."""
-    labels = [frame.heading(at) or "" for at in data]
-    names = {link_name(cell) for column in left for cell in column.cells if cell}
+def _with_true_header(square: _Square, others: Iterable[Frame] = ()) -> _Square:
+    """A row that names the links is the header, however far up. A title may happen to reach across the table too."""
+    frame, names = square.frame, {link_name(cell) for column in square.left for cell in column.cells if cell}
+    for candidate in (frame, *others):
+        labels = [candidate.heading(at) or "" for at in square.data]
+        if 2 * len(names & set(map(link_name, labels))) > len(labels):
+            return square._replace(frame=candidate)
+    labels = [frame.heading(at) or "" for at in square.data]
     overhang = [cell for cell in (frame.header or [])[frame.width :] if not NOTES_HEADING.fullmatch(cell)]
     gaps = labels.count("") > (len(labels) > 2 and bool(labels[0]))
     if (gaps or any(overhang)) and not names & set(map(link_name, labels)):
-        return Frame(frame.grid, frame.rows)
-    return frame
+        return square._replace(frame=Frame(frame.grid, frame.rows))
+    return square
+
+
+def _wrong_shape(frame: Frame, side: list[Column], end: int) -> InputError:
+    found = f"gains must be a square table, (K+1) x (K+1), but it is {len(frame.rows)} x {max(end - len(side), 0)}"
+    headings = frame.labels(range(len(side), end)) or []
+    for column in side:
+        if set(column.cells) < set(headings):
+            stray = next(heading for heading in headings if heading not in column.cells)
+            return InputError(f"{found}: '{stray}' heads a column of numbers, but no row; remove it, or add its row")
+        if headings and set(headings) < set(column.cells):
+            stray = next(label for label in column.cells if label not in headings)
+            return InputError(f"{found}: '{stray}' labels a row, but no column of numbers; remove it, or add one")
+    return InputError(
+        f'{found}; set header or index if numbers serve as labels, table = "long" for a list of pairs, or axes for a '
+        "flattened stack"
+    )
+
+
+def _require_no_lost_link(square: _Square) -> None:
+    """A link with no numbers in its row or its column could pass for a remark and a column of notes."""
+    frame = square.frame
+    if frame.header is None or frame.header_row is None:
+        return
+    first_side = square.left[0].at if square.left else -1
+    spare = {heading for at, heading in enumerate(frame.header) if at > first_side and at not in square.data}
+    for row in (*range(frame.header_row + 1, frame.rows.start), *range(frame.rows.stop, len(frame.grid))):
+        name = next(filter(None, frame.grid.row(row)))
+        if name in spare and not any(words.fullmatch(name) for words in (SUMMARY, POSSIBLE_SUMMARY, NOTES_HEADING)):
+            raise InputError(f"row {frame.grid.lines[row]}: '{name}' has a row and a column, but no gains in them")
 
 
 def _square(frame: Frame, declared: bool) -> _Square:
@@ -98,12 +133,10 @@ def _square(frame: Frame, declared: bool) -> _Square:
     right = frame.trailing()
     end = frame.width - len(right)
     frame.require_even_rows(end)
-    sure = len(frame.leading())
+    side = frame.leading()
+    sure = len(side)
     data = range(end - len(frame.rows), end)
-    wrong_shape = InputError(
-        f"gains must be a square table, (K+1) x (K+1), but it is {len(frame.rows)} x {max(end - sure, 0)}; set header "
-        'or index if numbers serve as labels, table = "long" for a list of pairs, or axes for a flattened stack'
-    )
+    wrong_shape = _wrong_shape(frame, side, end)
     if len(data) < 2 or not sure <= data.start <= sure + OPENING_ROWS or not frame.column(data.start).may_be_data:
         raise wrong_shape
     left = [column for at in range(data.start) if (column := frame.column(at)).role is not Role.EMPTY]
@@ -129,7 +162,7 @@ def _reading(outline: Outline, header: bool | None, index: bool | str | None) ->
     failure = InputError(f"the table is not square with this header and index; {_SAY_WHICH}")
     try:
         plain = _square(Frame(as_data.grid, as_data.rows) if header is False else as_data, declared)
-        plain = plain._replace(frame=_without_false_header(plain.frame, plain.data, plain.left))
+        plain = plain if header is False else _with_true_header(plain, outline.headed_from_above())
     except InputError as error:
         failure = error
     if as_header and header is not False:
@@ -146,8 +179,9 @@ def _reading(outline: Outline, header: bool | None, index: bool | str | None) ->
     ):
         headed = None
     if plain and headed:  # the corner tells them apart, unless it is a number; see `require_no_frame_of_ids`
-        return headed if to_number(outline.grid.cell(outline.rows[0], plain.data.start)) is None else plain
-    if square := plain or headed:
+        corner = outline.grid.cell(outline.rows[0], plain.data.start)
+        return headed if to_number(corner) is None or headed.data.stop < plain.data.stop else plain
+    if square := plain or (headed and _with_true_header(headed)):
         return square
     raise failure
 
@@ -230,6 +264,7 @@ def read_matrix(rows: Iterator[Row], numbers: Numbers, header: bool | None, inde
     with grid.blaming_formulas():
         outline = Outline(grid)
         square = _reading(outline, header, index)
+        _require_no_lost_link(square)
         if len(square.data) > MAX_CELLS + 1:
             raise InputError(_TOO_LARGE)
         values, across = square.frame.values(square.data, numbers), square.frame.labels(square.data)

@@ -27,7 +27,7 @@ def link_order(labels: Sequence[str], links: Sequence[str]) -> list[int] | None:
     """Where each link stands among labels that give its name, or else its position from 0 or from 1."""
     if order := positions(links, labels):
         return order
-    numbered = [re.fullmatch(r"(\D*)(\d+)", label) for label in labels]
+    numbered = [re.fullmatch(r"((?:[^\W\d]|#)\D*)(\d+)", label) for label in labels]
     if _only_numbered(links) and all(numbered) and len({found[1] for found in numbered if found}) == 1:
         labels = [found[2] for found in numbered if found]  # "cell 3" is link 3
     counts = ([str(first + link) for link in range(len(links))] for first in (0, 1))
@@ -94,9 +94,14 @@ def _price_column(columns: list[Column], links: Sequence[str], wanted: str | Non
 def _row_order(others: list[Column], price: Column, links: Sequence[str]) -> list[int]:
     """Every other column names the links, is a measure or a note, or stops the reading."""
     remedy = "head the right column 'link', or remove the other"
-    match = match_rows(others, lambda column: link_order(column.cells, links), remedy)
-    if match and match.column.role is Role.LABELS:
+    by_name = [column for column in others if has_text(links) and positions(links, column.cells)]
+    match = match_rows(by_name or others, lambda column: link_order(column.cells, links), remedy)
+    if match and (by_name or match.column.role is Role.LABELS):
         return match.order
+    if match and match.column.role is Role.WHOLE_NUMBERS and match.order != sorted(match.order):
+        leads = match.column is others[0] and match.column.at < price.at
+        if not leads and not any(column.role is Role.COUNTER for column in others):
+            raise InputError(f"{match.column} may name the links, or be a measure; head it 'link', or remove it")
     for column in others:
         if link_order(column.cells, links) or not all(column.cells):
             continue
@@ -139,8 +144,11 @@ def _first_row_is_header(outline: Outline, headed: Frame, links: Sequence[str], 
     if wanted and wanted in top:
         return outline.first_row_as_data().header is None
     side = [cell for cell in top[:-1] if cell]
-    if top[-1] != "0" or (outline.first_row_as_data().header and (side or len(top) == 1)):
+    above = outline.first_row_as_data().header
+    if top[-1] != "0" or any(map(_is_price, above or ())):
         return False
+    if above and (side or len(top) == 1):  # a title, or the header of a table whose first price is 0
+        return len(headed.rows) == len(links)
     if len(top) > 1:
         named = all(LINK_HEADING.fullmatch(cell) or COUNTER_HEADING.fullmatch(cell) for cell in side)
         has_side = any(any(headed.column(at).cells) for at in range(len(top) - 1))

@@ -98,6 +98,6 @@ def read_delimited(
         raise InputError("the file holds no table")
     # The last line that is rich in digits: titles come before the data, and footers are poor in them.
     richest = max(reversed(opening), key=digits)
-    sample = next((line for line in reversed(opening) if 4 * digits(line) >= len(line)), richest)
+    sample = next((line for line in reversed(opening[1:]) if 4 * digits(line) >= len(line)), richest)
     separator = declared[1] if declared else _separator(sample, decimal)
     return Sheet(rows(separator), separator, assumed)

@@ -1,0 +1,135 @@
+import struct
+
+import h5py
+import hdf5storage
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from scipy.io import savemat
+
+import stackelberg as sb
+from stackelberg.files.gains import count_drops
+from tests.files.test_gains import ARRAY_WRITERS, DB, LINEAR, same
+
+MATLAB = [savemat, lambda path, content: hdf5storage.savemat(str(path), content, store_python_metadata=False)]
+STACK = np.stack([DB - drop for drop in range(10)])
+
+
+def cells(*entries):
+    array = np.empty((1, len(entries)), object)
+    for at, entry in enumerate(entries):
+        array[0, at] = entry
+    return array
+
+
+@pytest.mark.parametrize("write", MATLAB)
+def test_structs(tmp_path, write):
+    write(path := tmp_path / "a.mat", {"site": {"radio": {"paths": DB}, "name": "lab"}, "places": np.ones((3, 2))})
+    assert all(same(sb.load(path, variable=name)) for name in (None, "site.radio.paths", "site/radio/paths"))
+    with pytest.raises(sb.InputError, match=r"variable: site\.radio\.paths"):
+        sb.load(path, variable="site")
+    write(path := tmp_path / "b.mat", {"fading": DB + 1, "site": {"paths": DB}})
+    with pytest.raises(sb.InputError, match=r"variable: fading, site\.paths"):
+        sb.load(path)
+
+
+@pytest.mark.parametrize("write", MATLAB)
+def test_cells_and_struct_arrays_are_stacks(tmp_path, write):
+    runs = np.empty((1, 3), [("H", object), ("seed", object)])
+    for drop in range(3):
+        runs[0, drop] = (STACK[drop], np.ones((1, 1)))
+    write(path := tmp_path / "a.mat", {"H": cells(DB[:2, :2], DB, DB - 1), "runs": runs, "mixed": cells("text", DB)})
+    assert count_drops({"gains": "a.mat", "variable": "H"}, tmp_path) == 3
+    assert same(sb.load(path, variable="H", drop=1)) and same(sb.load(path, variable="H", drop=0), LINEAR[:2, :2])
+    assert same(sb.load(path, variable="runs.H", drop=2), LINEAR / 10**0.2) and same(sb.load(path, variable="mixed{2}"))
+
+
+def test_a_matlab_object_does_not_hide_its_neighbours(tmp_path):
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + b"\0" * (-len(data) % 8)
+
+    numbers = [(6, struct.pack("<II", 13, 0)), (5, struct.pack("<ii", 1, 1)), (1, b""), (6, struct.pack("<I", 7))]
+    inner = b"".join(element(*part) for part in numbers)
+    opaque = [(6, struct.pack("<II", 17, 0)), (1, b"name"), (1, b"MCOS"), (1, b"string"), (14, inner)]
+    savemat(path := tmp_path / "a.mat", {"H": DB})
+    whole = path.read_bytes()
+    path.write_bytes(whole[:128] + element(14, b"".join(element(*part) for part in opaque)) + whole[128:])
+    assert same(sb.load(path))
+
+
+def test_sparse_and_empty_arrays_in_v73(tmp_path):
+    matrix = sparse.csc_matrix(LINEAR)
+    with h5py.File(path := tmp_path / "a.mat", "w") as file:
+        file["G/data"], file["G/ir"], file["G/jc"] = matrix.data, matrix.indices, matrix.indptr
+        file["G"].attrs.update(MATLAB_class=np.bytes_("double"), MATLAB_sparse=np.uint64(3))
+    assert same(sb.load(path, gain_unit="linear"))
+    with pytest.raises(sb.InputError, match="sparse"):
+        sb.load(path)
+    for number, write in enumerate(MATLAB):
+        write(path := tmp_path / f"{number}.mat", {"prices": np.zeros((0, 0)), "powers": np.ones(2)})
+        with pytest.raises(sb.InputError, match="'prices' is empty"):
+            sb.verify(sb.generate(cells=2), path)
+
+
+def test_packed_and_linked_datasets(tmp_path):
+    finite = DB.clip(-200)
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["runs/7/H"] = ((finite + 100) * 8).astype("i2")
+        file["runs/7/H"].attrs.update(scale_factor=[0.125], add_offset=np.float32(-100))
+        file["latest"], file["broken"], file["runs/up"] = map(h5py.SoftLink, ("/runs/7", "/nowhere", "/runs"))
+        file["ring"] = h5py.SoftLink("/ring")
+    assert all(same(sb.load(path, variable=name), 10 ** (finite / 10)) for name in (None, "latest/H", "runs/7/H"))
+    with h5py.File(path, "a") as file:
+        file["runs/7/H"].attrs["_FillValue"] = -800
+    with pytest.raises(sb.InputError, match="entry 3 of the table's row 2 is NaN"):
+        sb.load(path)
+
+
+LAYOUTS = {
+    "site, hour, tx, rx": STACK.reshape(2, 5, 3, 3),
+    "rx, drop, tx, drop": STACK.reshape(2, 5, 3, 3).transpose(3, 0, 2, 1),
+    "drop, 1, tx, rx": np.stack([STACK + 1, STACK], axis=1),
+    "drop, tx*rx": STACK.reshape(10, 9),
+    "tx*rx, drop": STACK.reshape(10, 9).T,
+    "rx*tx, drop": STACK.transpose(1, 2, 0).reshape(9, 10, order="F"),
+}
+
+
+@pytest.mark.parametrize("axes", LAYOUTS)
+def test_axes_declare_a_layout(tmp_path, axes):
+    writers = (
+        ARRAY_WRITERS | {"a.csv": lambda path, array: pd.DataFrame(array).to_csv(path)}
+        if "*" in axes
+        else ARRAY_WRITERS
+    )
+    for name, write in writers.items():
+        write(path := tmp_path / name, LAYOUTS[axes])
+        with pytest.raises(sb.InputError, match="axes"):
+            sb.load(path, drop=7)
+        assert same(sb.load(path, axes=axes, drop=7), LINEAR / 10**0.7)
+        assert count_drops({"gains": name, "axes": axes}, tmp_path) == 10
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"axes": "drop, tx"}, "tx and rx once"),
+        ({"axes": "drop, tx, rx"}, "names 3 axes"),
+        ({"axes": "tx*rx, drop"}, "must have a length"),
+        ({"axes": "10, tx*rx"}, "from 0 to 9"),
+        ({"axes": "drop, tx*rx", "rows": "receivers"}, "rows does not apply"),
+        ({"axes": "drop, tx*rx", "drop": 10}, "stacks 10 drops"),
+    ],
+)
+def test_axes_that_do_not_fit_are_named(tmp_path, settings, cause):
+    np.save(tmp_path / "a.npy", STACK.reshape(10, 9))
+    with pytest.raises(sb.InputError, match=cause):
+        sb.load(tmp_path / "a.npy", **settings)
+
+
+def test_ids_around_an_array(tmp_path):
+    np.save(path := tmp_path / "a.npy", np.block([[np.array([[0, 0, 2, 5]])], [np.array([[0], [2], [5]]), DB]]))
+    with pytest.raises(sb.InputError, match="set header and index"):
+        sb.load(path)
+    assert same(scenario := sb.load(path, header=True, index=True)) and scenario.network.labels == ("0", "2", "5")
