@@ -92,7 +92,7 @@ def _chooser(rng, story):
 
 
 def _saved_again(frame):
-    return pd.read_csv(io.StringIO(frame.to_csv()), keep_default_na=False, float_precision="round_trip")
+    return pd.read_csv(io.StringIO(frame.to_csv()), keep_default_na=False)
 
 
 def random_gains(seed, folder):
