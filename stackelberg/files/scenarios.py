@@ -118,8 +118,9 @@ def generate(**settings: Any) -> Scenario:
 
 
 def _quantities(values: Floats | float, kind: str) -> str | list[str]:
-    texts = [format_quantity(number, kind) for number in np.atleast_1d(values)]
-    return texts[0] if len(set(texts)) == 1 else texts
+    numbers = np.atleast_1d(values).tolist()
+    texts = {number: format_quantity(number, kind) for number in set(numbers)}
+    return texts[numbers[0]] if len(texts) == 1 else [texts[number] for number in numbers]
 
 
 def gains_path(path: Path) -> Path:

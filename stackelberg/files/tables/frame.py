@@ -195,7 +195,9 @@ class Outline:
         headings = {cell for row in range(max(start - 2, 0), start + 1) for cell in self.grid.row(row)}
         for row in range(stop, end):
             name = self._name_of(row)
-            may_be_link = name in headings or not SUMMARY.fullmatch(name)
+            # "Total interference" is no link if the header names the row above it, but not this one.
+            set_apart = bool(SUMMARY.match(name)) and self._name_of(stop - 1) in headings - {""}
+            may_be_link = name in headings or not (set_apart or SUMMARY.fullmatch(name))
             if may_be_link and not self._is_borne_out(row, range(start, stop)):
                 if SUMMARY.fullmatch(name):
                     raise InputError(f"'{name}' looks like a summary, and not a link; remove it, or rename it")
@@ -208,8 +210,9 @@ class Outline:
         one_short = len(cells) == self._numeric[-1] or (
             len(cells) == plain.width - 1 and bool(NOTES_HEADING.fullmatch(cells[-1]))
         )
-        margin = self._margin(row)
-        lacks_corner = one_short and margin <= self._margin(rows[-1])
+        margin = self._margin(rows[-1])
+        side = self.grid.column(margin, rows) if one_short and self._margin(row) <= margin else []
+        lacks_corner = bool(side) and (has_text(side) or are_ids(side) or set(side) <= set(cells))
         return Frame(self.grid, rows, ["", *cells] if lacks_corner else cells, row, lacks_corner)
 
     def first_row_as_header(self) -> Frame | None:

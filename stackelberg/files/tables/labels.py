@@ -1,6 +1,7 @@
 """The words that people and pandas put around a table, and when two labels name the same link."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 
 from stackelberg.files.tables.cells import to_number, unbroken
@@ -53,7 +54,7 @@ def plain_id(label: str) -> str:
 
 def link_name(label: str) -> str:
     """A label without its case, or the tx or rx that tells which end of the link it is."""
-    return re.sub(r"^[tr]x[ _.-]?|[ _.-][tr]x$", "", label.casefold())
+    return re.sub(r"^[tr]x[ _.-]?|[ _.-][tr]x$", "", unicodedata.normalize("NFC", label).casefold())
 
 
 def _as_typed(label: str) -> str:

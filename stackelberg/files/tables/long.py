@@ -48,7 +48,7 @@ def declares_itself(opening: list[Row]) -> bool:
         if ends := _ends(row):
             others = [(at, heading) for at, heading in enumerate(row.cells) if heading and at not in ends]
             filled = {at for at, cell in enumerate(below.cells) if cell}
-            if filled >= set(ends) and any(at in filled or _GAIN.search(heading) for at, heading in others):
+            if any(_GAIN.search(heading) or filled >= {at, *ends} for at, heading in others):
                 return True
     return False
 
@@ -102,7 +102,9 @@ def _entries(rows: Iterator[Row], layout: _Layout, notes: list[str]) -> Iterator
     above, first_gap, repeats = "", 0, False
     for line, cells in rows:
         if len(cells) <= needed or not cells[inner]:
-            if not any(map(SUMMARY.fullmatch, cells)) and (any(map(is_value, cells)) or next(rows, None)):
+            is_total = any(map(SUMMARY.fullmatch, cells))
+            # Words alone may stand first, as units do, or last.
+            if not is_total and (any(map(is_value, cells)) or (above and next(rows, None))):
                 raise _incomplete(line)
             notes.append(f"Row {line} ('{next(filter(None, cells))[:30]}') was left out.")
             continue

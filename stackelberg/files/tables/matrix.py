@@ -93,7 +93,7 @@ def _with_true_header(square: _Square, others: Iterable[Frame] = ()) -> _Square:
             return square._replace(frame=candidate)
     labels = [frame.heading(at) or "" for at in square.data]
     overhang = [cell for cell in (frame.header or [])[frame.width :] if not NOTES_HEADING.fullmatch(cell)]
-    gaps = labels.count("") > (len(labels) > 2 and bool(labels[0]))
+    gaps = labels.count("") > (len(labels) > 2 and bool(labels[0] and labels[-1]))
     if (gaps or any(overhang)) and not names & set(map(link_name, labels)):
         return square._replace(frame=Frame(frame.grid, frame.rows))
     return square
@@ -105,7 +105,7 @@ def _wrong_shape(frame: Frame, side: list[Column], end: int) -> InputError:
     for column in side:
         if set(column.cells) < set(headings):
             stray = next(heading for heading in headings if heading not in column.cells)
-            return InputError(f"{found}: '{stray}' heads a column of numbers, but no row; remove it, or add its row")
+            return InputError(f"{found}: '{stray}' heads a column, but no row; remove it, or add its row")
         if headings and set(headings) < set(column.cells):
             stray = next(label for label in column.cells if label not in headings)
             return InputError(f"{found}: '{stray}' labels a row, but no column of numbers; remove it, or add one")

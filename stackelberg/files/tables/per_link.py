@@ -120,8 +120,10 @@ def _read_column(frame: Frame, links: Sequence[str], numbers: Numbers, wanted: s
     columns = [column for at in range(frame.width) if (column := frame.column(at)).role is not Role.EMPTY]
     price = _price_column(columns, links, wanted)
     others = [column for column in columns if column is not price]
-    if others and price is columns[0] and are_ids(price.cells) and not others[-1].heading and price.heading:
-        raise InputError("the header is shorter than the rows, so it is unclear which column it calls the prices")
+    maybe_moved = others and price is columns[0] and are_ids(price.cells) and not others[-1].heading and price.heading
+    maybe_not_moved = frame.lacks_corner and len(columns) > 2 and (wanted or _is_price(price.heading))
+    if maybe_moved or maybe_not_moved:
+        raise InputError("the header is shorter than the rows, so it may be out of line; give each column a heading")
     prices = list(frame.values(range(price.at, price.at + 1), numbers)[:, 0])
     for cell in (cell for column in others if column.at < price.at for cell in column.cells):
         require_calculated(cell)

@@ -1,7 +1,7 @@
 """A sheet of an Excel workbook as rows of cells.
 
 The sheet's XML is read directly: openpyxl shows a formula or its stored value but never both, so it cannot tell a
-formula that was never calculated, and it takes several times as long.
+formula that was never calculated, and it is slower.
 """
 
 import functools
@@ -16,6 +16,7 @@ from stackelberg._errors import InputError, unknown
 from stackelberg.files.access import reading, require_small_archive
 from stackelberg.files.tables.cells import UNCALCULATED, Row, Sheet, make_row, unbroken
 
+_CHUNK_BYTES = 2**14
 _SHORTEST_PADDED_NUMBER = 17  # Excel writes 1.1 as 1.1000000000000001
 
 
@@ -72,8 +73,11 @@ class _Book:
 
     def _cell(self, cell: Element, namespace: str, line: int) -> str:
         kind, value = cell.get("t", "n"), cell.findtext(namespace + "v") or ""
-        if cell.find(namespace + "f") is not None and (
-            (not value and kind not in ("str", "inlineStr")) or (self._awaits_calculation and value in ("", "0"))
+        is_bare_value = value and len(cell) == 1
+        if (
+            not is_bare_value
+            and cell.find(namespace + "f") is not None
+            and ((not value and kind not in ("str", "inlineStr")) or (self._awaits_calculation and value in ("", "0")))
         ):
             return UNCALCULATED + cell.get("r", f"in row {line}")
         if kind == "inlineStr":
@@ -86,23 +90,33 @@ class _Book:
             return self._strings[int(value)]
         return str(value == "1") if kind == "b" else unbroken(value)
 
+    def _row_elements(self, sheet: str) -> Iterator[Element]:
+        """Take whole rows off the tree as it grows, which is much faster than to hear of each element by iterparse."""
+        builder = ElementTree.TreeBuilder()
+        holder, parser = builder.start("holder", {}), ElementTree.XMLParser(target=builder)
+        with self._archive.open(self.sheets[sheet]) as stream:
+            while chunk := stream.read(_CHUNK_BYTES):
+                parser.feed(chunk)
+                if (data := holder.find("*/{*}sheetData")) is not None:
+                    yield from data[:-1]
+                    del data[:-1]
+        builder.end("holder")
+        parser.close()
+        yield from holder.iterfind("*/{*}sheetData/{*}row")
+
     def rows(self, sheet: str) -> Iterator[Row]:
         line = 0
-        with self._archive.open(self.sheets[sheet]) as stream:
-            for _, element in ElementTree.iterparse(stream):
-                if not element.tag.endswith("}row"):
-                    continue
-                namespace, line = element.tag.removesuffix("row"), int(element.get("r", line + 1))
-                cells: list[str] = []
-                for cell in element:
-                    if (place := cell.get("r")) and (gap := _column_number(place.rstrip("0123456789")) - len(cells)):
-                        if gap < 0:
-                            raise InputError(f"cell {place} is out of order; the workbook is damaged")
-                        cells += [""] * gap
-                    cells.append(self._cell(cell, namespace, line))
-                element.clear()
-                if (row := make_row(line, cells)).cells:
-                    yield row
+        for element in self._row_elements(sheet):
+            namespace, line = element.tag.removesuffix("row"), int(element.get("r", line + 1))
+            cells: list[str] = []
+            for cell in element.findall(namespace + "c"):
+                if (place := cell.get("r")) and (gap := _column_number(place.rstrip("0123456789")) - len(cells)):
+                    if gap < 0:
+                        raise InputError(f"cell {place} is out of order; the workbook is damaged")
+                    cells += [""] * gap
+                cells.append(self._cell(cell, namespace, line))
+            if (row := make_row(line, cells)).cells:
+                yield row
 
 
 def filled_sheets(path: Path) -> list[str]:

@@ -63,6 +63,16 @@ def test_a_formula_gives_its_stored_value_unless_that_is_a_stand_in(tmp_path):
     assert same(sb.load(write(tmp_path / "c.xlsx", unused)), expected)
 
 
+def test_a_sheet_that_breaks_off_is_refused(tmp_path):
+    with zipfile.ZipFile(path := write(tmp_path / "a.xlsx", ROWS)) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part.partition(b"55</v>")[0])
+    with pytest.raises(sb.InputError, match="cannot be read as an Excel workbook"):
+        sb.load(path)
+
+
 def test_pandas_merged_cells(tmp_path):
     LONG.set_index(["tx", "rx"]).to_excel(tmp_path / "long.xlsx")
     captioned = pd.concat({"Transmitter": pd.concat({"Receiver": NAMED.iloc[:, ::-1]}, axis=1)})
