@@ -19,11 +19,14 @@ from stackelberg.game.scenario import Scenario
 
 
 def _from_array(path: Path, cells: int, variable: str | None) -> Any:
+    def says_prices(name: str) -> bool:
+        return bool(re.fullmatch(r"(.*[./])?prices?", name, re.IGNORECASE))
+
     _, stored = find_array(
         path,
         variable,
-        lambda name, _: bool(re.fullmatch(r"(.*[./])?prices?", name, re.IGNORECASE)),
-        lambda _, shape: math.prod(shape) == cells,
+        lambda name, shape: says_prices(name) and math.prod(shape) in (0, cells),
+        lambda name, shape: math.prod(shape) == cells or (says_prices(name) and math.prod(shape) == 1),
     )
     if (count := math.prod(stored.shape)) > cells:
         raise InputError(f"expected {cells} prices, one per femtocell, or one for all, but got {count:,}")

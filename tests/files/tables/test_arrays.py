@@ -133,3 +133,11 @@ def test_ids_around_an_array(tmp_path):
     with pytest.raises(sb.InputError, match="set header and index"):
         sb.load(path)
     assert same(scenario := sb.load(path, header=True, index=True)) and scenario.network.labels == ("0", "2", "5")
+
+
+def test_the_array_of_prices_is_known_by_its_name_or_its_size(tmp_path):
+    np.savez(tmp_path / "a.npz", powers=[1, 2], prices=[3, 4])
+    assert sb.verify(sb.generate(cells=2), tmp_path / "a.npz").prices.tolist() == [3, 4]
+    np.savez(tmp_path / "b.npz", powers=[1, 2], price=3)
+    with pytest.raises(sb.InputError, match="variable: powers, price"):
+        sb.verify(sb.generate(cells=2), tmp_path / "b.npz")

@@ -58,6 +58,8 @@ def test_what_is_left_out_is_noted(tmp_path):
     ("content", "settings", "cause"),
     [
         (IDS, {}, "set header and index"),
+        ("-1,10,20\n11,-60,-90\n21,-92,-50\n", {}, "set header and index"),
+        ("a,b,c,d\n" + IDS, {}, "set header and index"),
         (IDS, {"gain_kind": "gain"}, "set header and index"),
         (NAMED.assign(noise=-95).to_csv(), {}, "'noise' heads a column, but no row"),
         (NAMED.assign(attic="-").to_csv() + "\nattic,-,-,-,-\n", {}, "'attic' has a row and a column, but no gains"),

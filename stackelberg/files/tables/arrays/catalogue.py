@@ -35,14 +35,14 @@ def version_of(path: Path) -> tuple[int, ...]:
 
 
 @functools.lru_cache(maxsize=1)
-def _contents(path: Path, suffix: str, _version: tuple[int, ...]) -> dict[str, Stored]:
+def _contents(path: Path, suffix: str, variable: str | None, _version: tuple[int, ...]) -> dict[str, Stored]:
     if suffix in (".npy", ".npz"):
         return npy_arrays(path) if suffix == ".npy" else npz_arrays(path)
     import h5py
 
     from stackelberg.files.tables.arrays.hdf5 import hdf5_arrays
 
-    return matlab_arrays(path) if suffix == ".mat" and not h5py.is_hdf5(path) else hdf5_arrays(path)
+    return matlab_arrays(path, variable) if suffix == ".mat" and not h5py.is_hdf5(path) else hdf5_arrays(path)
 
 
 def _only_candidate(arrays: dict[str, Stored], tests: tuple[Test, ...]) -> str:
@@ -70,7 +70,7 @@ def _named(arrays: dict[str, Stored], variable: str) -> str:
 def find_array(path: Path, variable: str | None, *tests: Test) -> tuple[str, Stored]:
     """The array named, or else the only one that passes the first of `tests` that any passes."""
     with reading(path, f"a {path.suffix} file"), warnings.catch_warnings(action="ignore"):
-        arrays = _contents(path.resolve(), path.suffix.lower(), version_of(path))
+        arrays = _contents(path.resolve(), path.suffix.lower(), variable, version_of(path))
     if not arrays:
         raise InputError("it holds no numeric array; text and objects, such as MATLAB's tables, are not read")
     name = _only_candidate(arrays, tests) if variable is None else _named(arrays, variable)

@@ -38,7 +38,8 @@ def _node(value: Any) -> Node:
     return Stored(value.shape, value.__getitem__) if value.dtype.kind in "iufc" else None
 
 
-def matlab_arrays(path: Path) -> dict[str, Stored]:
+def matlab_arrays(path: Path, wanted: str | None) -> dict[str, Stored]:
+    """Structs and cells must be loaded to be looked into, which is spared if a plain array is `wanted`."""
     from scipy.io import loadmat
 
     def load(name: str) -> Any:
@@ -46,8 +47,10 @@ def matlab_arrays(path: Path) -> dict[str, Stored]:
         return value.toarray() if hasattr(value, "toarray") else value
 
     tree: dict[str, Node] = {}
-    for name, shape, kind in _variables(path):
-        if kind in ("struct", "cell"):  # what they hold is not listed, so they must be loaded
+    variables = _variables(path)
+    is_plain = any(name == wanted and kind.startswith(MATLAB_NUMBERS) for name, _, kind in variables)
+    for name, shape, kind in variables:
+        if kind in ("struct", "cell") and not is_plain:
             tree[name] = _node(load(name))
         elif kind.startswith(MATLAB_NUMBERS) and not name.startswith("__"):
             tree[name] = Stored(shape, read_once(functools.partial(load, name)), kind == "sparse")
