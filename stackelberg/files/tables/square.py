@@ -95,15 +95,14 @@ def _square(frame: Frame, declared: bool) -> Square:
     side = frame.leading()
     sure = len(side)
     data = range(end - len(frame.rows), end)
-    wrong_shape = _wrong_shape(frame, side, end)
     if len(data) < 2 or not sure <= data.start <= sure + OPENING_ROWS or not frame.column(data.start).may_be_data:
-        raise wrong_shape
+        raise _wrong_shape(frame, side, end)
     left = [column for at in range(data.start) if (column := frame.column(at)).role is not Role.EMPTY]
     for column in left:
         cells, vouched_for = column.cells, declared and column is left[-1]
         as_labels = has_text(cells) or _stand_out(cells, frame, data) or _mirror(cells, frame.labels(data))
         if column.may_be_data and not (vouched_for or as_labels):
-            raise wrong_shape
+            raise _wrong_shape(frame, side, end)
     return Square(frame, data, left, [column for column in right if column.role is not Role.EMPTY])
 
 
@@ -126,7 +125,7 @@ def _readings(outline: Outline, header: bool | None, index: bool | str | None) -
     declared = header is not None or index is not None
     as_data, as_header = outline.first_row_as_data(), outline.first_row_as_header()
     plain = headed = None
-    failure = InputError(f"the table is not square with this header and index; {SAY_WHICH}")
+    failure = f"the table is not square with this header and index; {SAY_WHICH}"
     try:
         if header is False:
             square = _square(Frame(as_data.grid, as_data.rows), declared)
@@ -135,7 +134,7 @@ def _readings(outline: Outline, header: bool | None, index: bool | str | None) -
         if _agrees_with_index(square, index) and not (header and square.frame.header is None):
             plain = square
     except InputError as error:
-        failure = error
+        failure = str(error)
     if as_header and header is not False:
         try:
             square = _square(as_header, declared)
@@ -143,9 +142,9 @@ def _readings(outline: Outline, header: bool | None, index: bool | str | None) -
                 headed = _with_true_header(square)
         except InputError as error:
             if header or _looks_numbered([cell for cell in as_header.header or () if cell]):
-                failure = error
+                failure = str(error)
     if not (plain or headed):
-        raise failure
+        raise InputError(failure)
     return plain, headed
 
 
