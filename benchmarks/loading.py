@@ -28,7 +28,7 @@ def seconds(function, *arguments, **options):
     return time.process_time() - began
 
 
-heading("file", "links", "seconds", "microseconds an entry", "times numpy.loadtxt", "peak bytes an entry")
+heading("file", "links", "CPU seconds", "microseconds an entry", "times numpy.loadtxt", "peak bytes an entry")
 with tempfile.TemporaryDirectory() as folder:
     for name, write in WRITERS.items():
         for links in (500, 2000):
