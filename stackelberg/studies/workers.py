@@ -1,5 +1,6 @@
 """Hand batches of networks to local processes or to a Dask cluster. Batches come back in any order."""
 
+import gc
 import itertools
 import logging
 import queue
@@ -19,6 +20,7 @@ from stackelberg.studies.trial import Record, Task, run_tasks
 _BATCH_SECONDS = 0.25
 _POLL_SECONDS = 1.0
 _CONNECT_SECONDS = 10
+_DASK_LOGGERS = ("distributed", "distributed.client", "asyncio", "tornado.application")
 _NO_WORKERS = "The cluster has no workers left. Waiting for some to join; if you stop now, the same command resumes."
 
 
@@ -60,13 +62,15 @@ def run_locally(job: Job, tasks: Iterator[Task], workers: int | None) -> Iterato
 @contextmanager
 def _dask_logs_muted() -> Iterator[None]:
     """Dask's client logs a traceback for each call that a lost scheduler fails; we give one line instead."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    levels = {logger: logger.level for logger in map(logging.getLogger, _DASK_LOGGERS)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        gc.collect()  # asyncio reports Dask's abandoned tasks only when they are collected
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _require_package(client: Any) -> None:
