@@ -1,4 +1,4 @@
-"""SCIP, a general global solver, on the price-free form. Needs the `scip` extra.
+"""SCIP, a general global solver, on the price-free form.
 
 With q = x / (x + z) and y = x / (1 + x), a link pays (1 - y)(q + y ln(1 - q)). This form relaxes far more tightly
 than those in x and z, in the SINR, or with the logarithm split in two.

@@ -1,114 +1,168 @@
-"""The whole chain: read the model, search locally, verify, bound globally, and report."""
+"""The whole chain: find the units, search locally, verify, and bound globally."""
 
-import functools
-import importlib.util
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from stackelberg import _clock
-from stackelberg._errors import InputError, require_choice, require_number, require_whole
-from stackelberg.bilevel.diagnosis import explain_failure, explain_unbounded, linear_conflict
-from stackelberg.bilevel.local.search import Search
-from stackelberg.bilevel.local.stationarity import classify
-from stackelberg.bilevel.local.treatments import TREATMENTS
-from stackelberg.bilevel.model.kkt import SingleLevel
-from stackelberg.bilevel.model.structure import read_model
-from stackelberg.bilevel.referee.probe import Probe
-from stackelberg.bilevel.result import BilevelResult
+from stackelberg._clock import Deadline
+from stackelberg._types import Floats
+from stackelberg.bilevel.local.search import LocalSearch
+from stackelberg.bilevel.model.structure import Bilevel
+from stackelberg.bilevel.model.units import UnitFit
+from stackelberg.bilevel.options import Options
+from stackelberg.bilevel.proof.followers import Surveyor
+from stackelberg.bilevel.proof.leader import Proof
+from stackelberg.bilevel.record import Record
+from stackelberg.bilevel.referee.functions import Functions
+from stackelberg.bilevel.referee.terrain import Terrain
+from stackelberg.bilevel.referee.verdict import Equilibrium, Referee
+from stackelberg.bilevel.stopping import OutOfTime
 
-_AUTO_PROOF_SECONDS = 5.0
-
-
-def _describe(search: Search, bound: float, gap: float, notes: list[str]) -> dict[str, Any]:
-    """The fields of a result for the search's verified best point."""
-    best, program, sign = search.best, search.program, search.bilevel.leader.sign
-    assert best is not None
-    fields: dict[str, Any] = {"status": "feasible", "objective": sign * best.cost}
-    if bound > -math.inf:
-        fields |= {"bound": sign * min(bound, best.cost), "gap": max(best.cost - bound, 0.0) / search.gap_unit()}
-    if tested := [reply.follower.name for reply in search.replies if reply.assurance == "tested"]:
-        notes.append(f"No better response was found for {', '.join(tested)}, but one is not ruled out.")
-    elif fields.get("gap", math.inf) <= gap:
-        fields["status"] = "optimal"
-    full = search.lift(best.point) if best.full is None else best.full
-    multipliers, slacks = program.pair_values(full)
-    kept = ~np.char.startswith(np.array(program.row_names, dtype=str), "cut ")
-    if max(np.max(multipliers * slacks, initial=0), program.row_violations(full)[kept].max(initial=0)) < 1e-5:
-        program.load(full)
-        fields |= {"multipliers": search.single.multipliers(), "stationarity": classify(program, full)}
-    else:
-        fields["stationarity"] = "none"
-        notes.append("The followers' best responses here have no multipliers that could be found.")
-    shapes = {reply.follower.block: reply.assurance for reply in search.replies}
-    values = {
-        variable.name: number for variable, number in zip(search.probe.variables, best.point.tolist(), strict=True)
-    }
-    return fields | {"regret": max(reply.regret for reply in search.replies), "followers": shapes, "values": values}
+AUTO_PROOF_SECONDS = 5.0
+_STARTS = 12
+_STARTS_SECONDS = 2.0
+_FIRST_NODES, _FIRST_SECONDS = 150, 2.0
+_MANY_VARIABLES = 100
+_MISFIT = 1e3
 
 
-def solve_model(
-    model: Any,
-    followers: Any,
-    method: str,
-    starts: int,
-    seed: int,
-    complementarity: str,
-    gap: float,
-    time_limit: float,
-    ipopt_options: Mapping[str, Any],
-) -> BilevelResult:
-    require_choice("method", method, ("auto", "local", "global"))
-    require_choice("complementarity treatment", complementarity, TREATMENTS)
-    require_whole("starts", starts, 1, 100_000)
-    require_whole("seed", seed, 0)
-    require_number("gap", gap, 1e-7, 1)
-    require_number("time_limit", time_limit, 0)
-    proving = method != "local" and importlib.util.find_spec("pyscipopt") is not None
-    if method == "global" and not proving:
-        raise InputError("the method global needs SCIP; install stackelberg with its scip extra")
-    began, deadline, bilevel = _clock.now(), _clock.Deadline(time_limit), read_model(model, followers)
-    if broken := SingleLevel(bilevel).broken:
-        return BilevelResult(status="infeasible", method="presolve", message=broken[0])
-    fields: dict[str, Any]
-    probe, bound, notes = Probe(bilevel), -math.inf, []
-    with probe.restoring(), deadline.ending_on_interrupt(), np.errstate(all="ignore"):
-        search = Search(probe, complementarity, seed, deadline.share(0.6 if proving else 1), ipopt_options)
-        if proving:
-            from stackelberg.bilevel.proof.rounds import certify, prove
+class Chain:
+    """`deadline` ends the searches. `grace` is a little later, so that the last point found can still be verified."""
 
-            search.certify = functools.partial(certify, search)
-        search.multistart(starts)
-        cut_short, search.deadline = search.deadline.passed(), deadline
-        if proving and not (search.best and explain_unbounded(search)):
-            allowed = deadline if method == "global" else _clock.Deadline(_AUTO_PROOF_SECONDS, deadline)
-            bound, reason = prove(search, gap, allowed)
-            notes += [f"No bound: {reason}."] if reason else []
-            if allowed.passed() and not deadline.passed():
-                notes.append(f"The proof was given {_AUTO_PROOF_SECONDS:g} s; the method global gives it all the time.")
-        elif method == "auto" and not proving:
-            notes.append("No bound: SCIP is not installed.")
-        notes += ["The search was stopped before it had finished."] if cut_short and bound < math.inf else []
-        if search.best is None:
-            conflict = linear_conflict(probe)
-            status = "infeasible" if conflict or bound == math.inf else "failed"
-            verdict = "SCIP proves that there is no equilibrium; " if bound == math.inf else ""
-            fields = {"status": status, "message": conflict or verdict + explain_failure(search)}
-        elif cause := explain_unbounded(search):
-            fields = {"status": "failed", "message": cause}
-        else:
-            fields = _describe(search, bound, gap, notes)
-    origin = f"; point from {search.best.origin}" if search.best else ""
-    result = BilevelResult(
-        method=f"{'global' if proving else 'local'} ({complementarity}{origin})",
-        rejected=len(search.rejections),
-        iterations=search.iterations,
-        seconds=_clock.now() - began,
-        notes=tuple(notes),
-        **fields,
-    )
-    if result.ok and search.best:
-        probe.load(search.best.point)
-    return result
+    def __init__(self, stated: Bilevel, options: Options, deadline: Deadline, grace: Deadline) -> None:
+        self.stated, self.options, self.deadline, self.grace = stated, options, deadline, grace
+        self.proving = options.method != "local"
+        self._fit = UnitFit(stated, grace)  # this also refuses what is not smooth
+        self._functions = Functions(stated, grace)
+        self.record = Record(stated, self._referee(self._fit.units()))
+        self.local: LocalSearch | None = None
+        self.proof: Proof | None = None
+        self.notes: list[str] = []
+        self.runaway: int | None = None
+        self.proof_seconds = 0.0
+        self._earlier_iterations = self._rescalings = 0
+
+    @property
+    def iterations(self) -> int:
+        return self._earlier_iterations + (self.local.iterations if self.local else 0)
+
+    def _referee(self, unit: Floats, centre: Floats | None = None) -> Referee:
+        surveyor = Surveyor(self.options.seed, self.deadline) if self.proving else None
+        return Referee(Terrain(self.stated, self._functions, unit, centre), self.options.seed, self.grace, surveyor)
+
+    def run(self) -> None:
+        """A short proof comes early, as it usually spares most of the starts."""
+        try:
+            self._first_point()
+            self._search(2)
+            self._follow_units()
+            self._prove(_FIRST_NODES)
+            if self._is_settled():
+                return
+            self._search(self.options.starts or _STARTS)
+            self._try_other_units()
+            self._follow_units()
+            self._prove()
+        except OutOfTime:
+            pass
+
+    def _first_point(self) -> None:
+        """The followers' replies to the model's own values: something to return if IPOPT takes all the time."""
+        if self.options.local_search and len(self.stated.variables) > _MANY_VARIABLES:
+            self.record.offer(self.record.referee.play(self.record.terrain.centre), "best responses")
+
+    def _is_settled(self) -> bool:
+        return self.runaway is not None or (self.proof is not None and self.proof.closed)
+
+    def _search(self, starts: int) -> None:
+        """Bring the number of starts that were made in the present units up to this."""
+        options = self.options
+        if not options.local_search:
+            return
+        if self.local is None:
+            self.local = LocalSearch(
+                self.record, options.complementarity, options.seed, options.ipopt, self.deadline, self.grace
+            )
+        local, began, before = self.local, _clock.now(), self.record.best
+        local.deadline = self.deadline.share(0.6) if self.proving and before else self.deadline
+        starts = min(starts, options.starts or _STARTS)
+        while local.starts < starts and not (local.starts and local.deadline.passed()):
+            slow = options.starts is None and local.starts >= 4 and _clock.now() - began > _STARTS_SECONDS
+            if slow and self._is_no_better_than(before):
+                self.notes.append(
+                    f"Only {local.starts} starts were made, as they were slow and agreed; set starts for more."
+                )
+                break
+            local.run_start()
+            if local.starts in (starts // 2, starts):  # so that later starts are spared the points already rejected
+                local.improve()
+        local.deadline = self.deadline
+
+    def _is_no_better_than(self, earlier: Equilibrium | None) -> bool:
+        best = self.record.best
+        return bool(earlier and best and earlier.cost - best.cost <= self.options.gap * self.record.gap_unit())
+
+    def _rescale(self, unit: Floats, centre: Floats | None = None) -> bool:
+        """Start afresh in these units, if they are much different from the present ones."""
+        ratios = unit / self.record.terrain.unit
+        if np.all((ratios < _MISFIT) & (ratios > 1 / _MISFIT)) or self.deadline.passed():
+            return False
+        self._earlier_iterations, self.local, self.proof = self.iterations, None, None
+        self.record.change_referee(self._referee(unit, centre))
+        return True
+
+    def _follow_units(self) -> None:
+        """The best point may show that the first guess at the units was wrong."""
+        while (best := self.record.best) is not None and self.runaway is None:
+            if self._rescalings and (place := self._at_wall(best.point)) is not None:
+                self.runaway = place
+            elif self._rescalings < 3 and self._rescale(self._units_at(best.point), best.point):
+                self._rescalings += 1
+                self._search(2)
+            else:
+                self.runaway = self._at_wall(best.point)
+                return
+
+    def _units_at(self, point: Floats) -> Floats:
+        """A value that is all but zero says nothing of its variable's size."""
+        return self._fit.units(np.where(np.abs(point) > 1e-14 * self.record.terrain.unit, point, 0))
+
+    def _at_wall(self, point: Floats) -> int | None:
+        """A variable that IPOPT drove to the wall of the vast box that a diverging solve was confined to."""
+        if self.local is None or not self.local.diverged:
+            return None
+        (low, high), terrain = self.local.walls(), self.record.terrain
+        at_wall = ((point <= 0.999 * low) & np.isinf(terrain.lower)) | (
+            (point >= 0.999 * high) & np.isinf(terrain.upper)
+        )
+        return int(at_wall.argmax()) if at_wall.any() else None
+
+    def _try_other_units(self) -> None:
+        """With no point found at all, take the sizes of the bounds, and then the model as it is written."""
+        first = self.record.terrain.unit
+        for unit in (self._fit.units(from_bounds=True), np.ones(len(first))) if self.record.best is None else ():
+            if self.record.best is None and self._rescale(unit):
+                self._search(4)
+        if self.record.best is None and self._rescale(first):
+            self._search(1)
+
+    def _prove(self, most_nodes: float = math.inf) -> None:
+        if not self.proving or self.runaway is not None:
+            return
+        if self.proof is None:
+            descend = self.local.descend_from if self.local else None
+            self.proof = Proof(self.record, self.options.gap, self.options.seed, descend)
+        began, first = _clock.now(), most_nodes < math.inf
+        seconds = AUTO_PROOF_SECONDS - self.proof_seconds if self.options.method == "auto" else math.inf
+        allowed = Deadline(seconds, self.deadline)
+        try:
+            self.proof.prepare(allowed)
+            self.proof.advance(
+                Deadline(_FIRST_SECONDS, allowed.share(0.4)) if first else allowed, most_nodes, with_scip=not first
+            )
+        except OutOfTime:
+            if self.deadline.passed():
+                raise
+        finally:
+            self.proof_seconds += _clock.now() - began

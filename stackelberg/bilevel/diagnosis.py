@@ -1,96 +1,119 @@
 """Say which component is to blame when there is no answer."""
 
+import dataclasses
+
 import numpy as np
+from scipy import sparse
 from scipy.optimize import least_squares, linprog
 
+from stackelberg._clock import Deadline
 from stackelberg._types import Floats
-from stackelberg.bilevel.local.search import Search
-from stackelberg.bilevel.model.structure import Row, free_variables
-from stackelberg.bilevel.referee.probe import Probe, evaluate
-from stackelberg.bilevel.referee.replies import best_reply, play_replies
+from stackelberg.bilevel.kkt.single_level import SingleLevel
+from stackelberg.bilevel.model.expressions import is_number
+from stackelberg.bilevel.model.structure import Bilevel, Row, listed
+from stackelberg.bilevel.proof.intervals.lifting import NoBound, lift
+from stackelberg.bilevel.proof.intervals.tree import Tree
+from stackelberg.bilevel.record import Record
+from stackelberg.bilevel.referee.terrain import Terrain
+from stackelberg.bilevel.stopping import require_time
 
 
-def _names(rows: list[Row]) -> str:
-    listed = ", ".join(f"'{row.source.name}'" for row in rows[:4])
-    return f"{listed} and {len(rows) - 4} more" if len(rows) > 4 else listed
+def _normals(terrain: Terrain, point: Floats) -> sparse.csr_array:
+    """The rows' slopes, in sizes per unit."""
+    functions = terrain.functions
+    kept = functions.jacobian_rows < functions.rows
+    rows, columns = functions.jacobian_rows[kept], functions.jacobian_columns[kept]
+    entries = functions.jacobian(functions.state(point))[kept] * terrain.unit[columns] / terrain.size[rows]
+    entries = np.nan_to_num(entries, posinf=1e6, neginf=-1e6)
+    return sparse.csr_array((entries, (rows, columns)), shape=(functions.rows, len(point)))
 
 
-def linear_conflict(probe: Probe) -> str | None:
-    """Linear constraints that cannot hold together, named by the duals of their least violation."""
-    rows = [row for player in probe.bilevel.players for row in player.rows if free_variables(row.body)]
-    rows = [row for row in rows if row.body.polynomial_degree() == 1]
-    probe.load(probe.initial)
-    sides = []
-    for row in rows:
-        normal = np.zeros(len(probe.initial))
-        normal[probe.used_by(row)] = probe.slopes(row.body, probe.used_by(row), 0.5)
-        size, body = np.abs(normal).max() or 1.0, evaluate(row.body)
-        limits = ((sign, limit) for sign, limit in ((1, row.upper), (-1, row.lower)) if np.isfinite(limit))
-        sides += [(row, [*(sign * normal / size), -1], sign * (limit - body) / size) for sign, limit in limits]
-    if not sides:
+def _suspects(terrain: Terrain) -> list[Row]:
+    """Linear rows that seem unable to hold together, by the duals of their least violation."""
+    rows, point = terrain.bilevel.rows, terrain.centre
+    linear = np.array([not is_number(row.body) and row.body.polynomial_degree() == 1 for row in rows], dtype=bool)
+    levels, normals = terrain.functions.values(point)[: len(rows)], _normals(terrain, point)
+    room = np.concatenate([terrain.row_upper - levels, levels - terrain.row_lower]) / np.tile(
+        terrain.size[: len(rows)], 2
+    )
+    if not len(sides := np.flatnonzero(np.tile(linear, 2) & (room < 1e15))):
+        return []
+    matrix = sparse.hstack([sparse.vstack([normals, -normals], format="csr")[sides], -np.ones((len(sides), 1))])
+    bounds = [*((np.array([terrain.lower, terrain.upper]) - point) / terrain.unit).T, (0, None)]
+    found = linprog([0] * len(point) + [1], matrix, room[sides], bounds=bounds, options={"time_limit": 0.3})
+    if found.status != 0 or found.fun <= 1e-9:
+        return []
+    return [rows[row] for row in sorted(set(sides[found.ineqlin.marginals < -1e-9] % len(rows)))]
+
+
+def linear_conflict(stated: Bilevel, terrain: Terrain, deadline: Deadline) -> str | None:
+    """Linear constraints that are proved, by the interval search, not to hold together."""
+    if not (culprits := _suspects(terrain)):
         return None
-    bounds = [*zip(probe.lower - probe.initial, probe.upper - probe.initial, strict=True), (0, None)]
-    owners, matrix, room = zip(*sides, strict=True)
-    found = linprog([0] * len(probe.initial) + [1], matrix, room, bounds=bounds)
-    if found.status != 0 or found.fun <= 1e-6:
+    sources = {id(row.source) for row in culprits}
+    rows = [row for row in stated.rows if id(row.source) in sources]
+    everyone = dataclasses.replace(stated.leader, variables=stated.variables, rows=rows)
+    single = SingleLevel(Bilevel(everyone, [], stated.lower, stated.upper), scales=terrain.scales, deadline=deadline)
+    single.model.objective.set_value(0.0)
+    try:
+        tree = Tree(lift(single, deadline))
+    except NoBound:
         return None
-    culprits = [row for row, dual in zip(owners, found.ineqlin.marginals, strict=True) if dual < -1e-9]
-    return f"{_names(culprits)} cannot hold{' together' * (len(culprits) > 1)} within the variables' bounds"
+    if not tree.finished:
+        tree.step(deadline)
+    if tree.bound < np.inf:
+        return None
+    return (
+        f"{listed(row.source for row in rows)} cannot hold{' together' * (len(rows) > 1)} within the variables' bounds"
+    )
 
 
-def _least_infeasible(probe: Probe, start: Floats) -> Floats:
-    rows = [row for player in probe.bilevel.players for row in player.rows]
-    free = probe.lower < probe.upper
-    point = np.clip(np.nan_to_num(start), np.maximum(probe.lower, -1e6), np.maximum(probe.upper, probe.lower))
+def _least_infeasible(terrain: Terrain, start: Floats, deadline: Deadline) -> Floats:
+    free, unit, count = terrain.lower < terrain.upper, terrain.unit, terrain.functions.rows
+    point = terrain.rounded(np.clip(np.nan_to_num(start), -1e6 * unit, 1e6 * unit))
 
     def excesses(values: Floats) -> Floats:
-        point[free] = values
-        probe.load(point)
-        bodies = np.array([evaluate(row.body) for row in rows])
-        limits = np.array([(row.lower, row.upper) for row in rows]).T
-        return np.nan_to_num(bodies - np.clip(bodies, *limits), nan=1e6, posinf=1e6, neginf=1e6)
+        require_time(deadline)
+        point[free] = values * unit[free]
+        bodies = terrain.functions.values(point)[:count]
+        excess = (bodies - np.clip(bodies, terrain.row_lower, terrain.row_upper)) / terrain.size[:count]
+        return np.nan_to_num(excess, nan=1e6, posinf=1e6, neginf=1e6)
 
-    if rows and free.any():
-        point[free] = least_squares(
-            excesses, point[free], bounds=(probe.lower[free], probe.upper[free]), max_nfev=100
-        ).x
+    def slopes(values: Floats) -> Floats:
+        return (excesses(values) != 0)[:, None] * _normals(terrain, point)[:, free].toarray()
+
+    if 0 < count * free.sum() <= 100_000:
+        bounds = (terrain.lower / unit)[free], (terrain.upper / unit)[free]
+        excesses(least_squares(excesses, (point / unit)[free], slopes, bounds, max_nfev=100).x)
     return point
 
 
-def explain_failure(search: Search) -> str:
-    probe, bilevel = search.probe, search.bilevel
-    points = [_least_infeasible(probe, start) for start in (probe.initial, *search.ends[:2])]
-    point = min(points, key=lambda point: max((size for size, _ in probe.violations(point)), default=0))
-    if broken := [row for size, row in probe.violations(point) if size > 1e-4]:
-        return f"no point was found where {_names(broken)} can hold"
-    for follower in bilevel.followers:
-        reply, own = best_reply(probe, follower, point, search.seed), probe.places(follower.variables)
-        moves = (np.abs(reply.point - point) / np.maximum(probe.reach(point), 1e-300))[own]
-        if moves.max(initial=0) > 1e5:
+def _broken(terrain: Terrain, point: Floats, tolerance: float) -> str:
+    violations = terrain.violations(point)
+    return listed(terrain.bilevel.rows[row].source for row in np.argsort(-violations) if violations[row] > tolerance)
+
+
+def explain_failure(record: Record, ends: list[Floats], deadline: Deadline) -> str:
+    terrain, referee = record.terrain, record.referee
+    bilevel, functions = terrain.bilevel, terrain.functions
+    points = [_least_infeasible(terrain, start, deadline) for start in (terrain.centre, *ends[:2])]
+    point = min(points, key=lambda point: terrain.violations(point).max(initial=0))
+    if broken := _broken(terrain, point, 1e-4):
+        return f"no point was found where {broken} can hold"
+    undefined = "cannot be evaluated at any point tried; give bounds or initial values"
+    for follower in (follower for follower in bilevel.followers if follower.variables):
+        reply, own = referee.reply(follower, point, thorough=True), functions.own(follower)
+        moves = (np.abs(reply - point) / terrain.reach(point))[own]
+        if moves.max() > 1e5 and np.isinf([terrain.lower, terrain.upper])[:, own[moves.argmax()]].any():
             name = follower.variables[moves.argmax()].name
             return f"{follower.name} is unbounded: '{follower.objective.name}' keeps improving as '{name}' runs off"
-        probe.load(reply.point)
-        if np.isnan(probe.cost(follower)):
-            return f"'{follower.objective.name}' cannot be evaluated at any point tried; give bounds or initial values"
-    if broken := [row for size, row in probe.violations(play_replies(probe, point, search.seed)) if size > 1e-6]:
-        return f"no best response of the followers was found under which {_names(broken)} can hold"
-    if np.isnan(probe.cost(bilevel.leader)):
-        return (
-            f"'{bilevel.leader.objective.name}' cannot be evaluated at any point tried; give bounds or initial values"
-        )
-    if search.rejections:
-        return f"{search.rejections[0].follower.name} would leave every KKT point found"
-    return "IPOPT reached no KKT point of the followers; try more starts, initial values, or variables of size near 1"
-
-
-def explain_unbounded(search: Search) -> str | None:
-    """A verified best point against the wall of the vast box that a diverging solve was confined to."""
-    assert search.best is not None
-    point, (low, high), probe = search.best.point, search.walls(), search.probe
-    at_wall = ((point <= 0.999 * low) & np.isinf(probe.lower)) | ((point >= 0.999 * high) & np.isinf(probe.upper))
-    if not (search.diverged and at_wall.any()):
-        return None
-    name, objective = probe.variables[at_wall.argmax()].name, search.bilevel.leader.objective.name
-    return (
-        f"the problem is unbounded, by all signs: '{objective}' keeps improving as '{name}' runs off; give it a bound"
-    )
+        if np.isnan(functions.values(reply)[functions.cost_index(follower)]):
+            return f"'{follower.objective.name}' {undefined}"
+    played = referee.play(point)
+    if broken := _broken(terrain, played, 1e-6):
+        return f"no best response of the followers was found under which {broken} can hold"
+    if np.isnan(terrain.leader_cost(played)):
+        return f"'{bilevel.leader.objective.name}' {undefined}"
+    if record.rivals:
+        return f"{record.rivals[0].follower.name} would leave every KKT point found"
+    return "no KKT point of the followers was reached; try more starts, or initial values"

@@ -17,6 +17,8 @@ class BilevelResult:
     status: str
     method: str
     message: str = ""
+    proof: str = ""
+    solver: str = ""
     objective: float | None = None
     bound: float | None = None
     gap: float | None = None
@@ -28,6 +30,7 @@ class BilevelResult:
     rejected: int = 0
     iterations: int = 0
     seconds: float = 0.0
+    interrupted: bool = False
     notes: tuple[str, ...] = ()
     version: str = __version__
 

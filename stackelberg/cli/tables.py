@@ -59,14 +59,17 @@ def print_result(result: Result) -> None:
 
 def print_bilevel(result: BilevelResult) -> None:
     if not result.ok:
+        _print_lines({}, result.notes)
         return
     print_table(["variable", "value"], [[name, f"{value:.9g}"] for name, value in result.values.items()], 1)
     shapes = ", ".join(f"{count} {shape}" for shape, count in Counter(result.followers.values()).items())
     lines = {
         "objective": f"{result.objective:.9g}",
         "bound": number(result.bound, ".9g"),
-        "status": describe_status(result),
+        "status": describe_status(result) + (" (interrupted)" if result.interrupted else ""),
+        **({"proof": result.proof} if result.proof else {}),
         "method": f"{result.method}, {result.seconds:.3g} s",
+        "solver": result.solver,
         "followers": f"regret {result.regret:.1e} when solved again alone; {shapes}",
         "stationarity": str(result.stationarity),
     }

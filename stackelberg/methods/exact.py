@@ -5,12 +5,13 @@ import dataclasses
 from stackelberg.game.contract import Options, Proposal
 from stackelberg.game.problem import Problem
 from stackelberg.methods import BUILT_IN, branch_and_bound
+from stackelberg.search.ipopt import naming_ipopt
 
 
 def propose(problem: Problem, options: Options) -> Proposal:
     most = BUILT_IN["mpec"].most_cells
     if (most is None or problem.network.cells <= most) and problem.scaled.leak.any():
-        return problem.prove_with_ipopt(options)
+        return naming_ipopt(problem.prove_with_ipopt(options))
     searched = branch_and_bound.propose(problem, options)
     reason = f"there are over {most} femtocells" if searched.upper_bound else "nothing can be earned"
     note = f"IPOPT was not run, as {reason}: the point is the search's own."

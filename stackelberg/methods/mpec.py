@@ -2,8 +2,9 @@
 
 from stackelberg.game.contract import Options, Proposal
 from stackelberg.game.problem import Problem
+from stackelberg.search.ipopt import naming_ipopt
 from stackelberg.search.starts import best_local_solve
 
 
 def propose(problem: Problem, options: Options) -> Proposal:
-    return best_local_solve(problem, options)
+    return naming_ipopt(best_local_solve(problem, options))

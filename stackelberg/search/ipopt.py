@@ -1,5 +1,6 @@
 """A Pyomo game's KKT model in IPOPT. The femtocell games reach `bilevel` through this file alone."""
 
+import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,10 +8,16 @@ import numpy as np
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
+from stackelberg.bilevel.kkt.single_level import SingleLevel
 from stackelberg.bilevel.local.continuation import descend
+from stackelberg.bilevel.local.ipopt import ipopt_name
 from stackelberg.bilevel.local.nlp import Program
-from stackelberg.bilevel.model.kkt import SingleLevel
-from stackelberg.bilevel.model.structure import read_model
+from stackelberg.bilevel.model.reading import read_model
+from stackelberg.game.contract import Proposal
+
+
+def naming_ipopt(proposal: Proposal) -> Proposal:
+    return dataclasses.replace(proposal, details={**proposal.details, "solver": ipopt_name()})
 
 
 class KktModel:

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from stackelberg._errors import InputError
-from stackelberg.bilevel.chain import solve_model
-from stackelberg.bilevel.model.export import nl_files
+from stackelberg.bilevel.kkt.export import nl_files
+from stackelberg.bilevel.options import Options
+from stackelberg.bilevel.report import solve_model
 from stackelberg.bilevel.result import BilevelResult
 from stackelberg.files.access import PathLike, require_writable, write_text
 from stackelberg.solving.plugins import Plugin, describe_failure
@@ -36,7 +37,7 @@ def solve_bilevel(
     followers: Any = None,
     *,
     method: str = "auto",
-    starts: int = 12,
+    starts: int | None = None,
     seed: int = 0,
     complementarity: str = "scholtes",
     gap: float = 1e-6,
@@ -46,11 +47,12 @@ def solve_bilevel(
     """Solve a leader-follower game. Each follower is a block with its own variables, constraints and one objective.
 
     A verified answer is loaded into the model, which is otherwise unchanged. `model` may also be a Python file.
-    `method` is "local" (IPOPT from several starts), "global" (then a bound from SCIP), or "auto", which gives SCIP a
-    few seconds if it is installed. `complementarity` is "scholtes" or "penalty".
+    `method` is "local" (IPOPT from several starts), "global" (with a proof too), or "auto", which gives the proof a
+    few seconds. `starts` is 12 unless the model is large. `complementarity` is "scholtes" or "penalty".
     """
     model, followers = _model_and_followers(model, followers)
-    return solve_model(model, followers, method, starts, seed, complementarity, gap, time_limit, ipopt_options or {})
+    options = Options(method, starts, seed, complementarity, gap, time_limit, ipopt_options or {})
+    return solve_model(model, followers, options)
 
 
 def export_nl(model: Any, followers: Any = None, *, path: PathLike, native: bool = False) -> None:

@@ -5,8 +5,8 @@ import pytest
 
 import stackelberg as sb
 from benchmarks.bilevel_problems import problems
-from stackelberg.bilevel.model.kkt import SingleLevel
-from stackelberg.bilevel.model.structure import read_model
+from stackelberg.bilevel.kkt.single_level import SingleLevel
+from stackelberg.bilevel.model.reading import read_model
 
 
 def game(leader=lambda x, y: (x - 3) ** 2 + (y - 2) ** 2, follower=lambda x, y: (y - x) ** 2, bounds=(None, 1)):
@@ -102,11 +102,11 @@ def test_a_follower_that_is_only_tested_is_never_called_optimal():
     assert (result.status, result.followers) == ("feasible", {"f": "tested"}) and "not ruled out" in result.notes[-1]
 
 
-def test_coefficients_that_scip_would_drop_prove_nothing():
+def test_a_tiny_coefficient_is_not_taken_for_zero():
     model = game(lambda x, y: x, lambda x, y: (y - 1e-10 * x) ** 2, bounds=(0, 10))
     model.x.bounds, model.wish = (0, 1e11), pyo.Constraint(expr=model.f.y >= 1)
-    result = sb.solve_bilevel(model, [model.f], starts=2)
-    assert result.status in ("feasible", "failed") and "SCIP's precision" in result.notes[0]
+    result = solved(model)
+    assert result.status == "optimal" and result.objective == pytest.approx(1e10, rel=1e-9)
 
 
 def test_constraints_in_watts():
@@ -194,6 +194,7 @@ def test_starts_are_seeded_and_options_reach_ipopt():
         solved(game(), ipopt_options={"nonsense": 1})
 
 
+@pytest.mark.skipif("core.kkt" not in pyo.TransformationFactory, reason="this Pyomo has no KKT transformation")
 def test_stationarity_rows_match_pyomos_own_kkt_transformation():
     model = game(follower=lambda x, y: pyo.exp(x * y) + y**4, bounds=(None, None))
     model.f.cap = pyo.Constraint(expr=model.f.y**3 + model.x <= 2)

@@ -1,5 +1,6 @@
 """The relaxed single-level model as numbers: exact sparse derivatives from CasADi, linear rows as a sparse matrix."""
 
+import functools
 from typing import Any
 
 import casadi
@@ -10,35 +11,14 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
+from stackelberg._clock import Deadline
 from stackelberg._types import Floats, Ints
+from stackelberg.bilevel.compiled import Compiled, pattern
+from stackelberg.bilevel.kkt.single_level import SingleLevel
 from stackelberg.bilevel.local.treatments import TREATMENTS
 from stackelberg.bilevel.model.expressions import Rebuilder
-from stackelberg.bilevel.model.kkt import SingleLevel
 from stackelberg.bilevel.model.structure import span
-
-
-class _Evaluator:
-    """Calls a CasADi function through fixed buffers, which is some twenty times cheaper than calling it directly."""
-
-    def __init__(self, symbols: list[Any], output: Any) -> None:
-        self._function = casadi.Function("f", symbols, [output])
-        self._buffer, self._run = self._function.buffer()
-        self._inputs = [np.zeros(symbol.numel()) for symbol in symbols]
-        self._output = np.zeros(output.nnz())
-        for index, array in enumerate(self._inputs):
-            self._buffer.set_arg(index, array.data)
-        self._buffer.set_res(0, self._output.data)
-
-    def __call__(self, *arguments: Floats | float) -> Floats:
-        for array, argument in zip(self._inputs, arguments, strict=True):
-            array[:] = argument
-        self._run()
-        return self._output.copy()
-
-
-def _pattern(matrix: Any) -> tuple[Ints, Ints]:
-    rows, columns = matrix.sparsity().get_triplet()
-    return np.array(rows, dtype=np.int64), np.array(columns, dtype=np.int64)
+from stackelberg.bilevel.stopping import require_time
 
 
 class Program:
@@ -47,8 +27,8 @@ class Program:
     The callbacks have the names that cyipopt looks for. The treatment's rows come last, after those in `row_names`.
     """
 
-    def __init__(self, single: SingleLevel, treatment: str) -> None:
-        model = single.model
+    def __init__(self, single: SingleLevel, treatment: str, deadline: Deadline | None = None) -> None:
+        model, self._deadline = single.model, deadline
         self.variables = list(model.component_data_objects(pyo.Var))
         self.column = ComponentMap((variable, index) for index, variable in enumerate(self.variables))
         self.lower, self.upper = np.array([span(*variable.bounds) for variable in self.variables]).reshape(-1, 2).T
@@ -58,8 +38,9 @@ class Program:
         self.pair_side = np.array([pair.side for pair in single.pairs])
         self.pair_limit = np.array([pair.limit for pair in single.pairs])
         self._slacks = np.array([self.column[slack] for slack in model.slack.values()], dtype=np.int64)
-        self._multipliers = np.array([self.column[dual] for dual in model.multiplier.values()], dtype=np.int64)
+        self.multipliers = np.array([self.column[dual] for dual in model.multiplier.values()], dtype=np.int64)
         self.tolerance = 1.0
+        self.casadi_derivatives: dict[str, Any] = {}  # kept between runs of the IPOPT in CasADi
 
         linear: list[Any] = []
         curved: list[Any] = []
@@ -71,16 +52,23 @@ class Program:
         symbols, tolerance = casadi.SX.sym("v", len(self.variables)), casadi.SX.sym("t")
         entries = casadi.vertsplit(symbols)
         translate = Rebuilder(lambda variable: entries[self.column[variable]], casadi)
-        products = [translate(pair.multiplier * pair.slack) for pair in single.pairs]
+        products = []
+        if single.pairs:
+            multipliers, variables = (symbols[places.tolist()] for places in (self.pair_multiplier, self.pair_variable))
+            products = casadi.vertsplit(multipliers * (variables - self.pair_limit) * casadi.DM(self.pair_side))
         penalty, relaxed = TREATMENTS[treatment](products, tolerance)
         cost = casadi.SX(translate(model.objective.expr))
-        rows = casadi.SX(casadi.vertcat(*(translate(constraint.body) for constraint in curved), *relaxed))
+        rows = casadi.SX(casadi.vertcat(*(translate(self._body(constraint)) for constraint in curved), *relaxed))
         limits = [span(row.lb, row.ub) for row in linear + curved] + [(-np.inf, 0.0)] * len(relaxed)
         self.row_lower, self.row_upper = np.array(limits).reshape(-1, 2).T
         self._differentiate(symbols, tolerance, cost, cost + penalty, rows)
 
+    def _body(self, constraint: Any) -> Any:
+        require_time(self._deadline)
+        return constraint.body
+
     def _linear_rows(self, constraints: list[Any]) -> tuple[Any, Floats]:
-        forms = [generate_standard_repn(constraint.body, quadratic=False) for constraint in constraints]
+        forms = [generate_standard_repn(self._body(constraint), quadratic=False) for constraint in constraints]
         matrix = sparse.csr_array(
             (
                 np.array([coefficient for form in forms for coefficient in form.linear_coefs], dtype=float),
@@ -94,21 +82,34 @@ class Program:
     def _differentiate(self, symbols: Any, tolerance: Any, cost: Any, objective: Any, rows: Any) -> None:
         factor, duals = casadi.SX.sym("factor"), casadi.SX.sym("duals", rows.numel())
         jacobian = casadi.jacobian(rows, symbols)
+        require_time(self._deadline)
         lagrangian = factor * objective + (casadi.dot(duals, rows) if rows.numel() else 0)
         hessian = casadi.tril(casadi.hessian(lagrangian, symbols)[0])
+        require_time(self._deadline)
         inputs = [symbols, tolerance]
-        self._cost_gradient = _Evaluator([symbols], casadi.densify(casadi.gradient(cost, symbols)))
-        self._objective = _Evaluator(inputs, casadi.densify(objective))
-        self._gradient = _Evaluator(inputs, casadi.densify(casadi.gradient(objective, symbols)))
-        self._rows = _Evaluator(inputs, casadi.densify(rows))
-        self._jacobian = _Evaluator(inputs, jacobian)
-        self._hessian = _Evaluator([*inputs, factor, duals], hessian)
-        flat, (curved_rows, curved_columns) = self._matrix.tocoo(), _pattern(jacobian)
+        self._symbolic = symbols, tolerance, objective, rows
+        self._cost_gradient = Compiled([symbols], casadi.densify(casadi.gradient(cost, symbols)))
+        self._objective = Compiled(inputs, casadi.densify(objective))
+        self._gradient = Compiled(inputs, casadi.densify(casadi.gradient(objective, symbols)))
+        self._rows = Compiled(inputs, casadi.densify(rows))
+        self._jacobian = Compiled(inputs, jacobian)
+        self._hessian = Compiled([*inputs, factor, duals], hessian)
+        flat, (curved_rows, curved_columns) = self._matrix.tocoo(), pattern(jacobian)
         self._jacobian_pattern = (
             np.concatenate([flat.row, curved_rows + len(self._offset)]),
             np.concatenate([flat.col, curved_columns]),
         )
-        self._hessian_pattern = _pattern(hessian)
+        self._hessian_pattern = pattern(hessian)
+
+    @functools.cached_property
+    def symbolic(self) -> Any:
+        """The same program as one CasADi function, (point, tolerance) -> (objective, constraints)."""
+        symbols, tolerance, objective, rows = self._symbolic
+        flat = self._matrix.tocoo()
+        matrix = casadi.DM.triplet(flat.row.tolist(), flat.col.tolist(), casadi.DM(flat.data), *flat.shape)
+        linear = casadi.mtimes(matrix, symbols) + self._offset if len(self._offset) else casadi.SX(0, 1)
+        outputs = [casadi.densify(objective), casadi.densify(casadi.vertcat(linear, rows))]
+        return casadi.Function("program", [symbols, tolerance], outputs, ["x", "p"], ["f", "g"])
 
     def current_point(self) -> Floats:
         """The model's values, with 0 for those that are missing, moved inside the bounds."""
@@ -117,7 +118,7 @@ class Program:
     def with_multipliers(self, point: Floats) -> Floats:
         """The point with the slacks and multipliers that best fit its other values. The rows are linear in both."""
         equal = np.flatnonzero(self.row_lower == self.row_upper)
-        for columns in (self._slacks, self._multipliers):
+        for columns in (self._slacks, self.multipliers):
             jacobian = self.jacobian_matrix(point)[equal]
             residual = self.row_lower[equal] - self.constraints(point)[equal]
             if not (len(columns) and len(equal) and np.isfinite([*jacobian.data, *residual]).all()):
@@ -126,7 +127,9 @@ class Program:
             weights[self.pair_multiplier] = 1e3 * self.pair_values(point)[1]
             units = 1 / (1 + weights[columns])  # the least-norm fit then avoids the multipliers of slack constraints
             point = point.copy()
-            point[columns] += units * lsqr(jacobian[:, columns] * units, residual, atol=1e-10, btol=1e-10)[0]
+            point[columns] += (
+                units * lsqr(jacobian[:, columns] * units, residual, atol=1e-10, btol=1e-10, iter_lim=300)[0]
+            )
             point = np.clip(point, self.lower, self.upper)
         return point
 

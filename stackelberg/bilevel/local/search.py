@@ -1,159 +1,130 @@
-"""Gather candidates from IPOPT, and keep the best one that the referee accepts."""
+"""Run IPOPT from several starts, and hand what it finds to the referee."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
-from stackelberg.bilevel.local.continuation import descend
+from stackelberg.bilevel.kkt.cuts import Cut, cut_from
+from stackelberg.bilevel.kkt.pairing import with_pairs_joined
+from stackelberg.bilevel.kkt.single_level import SingleLevel
+from stackelberg.bilevel.local.continuation import Descent, descend
 from stackelberg.bilevel.local.nlp import Program
-from stackelberg.bilevel.model.kkt import SingleLevel
-from stackelberg.bilevel.referee.probe import Probe
-from stackelberg.bilevel.referee.replies import FEASIBILITY_TOLERANCE, Reply, best_reply, play_replies
+from stackelberg.bilevel.local.stationarity import classify
+from stackelberg.bilevel.model.scales import far_limits
+from stackelberg.bilevel.record import Record
 
 _CUT_ROUNDS = 25
-_FAR = 1e7
-_LARGEST = 1e30  # beyond this, the referee's own trials could overflow and show no gain
+_WALL = 1e7
 
 
-class Candidate(NamedTuple):
-    """`cost` is the leader's, as a minimisation. `full` has the multipliers too, if IPOPT gave the point."""
+class LocalSearch:
+    """Far limits are hidden from IPOPT, which they would upset. The referee still holds every point to them."""
 
-    cost: float
-    point: Floats
-    full: Floats | None
-    origin: str
-
-
-class Search:
-    def __init__(self, probe: Probe, treatment: str, seed: int, deadline: Deadline, options: Mapping[str, Any]) -> None:
-        self.probe, self.bilevel, self.seed, self.deadline = probe, probe.bilevel, seed, deadline
-        self._treatment, self._options = treatment, options
-        self.scales = probe.scales()
-        self.certify: Callable[[Reply], Reply] = lambda reply: reply
-        self.single = SingleLevel(self.bilevel, scales=self.scales)
-        self._compile()
-        self.best: Candidate | None = None
-        self.replies: list[Reply] = []
-        self.rejections: list[Reply] = []
+    def __init__(
+        self, record: Record, treatment: str, seed: int, options: Mapping[str, Any], deadline: Deadline, setup: Deadline
+    ) -> None:
+        self._record, self.terrain, self.deadline = record, record.terrain, deadline
+        self._treatment, self._options, self._generator = treatment, options, np.random.default_rng(seed)
+        terrain = self.terrain
+        near = terrain.bilevel.without(far_limits(terrain.bilevel, terrain.scales))
+        self._single = SingleLevel(with_pairs_joined(near, setup), scales=terrain.scales, deadline=setup)
+        self._cuts: dict[str, Cut] = {}
+        self._rivals_seen = len(record.rivals)
+        self._plain = self._program = Program(self._single, treatment, setup)
+        self._overturned: list[Floats] = []
         self.ends: list[Floats] = []
         self.diverged = False
-        self.iterations = 0
-        self._waiting: list[Candidate] = []
-        self._judged: list[Floats] = []
+        self.iterations = self.starts = 0
 
-    def _compile(self) -> None:
-        self.program = Program(self.single, self._treatment)
-        self._columns = [self.program.column[copy] for copy in self.single.copies.values()]
+    def _lift(self, point: Floats) -> Floats:
+        full = np.zeros(len(self._program.variables))
+        full[: len(point)] = point / self.terrain.unit
+        return full
 
-    def lift(self, point: Floats) -> Floats:
-        full = np.zeros(len(self.program.variables))
-        full[self._columns] = point
-        return self.program.with_multipliers(full)
+    def _switch_cuts(self, start: Floats) -> None:
+        """A cut that is not valid everywhere is imposed only on descents that start where it is."""
+        if conditional := {name: cut for name, cut in self._cuts.items() if cut.conditions}:
+            self._program.load(start)
+        for name, cut in conditional.items():
+            available = all((pyo.value(condition, exception=False) or 0) >= 0 for condition in cut.conditions)
+            self._program.row_upper[self._program.row_names.index(name)] = 0 if available else np.inf
 
-    def offer(self, point: Floats, full: Floats | None, origin: str) -> bool:
-        """Queue the point for the referee, if it is feasible."""
-        point = np.clip(np.where(self.probe.integer, np.round(point), point), self.probe.lower, self.probe.upper)
-        if not np.all(np.abs(point) < _LARGEST):
-            return False
-        broken = self.probe.violations(point)
-        cost = self.probe.cost(self.bilevel.leader)
-        if not math.isfinite(cost) or (broken and broken[0][0] > FEASIBILITY_TOLERANCE):
-            return False
-        self._waiting.append(Candidate(cost, point, full, origin))
-        return True
+    def walls(self) -> tuple[Floats, Floats]:
+        far = _WALL * np.maximum(np.abs(self.terrain.centre), self.terrain.unit)
+        return np.maximum(self.terrain.lower, -far), np.minimum(self.terrain.upper, far)
 
-    def descend_from(self, point: Floats, tolerance: float, origin: str = "IPOPT") -> None:
-        program, start = self.program, self.lift(point)
+    def _descend(self, start: Floats, tolerance: float) -> Descent:
+        program, count = self._program, len(self.terrain.unit)
         descent = descend(program, start, tolerance, self.deadline, self._options)
         if descent.diverged:  # solve again inside a vast box: a verified optimum on its wall shows unboundedness
-            self.diverged = True
-            saved, wall = (program.lower.copy(), program.upper.copy()), self.walls()
-            program.lower[self._columns], program.upper[self._columns] = wall
+            self.diverged, saved = True, (program.lower.copy(), program.upper.copy())
+            self.iterations += descent.iterations
+            program.lower[:count], program.upper[:count] = np.array(self.walls()) / self.terrain.unit
             descent = descend(program, start, tolerance, self.deadline, self._options)
             program.lower, program.upper = saved
         self.iterations += descent.iterations
-        self.ends.append(descent.points[-1][self._columns])
+        return descent
+
+    def descend_from(self, point: Floats, origin: str = "IPOPT", tolerance: float = 1e-6) -> None:
+        program, start = self._program, self._lift(point)
+        self._switch_cuts(start)
+        descent = self._descend(program.with_multipliers(start), tolerance)
+        self.ends.append(descent.points[-1][: len(point)] * self.terrain.unit)
         for full in descent.points:
-            settled = np.minimum(*program.pair_values(full)).max(initial=0) < 1e-3
-            if (
-                settled
-                and program.row_violations(full).max(initial=0) < 1e-5
-                and self.offer(full[self._columns], full, origin)
-            ):
-                break
-
-    def walls(self) -> tuple[Floats, Floats]:
-        lower, upper = self.probe.lower, self.probe.upper
-        far = _FAR * np.maximum(np.abs(self.probe.initial), 1)
-        return np.where(np.isfinite(lower), lower, -far), np.where(np.isfinite(upper), upper, far)
-
-    def gap_unit(self) -> float:
-        """Gaps are relative to the best cost; near zero, to 1, or to the cost's spread if that is less."""
-        if self.best is None:
-            return 1.0
-        return max(abs(self.best.cost), min(1.0, self.probe.spread(self.bilevel.leader, self.best.point)))
-
-    def _beats_best(self, candidate: Candidate) -> bool:
-        return self.best is None or candidate.cost < self.best.cost - 1e-9 * (
-            abs(self.best.cost) + 1 / self.scales[self.bilevel.leader.objective]
-        )
-
-    def judge(self) -> list[tuple[Candidate, list[Reply]]]:
-        """Verify the queue, best first. Returns the rejected candidates that would have been better."""
-        rejected: list[tuple[Candidate, list[Reply]]] = []
-        waiting, self._waiting = sorted(self._waiting, key=lambda candidate: candidate.cost), []
-        for candidate in waiting:
-            point = candidate.point
-            if not self._beats_best(candidate) or (self.deadline.passed() and (self.best or len(rejected) > 2)):
-                break
-            if any(np.all(np.abs(point - seen) <= 1e-13 * self.probe.reach(point)) for seen in self._judged):
+            error = max(
+                np.minimum(*program.pair_values(full)).max(initial=0), program.row_violations(full).max(initial=0)
+            )
+            if not error < 1e-3 * max(1.0, 1e-3 * np.abs(full[: len(point)]).max()):
                 continue
-            self._judged.append(point)
-            replies = [best_reply(self.probe, follower, point, self.seed) for follower in self.bilevel.followers]
-            if not any(reply.deviates for reply in replies):
-                replies = [self.certify(reply) for reply in replies]
-            if deviating := [reply for reply in replies if reply.deviates]:
-                rejected.append((candidate, deviating))
-            else:
-                self.best, self.replies = candidate, replies
-        self.rejections += [reply for _, deviating in rejected for reply in deviating]
-        return rejected
+            found = full[: len(point)] * self.terrain.unit
+            if (verdict := self._record.offer(found, origin)) is None or verdict.stationary:
+                self._overturned += [found] if verdict and verdict.overturned else []
+                return
+            self._record.offer(self._record.referee.play(self.terrain.rounded(found)), "best responses")
+
+    def _add_cuts(self) -> list[Floats]:
+        """Returns the points at which the new rivals were found."""
+        rivals, self._rivals_seen = self._record.rivals[self._rivals_seen :][-4:], len(self._record.rivals)
+        before = len(self._cuts)
+        for rival in rivals:
+            if cut := cut_from(self._single, rival):
+                name = f"cut {len(self._cuts)}"
+                self._single.model.cut[name], self._cuts[name] = cut.excess <= 0, cut
+        if len(self._cuts) > before:
+            self._program = Program(self._single, self._treatment, self.deadline)
+        return [rival.point for rival in rivals]
 
     def improve(self) -> None:
         """Where a follower would leave a KKT point, require it to do at least as well as there, and solve again."""
+        idle_rounds = 0
         for _ in range(_CUT_ROUNDS):
-            rejected = [entry for entry in self.judge() if np.abs(entry[1][0].point).max() < _LARGEST][:3]
-            if not rejected or self.deadline.passed():
+            overturned, self._overturned, before = self._overturned[-2:], [], self._record.best
+            if not overturned or self.deadline.passed() or idle_rounds >= 3:
                 return
-            restarts = [play_replies(self.probe, deviating[0].point, self.seed) for _, deviating in rejected]
-            for (_, deviating), restart in zip(rejected, restarts, strict=True):
-                self.offer(restart, None, "best responses")
-                self.descend_from(restart, 1e-4)
-                for reply in deviating:
-                    self.single.add_cut(reply.follower, reply.point[self.probe.places(reply.follower.variables)])
-            self._compile()
-            for (candidate, _), restart in zip(rejected, restarts, strict=True):
-                self.descend_from(candidate.point, 1e-4)
-                self.descend_from(restart, 1e-4)
-        self.judge()
+            restarts = [self._record.referee.play(point) for point in self._add_cuts()[-2:]]
+            for restart in restarts:
+                self._record.offer(restart, "best responses")
+            for point in (*overturned, *restarts):
+                self.descend_from(point, tolerance=1e-4)
+            idle_rounds = idle_rounds + 1 if self._record.best is before else 0
 
-    def multistart(self, starts: int) -> None:
+    def run_start(self) -> None:
         """The model's own values first. Then random ones: every other start from the followers' best responses."""
-        generator, probe = np.random.default_rng(self.seed), self.probe
-        self.descend_from(probe.initial, 1.0)
-        for number in range(1, starts):
-            if self.deadline.passed():
-                break
-            if number == starts // 2:  # so that the later starts are spared the points already rejected
-                self.improve()
-            point = probe.near(probe.initial, (math.inf, math.inf, 1, math.inf, 10)[number % 5], generator)
-            if number % 2:
-                point = play_replies(probe, probe.initial if number == 1 else point, self.seed)
-                if len(self.bilevel.followers) == 1:
-                    self.offer(point, None, "best responses")
-            self.descend_from(point, 1e-4 if number % 2 else (1.0, 1e-2)[number // 2 % 2])
-        self.improve()
+        number, terrain, self.starts = self.starts, self.terrain, self.starts + 1
+        if number < 2:
+            point = terrain.centre if number else terrain.initial
+        else:
+            point = terrain.near(terrain.centre, (math.inf, math.inf, 1, math.inf, 10)[number % 5], self._generator)
+        if number % 2:
+            point = self._record.referee.play(point)
+            if terrain.violations(point).max(initial=0) < 1e-6:
+                self._record.offer(point, "best responses")
+        self.descend_from(point, tolerance=1e-4 if number % 2 else (1.0, 1e-2)[number // 2 % 2])
+
+    def stationarity(self, point: Floats, deadline: Deadline) -> str:
+        return classify(self._plain, self._lift(point), deadline)

@@ -5,8 +5,10 @@ import itertools
 import numpy as np
 from scipy.optimize import nnls
 
+from stackelberg._clock import Deadline
 from stackelberg._types import Floats
 from stackelberg.bilevel.local.nlp import Program
+from stackelberg.bilevel.stopping import OutOfTime, require_time
 
 _ACTIVE = 1e-7
 _MOST_VARIABLES = 1000
@@ -20,15 +22,36 @@ _CLASSES = {
 }
 
 
-def classify(program: Program, point: Floats) -> str:
-    """The class, "none" if the point is not stationary, or "unknown" if the problem is too large to tell."""
-    if len(point) > _MOST_VARIABLES:
+def _with_fitted_multipliers(program: Program, point: Floats) -> Floats:
+    """The slacks that the point has, and multipliers of the right signs, on binding limits alone."""
+    point = program.with_multipliers(point)
+    point[program.multipliers] = 0
+    free = np.setdiff1d(program.multipliers, program.pair_multiplier[program.pair_values(point)[1] > _ACTIVE])
+    equal = np.flatnonzero(program.row_lower == program.row_upper)
+    if len(free) and len(equal):
+        either_way = free[np.isinf(program.lower[free])]
+        jacobian = program.jacobian_matrix(point)[equal].toarray()
+        cone = np.hstack([jacobian[:, free], -jacobian[:, either_way]])
+        weights = nnls(cone, (program.row_lower - program.constraints(point))[equal], maxiter=50 * cone.shape[1])[0]
+        point[free] = weights[: len(free)]
+        point[either_way] -= weights[len(free) :]
+    return point
+
+
+def classify(program: Program, point: Floats, deadline: Deadline) -> str:
+    """The class, "none" if the point is not stationary, or "unknown" if there is no telling in the time and size."""
+    if len(point) > _MOST_VARIABLES or deadline.passed():
         return "unknown"
+    try:
+        return _classify(program, _with_fitted_multipliers(program, point), deadline)
+    except (OutOfTime, ValueError, RuntimeError):  # nnls refuses infinite slopes, and may run out of iterations
+        return "unknown"
+
+
+def _classify(program: Program, point: Floats, deadline: Deadline) -> str:
     rows, free = len(program.row_names), ~program.integer
     gradient, values = program.cost_gradient(point)[free], program.constraints(point)[:rows]
     normals = np.vstack([program.jacobian_matrix(point).toarray()[:rows], np.eye(len(point))])[:, free]
-    if not (np.isfinite(normals).all() and np.isfinite(gradient).all()):
-        return "unknown"
     levels = np.append(values, point)
     near = _ACTIVE * np.maximum(np.abs(levels), 1)
     # The gradient must be a combination of the normals: a positive one at a lower limit, a negative at an upper.
@@ -42,6 +65,7 @@ def classify(program: Program, point: Floats) -> str:
     biactive = np.flatnonzero(idle & tight)
 
     def fits(pattern: tuple[tuple[int, int], ...]) -> bool:
+        require_time(deadline)
         for pair, signs in zip(biactive, pattern, strict=True):
             for place, sign, side in zip(
                 (duals[pair], primals[pair]), signs, (1, program.pair_side[pair]), strict=True

@@ -1,1 +1,1 @@
-"""From a Pyomo model to its single-level form."""
+"""A Pyomo model read as a game, and its units."""

@@ -8,8 +8,8 @@ from pyomo.mpec import ComplementarityList, complements
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from stackelberg._errors import InputError
-from stackelberg.bilevel.model.kkt import SingleLevel
-from stackelberg.bilevel.model.structure import read_model
+from stackelberg.bilevel.kkt.single_level import SingleLevel
+from stackelberg.bilevel.model.reading import read_model
 
 
 def nl_files(model: Any, followers: Any, native: bool) -> dict[str, str]:

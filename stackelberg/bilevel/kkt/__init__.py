@@ -1,0 +1,1 @@
+"""The single-level model, and what is added to it."""

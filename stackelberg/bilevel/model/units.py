@@ -1,0 +1,183 @@
+"""Find the size of each variable from the model itself, so that no answer depends on the units that it is written in.
+
+Terms that are added together tend to be of one size, and the argument of `exp` or `sin` is near 1. In logarithms these
+are linear equations in the variables' sizes, and a robust fit solves them. A bound says firmly that a variable is no
+larger, but only faintly that it is that large, as many bounds are idle. Units guide the searches, and
+the bound is valid in any.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from stackelberg._clock import Deadline
+from stackelberg._types import Floats
+from stackelberg.bilevel.model.expressions import SMOOTH_FUNCTIONS, Rebuilder, blaming, is_number
+from stackelberg.bilevel.model.structure import Bilevel, Row
+from stackelberg.bilevel.stopping import require_time
+
+_FIRM, _FAINT = 100.0, 1e-4
+_INFINITY = 1e19  # by the convention of IPOPT and most other solvers
+
+
+@dataclass(frozen=True)
+class _Size:
+    """The base-2 logarithm of a term's size: `shift` plus a weighted sum of unknown logarithms."""
+
+    weights: tuple[tuple[int, float], ...] = ()
+    shift: float = 0.0
+
+    @staticmethod
+    def of(term: Any) -> "_Size":
+        return _Size((), math.log2(abs(term)) if term else -math.inf) if is_number(term) else term
+
+    def __mul__(self, other: Any) -> "_Size":
+        other = _Size.of(other)
+        return _Size(self.weights + other.weights, self.shift + other.shift)
+
+    __rmul__ = __mul__
+
+    def __pow__(self, exponent: Any) -> "_Size":
+        if not is_number(exponent) or self.shift == -math.inf:
+            return _Size()
+        return _Size(tuple((unknown, weight * exponent) for unknown, weight in self.weights), self.shift * exponent)
+
+    def __rpow__(self, _base: float) -> "_Size":
+        return _Size()
+
+    def __truediv__(self, other: Any) -> "_Size":
+        return self * (1 / other if is_number(other) else other**-1)
+
+    def __rtruediv__(self, other: Any) -> "_Size":
+        return self**-1 * other
+
+    def __neg__(self) -> "_Size":
+        return self
+
+
+class UnitFit:
+    """The evidence of one model on its variables' sizes."""
+
+    def __init__(self, bilevel: Bilevel, deadline: Deadline | None = None) -> None:
+        self._bilevel, self._deadline = bilevel, deadline
+        self._unknowns = len(bilevel.variables)
+        # Each wants a size to be 1, and has one weight for an excess and another for a shortfall.
+        self._clues: list[tuple[_Size, float, float]] = []
+        self._capacities: list[_Size] = []
+        self._sums: dict[tuple[_Size, ...], _Size] = {}
+        self._functions = type("Functions", (), {name: staticmethod(self._saturating) for name in SMOOTH_FUNCTIONS})
+        self._functions.sqrt = staticmethod(lambda size: size**0.5)  # type: ignore[attr-defined]
+        self._functions.log = self._functions.log10 = staticmethod(lambda _: _Size())  # type: ignore[attr-defined]
+        self._measure = Rebuilder(lambda variable: _variable(bilevel.place[variable]), self._functions, self._sum)
+        for player in bilevel.players:
+            self._read_objective(player.objective)
+        for row in bilevel.rows:
+            self._read_row(row)
+        for place, variable in enumerate(bilevel.variables):
+            self._read_variable(place, variable)
+
+    def _saturating(self, argument: _Size) -> _Size:
+        self._compare(argument, 1.0, 0.5, 0.25)
+        return _Size()
+
+    def _compare(self, size: _Size, other: _Size | float, excess: float, shortfall: float) -> None:
+        ratio = size * _Size.of(other) ** -1
+        if ratio.weights and math.isfinite(ratio.shift):
+            self._clues.append((ratio, excess, shortfall))
+
+    def _sum(self, terms: list[Any], weight: float = 1.0) -> _Size:
+        """A sum is about as large as its largest term, and the others are drawn up towards that."""
+        sizes = tuple(size for size in map(_Size.of, terms) if size.shift > -math.inf)
+        if len(sizes) <= 1:
+            return sizes[0] if sizes else _Size.of(0)
+        if sizes not in self._sums:
+            self._sums[sizes] = total = _variable(self._unknowns)
+            self._unknowns += 1
+            for size in sizes:
+                self._compare(size, total, 2 * weight, weight / len(sizes))
+        return self._sums[sizes]
+
+    def _terms(self, source: Any, expression: Any) -> tuple[list[_Size], float]:
+        """The terms of the outermost sum, with its constant apart."""
+        require_time(self._deadline)
+        with blaming(source):
+            is_sum = not is_number(expression) and expression.is_expression_type() and expression.getname() == "sum"
+            terms = [self._measure(term) for term in (expression.args if is_sum else [expression])]
+        return [term for term in terms if not is_number(term)], sum(filter(is_number, terms))
+
+    def _read_objective(self, objective: Any) -> None:
+        self._sum(self._terms(objective, objective.expr)[0], 0.7)
+
+    def _read_row(self, row: Row) -> None:
+        terms, constant = self._terms(row.source, row.body)
+        equality = row.lower == row.upper
+        size, lower, upper = self._sum(terms, 1.0 if equality else 0.3), row.lower - constant, row.upper - constant
+        if lower > 0 or upper < 0:
+            self._compare(size, min(abs(lower), abs(upper)), 0.5 if equality else 0.05, 1.0)
+        for room in (-lower, upper) if not equality else ():
+            if 0 < room < math.inf:
+                self._compare(size, room, 0.2, 0.0)
+                self._note_capacity(size, room)
+
+    def _note_capacity(self, size: _Size, limit: float) -> None:
+        if 0 < limit < _INFINITY and size.weights and math.isfinite(size.shift):
+            self._capacities.append(size / limit)
+
+    def _read_variable(self, place: int, variable: Any) -> None:
+        size, lower, upper = _variable(place), self._bilevel.lower[place], self._bilevel.upper[place]
+        if 0 < (most := max(abs(lower), abs(upper))) < math.inf:
+            self._compare(size, most, _FIRM, 0.0)
+        for end in (lower, upper):
+            self._note_capacity(size, abs(end) if end == upper > 0 or end == lower < 0 else 0)
+        if lower > 0 or upper < 0:
+            self._compare(size, min(abs(lower), abs(upper)), 0.0, _FIRM)
+        if not variable.is_continuous():
+            self._compare(size, 1.0, 0.01, _FIRM)
+        if variable.value and math.isfinite(variable.value):
+            self._compare(size, variable.value, 10 * _FAINT, 10 * _FAINT)
+
+    def units(self, known: Floats | None = None, *, from_bounds: bool = False) -> Floats:
+        """Powers of two, which scale without rounding. `known` is a point whose sizes are to be respected."""
+        count = len(self._bilevel.variables)
+        pull = 10.0 if from_bounds else _FAINT
+        clues = self._clues + [(size, 0.0, pull) for size in self._capacities]
+        clues += [(_variable(unknown), _FAINT**2, _FAINT**2) for unknown in range(self._unknowns)]
+        if known is not None:
+            clues += [(_variable(place) / known[place], 0.1, _FIRM) for place in np.flatnonzero(known).tolist()]
+        logarithms = self._fit(clues)[:count] if count else np.zeros(0)
+        width = self._bilevel.upper - self._bilevel.lower
+        with np.errstate(divide="ignore"):
+            logarithms = np.where(width > 0, np.minimum(logarithms, np.log2(width)), logarithms)
+        return np.where(self._bilevel.integer, 1.0, np.exp2(np.round(np.clip(logarithms, -300, 300))))
+
+    def _fit(self, clues: list[tuple[_Size, float, float]]) -> Floats:
+        """Least absolute deviations, smoothed within a factor of two, by reweighted least squares."""
+        entries = [(row, unknown, weight) for row, clue in enumerate(clues) for unknown, weight in clue[0].weights]
+        rows, columns, weights = zip(*entries, strict=True)
+        matrix = sparse.csr_array((weights, (rows, columns)), shape=(len(clues), self._unknowns))
+        shift, excess, shortfall = np.array([(size.shift, *weights) for size, *weights in clues]).T
+        dense = matrix.toarray() if len(clues) * self._unknowns < 200_000 else None
+        weight, logarithms = np.minimum(excess, shortfall) + _FAINT**2, np.zeros(self._unknowns)
+        for _ in range(100 if dense is not None else 25):
+            require_time(self._deadline)
+            previous, right = logarithms, -matrix.T @ (weight * shift) if dense is None else -(weight * shift) @ dense
+            if dense is None:
+                logarithms = spsolve((matrix.T @ (matrix * weight[:, None])).tocsc(), right)
+            else:
+                logarithms = np.linalg.solve((dense.T * weight) @ dense, right)
+            miss = matrix @ logarithms + shift
+            wanted = np.where(miss > 0, excess, shortfall) / np.maximum(np.abs(miss), 1)
+            # A one-sided clue that is met lets go gradually, or the fit would swing across it for ever.
+            settled = np.abs(logarithms - previous).max() < 0.02 and np.all(weight <= 2 * wanted + _FAINT**2)
+            weight = np.maximum(wanted, weight / 8)
+            if settled:
+                break
+        return logarithms
+
+
+def _variable(unknown: int) -> _Size:
+    return _Size(((unknown, 1.0),))

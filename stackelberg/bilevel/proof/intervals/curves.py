@@ -1,0 +1,164 @@
+"""The functions of one variable that a lifted model is made of. Each holds its value, slope, ranges and bend."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from stackelberg._types import Floats
+from stackelberg.bilevel.proof.intervals.rounding import EPSILON, TINY, Interval, outward
+
+_LIBRARY_ERROR = 8 * EPSILON  # NumPy's functions are within 4 units in the last place
+
+
+class Curve(Protocol):
+    @property
+    def rounding(self) -> float:
+        """The relative error of `value` and `slope`."""
+
+    def value(self, t: Floats) -> Floats: ...
+
+    def slope(self, t: Floats) -> Floats: ...
+
+    def image(self, low: Floats, high: Floats) -> Interval: ...
+
+    def preimage(self, values: Interval, low: Floats, high: Floats) -> Interval:
+        """Holds every t of the domain, between `low` and `high`, whose value is among `values`."""
+
+    def bend(self, low: Floats, high: Floats) -> Interval:
+        """Holds the second derivative."""
+
+
+def _monotone_power(low: Floats, high: Floats, exponent: float, share: float) -> Interval:
+    """Of numbers that are not negative."""
+    low, high = np.abs(low), np.abs(high)
+    small, large = (low, high) if exponent > 0 else (high, low)
+    least, most = outward(small**exponent, large**exponent, share)
+    return least, np.where(large > 0, np.maximum(most, TINY), most)
+
+
+@dataclass(frozen=True)
+class Power:
+    exponent: float
+
+    @property
+    def _whole(self) -> bool:
+        return self.exponent % 1 == 0
+
+    @property
+    def rounding(self) -> float:
+        return _LIBRARY_ERROR if self._whole else 2e-13  # an exponent's own rounding is magnified by log(t)
+
+    def value(self, t: Floats) -> Floats:
+        return t**self.exponent
+
+    def slope(self, t: Floats) -> Floats:
+        return self.exponent * t ** (self.exponent - 1)
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        right = _monotone_power(np.maximum(low, 0), np.maximum(high, 0), self.exponent, self.rounding)
+        if not self._whole or low.min() >= 0:
+            return right
+        left = _monotone_power(np.maximum(-high, 0), np.maximum(-low, 0), self.exponent, self.rounding)
+        if self.exponent % 2:
+            left = -left[1], -left[0]
+        only_right, only_left = low >= 0, (high <= 0) & (low < 0)
+        least = np.where(only_right, right[0], np.where(only_left, left[0], np.minimum(left[0], right[0])))
+        return least, np.where(only_right, right[1], np.where(only_left, left[1], np.maximum(left[1], right[1])))
+
+    def _right_preimage(self, least: Floats, most: Floats, low: Floats, high: Floats) -> Interval:
+        start, end = _monotone_power(np.maximum(least, 0), np.maximum(most, 0), 1 / self.exponent, 2e-13)
+        start, end = np.maximum(start, low), np.minimum(end, high)
+        empty = (start > end) | (most < 0)
+        return np.where(empty, np.inf, start), np.where(empty, -np.inf, end)
+
+    def preimage(self, values: Interval, low: Floats, high: Floats) -> Interval:
+        right = self._right_preimage(*values, low, high)
+        if not self._whole or low.min() >= 0:
+            return right
+        mirrored = (-values[1], -values[0]) if self.exponent % 2 else values
+        left = self._right_preimage(*mirrored, -high, -low)
+        return np.minimum(right[0], -left[1]), np.maximum(right[1], -left[0])
+
+    def bend(self, low: Floats, high: Floats) -> Interval:
+        if self.exponent == 2:
+            return np.full(len(low), 2.0), np.full(len(low), 2.0)
+        ends = self.exponent * (self.exponent - 1) * np.array(Power(self.exponent - 2).image(low, high))
+        least, most = outward(ends.min(axis=0), ends.max(axis=0))
+        pole = (self.exponent < 0) & (low < 0) & (high > 0)
+        return np.where(pole, -np.inf, least), np.where(pole, np.inf, most)
+
+
+def _logarithms(low: Floats, high: Floats) -> Interval:
+    return outward(np.log(np.maximum(low, 0)), np.log(np.maximum(high, 0)), _LIBRARY_ERROR)
+
+
+def _exponentials(low: Floats, high: Floats) -> Interval:
+    least, most = outward(np.exp(low), np.exp(high), _LIBRARY_ERROR)
+    return least, np.maximum(most, TINY)
+
+
+@dataclass(frozen=True)
+class Exp:
+    rounding: float = _LIBRARY_ERROR
+
+    def value(self, t: Floats) -> Floats:
+        return np.exp(t)
+
+    slope = value
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        return _exponentials(low, high)
+
+    def preimage(self, values: Interval, low: Floats, high: Floats) -> Interval:
+        return _logarithms(*values)
+
+    bend = image
+
+
+@dataclass(frozen=True)
+class Log:
+    rounding: float = _LIBRARY_ERROR
+
+    def value(self, t: Floats) -> Floats:
+        return np.log(t)
+
+    def slope(self, t: Floats) -> Floats:
+        return 1 / t
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        return _logarithms(low, high)
+
+    def preimage(self, values: Interval, low: Floats, high: Floats) -> Interval:
+        return _exponentials(*values)
+
+    def bend(self, low: Floats, high: Floats) -> Interval:
+        return np.full(len(low), -np.inf), np.zeros(len(low))
+
+
+@dataclass(frozen=True)
+class Sine:
+    rounding: float = _LIBRARY_ERROR
+
+    def value(self, t: Floats) -> Floats:
+        return np.sin(t)
+
+    def slope(self, t: Floats) -> Floats:
+        return np.cos(t)
+
+    def image(self, low: Floats, high: Floats) -> Interval:
+        def reaches(phase: float) -> Floats:
+            first, last = ((end - phase) / math.tau for end in (low, high))
+            return ~(np.ceil(first - 1e-12 * (1 + np.abs(first))) > last + 1e-12 * (1 + np.abs(last)))
+
+        ends = np.sin([low, high])
+        least, most = outward(ends.min(axis=0), ends.max(axis=0), _LIBRARY_ERROR)
+        return np.where(reaches(-math.pi / 2), -1, least), np.where(reaches(math.pi / 2), 1, most)
+
+    def preimage(self, values: Interval, low: Floats, high: Floats) -> Interval:
+        return low, high
+
+    def bend(self, low: Floats, high: Floats) -> Interval:
+        least, most = self.image(low, high)
+        return -most, -least

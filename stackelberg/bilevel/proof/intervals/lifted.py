@@ -1,0 +1,93 @@
+"""A single-level model in which each nonlinear term has a column of its own, so that all rows are linear."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stackelberg._types import Bools, Floats, Ints
+from stackelberg.bilevel.proof.intervals.curves import Curve
+
+
+class Rows(NamedTuple):
+    """lower <= sum of entry * v[column] <= upper, row by row. Each entry may be off by its `error`."""
+
+    row: Ints
+    column: Ints
+    entry: Floats
+    error: Floats
+    lower: Floats
+    upper: Floats
+
+
+class Products(NamedTuple):
+    """v[result] = v[first] * v[second]."""
+
+    result: Ints
+    first: Ints
+    second: Ints
+
+
+class Curves(NamedTuple):
+    """v[result] = curve(v[argument])."""
+
+    curve: Curve
+    result: Ints
+    argument: Ints
+
+
+class Pairs(NamedTuple):
+    """v[multiplier] is 0, or v[variable] is at its limit, which is its lower one if `side` is 1."""
+
+    multiplier: Ints
+    variable: Ints
+    side: Floats
+    limit: Floats
+
+
+class Box(NamedTuple):
+    lower: Floats
+    upper: Floats
+
+    def narrowed(self, column: int, lower: float = -np.inf, upper: float = np.inf) -> "Box":
+        box = Box(self.lower.copy(), self.upper.copy())
+        box.lower[column], box.upper[column] = max(lower, box.lower[column]), min(upper, box.upper[column])
+        return box
+
+
+@dataclass(frozen=True)
+class Lifted:
+    """Minimise v[objective]. The user's variables come first, and `size` is each column's natural magnitude.
+
+    `definitions` maps each column that stands for a sum to the row that defines it, and `implied` marks the rows that
+    follow from the others.
+    """
+
+    box: Box
+    integer: Bools
+    size: Floats
+    objective: int
+    rows: Rows
+    products: Products
+    curves: list[Curves]
+    pairs: Pairs
+    definitions: dict[int, int]
+    implied: Bools
+
+    def extended(self, point: Floats) -> Floats:
+        """Values for all the columns that follow from the user's variables, and NaN for the rest."""
+        values = np.full(len(self.size), np.nan)
+        values[: len(point)] = point
+        columns, rows = np.array(list(self.definitions.items()), dtype=np.int64).T
+        defines = np.full(len(self.rows.lower), -1)
+        defines[rows] = columns
+        others = self.rows.column != defines[self.rows.row]
+        known = 0
+        while known < (known := int(np.count_nonzero(~np.isnan(values)))):
+            terms = np.where(others, self.rows.entry * values[self.rows.column], 0)
+            values[columns] = (np.bincount(self.rows.row, terms, len(defines)) - self.rows.lower)[rows]
+            result, first, second = self.products
+            np.fmin.at(values, result, values[first] * values[second])
+            for curve, result, argument in self.curves:
+                np.fmin.at(values, result, curve.value(values[argument]))
+        return values

@@ -1,0 +1,143 @@
+"""Bounds from a linear program. HiGHS only suggests multipliers y; the bound is worked out here, and holds for any y:
+
+    c . v = y . (A v) + (c - y A) . v >= y . limits + the least of (c - y A) . v over the box
+
+That is the safe bound of Neumaier and Shcherbina. With c = 0, a bound above 0 proves that the box is empty.
+"""
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from stackelberg._clock import Deadline
+from stackelberg._types import Floats
+from stackelberg.bilevel.proof.intervals.lifted import Box, Rows
+from stackelberg.bilevel.proof.intervals.rounding import EPSILON, product
+
+_STATUS = highspy.HighsModelStatus
+_CANCELLED = 2e-13
+_FAR = 1e9
+_WALL = 1e4
+
+
+class Certificate(NamedTuple):
+    """`reduced` encloses the reduced costs."""
+
+    bound: float
+    reduced: tuple[Floats, Floats]
+
+
+class Outcome(NamedTuple):
+    """`bound` is safe, and infinite if the box is empty. The point and the multipliers are only advice."""
+
+    bound: float
+    point: Floats | None = None
+    multipliers: Floats | None = None
+    reduced: tuple[Floats, Floats] | None = None
+
+
+def certify(rows: Rows, box: Box, size: Floats, costs: Floats, multipliers: Floats) -> Certificate:
+    limits = np.where(multipliers > 0, rows.lower, rows.upper)
+    usable = np.isfinite(limits) & np.isfinite(multipliers)
+    multipliers, limits = np.where(usable, multipliers, 0), np.where(usable, limits, 0)
+    weights, count = multipliers[rows.row], len(costs)
+    terms = weights * rows.entry
+    reduced = costs - np.bincount(rows.column, terms, count)
+    mass = np.abs(costs) + np.bincount(rows.column, np.abs(terms), count)
+    error = np.bincount(rows.column, np.abs(weights) * rows.error, count)
+    error += (np.bincount(rows.column, terms != 0, count) + 2) * EPSILON * mass
+    # No rounded y can cancel an unbounded column exactly. One that cancels to 13 digits is charged for a wide range.
+    nearest, cancels = np.clip(0, *box), np.abs(reduced) <= _CANCELLED * mass
+    wide = 1e3 * np.maximum(size, np.abs(nearest))
+    lower = np.where(cancels & np.isinf(box.lower), nearest - wide, box.lower)
+    upper = np.where(cancels & np.isinf(box.upper), nearest + wide, box.upper)
+    ends = reduced - error, reduced + error
+    parts = np.concatenate([multipliers * limits, product(ends, (lower, upper))[0]])
+    bound = parts.sum() - (np.count_nonzero(parts) + 2) * EPSILON * np.abs(parts).sum()
+    return Certificate(float(bound) if bound < np.inf else -np.inf, ends)
+
+
+class LinearProgram:
+    """Each box is shifted and stretched to about the unit cube, so that HiGHS's tolerances shrink with it."""
+
+    def __init__(self, size: Floats) -> None:
+        self._size, self._highs = size, highspy.Highs()
+        options = {"output_flag": False, "presolve": "off", "solver": "simplex", "small_matrix_value": 1e-12}
+        options |= {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+        for name, setting in options.items():
+            self._highs.setOptionValue(name, setting)
+        self._columns = np.arange(len(size), dtype=np.int32)
+        self._basis: Any = None
+
+    def load(self, rows: Rows, box: Box) -> None:
+        self._rows, self._box, count = rows, box, len(rows.lower)
+        self._origin = np.clip(0, *box)
+        self._scale = np.minimum(box.upper - box.lower, np.maximum(self._size, np.abs(self._origin)))
+        entries, shifts = rows.entry * self._scale[rows.column], rows.entry * self._origin[rows.column]
+        shift, mass = np.bincount(rows.row, shifts, count), np.bincount(rows.row, np.abs(shifts), count)
+        self._row_scale = np.maximum(1e-6 * mass, 1e-100)
+        np.maximum.at(self._row_scale, rows.row, np.abs(entries))
+        # A little wider than `certify` will take the rows to be, so that HiGHS's "infeasible" can be confirmed.
+        slack = np.bincount(rows.row, rows.error * np.abs(self._origin[rows.column]), count) + 64 * EPSILON * mass
+        limits = np.array([rows.lower - shift - slack, rows.upper - shift + slack]) / self._row_scale
+        self._bounds = np.where(self._scale > 0, (np.array(box) - self._origin) / self._scale, 0)
+        for ends in (limits, self._bounds):
+            ends[0], ends[1] = np.where(ends[0] < -_FAR, -np.inf, ends[0]), np.where(ends[1] > _FAR, np.inf, ends[1])
+            ends[0], ends[1] = np.minimum(ends[0], _FAR), np.maximum(ends[1], -_FAR)
+        starts = np.searchsorted(rows.row, np.arange(count)).astype(np.int32)
+        shape = (
+            len(self._size),
+            count,
+            len(entries),
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+        )
+        matrix = starts, rows.column.astype(np.int32), entries / self._row_scale[rows.row], 0 * self._columns
+        self._highs.passModel(*shape, 0.0, 0.0 * self._columns, *self._bounds, *limits, *matrix)
+        if self._basis is not None:
+            self._highs.setBasis(self._basis)
+
+    def _run(self, deadline: Deadline) -> highspy.HighsModelStatus:
+        while True:
+            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + min(deadline.remaining(), 0.3) + 1e-3)
+            self._highs.run()
+            if (status := self._highs.getModelStatus()) != _STATUS.kTimeLimit or deadline.passed():
+                return status
+
+    def minimise(self, column: int, deadline: Deadline, sign: float = 1.0, *, keep_basis: bool = True) -> Outcome:
+        """A lower bound on `sign * v[column]`."""
+        costs = np.zeros(len(self._size))
+        costs[column] = sign
+        self._highs.changeColsCost(len(costs), self._columns, costs)
+        outcome = self._read(self._run(deadline), costs, column, deadline)
+        if keep_basis and outcome.bound == -np.inf and self._basis is not None and not deadline.passed():
+            self._highs.clearSolver()  # a stale basis is the usual cause of failure
+            self._highs.changeColsBounds(len(costs), self._columns, *self._bounds)
+            outcome = self._read(self._run(deadline), costs, column, deadline)
+        if keep_basis:
+            self._basis = (
+                basis if outcome.point is not None and (basis := self._highs.getBasis()).valid else self._basis
+            )
+        return outcome
+
+    def _read(self, status: highspy.HighsModelStatus, costs: Floats, column: int, deadline: Deadline) -> Outcome:
+        if status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):  # within walls, there is a point to go by
+            self._highs.changeColsBounds(len(costs), self._columns, *np.clip(self._bounds, -_WALL, _WALL))
+            status = self._run(deadline)
+        if status == _STATUS.kInfeasible:
+            _, found, ray = self._highs.getDualRay()
+            for sign in (1, -1) if found else ():
+                if certify(self._rows, self._box, self._size, 0 * costs, self._unscaled(sign * ray)).bound > 0:
+                    return Outcome(np.inf)
+        if status != _STATUS.kOptimal:
+            return Outcome(-np.inf)
+        solution = self._highs.getSolution()
+        multipliers = self._scale[column] * self._unscaled(np.array(solution.row_dual))
+        bound, reduced = certify(self._rows, self._box, self._size, costs, multipliers)
+        point = np.clip(self._origin + self._scale * np.array(solution.col_value), *self._box)
+        return Outcome(bound, point, multipliers, reduced)
+
+    def _unscaled(self, multipliers: Floats) -> Floats:
+        sizes = np.abs(multipliers)
+        return np.where(sizes > 1e-14 * sizes.max(initial=0), multipliers, 0) / self._row_scale

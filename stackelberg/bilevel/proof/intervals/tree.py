@@ -1,0 +1,175 @@
+"""The search over boxes. At every moment `bound` is below the objective of every solution of the lifted model."""
+
+import heapq
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stackelberg._clock import Deadline
+from stackelberg._types import Floats, Ints
+from stackelberg.bilevel.proof.intervals.branching import Brancher, Faults, faults
+from stackelberg.bilevel.proof.intervals.envelopes import TOUCHES, Envelopes
+from stackelberg.bilevel.proof.intervals.lifted import Box, Lifted
+from stackelberg.bilevel.proof.intervals.linear import LinearProgram, Outcome
+from stackelberg.bilevel.proof.intervals.rounding import EPSILON, outward
+from stackelberg.bilevel.proof.intervals.tightening import Tightener
+
+_TANGENT_ROUNDS = 6
+_MOST_PROBED = 6
+_MOST_STORED = 50_000_000  # numbers, over all open boxes
+
+
+class _Node(NamedTuple):
+    bound: float
+    order: int
+    box: Box
+    touches: Floats
+
+
+class Visit(NamedTuple):
+    """A box's relaxed point, in the lifted columns, and how far it is from being a solution."""
+
+    point: Floats
+    fault: float
+    integral: bool
+    closed: bool
+
+
+class Tree:
+    """Nothing above `ceiling` is sought, and a box whose bound reaches `enough` is not split."""
+
+    def __init__(self, lifted: Lifted) -> None:
+        self.lifted, self.nodes = lifted, 0
+        self.ceiling = self.enough = math.inf
+        self.tighten, self._envelopes = Tightener(lifted), Envelopes(lifted)
+        self._program, self._order = LinearProgram(lifted.size), itertools.count(0, -1)
+        self._settled = math.inf
+        self._favourite = np.full(len(self._envelopes.arguments), np.nan)
+        self.root = self.tighten(lifted.box, 30)
+        self._open: list[_Node] = []
+        self._next: _Node | None = None
+        if self.root is not None:
+            self._brancher = Brancher(lifted, self.root)
+            self._next = _Node(self.root.lower[lifted.objective], 0, self.root, np.tile(self._favourite, (TOUCHES, 1)))
+
+    def aim(self, ceiling: float, enough: float, point: Floats) -> None:
+        """`point` is the best solution known, where tangents are most useful."""
+        self.ceiling, self.enough = min(self.ceiling, ceiling), min(self.enough, enough)
+        self._favourite = self.lifted.extended(point)[self._envelopes.arguments]
+
+    @property
+    def _least_open(self) -> float:
+        return min((node.bound for node in (self._next, *self._open[:1]) if node), default=math.inf)
+
+    @property
+    def bound(self) -> float:
+        return min(self._least_open, self._settled, self.ceiling)
+
+    @property
+    def finished(self) -> bool:
+        stuck = self._settled if self._settled > self.enough - 1e-3 else math.inf
+        return self._least_open >= min(self.enough, stuck) or 3 * len(self._open) * len(self.lifted.size) > _MOST_STORED
+
+    def step(self, deadline: Deadline) -> Visit | None:
+        """Bound one box, and split it unless that settles it."""
+        node, self._next, objective = self._next or heapq.heappop(self._open), None, self.lifted.objective
+        self.nodes += 1
+        if (box := self.tighten(node.box.narrowed(objective, node.bound, self.ceiling))) is None:
+            return None
+        outcome, touches = self._relax(box, node.touches, deadline)
+        bound = max(outcome.bound, box.lower[objective])
+        if bound >= self.ceiling:
+            return None
+        point = np.clip(0, *box) if outcome.point is None else outcome.point
+        found = None if outcome.point is None else faults(self.lifted, point)
+        parts = None
+        if bound < self.enough:
+            parts = self._split(self._by_reduced_costs(box, outcome), outcome, point, found, deadline)
+        if parts is None:
+            self._settled = min(self._settled, bound)
+        children = [_Node(bound, next(self._order), part, touches) for part in parts or ()]
+        # Solutions need whole numbers and settled pairs, so the search dives while those are wanting.
+        if children and found and max(found.integers.max(), found.pairs.max(initial=0)) > 1e-6:
+            self._next = children.pop(0)
+        for child in children:
+            heapq.heappush(self._open, child)
+        return found and Visit(point, found.worst(self.lifted.size), found.integers.max() < 1e-6, parts is None)
+
+    def _relax(self, box: Box, touches: Floats, deadline: Deadline) -> tuple[Outcome, Floats]:
+        """Add tangents at the relaxed point for as long as they raise the bound fast."""
+        touches, best = np.vstack([self._favourite, touches[1:]]), Outcome(-math.inf)
+        for _ in range(_TANGENT_ROUNDS):
+            self._program.load(self._envelopes.over(box, touches), box)
+            outcome = self._program.minimise(self.lifted.objective, deadline)
+            gain, best = outcome.bound - best.bound, outcome if outcome.bound >= best.bound else best
+            if outcome.point is None or not touches.size or best.bound >= self.enough:
+                break
+            touches = np.vstack([self._favourite, outcome.point[self._envelopes.arguments], touches[1:-1]])
+            errors = self._weighted(outcome, faults(self.lifted, outcome.point), 0.0)
+            curved = sum(errors[group.result].sum() for group in self.lifted.curves)
+            wanted = 0.25 * min(self.enough - best.bound, 1.0)
+            if not (gain > wanted and curved > wanted):
+                break
+        return best, touches
+
+    def _weighted(self, outcome: Outcome, found: Faults, least: float) -> Floats:
+        """Each term's error, times what a unit of that term is worth to the bound."""
+        assert outcome.multipliers is not None
+        worth = np.bincount(self._envelopes.term + 1, np.abs(outcome.multipliers), len(found.terms) + 1)[1:]
+        return found.terms * (worth + least / self.lifted.size)
+
+    def _by_reduced_costs(self, box: Box, outcome: Outcome) -> Box:
+        """A column cannot move so far from its cheaper end that the bound would pass the ceiling."""
+        if outcome.reduced is None or not math.isfinite(room := self.ceiling - outcome.bound):
+            return box
+        (least, most), room = outcome.reduced, room * (1 + 4 * EPSILON)
+        steps = outward(0 * least, room / np.abs(np.where(least > 0, least, most)))[1]
+        lower, upper = outward(box.upper - steps, box.lower + steps)
+        return Box(
+            np.fmax(box.lower, np.where(most < 0, lower, -np.inf)),
+            np.fmin(box.upper, np.where(least > 0, upper, np.inf)),
+        )
+
+    def _split(
+        self, box: Box, outcome: Outcome, point: Floats, found: Faults | None, deadline: Deadline
+    ) -> list[Box] | None:
+        """Boxes that hold all the solutions of this one, or None if it cannot be split further."""
+        if parts := self._brancher.discrete(box, point, found):
+            return parts
+        if found and self._is_exact(outcome, point, found):
+            return None
+        exact = found is None or (found.terms / self.lifted.size).max() < 1e-9 or outcome.bound == -math.inf
+        if exact and (parts := self._brancher.discrete(box, point, None)):
+            return parts
+        errors = np.ones(len(point)) if found is None else self._weighted(outcome, found, 1e-2)
+        if not len(columns := self._brancher.ranked_arguments(box, errors)):
+            return self._brancher.discrete(box, point, None) or None
+        probed = self._probed(box, columns[:_MOST_PROBED], point, deadline) if found else box
+        if probed is None:
+            return []
+        before, after = (np.minimum(ends.upper - ends.lower, 1e300)[columns[0]] for ends in (box, probed))
+        if after < 0.5 * before:
+            return [probed]
+        return self._brancher.spatial(probed, columns[0], float(np.clip(point, *probed)[columns[0]]))
+
+    def _is_exact(self, outcome: Outcome, point: Floats, found: Faults) -> bool:
+        """The relaxed point solves the model but for rounding, and attains the bound, which no split could raise."""
+        attained = point[self.lifted.objective] - outcome.bound <= 0.2 * (min(self.enough, 1e9) - outcome.bound)
+        whole = max(found.integers.max(), found.pairs.max(initial=0)) <= 1e-14
+        return bool(attained and whole and np.all(found.terms <= 1e-13 * np.abs(point)))
+
+    def _probed(self, box: Box, columns: Ints, point: Floats, deadline: Deadline) -> Box | None:
+        """Push each of these columns as far as the relaxation lets it go, either way."""
+        if math.isinf(self.ceiling) and np.isfinite([box.lower[columns], box.upper[columns]]).all() and self.nodes % 4:
+            return box
+        for column, sign in itertools.product(columns.tolist(), (1, -1)):
+            end = box.lower[column] if sign > 0 else box.upper[column]
+            if point[column] == end or deadline.passed():
+                continue
+            bound = self._program.minimise(column, deadline, sign, keep_basis=False).bound
+            box = box.narrowed(column, lower=bound) if sign > 0 else box.narrowed(column, upper=-bound)
+            if bound == math.inf or box.lower[column] > box.upper[column]:
+                return None
+        return box

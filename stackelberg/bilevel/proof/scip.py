@@ -1,0 +1,146 @@
+"""A second opinion from SCIP, for models too large for the interval search. One run of SCIP decides nothing."""
+
+import json
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stackelberg._clock import Deadline
+from stackelberg._types import Floats
+from stackelberg.bilevel.model.scales import FAR
+from stackelberg.bilevel.proof.intervals.curves import Power
+from stackelberg.bilevel.proof.intervals.lifted import Box, Lifted
+
+BY_SCIP = "two formulations that agree in SCIP"
+_FORMULATIONS = ("nested", "lifted")
+_START_UP = 0.4
+
+
+def _fits(lifted: Lifted, box: Box) -> bool:
+    """SCIP takes a coefficient below 1e-9 for zero, and would then prove things of another problem."""
+    rows, (multiplier, _, _, limit) = lifted.rows, lifted.pairs
+    reach, sizes = np.maximum(-box.lower, box.upper)[rows.column], np.abs(rows.entry)
+    lost = (sizes < 1e-8) & (sizes * reach > 1e-9)
+    limits = np.concatenate([np.maximum(rows.lower, -rows.upper), np.abs(limit[box.upper[multiplier] > 0])])
+    far = max(limits.max(), np.maximum(box.lower, -box.upper).max(), sizes[reach > 0].max(initial=0))
+    return not lost.any() and far < 100 * FAR
+
+
+def _end(number: float) -> float | None:
+    return float(number) if abs(number) < 100 * FAR else None
+
+
+def _describe(lifted: Lifted, box: Box) -> dict[str, Any]:
+    """The model as plain data, within a box that is known to hold all its solutions."""
+    rows, terms = lifted.rows, {}
+    entries: list[list[tuple[int, float]]] = [[] for _ in rows.lower]
+    for row, column, entry in zip(rows.row.tolist(), rows.column.tolist(), rows.entry.tolist(), strict=True):
+        entries[row].append((column, entry))
+    for column, row in lifted.definitions.items():
+        others = [entry for entry in entries[row] if entry[0] != column]
+        terms[column], entries[row] = ("sum", others, -(rows.lower[row] + rows.upper[row]) / 2), []
+    # A power may have a second definition, from a column that comes later.
+    for result, first, second in np.transpose(lifted.products).tolist():
+        terms |= {result: ("product", first, second)} if second < result else {}
+    for curve, results, arguments in lifted.curves:
+        exponent = curve.exponent if isinstance(curve, Power) else None
+        places = zip(results.tolist(), arguments.tolist(), strict=True)
+        terms |= {
+            result: (type(curve).__name__, argument, exponent) for result, argument in places if argument < result
+        }
+    # Bounds that were derived are eased, as SCIP's own tolerances could find no room within them.
+    margin = 1e-6 * lifted.size * ~lifted.integer
+    lower, upper = np.maximum(box.lower - margin, lifted.box.lower), np.minimum(box.upper + margin, lifted.box.upper)
+    idle = lifted.pairs.multiplier[box.upper[lifted.pairs.multiplier] == 0]
+    upper[idle] = 0
+    middles = np.where(rows.upper - rows.lower < 1e-11, (rows.lower + rows.upper) / 2, [rows.lower, rows.upper])
+    return {
+        "objective": lifted.objective,
+        "columns": [(_end(lower[c]), _end(upper[c]), bool(lifted.integer[c]), terms.get(c)) for c in range(len(lower))],
+        "rows": [
+            (row, _end(low), _end(high), bool(implied))
+            for row, low, high, implied in zip(entries, *middles, lifted.implied, strict=True)
+            if (_end(low), _end(high)) != (None, None)
+        ],
+        "pairs": [(int(m), int(v), side, end) for m, v, side, end in zip(*lifted.pairs, strict=True) if upper[m] > 0],
+    }
+
+
+class SecondOpinion:
+    """Runs the two formulations in turn, in the background. `bound` is the weaker of their two, once both are in."""
+
+    def __init__(
+        self, lifted: Lifted, box: Box, originals: int, tolerance: float, seed: int, deadline: Deadline
+    ) -> None:
+        self.bounds: list[float] = []
+        self.points: list[Floats] = []
+        self.failure = None if _fits(lifted, box) else "its coefficients are beyond SCIP's precision"
+        self._tolerance, self._seed, self._deadline = tolerance, seed, deadline
+        self._process: subprocess.Popen[bytes] | None = None
+        self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        if not self.failure:
+            self._request = _describe(lifted, box) | {"originals": originals}
+            self._start()
+
+    @property
+    def running(self) -> bool:
+        return self._process is not None
+
+    @property
+    def bound(self) -> float:
+        return min(self.bounds) if len(self.bounds) == len(_FORMULATIONS) else -math.inf
+
+    def _start(self) -> None:
+        turn = len(self.bounds)
+        seconds = min(self._deadline.remaining() * (0.9 if turn else 0.6) - _START_UP, 1e9)
+        if seconds <= 0:
+            return
+        settings = {"limits/time": seconds, "limits/absgap": self._tolerance}
+        settings["randomization/randomseedshift"] = (2 * self._seed + turn) % 2**31
+        request, self._answer = (Path(self._folder.name, f"{name}-{turn}.json") for name in ("request", "answer"))
+        request.write_text(
+            json.dumps(self._request | {"formulation": _FORMULATIONS[turn], "settings": settings}), "utf-8"
+        )
+        command = [
+            sys.executable,
+            "-P",
+            str(Path(__file__).with_name("scip_worker.py")),
+            str(request),
+            str(self._answer),
+        ]
+        quiet = subprocess.DEVNULL
+        try:
+            self._process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, cwd=self._folder.name)
+        except OSError as error:
+            self.failure = f"SCIP could not be started ({error})"
+
+    def poll(self) -> None:
+        if self._process is None or (code := self._process.poll()) is None:
+            return
+        self._process = None
+        if code != 0:
+            self.failure = "SCIP stopped with an error"
+            return
+        answer = json.loads(self._answer.read_text("utf-8"))
+        self.points += [np.array(answer["point"])] if answer["point"] is not None else []
+        usable = abs(answer["bound"]) < 1e15 and answer["status"] not in ("unbounded", "inforunbd")
+        self.bounds.append(math.inf if answer["status"] == "infeasible" else answer["bound"] if usable else -math.inf)
+        if len(self.bounds) < len(_FORMULATIONS) and self.bounds[-1] > -math.inf:
+            self._start()
+
+    def wait(self, seconds: float = 0.01) -> None:
+        time.sleep(seconds)
+        self.poll()
+
+    def close(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.wait()
+            self._process = None
+        self._folder.cleanup()

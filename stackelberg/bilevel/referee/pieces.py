@@ -1,0 +1,113 @@
+"""Guess which limits bind at a point. With that settled, the conditions for an equilibrium are smooth: one *piece*."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from stackelberg._types import Bools, Floats
+from stackelberg.bilevel.model.structure import Player
+from stackelberg.bilevel.referee.terrain import Terrain
+
+_NEGLIGIBLE = 1e-8
+
+
+@dataclass(frozen=True)
+class Piece:
+    """From `state`, seek lower <= state <= upper with output_lower <= outputs <= output_upper."""
+
+    state: Floats
+    lower: Floats
+    upper: Floats
+    output_lower: Floats
+    output_upper: Floats
+
+    def at(self, state: Floats) -> "Piece":
+        return Piece(state, self.lower, self.upper, self.output_lower, self.output_upper)
+
+
+def feasible_piece(terrain: Terrain, point: Floats, players: list[Player]) -> Piece:
+    """These players' constraints, with only their continuous variables free."""
+    functions = terrain.functions
+    state = functions.state(point)
+    lower, upper = state.copy(), state.copy()
+    output_lower, output_upper = np.full((2, functions.first_slope + len(point)), [[-np.inf], [np.inf]])
+    for player in players:
+        own, rows = functions.own(player), functions.own_rows(player)
+        own = own[~terrain.integer[own]]
+        lower[own], upper[own] = terrain.lower[own], terrain.upper[own]
+        output_lower[rows], output_upper[rows] = terrain.row_lower[rows], terrain.row_upper[rows]
+    return Piece(state, lower, upper, output_lower, output_upper)
+
+
+def _nearer_ends(values: Floats, lower: Floats, upper: Floats, radius: Floats) -> tuple[Bools, Bools]:
+    below, above = values - lower, upper - values
+    equal = lower == upper
+    return equal | ((below <= radius) & (below <= above)), equal | ((above <= radius) & (above < below))
+
+
+def _fit_multipliers(slopes: Floats, normals: sparse.csr_array, ends: Floats, held: Floats) -> Floats:
+    """The multipliers that leave the least slope. `ends` bounds them, and `held` the slopes that may stay."""
+    count, identity = len(slopes), sparse.eye_array(len(slopes))
+    matrix = sparse.hstack([normals, -normals, identity, -identity], format="csc")
+    # The small price keeps two multipliers from growing against each other.
+    costs = np.concatenate([np.full(2 * normals.shape[1], 1e-9), held[1] == 0, held[0] == 0])
+    most = np.concatenate([ends[1], -ends[0], np.full(2 * count, np.inf)])
+    size = np.abs(slopes).max() or 1.0
+    found = linprog(costs, A_eq=matrix, b_eq=slopes / size, bounds=np.column_stack([0 * costs, most])).x
+    if found is None:
+        return np.zeros(normals.shape[1])
+    return size * np.maximum(found[: 2 * normals.shape[1]], 0).reshape(2, -1).T @ [1, -1]
+
+
+def optimal_piece(terrain: Terrain, point: Floats, players: list[Player], radius: float, eager: bool) -> Piece:
+    """Adds the first-order conditions of the followers among `players`.
+
+    Limits within `radius` units may bind. If `eager` they all do, and otherwise only those that a follower presses on.
+    """
+    functions, count = terrain.functions, len(point)
+    piece = feasible_piece(terrain, point, players)
+    follows, binds = np.zeros(count, dtype=bool), np.zeros(functions.rows, dtype=bool)
+    for player in players:
+        if player is not terrain.bilevel.leader:
+            follows[functions.own(player)] = binds[functions.own_rows(player)] = True
+    on_floor, on_ceiling = _nearer_ends(point, piece.lower[:count], piece.upper[:count], radius * terrain.unit)
+    state = piece.state
+    snapped = np.where(on_floor, piece.lower[:count], np.where(on_ceiling, piece.upper[:count], point))
+    state[:count] = np.where(follows | eager, snapped, point)
+    outputs = functions.precisely(state).value
+    rows, slopes = outputs[: functions.rows], outputs[functions.first_slope :]
+    ends = _nearer_ends(rows, terrain.row_lower, terrain.row_upper, radius * terrain.size[: functions.rows])
+    at_lower, at_upper = ends[0] & binds, ends[1] & binds
+    # A slope may be left where a bound holds the variable against it.
+    held = np.array([np.where(on_ceiling, -np.inf, 0), np.where(on_floor, np.inf, 0)])
+    signs = np.array([np.where(at_upper, -np.inf, 0), np.where(at_lower, np.inf, 0)])
+    slope_unit = terrain.owner_size / terrain.unit
+    slopes, fitted = slopes / slope_unit, np.zeros(functions.rows)
+    binding, fitting = np.flatnonzero(at_lower | at_upper), np.flatnonzero(follows & np.isfinite(slopes))
+    if len(binding) and len(fitting):
+        places = (functions.jacobian_rows, functions.jacobian_columns)
+        entries = np.nan_to_num(functions.jacobian(state), posinf=0, neginf=0)
+        jacobian = sparse.csr_array((entries, places), shape=(len(outputs), len(state)))
+        normals = -jacobian[functions.first_slope + fitting][:, count + binding]
+        normals = sparse.csr_array(normals * terrain.multiplier_unit[binding] / slope_unit[fitting, None])
+        fitted[binding] = _fit_multipliers(slopes[fitting], normals, signs[:, binding], held[:, fitting])
+        slopes[fitting] -= normals @ fitted[binding]
+    if not eager:
+        equal, pinned = at_lower & at_upper, on_floor & on_ceiling
+        at_lower, at_upper = equal | (fitted > _NEGLIGIBLE), equal | (fitted < -_NEGLIGIBLE)
+        on_floor, on_ceiling = (
+            pinned | (follows & on_end & (side * slopes > _NEGLIGIBLE))
+            for on_end, side in ((on_floor, 1), (on_ceiling, -1))
+        )
+        state[:count] = np.where(on_floor | on_ceiling, snapped, point)
+    state[count:] = np.where(at_lower | at_upper, fitted * terrain.multiplier_unit, 0)
+    stays = np.flatnonzero(on_floor | on_ceiling)
+    piece.lower[stays] = piece.upper[stays] = state[stays]
+    piece.lower[count:][at_upper], piece.upper[count:][at_lower] = -np.inf, np.inf
+    piece.output_upper[: functions.rows][at_lower] = terrain.row_lower[at_lower]
+    piece.output_lower[: functions.rows][at_upper] = terrain.row_upper[at_upper]
+    piece.output_lower[functions.first_slope :][follows & ~on_ceiling] = 0
+    piece.output_upper[functions.first_slope :][follows & ~on_floor] = 0
+    return piece

@@ -1,0 +1,69 @@
+"""Turn a point near the followers' first-order conditions into one that meets them exactly."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from stackelberg._clock import Deadline
+from stackelberg._types import Floats, Ints
+from stackelberg.bilevel.model.structure import Player
+from stackelberg.bilevel.referee.newton import Settled, settle
+from stackelberg.bilevel.referee.pieces import Piece, optimal_piece
+from stackelberg.bilevel.referee.terrain import Terrain
+
+# How near a limit may bind, in units, and whether all that near are taken to.
+_GUESSES = ((1e-9, True), (1e-6, False), (1e-4, True), (1e-13, False))
+
+
+class Polished(NamedTuple):
+    """`excused` are the variables whose slopes could not be asked to vanish, and which were left where they were."""
+
+    settled: Settled
+    excused: Ints
+
+
+def _pieces(terrain: Terrain, point: Floats, players: list[Player]) -> Iterator[Piece]:
+    seen = set()
+    for radius, eager in _GUESSES:
+        piece = optimal_piece(terrain, point, players, radius, eager)
+        key = (piece.lower == piece.upper).tobytes(), piece.output_lower.tobytes(), piece.output_upper.tobytes()
+        if key not in seen:
+            seen.add(key)
+            yield piece
+
+
+def _irregular(terrain: Terrain, piece: Piece) -> Ints:
+    """Variables that have no slope here, or are in a binding curved row that has none. No multiplier fits those."""
+    functions, count = terrain.functions, terrain.functions.variables
+    rows, columns = functions.jacobian_rows, functions.jacobian_columns
+    imposed = (np.isfinite(piece.output_lower) | np.isfinite(piece.output_upper))[functions.first_slope :]
+    slopes = functions.precisely(piece.state).value[functions.first_slope :]
+    irregular = np.isnan(slopes) | (np.isinf(slopes) & (piece.lower < piece.upper)[:count])
+    nudged = piece.state.copy()
+    nudged[:count] += 1e-3 * terrain.unit * imposed
+    here, nearby = functions.jacobian(piece.state), functions.jacobian(nudged)
+    for row in np.flatnonzero((piece.lower < piece.upper)[count:]):
+        entries = np.flatnonzero((rows >= functions.first_slope) & (columns == count + row))
+        variables = rows[entries] - functions.first_slope
+        sizes = np.abs([here[entries], nearby[entries]]) * terrain.unit[variables]
+        if sizes[0].max(initial=0) < 1e-10 * sizes[1].max(initial=0):
+            irregular[variables] = True
+    return np.flatnonzero(irregular & imposed)
+
+
+def polish(terrain: Terrain, point: Floats, players: list[Player], deadline: Deadline) -> Polished | None:
+    """Only these players' variables move."""
+    tried = []
+    for piece in _pieces(terrain, point, players):
+        if settled := settle(terrain, piece, deadline):
+            return Polished(settled, np.zeros(0, dtype=np.int64))
+        tried.append(piece)
+    piece = tried[0]
+    if not len(excused := _irregular(terrain, piece)):
+        return None
+    piece.lower[excused] = piece.upper[excused] = piece.state[excused]
+    slopes = terrain.functions.first_slope + excused
+    piece.output_lower[slopes], piece.output_upper[slopes] = -np.inf, np.inf
+    settled = settle(terrain, piece, deadline)
+    return settled and Polished(settled, excused)

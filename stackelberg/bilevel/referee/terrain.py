@@ -1,0 +1,93 @@
+"""A game at one choice of units: its limits, what counts as a sizeable move, and how much each function varies."""
+
+import numpy as np
+
+from stackelberg._types import Floats
+from stackelberg.bilevel.model.scales import FAR, Scales, far_limits
+from stackelberg.bilevel.model.structure import Bilevel
+from stackelberg.bilevel.referee.functions import Functions, by_source
+
+_SAMPLES = 7
+
+
+class Terrain:
+    """`bilevel` is the game less the limits that stand for "none", which are listed in `lifted`.
+
+    `size` is the most that one variable's move changes each row and cost, and `spread` what a lesser one's does.
+    """
+
+    def __init__(self, stated: Bilevel, functions: Functions, unit: Floats, centre: Floats | None = None) -> None:
+        self.functions, self.unit, self.bilevel = functions, unit, stated
+        self.lower, self.upper, self.integer = stated.lower, stated.upper, stated.integer
+        self.initial = self._initial()
+        plausible = np.abs(self.initial) <= 1e3 * np.maximum(unit, np.abs(self._inside()))
+        self.centre = np.where(plausible, self.initial, self._inside()) if centre is None else centre
+        self.size, self.spread = self.variation(self.centre)
+        self.scales = Scales(unit, by_source(stated, self.size))
+        self.lifted = far_limits(stated, self.scales, only_none=True)
+        self.bilevel = stated.without(self.lifted)
+        self.lower, self.upper = self.bilevel.lower, self.bilevel.upper
+        self.row_lower, self.row_upper = np.array([(r.lower, r.upper) for r in self.bilevel.rows]).reshape(-1, 2).T
+        self.multiplier_unit = np.ones(functions.rows)
+        self.owner_size = np.ones(functions.variables)
+        for player in stated.players:
+            rows, size = functions.own_rows(player), self.size[functions.cost_index(player)]
+            self.multiplier_unit[rows], self.owner_size[functions.own(player)] = size / self.size[rows], size
+
+    def _inside(self) -> Floats:
+        margin = np.minimum(self.unit, self.upper - self.lower) / 2
+        return self.rounded(np.clip(0, self.lower + margin, self.upper - margin))
+
+    def _initial(self) -> Floats:
+        given = np.array([variable.value for variable in self.bilevel.variables], dtype=float)
+        return self.rounded(np.where(np.isfinite(given), given, self._inside()))
+
+    def rounded(self, point: Floats) -> Floats:
+        """Within the bounds, and whole where it must be."""
+        return np.clip(np.where(self.integer, np.round(point), point), self.lower, self.upper)
+
+    def reach(self, point: Floats) -> Floats:
+        """What counts as a sizeable move for each variable."""
+        width = self.upper - self.lower
+        return np.minimum(np.maximum(np.abs(point), self.unit), np.where(width > 0, width, np.inf))
+
+    def near(self, point: Floats, factor: float, generator: np.random.Generator) -> Floats:
+        """A random point within `factor` reaches; with an infinite factor, anywhere between bounds that are not far."""
+        width, reach = self.upper - self.lower, self.reach(point)
+        radius = factor * reach if factor < np.inf else np.where(width < FAR * self.unit, width, 10 * reach)
+        low, high = np.maximum(point - radius, self.lower), np.minimum(point + radius, self.upper)
+        margin = 0.499 * self.integer
+        return self.rounded(generator.uniform(low - margin, high + margin))
+
+    def variation(self, point: Floats) -> tuple[Floats, Floats]:
+        """Sizes and spreads nearby. Everyone moves, since at the point itself a follower may be indifferent."""
+        functions, generator = self.functions, np.random.default_rng(0)
+        rows, columns = functions.jacobian_rows, functions.jacobian_columns
+        counted = rows < functions.first_slope
+        owner = np.zeros(functions.variables + functions.rows, dtype=np.int64)
+        for follower in self.bilevel.followers:
+            owner[functions.own(follower)] = functions.cost_index(follower)
+        counted &= (rows <= functions.rows) | (owner[columns] == rows)  # a follower's cost: in its own variables
+        rows, columns = rows[counted], columns[counted]
+        samples = [functions.state(self.near(point, 1, generator)) for _ in range(_SAMPLES)]
+        slopes = np.abs([functions.jacobian(sample)[counted] for sample in samples])
+        usable = np.isfinite(slopes) & (slopes > 0)
+        middle = np.maximum(usable.sum(axis=0) - 1, 0) // 2
+        changes = np.sort(np.where(usable, slopes, np.inf), axis=0)[middle, np.arange(len(rows))]
+        changes *= self.reach(point)[columns]
+        kept = np.isfinite(changes) & (changes > 1e-250)
+        order = np.lexsort((changes[kept], rows[kept]))
+        changes = np.append(changes[kept][order], 1.0)
+        counts = np.bincount(rows[kept], minlength=functions.first_slope)
+        starts = np.cumsum(counts) - counts
+        largest, lesser = (np.where(counts > 0, starts + offset, -1) for offset in (counts - 1, (counts - 1) // 4))
+        return changes[largest], changes[lesser]
+
+    def violations(self, point: Floats) -> Floats:
+        """How far each row is broken, over its size."""
+        rows = self.functions.values(point)[: self.functions.rows]
+        excess = np.maximum(np.maximum(self.row_lower - rows, rows - self.row_upper), 0)
+        return np.nan_to_num(excess / self.size[: len(rows)], nan=np.inf, posinf=np.inf)
+
+    def leader_cost(self, point: Floats) -> float:
+        return float(self.functions.values(point)[self.functions.rows])
