@@ -1,0 +1,143 @@
+"""Nothing in a model is silently ignored, and nothing valid is refused."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pyomo.kernel as kernel
+import pytest
+from pyomo.core.base.matrix_constraint import MatrixConstraint
+
+import stackelberg as sb
+from tests.bilevel.test_solve import answer, game, solved
+
+
+def with_suffix(name, entry):
+    def spoil(model):
+        model.add_component(name, pyo.Suffix(direction=pyo.Suffix.EXPORT))
+        model.component(name)[model.x] = entry(model)
+
+    return spoil
+
+
+def valueless_bound(model):
+    model.most = pyo.Param(mutable=True)
+    model.x.setub(model.most)
+
+
+def valueless_limit(model):
+    model.most = pyo.Param(mutable=True)
+    model.wish = pyo.Constraint(expr=model.x <= model.most)
+
+
+def empty_expression(model):
+    model.blank = pyo.Expression()
+    model.cost.set_value(model.x + model.blank)
+
+
+def third_level(model):
+    model.f.inner = pyo.Block()
+    model.f.inner.z = pyo.Var()
+    model.f.inner.cost = pyo.Objective(expr=model.f.inner.z**2)
+
+
+def second_leader(model):
+    model.rival = pyo.Block()
+    model.rival.cost = pyo.Objective(expr=model.x)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (with_suffix("sosno", lambda m: 1), "'sosno' declares special ordered sets"),
+        (with_suffix("ref", lambda m: 1.0), "'ref' declares special ordered sets"),
+        (with_suffix("dual", lambda m: m.f.y), "'dual' holds 'f.y'"),
+        (valueless_bound, "'x': 'most' has no value"),
+        (valueless_limit, "'wish': 'most' has no value"),
+        (empty_expression, "'cost': the expression 'blank' is empty"),
+        (lambda m: m.x.fix(None), "'x' has no value"),
+        (lambda m: m.cost.set_value(float("nan") * m.x), "'cost': .*not a finite"),
+        (third_level, "three levels"),
+        (second_leader, "several leaders"),
+    ],
+)
+def test_a_refusal_names_its_cause_and_prints_nothing(spoil, cause, capfd, caplog):
+    model = game()
+    spoil(model)
+    with pytest.raises(sb.InputError, match=cause):
+        sb.solve_bilevel(model, [model.f])
+    assert capfd.readouterr() == ("", "") and not caplog.records
+
+
+def test_a_follower_inside_a_follower_is_a_third_level():
+    third_level(model := game())
+    for followers in ([model.f, model.f.inner], [model.f.inner, model.f], [[model.f], [model.f.inner]]):
+        with pytest.raises(sb.InputError, match="three levels"):
+            sb.solve_bilevel(model, followers)
+
+
+def test_other_kinds_of_model():
+    abstract = pyo.AbstractModel()
+    abstract.f = pyo.Block()
+    block = kernel.block()
+    block.f = kernel.block()
+    for model, follower, cause in (
+        (abstract, abstract.f, "create_instance"),
+        (abstract.create_instance(), abstract.f, "abstract model"),
+        (block, block.f, "pyomo.kernel"),
+    ):
+        with pytest.raises(sb.InputError, match=cause):
+            sb.solve_bilevel(model, [follower])
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+def test_a_variable_fixed_outside_its_bounds_is_infeasible(unit):
+    model = game()
+    model.shift = pyo.Var(bounds=(0, unit))
+    model.shift.fix(1.5 * unit, skip_validation=True)
+    model.cost.expr += model.shift
+    result = sb.solve_bilevel(model, [model.f])
+    assert result.status == "infeasible" and "'shift' is fixed at" in result.message
+
+
+def test_a_row_of_fixed_variables_is_judged_in_its_own_units():
+    model = game()
+    model.parts = pyo.Var(range(3), initialize={0: 0.1e-12, 1: 0.2e-12, 2: 0.3e-12})
+    model.parts.fix()
+    model.total = pyo.Constraint(expr=model.parts[0] + model.parts[1] == model.parts[2])
+    assert solved(model).status == "optimal"
+    model.parts[2].value = 0.4e-12
+    assert sb.solve_bilevel(model, [model.f]).status == "infeasible"
+
+
+def test_a_matrix_constraint_is_read():
+    model = game(bounds=(None, None))
+    model.f.cap = MatrixConstraint([2.0], [0], [0, 1], [None], [2.0], [model.f.y])
+    result = solved(model)
+    assert answer(model) == (3, 1) and result.multiplier(model.f.cap[0]) == pytest.approx(-2)
+
+
+def test_hints_and_deactivated_blocks_change_nothing():
+    model = game()
+    model.dual, model.f.spare = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Block()
+    model.f.spare.on = pyo.Var(domain=pyo.Binary)
+    model.f.spare.deactivate()
+    assert solved(model).status == "optimal" and answer(model) == (3, 1) and model.f.spare.on.value is None
+
+
+def test_a_dead_branch_is_not_evaluated():
+    model = game(bounds=(None, None))
+    model.rate = pyo.Param(initialize=0, mutable=True)
+    model.f.cap = pyo.Constraint(expr=model.f.y <= pyo.Expr_if(model.rate >= 1e-9, 1 / model.rate, 1))
+    model.cost.expr += pyo.Expr_if(model.rate >= 1e-9, model.x / model.rate + abs(model.x), 0)
+    assert solved(model).status == "optimal" and answer(model) == (3, 1)
+
+
+OPTIONS = {"max_cpu_time": 10, "max_iter": 1e3, "tol": np.float32(1e-8), "acceptable_iter": np.int64(5), "sb": True}
+
+
+def test_ipopt_options_of_any_number_type(ipopt, capfd):
+    result = solved(model := game(), ipopt_options=OPTIONS)
+    assert answer(model) == (3, 1) and result.solver == ipopt and result.iterations > 0
+    for wrong in ({"max_iter": -2}, {"max_iter": "many"}, {"tol": None}, {"nonsense": 1}):
+        with pytest.raises(sb.InputError, match=next(iter(wrong))):
+            solved(game(), ipopt_options=wrong)
+    assert capfd.readouterr() == ("", "")

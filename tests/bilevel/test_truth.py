@@ -1,0 +1,137 @@
+"""Games on which a solver's word, a tolerance or a choice of units would give a false answer."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import stackelberg as sb
+from benchmarks.bilevel_games import FAMILIES, Restated
+from stackelberg.bilevel.options import Options
+from stackelberg.bilevel.proof import leader as leader_proof
+from stackelberg.bilevel.proof import scip
+from stackelberg.bilevel.report import solve_model
+from tests.bilevel.test_solve import game, solved
+
+
+@pytest.mark.parametrize("local_search", [True, False])
+@pytest.mark.parametrize("family", range(len(FAMILIES)), ids=lambda number: FAMILIES[number].__name__)
+def test_restated_games(family, local_search):
+    restated = Restated(len(FAMILIES) * (3 + local_search) + family)
+    result = solve_model(restated.model, restated.followers, Options(starts=2, local_search=local_search))
+    assert not restated.faults(result) and restated.reached(result)
+    assert result.status in ("optimal", "infeasible") or result.notes
+
+
+def proved(model, optimum, **options):
+    result = solved(model, method="global", **options)
+    assert result.status == "optimal" and result.objective == pytest.approx(optimum, rel=1e-8, abs=1e-9)
+    assert "outward-rounded" in result.proof and result.gap <= 1e-6
+    return result
+
+
+@pytest.mark.parametrize("limit", [1e9, 1e15, 1e20, 1e30])
+@pytest.mark.parametrize("as_row", [False, True])
+def test_a_vast_limit_changes_nothing(limit, as_row):
+    model = game(lambda x, y: -x * y, lambda x, y: (y + x - 4) * y, bounds=(0, None if as_row else limit))
+    if as_row:
+        model.f.cap = pyo.Constraint(expr=3 * model.f.y <= limit)
+    assert any('"none"' in note for note in proved(model, -2).notes) == (limit >= 1e15)
+
+
+def test_a_far_limit_that_binds_is_kept():
+    model = game(lambda x, y: (x - 1) ** 2 - y / 1e12, lambda x, y: -y * (1 + x**2) + pyo.exp(-y), bounds=(0, 1e12))
+    assert solved(model).objective == pytest.approx(-1) and model.f.y.value == 1e12
+
+
+@pytest.mark.parametrize("floor", [1e-13, 3e-8, 1e11])
+def test_the_unit_of_power_changes_nothing(floor):
+    model = game(
+        lambda x, y: y / floor + 4 * x, lambda x, y: x * y / floor - pyo.log(1 + y / floor), bounds=(0, 1e7 * floor)
+    )
+    model.x.bounds = (0.1, 1)
+    proved(model, 3)
+    assert model.f.y.value == pytest.approx(floor, rel=1e-7)
+
+
+def test_a_large_variable_is_not_called_unbounded():
+    model = game(lambda x, y: -x * y, lambda x, y: y**2 / 4e13 + (x - 2e-3) * y, bounds=(0, None))
+    proved(model, -2e7)
+
+
+@pytest.mark.parametrize("power", [4, 8])
+def test_a_flat_follower_is_at_its_reply(power):
+    model = game(lambda x, y: (x - 3) ** 2 + (y - 4) ** 2, lambda x, y: (x + y - 3) ** power, bounds=(None, None))
+    assert solved(model).objective == pytest.approx(8, rel=1e-9) and abs(model.x.value + model.f.y.value - 3) < 1e-10
+
+
+def test_a_flat_follower_written_out_in_full():
+    model = game(lambda x, y: x**2 - y, lambda x, y: y**4 - 8 * y**3 + 24 * y**2 - 32 * y + 0 * x, bounds=(None, None))
+    assert solved(model, method="local").objective == pytest.approx(-2, abs=1e-8)
+
+
+def test_a_tie_is_not_bought_with_a_gain_below_rounding():
+    """For x > 0 the follower prefers -1, by 2 x^3, which is lost in its cost of 1 until x passes 1e-5."""
+    model = game(lambda x, y: -x - 9 * y, lambda x, y: x**3 * y - y**2, bounds=(-1, 1))
+    model.x.bounds = (-1, 1)
+    assert solved(model, method="local").objective == pytest.approx(-9, abs=1e-7)
+
+
+def test_a_near_tie_that_the_leader_cannot_move_is_no_tie():
+    model = game(lambda x, y: x**2 - y, lambda x, y: (1 + 1e-11) * y + (1 - y) + 0 * x, bounds=(0, 1))
+    assert solved(model).objective == pytest.approx(0, abs=1e-12)
+
+
+def test_a_cut_holds_only_where_its_choice_is_open():
+    """The follower takes the ceiling x if that is at least 2, and otherwise its well at -1."""
+    model = game(lambda x, y: (x - 3) ** 2 + 2 * (y + 1) ** 2, lambda x, y: 3 * y - y**3, bounds=(-9, None))
+    model.x.bounds, model.f.under = (0, 4), pyo.Constraint(expr=model.f.y <= model.x)
+    proved(model, 1)
+
+
+def test_curved_inequalities_in_a_pair_are_an_equality():
+    model = game(lambda x, y: (y - 1) ** 2 + x, lambda x, y: y, bounds=(None, None))
+    model.x.bounds, model.f.z = (0, 4), pyo.Var(bounds=(0, 9))
+    balance = pyo.exp(model.f.y) - model.f.z - 1
+    model.f.rows = pyo.Constraint(range(3), rule=lambda _, k: [balance <= 0, 3 * balance >= 0, model.f.z >= model.x][k])
+    levels = np.linspace(0, 4, 2_000_001)
+    proved(model, np.min((np.log1p(levels) - 1) ** 2 + levels))
+
+
+@pytest.fixture
+def scip_alone(monkeypatch):
+    """The interval search may build and tighten, but bounds no box."""
+    monkeypatch.setattr(leader_proof.Tree, "finished", property(lambda tree: tree.lifted.pairs.side.size > 0))
+
+
+def two_peaks():
+    model = game(lambda x, y: -x * y, lambda x, y: (x - 4) * y + y**2 / 2, bounds=(0, 3))
+    model.x.bounds = (0, 9)
+    return model
+
+
+def test_scip_proves_only_when_two_formulations_agree(scip_alone):
+    result = solved(two_peaks(), method="global")
+    assert result.status == "optimal" and result.objective == pytest.approx(-4) and "two formulations" in result.proof
+
+
+@pytest.mark.parametrize("claims", [[np.inf, -9.0], [0.0, 0.0], [np.inf, np.inf]])
+def test_a_wrong_word_from_scip_is_not_taken(scip_alone, monkeypatch, claims):
+    monkeypatch.setattr(scip.SecondOpinion, "_start", lambda opinion: opinion.bounds.extend(claims))
+    result = solved(two_peaks(), method="global")
+    assert result.status == "feasible" and result.notes and (result.bound is None or result.bound <= -4)
+
+
+def test_a_variable_used_in_one_follower_alone_is_noted():
+    model = game()
+    model.bought = pyo.Var(bounds=(0, 1))
+    model.f.cost.expr += model.bought
+    assert [note for note in solved(model).notes if "'bought'" in note and "follower 'f'" in note]
+    assert not solved(game()).notes
+
+
+def test_infeasible_says_what_it_rests_on():
+    model = game()
+    model.wish = pyo.Constraint(expr=model.f.y >= model.x + 1e-6)
+    result = sb.solve_bilevel(model, [model.f], starts=2)
+    assert result.status == "infeasible" and "outward-rounded" in result.proof
+    assert sb.solve_bilevel(model, [model.f], starts=2, method="local").status == "failed"
