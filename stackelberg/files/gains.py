@@ -9,7 +9,7 @@ from stackelberg._limits import MAX_CELLS
 from stackelberg._types import Floats
 from stackelberg.files.access import located, require_readable
 from stackelberg.files.schema import Conventions, NetworkTable, validate
-from stackelberg.files.tables.arrays.catalogue import find_array, holds_arrays, read_array, version_of
+from stackelberg.files.tables.arrays.catalogue import Found, find_array, holds_arrays, read_array, version_of
 from stackelberg.files.tables.arrays.stacks import Stack, may_hold_gains
 from stackelberg.files.tables.arrays.stored import Shape, Stored
 from stackelberg.files.tables.cells import Numbers, Row, Sheet
@@ -67,11 +67,12 @@ def _sheet_as_array(path: Path, conventions: Conventions, _version: tuple[int, .
     return Stored(block.shape, block.__getitem__)
 
 
-def _find_gains(path: Path, conventions: Conventions) -> tuple[str, Stored]:
+def _find_gains(path: Path, conventions: Conventions) -> Found:
     if not holds_arrays(path):
         require_readable(path)
         of_the_sheet = {key: getattr(conventions, key) for key in Conventions.model_fields.keys() - {"drop"}}
-        return path.stem, _sheet_as_array(path.resolve(), Conventions.model_construct(**of_the_sheet), version_of(path))
+        block = _sheet_as_array(path.resolve(), Conventions.model_construct(**of_the_sheet), version_of(path))
+        return Found(path.stem, block, [])
 
     def is_likely(_: str, shape: Shape) -> bool:
         if conventions.table == "long":
@@ -102,7 +103,7 @@ def _from_array(path: Path, conventions: Conventions) -> Labelled:
     _refuse_unused(conventions, ("column",), "an array has no headings")
     if conventions.axes:
         _refuse_unused(conventions, ("rows", "drop_axis", "table", "missing"), "axes gives the whole layout")
-    name, stored = _find_gains(path, conventions)
+    name, stored, notes = _find_gains(path, conventions)
     if stored.sparse and no_path(conventions) != 0:
         raise InputError(f"'{name}' is sparse, and its zeros mean no path only as linear gains")
     if conventions.table == "long":
@@ -110,7 +111,8 @@ def _from_array(path: Path, conventions: Conventions) -> Labelled:
         if len(stored.shape) != 2 or stored.shape[1] != 3:
             raise InputError(f"a long table needs three columns, but the shape of '{name}' is {stored.shape}")
         rows = (Row(line, list(map(str, row.tolist()))) for line, row in enumerate(read_array(path, stored), 1))
-        return _long(rows, Numbers(".", conventions.gain_unit == "dB", False), conventions)
+        table = _long(rows, Numbers(".", conventions.gain_unit == "dB", False), conventions)
+        return table._replace(notes=notes + table.notes)
     stack = Stack.of(name, stored, conventions)
     if stack.drops is None:
         _refuse_unused(conventions, ("drop", "drop_axis"), f"'{name}' is not a stack")
@@ -118,7 +120,7 @@ def _from_array(path: Path, conventions: Conventions) -> Labelled:
     if not holds_arrays(path):  # header and index have already been applied to the sheet
         return Labelled(values, None, None, [])
     chosen = conventions.variable is None and path.suffix.lower() != ".npy"
-    return _from_numbers(values, conventions, [f"The gains are the array '{name}'."] if chosen else [])
+    return _from_numbers(values, conventions, notes or ([f"The gains are the array '{name}'."] if chosen else []))
 
 
 def _from_sheet(path: Path, conventions: Conventions) -> Labelled:
@@ -169,4 +171,5 @@ def count_drops(network: dict[str, Any], folder: Path) -> int | None:
     with located(path := gains_file(table.gains, folder)):
         if table.table == "long" or not (holds_arrays(path) or table.axes):
             return None
-        return Stack.of(*_find_gains(path, table), table).drops
+        name, stored, _ = _find_gains(path, table)
+        return Stack.of(name, stored, table).drops

@@ -6,44 +6,51 @@ from pathlib import Path
 from typing import Any
 
 from stackelberg._errors import InputError, require_choice, unknown
-from stackelberg._types import Floats
 from stackelberg.files.access import located
 from stackelberg.files.results import read_json, result_from
-from stackelberg.files.tables.arrays.catalogue import find_array, holds_arrays, read_array
+from stackelberg.files.tables.arrays.catalogue import find_array, holds_arrays, list_arrays, read_array, several_arrays
 from stackelberg.files.tables.per_link import read_per_link
 from stackelberg.files.tables.sheets import is_workbook, read_sheet
 from stackelberg.files.tables.workbook import filled_sheets
+from stackelberg.game.contract import Proposal
 from stackelberg.game.prices import price_vector
 from stackelberg.game.result import Result
 from stackelberg.game.scenario import Scenario
 
 
-def _from_array(path: Path, cells: int, variable: str | None) -> Any:
+def _from_array(path: Path, cells: int, variable: str | None) -> tuple[Any, list[str]]:
     def says_prices(name: str) -> bool:
         return bool(re.fullmatch(r"(.*[./])?prices?", name, re.IGNORECASE))
 
-    _, stored = find_array(
+    name, stored, notes = find_array(
         path,
         variable,
         lambda name, shape: says_prices(name) and math.prod(shape) in (0, cells),
         lambda name, shape: math.prod(shape) == cells or (says_prices(name) and math.prod(shape) == 1),
     )
+    if variable is None and stored.enclosed:
+        sizes = (cells,) if says_prices(name) else (1, cells)
+        plain = {other: array for other, array in list_arrays(path, None).items() if not array.enclosed}
+        if rivals := [other for other, array in plain.items() if math.prod(array.shape) in sizes]:
+            raise several_arrays([*rivals, name])
     if (count := math.prod(stored.shape)) > cells:
         raise InputError(f"expected {cells} prices, one per femtocell, or one for all, but got {count:,}")
-    return read_array(path, stored)
+    chosen = variable is None and path.suffix.lower() != ".npy"
+    return read_array(path, stored), notes or ([f"The prices are the array '{name}'."] if chosen else [])
 
 
-def _from_sheet(path: Path, links: list[str], variable: str | None, decimal: str | None) -> Any:
+def _from_sheet(path: Path, links: list[str], variable: str | None, decimal: str | None) -> tuple[Any, list[str]]:
     """`variable` names a sheet if it can, and otherwise a column."""
     sheets = filled_sheets(path) if variable and is_workbook(path) else []
     sheet, column = (variable, None) if variable in sheets or len(sheets) > 1 else (None, variable)
     return read_per_link(read_sheet(path, sheet, None, decimal, links), links, column, decimal)
 
 
-def read_prices(path: Path, scenario: Scenario, variable: str | None, decimal: str | None) -> Floats | Result:
+def read_prices(path: Path, scenario: Scenario, variable: str | None, decimal: str | None) -> Proposal | Result:
     suffix, names = path.suffix.lower(), list(scenario.network.labels[1:])
     if decimal is not None:
         require_choice("decimal mark", decimal, (".", ","))
+    notes: list[str] = []
     with located(path):
         if suffix == ".json":
             values = read_json(path)
@@ -54,7 +61,7 @@ def read_prices(path: Path, scenario: Scenario, variable: str | None, decimal: s
                     raise InputError(unknown("key", variable, values))
                 values = values.get(variable or "prices", values)
         elif holds_arrays(path):
-            values = _from_array(path, len(names), variable)
+            values, notes = _from_array(path, len(names), variable)
         else:
-            values = _from_sheet(path, names, variable, decimal)
-        return price_vector(scenario.network, values)
+            values, notes = _from_sheet(path, names, variable, decimal)
+        return Proposal(price_vector(scenario.network, values), notes=tuple(notes))

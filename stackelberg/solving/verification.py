@@ -39,5 +39,7 @@ def verify(
     scenario = as_scenario(scenario)
     given = read_prices(Path(prices), scenario, variable, decimal) if isinstance(prices, str | os.PathLike) else prices
     problem = pose(scenario)
-    proposal = _claim(problem, given) if isinstance(given, Result) else Proposal(price_vector(problem.network, given))
+    if isinstance(given, Result):
+        given = _claim(problem, given)
+    proposal = given if isinstance(given, Proposal) else Proposal(price_vector(problem.network, given))
     return score_given(problem, "verify", proposal)

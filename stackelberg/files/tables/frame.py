@@ -40,7 +40,15 @@ class Frame:
 
     def column(self, at: int) -> Column:
         heading, cells = self.heading(at), self.grid.column(at, self.rows)
-        return Column(at, heading, cells, role_of(heading, cells))
+        role = role_of(heading, cells)
+        if heading and role is not (by_looks := role_of(None, cells)) and self._heads_a_link(at):
+            role = by_looks
+        return Column(at, heading, cells, role)
+
+    def _heads_a_link(self, at: int) -> bool:
+        """A link may be called cell, index or notes. Then a column to the left names the rows as the header does."""
+        sides = (set(self.grid.column(side, self.rows)) for side in range(min(at, _MOST_SIDE_COLUMNS)))
+        return any(self.heading(at) in side and side <= set(self.header or ()) for side in sides)
 
     def leading(self) -> list[Column]:
         """The columns on the left that surely hold no data."""

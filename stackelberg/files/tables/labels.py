@@ -20,10 +20,12 @@ TRANSMITTER_HEADING = _words(rf"(tx|transmitter|from|source|src|sender){_OF_WHAT
 RECEIVER_HEADING = _words(rf"(rx|receiver|to|destination|dest|dst|target){_OF_WHAT}")
 COUNTER_HEADING = _words(r"|unnamed: \d+(\.\d+)*|index|level_\d+|#|no\.?|row|\.\.\.1")
 LINK_HEADING = _words(
+    r"(?!users$|ues$)"  # which are more often counted than named
     r"(link|label|name|(femto|small)?[ _-]?cell|femto|user|node|id|site|station|[fs]?bs|f?ue|k|[tr]x|transmitter"
     r"|receiver|from|to|from[/\\]to|tx[/\\]rx|base[ _-]?station|[fs]?ap|h?e?nb|follower|player)s?"
     r"([ _-]?(id|name|label|no\.?|number|index|#))?"
 )
+MEASURE_HEADING = _words(r"(price[ _-]?)?rank(ing)?|iterations?|iters?|rounds|steps|count")
 NOTES_HEADING = _words(r"(note|comment|remark|description)s?:?")
 SUMMARY = _words(r"((grand|row|column) )?(totals?|sum|mean|average|avg|all|summe|gesamt)( ?\(.*\))?:?")
 # A link may be called Max, so these count only if the numbers bear them out.
@@ -44,6 +46,10 @@ def is_count(cells: Sequence[str]) -> bool:
     """0, 1, 2, ... or 1, 2, 3, ..., as pandas and spreadsheets number things."""
     first = to_number(cells[0]) if cells else None
     return first in (0, 1) and all(to_number(cell) == number for number, cell in enumerate(cells, int(first == 1)))
+
+
+def is_shuffled_count(cells: Sequence[str]) -> bool:
+    return are_ids(cells) and not is_count(cells) and is_count(sorted(cells, key=lambda cell: int(plain_id(cell))))
 
 
 def plain_id(label: str) -> str:

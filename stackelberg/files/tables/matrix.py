@@ -12,12 +12,7 @@ from stackelberg._limits import MAX_ARRAY_ENTRIES, MAX_CELLS
 from stackelberg.files.tables.cells import Numbers, Row, has_text, require_calculated
 from stackelberg.files.tables.columns import Column, Role, match_rows
 from stackelberg.files.tables.frame import Outline
-from stackelberg.files.tables.labels import (
-    AXIS_CAPTION,
-    is_count,
-    plain_id,
-    positions,
-)
+from stackelberg.files.tables.labels import AXIS_CAPTION, is_count, is_shuffled_count, positions
 from stackelberg.files.tables.sheets import OPENING_ROWS, Grid
 from stackelberg.files.tables.square import SAY_WHICH, Square, find_square
 
@@ -101,10 +96,7 @@ def _naming_column(square: Square, across: list[str] | None, index: bool | str |
         in_place = match.order == sorted(match.order)
         return (naming[0], None if in_place else match.order) if naming else (match.column, None)
     for column in square.left:
-        shuffled = (
-            column.role is Role.COUNTER and not is_count(column.cells) and is_count(sorted(column.cells, key=_id))
-        )
-        if shuffled and index is None:
+        if column.role is Role.COUNTER and is_shuffled_count(column.cells) and index is None:
             raise InputError(
                 f"{column} shows that the rows were reordered, but no label ties them to the columns; label the rows, "
                 "or set index = true if the columns are in the same order"
@@ -113,8 +105,12 @@ def _naming_column(square: Square, across: list[str] | None, index: bool | str |
     return next(iter(naming or [column for column in square.left[::-1] if column not in captions]), None), None
 
 
-def _id(cell: str) -> int:
-    return int(plain_id(cell))
+def _require_columns_in_order(across: list[str], naming: Column | None) -> None:
+    if is_shuffled_count(across) and not (naming and positions(naming.cells, across)):
+        raise InputError(
+            "the header shows that the columns were reordered, but no label ties them to the rows; label the rows, or "
+            "set header = true if they are in the same order"
+        )
 
 
 def _notes(square: Square, naming: Column | None, across: list[str] | None) -> list[str]:
@@ -144,6 +140,8 @@ def read_matrix(rows: Iterator[Row], numbers: Numbers, header: bool | None, inde
                 _require_no_count(values)
             require_no_frame_of_ids(values)
         naming, order = _naming_column(square, across, index)
+        if across and header is None and not order:
+            _require_columns_in_order(across, naming)
         for cell in itertools.chain.from_iterable(column.cells for column in square.left):
             require_calculated(cell)
     notes = outline.notes + _notes(square, naming, across)

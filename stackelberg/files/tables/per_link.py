@@ -7,12 +7,22 @@ from collections.abc import Sequence
 from stackelberg._errors import InputError, unknown
 from stackelberg._limits import MAX_CELLS
 from stackelberg.files.tables.cells import Numbers, Sheet, has_text, is_value, require_calculated, to_number
-from stackelberg.files.tables.columns import Column, Role, match_rows
+from stackelberg.files.tables.columns import Column, Match, Role, match_rows
 from stackelberg.files.tables.frame import Frame, Outline
-from stackelberg.files.tables.labels import COUNTER_HEADING, LINK_HEADING, are_ids, is_count, is_whole, positions
+from stackelberg.files.tables.labels import (
+    COUNTER_HEADING,
+    LINK_HEADING,
+    MEASURE_HEADING,
+    NOTES_HEADING,
+    are_ids,
+    is_count,
+    is_whole,
+    positions,
+)
 from stackelberg.files.tables.sheets import OPENING_ROWS, Grid
 
 _MOST_COLUMNS = 200
+Prices = tuple[list[complex], list[str]]  # with notes on how they were read
 
 
 def _is_price(heading: str | None) -> bool:
@@ -34,12 +44,12 @@ def link_order(labels: Sequence[str], links: Sequence[str]) -> list[int] | None:
     return next(filter(None, (positions(names, labels) for names in (links, *counts))), None)
 
 
-def _require_positional(labels: Sequence[str], links: Sequence[str]) -> None:
+def _require_positional(labels: Sequence[str], links: Sequence[str], remedy: str = "") -> None:
     """Labels that match no link can be passed over only if the network has no names to match them to."""
     if len(set(labels)) < len(labels):
         raise InputError("two prices have the same label")
     if not _only_numbered(links) or are_ids(labels):
-        raise InputError(unknown("link", min(set(labels) - set(links)), links))
+        raise InputError(unknown("link", min(set(labels) - set(links)), links) + remedy)
 
 
 def _require_meant_for_all(labels: Sequence[str | None], links: Sequence[str]) -> None:
@@ -78,12 +88,15 @@ def _price_column(columns: list[Column], links: Sequence[str], wanted: str | Non
             raise InputError(unknown("column", wanted, headings) if headings else f"no column is headed '{wanted}'")
     elif not (named := [column for column in columns if _is_price(column.heading) and column.may_be_data]):
         named = [column for column in columns if column.may_be_data]
-        # Of several columns of numbers, all but the last may be explained as naming the links.
-        if all(link_order(column.cells, links) or is_count(column.cells) for column in named[:-1]):
+        # Of several columns of numbers, all but the last may be explained as naming the links, until labels have.
+        labelled = (column.at for column in columns if column.role is Role.LABELS and link_order(column.cells, links))
+        end = next(labelled, _MOST_COLUMNS)
+        numbering = [c for c in named if c.at < end and (link_order(c.cells, links) or is_count(c.cells))]
+        if all(column in numbering for column in named[:-1]):
             named = named[-1:]
         else:
-            named = [column for column in named if not link_order(column.cells, links)]
-        if len(named) == 2 and named[0].role is Role.WHOLE_NUMBERS and len(columns) == 2:
+            named = [column for column in named if column not in numbering]
+        if len(named) == 2 and named[0].role is Role.WHOLE_NUMBERS and len(columns) == 2 and not headings:
             _require_positional(named[0].cells, links)
     if len(named) != 1:
         choices = f": {', '.join(headings)}" if headings else ", after giving the table a header"
@@ -91,13 +104,20 @@ def _price_column(columns: list[Column], links: Sequence[str], wanted: str | Non
     return named[0]
 
 
-def _row_order(others: list[Column], price: Column, links: Sequence[str]) -> list[int]:
+def _is_aside(column: Column, links: Sequence[str]) -> bool:
+    """Its heading says that it does not number the links."""
+    said = any(words.fullmatch(column.heading or "") for words in (MEASURE_HEADING, NOTES_HEADING))
+    return said and not has_text(set(column.cells) & set(links))
+
+
+def _naming_column(others: list[Column], price: Column, links: Sequence[str]) -> Match | None:
     """Every other column names the links, is a measure or a note, or stops the reading."""
+    others = [column for column in others if not _is_aside(column, links)]
     remedy = "head the right column 'link', or remove the other"
     by_name = [column for column in others if has_text(links) and positions(links, column.cells)]
     match = match_rows(by_name or others, lambda column: link_order(column.cells, links), remedy)
     if match and (by_name or match.column.role is Role.LABELS):
-        return match.order
+        return match
     if match and match.column.role is Role.WHOLE_NUMBERS and match.order != sorted(match.order):
         leads = match.column is others[0] and match.column.at < price.at
         if not leads and not any(column.role is Role.COUNTER for column in others):
@@ -110,11 +130,26 @@ def _row_order(others: list[Column], price: Column, links: Sequence[str]) -> lis
         placed_to_name = column.at < price.at and column.role is Role.LABELS
         stands_first = column is others[0] and column.at < price.at and not match and all(map(is_whole, column.cells))
         if said_to_name or names_some or placed_to_name or stands_first:
-            _require_positional(column.cells, links)
-    return match.order if match else list(range(len(links)))
+            _require_positional(column.cells, links, f"; if {column} does not name the links, head it 'notes'")
+    return match
 
 
-def _read_column(frame: Frame, links: Sequence[str], numbers: Numbers, wanted: str | None) -> list[complex]:
+def _notes(others: list[Column], price: Column, match: Match | None) -> list[str]:
+    """What was decided by looks, and not by a heading or by the links' names."""
+    notes = []
+    if not _is_price(price.heading) and any(column.may_be_data for column in others):
+        notes.append(f"The prices are {price}.")
+    if match and match.column.role is Role.LABELS:
+        return notes
+    unused = [column for column in others if column.role is not Role.COUNTER and not (match and column is match.column)]
+    if match and match.order != sorted(match.order):
+        notes.append(f"The prices were matched to the links by the numbers in {match.column}.")
+    elif unused:
+        notes.append(f"The prices were taken in the order of the rows, passing over {', '.join(map(str, unused))}.")
+    return notes
+
+
+def _read_column(frame: Frame, links: Sequence[str], numbers: Numbers, wanted: str | None) -> Prices:
     if frame.width > _MOST_COLUMNS:
         raise InputError(f"expected a row or a column of prices, but the table is {len(frame.rows)} x {frame.width}")
     columns = [column for at in range(frame.width) if (column := frame.column(at)).role is not Role.EMPTY]
@@ -130,8 +165,9 @@ def _read_column(frame: Frame, links: Sequence[str], numbers: Numbers, wanted: s
     if len(prices) == 1:
         _require_meant_for_all([price.heading, *(c.cells[0] for c in others if c.role is not Role.NUMBERS)], links)
     if len(prices) != len(links) or len(links) == 1 == len(columns):
-        return prices
-    return [prices[at] for at in _row_order(others, price, links)]
+        return prices, []
+    match = _naming_column(others, price, links)
+    return [prices[at] for at in match.order] if match else prices, _notes(others, price, match)
 
 
 def _first_row_is_header(outline: Outline, headed: Frame, links: Sequence[str], wanted: str | None) -> bool:
@@ -172,7 +208,7 @@ def _require_commas_to_separate(frame: Frame) -> None:
         )
 
 
-def read_per_link(sheet: Sheet, links: Sequence[str], column: str | None, decimal: str | None) -> list[complex]:
+def read_per_link(sheet: Sheet, links: Sequence[str], column: str | None, decimal: str | None) -> Prices:
     """The prices in the order of `links`; or as they stand, if there are not as many."""
     grid = Grid(itertools.islice(sheet.rows, MAX_CELLS + 2 * OPENING_ROWS))
     numbers = Numbers(decimal, False, sheet.separator == ";")
@@ -184,5 +220,6 @@ def read_per_link(sheet: Sheet, links: Sequence[str], column: str | None, decima
         if sheet.separator == "," and not decimal:
             _require_commas_to_separate(frame)
         if not column and (columns := _row_of_prices(frame, links)):
-            return _read_row(frame, columns, links, numbers)
-        return _read_column(frame, links, numbers, column)
+            return _read_row(frame, columns, links, numbers), outline.notes
+        prices, notes = _read_column(frame, links, numbers, column)
+    return prices, outline.notes + notes

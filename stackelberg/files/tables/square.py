@@ -13,6 +13,7 @@ from stackelberg.files.tables.labels import (
     SUMMARY,
     are_ids,
     is_count,
+    is_shuffled_count,
     is_whole,
     link_name,
     positions,
@@ -87,6 +88,15 @@ def _require_no_lost_link(square: Square) -> None:
             raise InputError(f"row {frame.grid.lines[row]}: '{name}' has a row and a column, but no gains in them")
 
 
+def _starts_with_whole_gains(frame: Frame, data: range) -> bool:
+    """With no labels at the side, a first link called cell or k looks like a column of ids, but for its numbers."""
+    if data.start != 0 or not frame.heading(0):
+        return False
+    cells = frame.column(0).cells
+    as_labels = is_shuffled_count(cells) or _stand_out(cells, frame, data[1:]) or set(cells) & set(frame.header or ())
+    return are_ids(cells) and not as_labels
+
+
 def _square(frame: Frame, declared: bool) -> Square:
     """The reading of this frame as a square table. Unless labels are `declared`, numbers must look like them."""
     right = frame.trailing()
@@ -95,7 +105,8 @@ def _square(frame: Frame, declared: bool) -> Square:
     side = frame.leading()
     sure = len(side)
     data = range(end - len(frame.rows), end)
-    if len(data) < 2 or not sure <= data.start <= sure + OPENING_ROWS or not frame.column(data.start).may_be_data:
+    fits = sure <= data.start <= sure + OPENING_ROWS and frame.column(data.start).may_be_data
+    if len(data) < 2 or not (fits or _starts_with_whole_gains(frame, data)):
         raise _wrong_shape(frame, side, end)
     left = [column for at in range(data.start) if (column := frame.column(at)).role is not Role.EMPTY]
     for column in left:

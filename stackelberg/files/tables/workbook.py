@@ -18,12 +18,20 @@ from stackelberg.files.tables.cells import UNCALCULATED, Row, Sheet, make_row, u
 
 _CHUNK_BYTES = 2**14
 _SHORTEST_PADDED_NUMBER = 17  # Excel writes 1.1 as 1.1000000000000001
+_TRUE = ("1", "true")
+_XLSXWRITER_CALC_ID = "124519"
 
 
 def _text(string: Element) -> str:
     """Plain or formatted text, without its phonetic hints."""
     parts = [*string.iterfind("{*}t"), *string.iterfind("{*}r/{*}t")]
     return unbroken("".join(part.text or "" for part in parts).replace("_x000D_", "\r").replace("_x005F_", "_"))
+
+
+def _awaits_calculation(settings: Element) -> bool:
+    """Libraries that cannot calculate store 0 for each formula, and ask for a calculation unless it is manual."""
+    manual = settings.get("calcMode") == "manual" and settings.get("calcId") == _XLSXWRITER_CALC_ID
+    return manual or settings.get("fullCalcOnLoad") in _TRUE
 
 
 @functools.cache
@@ -36,18 +44,20 @@ def _column_number(letters: str) -> int:
 class _Book:
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
-        main = next(target for kind, target in self._parts("").values() if kind == "officeDocument")
+        main = dict(self._parts("").values()).get("officeDocument", "xl/workbook.xml")
         book, parts = self._xml(main), self._parts(main)
         by_kind = dict(parts.values())
         self.sheets = {}
         for sheet in book.iterfind("{*}sheets/{*}sheet"):
-            kind, target = parts[next(value for key, value in sheet.items() if key.endswith("}id"))]
-            if kind == "worksheet":
-                self.sheets[sheet.attrib["name"]] = target
+            name, link = sheet.attrib["name"], next((at for key, at in sheet.items() if key.endswith("}id")), "")
+            if link and link not in parts:  # an old macro module has no link
+                raise InputError(f"sheet '{name}' is missing; the workbook is damaged")
+            if link and parts[link][0] == "worksheet":
+                self.sheets[name] = parts[link][1]
         self._strings = list(map(_text, self._xml(by_kind["sharedStrings"]))) if "sharedStrings" in by_kind else []
         self._date_styles = self._styles_of_dates(self._xml(by_kind["styles"])) if "styles" in by_kind else set()
-        # Libraries that cannot calculate store 0 for each formula, and ask for this.
-        self._awaits_calculation = any(c.get("fullCalcOnLoad") in ("1", "true") for c in book.iterfind("{*}calcPr"))
+        self._counts_from_1904 = any(each.get("date1904") in _TRUE for each in book.iterfind("{*}workbookPr"))
+        self._awaits_calculation = any(map(_awaits_calculation, book.iterfind("{*}calcPr")))
 
     def _xml(self, name: str) -> Element:
         return ElementTree.fromstring(self._archive.read(name))
@@ -55,8 +65,10 @@ class _Book:
     def _parts(self, owner: str) -> dict[str, tuple[str, str]]:
         """The kind and the place in the archive of each part that `owner` refers to."""
         folder, name = posixpath.split(owner)
-        parts = {}
-        for link in self._xml(posixpath.join(folder, "_rels", f"{name}.rels")):
+        parts: dict[str, tuple[str, str]] = {}
+        if (links := posixpath.join(folder, "_rels", f"{name}.rels")) not in self._archive.namelist():
+            return parts
+        for link in self._xml(links):
             target = posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/")
             if target in self._archive.namelist():
                 parts[link.attrib["Id"]] = (posixpath.basename(link.attrib["Type"]), target)
@@ -71,6 +83,14 @@ class _Book:
         formats = (codes.get(style.get("numFmtId", "0")) for style in styles.iterfind("{*}cellXfs/{*}xf"))
         return {str(number) for number, code in enumerate(formats) if is_date_format(code)}
 
+    def _date(self, days: float) -> str:
+        from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
+
+        try:
+            return str(from_excel(days, MAC_EPOCH if self._counts_from_1904 else WINDOWS_EPOCH))
+        except (OverflowError, ValueError):
+            return "#VALUE!"
+
     def _cell(self, cell: Element, namespace: str, line: int) -> str:
         kind, value = cell.get("t", "n"), cell.findtext(namespace + "v") or ""
         is_bare_value = value and len(cell) == 1
@@ -83,12 +103,14 @@ class _Book:
         if kind == "inlineStr":
             return "".join(map(_text, cell.iterfind(namespace + "is")))
         if kind == "n" and value:
-            if cell.get("s") in self._date_styles:  # as when a spreadsheet takes a typed 1.5 for the first of May
-                return f"a date, stored as {value}"
+            if cell.get("s", "0") in self._date_styles:  # as when a spreadsheet takes a typed 1.5 for the first of May
+                return self._date(float(value))
             return repr(float(value)) if len(value) >= _SHORTEST_PADDED_NUMBER and "." in value else value
         if kind == "s" and value:
             return self._strings[int(value)]
-        return str(value == "1") if kind == "b" else unbroken(value)
+        if kind == "d":
+            return value.replace("T", " ")
+        return str(value in _TRUE) if kind == "b" and value else unbroken(value)
 
     def _row_elements(self, sheet: str) -> Iterator[Element]:
         """Take whole rows off the tree as it grows, which is much faster than to hear of each element by iterparse."""
@@ -107,7 +129,9 @@ class _Book:
     def rows(self, sheet: str) -> Iterator[Row]:
         line = 0
         for element in self._row_elements(sheet):
-            namespace, line = element.tag.removesuffix("row"), int(element.get("r", line + 1))
+            namespace, above, line = element.tag.removesuffix("row"), line, int(float(element.get("r", line + 1)))
+            if line <= above:
+                raise InputError(f"row {line} is out of order; the workbook is damaged")
             cells: list[str] = []
             for cell in element.findall(namespace + "c"):
                 if (place := cell.get("r")) and (gap := _column_number(place.rstrip("0123456789")) - len(cells)):

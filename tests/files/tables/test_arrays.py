@@ -30,8 +30,29 @@ def test_structs(tmp_path, write):
     with pytest.raises(sb.InputError, match=r"variable: site\.radio\.paths"):
         sb.load(path, variable="site")
     write(path := tmp_path / "b.mat", {"fading": DB + 1, "site": {"paths": DB}})
-    with pytest.raises(sb.InputError, match=r"variable: fading, site\.paths"):
+    assert same(sb.load(path, variable="site.paths"))
+    write(path := tmp_path / "c.mat", {"site": {"fading": DB + 1, "paths": DB}})
+    with pytest.raises(sb.InputError, match=r"variable: site\.fading, site\.paths"):
         sb.load(path)
+
+
+@pytest.mark.parametrize(
+    ("write", "other"), [(savemat, {"R": DB + 1}), *((write, cells(DB + 1, DB + 2)) for write in MATLAB)]
+)
+def test_a_plain_array_outranks_an_enclosed_one_with_a_note(tmp_path, write, other):
+    write(path := tmp_path / "a.mat", {"extra": other, "H": DB})
+    assert same(scenario := sb.load(path)) and "'H' was read, and not 'extra" in " ".join(scenario.notes)
+
+
+def test_prices_beside_a_struct(tmp_path):
+    scenario, path = sb.generate(cells=2), tmp_path / "p.mat"
+    savemat(path, {"mu": [5.0, 6.0], "setup": {"x": [1.0, 2.0]}})
+    result = sb.verify(scenario, path)
+    assert result.prices.tolist() == [5, 6] and "'mu' was read, and not 'setup.x'" in " ".join(result.notes)
+    for content in ({"mu": [5.0, 6.0], "setup": {"price": [1.0, 2.0]}}, {"mu": 5.0, "setup": {"x": [1.0, 2.0]}}):
+        savemat(path, content)
+        with pytest.raises(sb.InputError, match="choose one with variable: mu, setup"):
+            sb.verify(scenario, path)
 
 
 @pytest.mark.parametrize("write", MATLAB)

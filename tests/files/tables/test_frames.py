@@ -46,6 +46,16 @@ def test_whole_numbers_are_data_unless_they_stand_out(tmp_path):
         assert loaded(tmp_path, text, gain_kind="loss").network.gains[0, :2] == pytest.approx([1e-6, 1e-9], abs=0)
 
 
+@pytest.mark.parametrize("name", ["cell", "k", "index", "notes"])
+def test_a_link_may_be_named_like_a_heading(tmp_path, name):
+    losses = np.array([[60, 90, 95], [91, 50, 80], [96, 81, 55]])
+    for names in ([name, "a", "b"], ["a", "b", name]):
+        table = pd.DataFrame(losses, names, names)
+        bare = [] if name == "notes" else [table.to_csv(index=False)]
+        for text in [table.to_csv(), table.reset_index(names="link").to_csv(), *bare]:
+            assert same(loaded(tmp_path, text, gain_kind="loss"), 10 ** (-losses / 10))
+
+
 def test_what_is_left_out_is_noted(tmp_path):
     pivot = FINITE.stack().rename_axis(["tx", "rx"]).rename("g").reset_index()
     pivot = pivot.pivot_table("g", "tx", "rx", margins=True, sort=False).assign(remarks="fine")
@@ -64,6 +74,10 @@ def test_what_is_left_out_is_noted(tmp_path):
         (NAMED.assign(noise=-95).to_csv(), {}, "'noise' heads a column, but no row"),
         (NAMED.assign(attic="-").to_csv() + "\nattic,-,-,-,-\n", {}, "'attic' has a row and a column, but no gains"),
         (pd.DataFrame(DB, [2, 0, 1], NAMES).to_csv(), {}, "rows were reordered"),
+        (pd.DataFrame(DB)[[0, 2, 1]].to_csv(index=False), {}, "columns were reordered"),
+        (pd.DataFrame(DB, NAMES)[[0, 2, 1]].to_csv(), {}, "columns were reordered"),
+        ("cell,a,b\n11,-60,-90\n12,-91,-50\n13,-92,-93\n", {}, "but it is 3 x 2"),
+        ("cell,a,b\n2,60,90\n1,91,50\n3,92,93\n", {"gain_kind": "loss"}, "but it is 3 x 2"),
         (pd.DataFrame(DB).iloc[[2, 0, 1]].to_csv(), {}, "set macro_link"),
         (pd.DataFrame(DB).iloc[[0, 2, 1]].reset_index(names="flat").to_csv(), {}, "disagree; set index"),
         (",Transmitter\n" + NAMED.to_csv(), {}, "set rows"),
@@ -97,6 +111,10 @@ def prices(tmp_path, text, labels=None):
         "cell,price\nFBS3,7\nFBS1,5\nFBS2,6\n",
         "price,link\n7,3\n5,1\n6,2\n18,Total\n",
         "3,1,2\n7,5,6\n",
+        ",rank,price\n2,1,7\n0,2,5\n1,3,6\n",
+        "rank,price\n3,5\n1,6\n2,7\n",
+        "price,rounds\n5,3\n6,1\n7,2\n",
+        "price,users\n5,4\n6,9\n7,2\n",
     ],
 )
 def test_sorted_prices_find_their_links(tmp_path, text):
@@ -106,8 +124,11 @@ def test_sorted_prices_find_their_links(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (",rank,price\n2,1,7\n0,2,5\n1,3,6\n", "may each name the links, but disagree"),
-        ("price,rounds\n5,3\n6,1\n7,2\n", "may name the links, or be a measure"),
+        (",flat,price\n2,1,7\n0,2,5\n1,3,6\n", "may each name the links, but disagree"),
+        ("price,flat\n5,3\n6,1\n7,2\n", "may name the links, or be a measure"),
+        ("link,mu,power\n1,3,0.1\n2,1,0.2\n3,2,0.3\n", "choose the column of prices"),
+        ("FBS1,30,0.1\nFBS2,10,0.2\nFBS3,20,0.3\n", "choose the column of prices"),
+        ("mu,power\n30,0.1\n10,0.2\n20,0.3\n", "choose the column of prices"),
         ("lambda,power\n5.5,0.1\n6.5,0.2\n7.5,0.3\n", "choose the column of prices with variable: lambda, power"),
         ("link,price,\n1,5.5,0.1\n2,6.5,0.2\n3,7.5,0.3\n", "give each column a heading"),
         ("price,link,\n7.5,3,0\n5.5,1,1\n6.5,2,2\n", "disagree"),
@@ -118,6 +139,21 @@ def test_sorted_prices_find_their_links(tmp_path, text):
 def test_prices_with_two_readings_are_refused(tmp_path, text, cause):
     with pytest.raises(sb.InputError, match=cause):
         prices(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("flat,price\n3,7\n1,5\n2,6\n", "by the numbers in column 1 ('flat')"),
+        ("price,owner\n5,x\n6,y\n7,z\n", "in the order of the rows, passing over column 2 ('owner')"),
+        ("notes,price\nx,5\ny,6\nz,7\n", "passing over column 1 ('notes')"),
+        ("link,price\na,5\nb,6\nc,7\nTotal,18\n", "Row 5 is a summary"),
+    ],
+)
+def test_how_prices_were_matched_is_noted(tmp_path, text, note):
+    (tmp_path / "p.csv").write_text(text)
+    result = sb.verify(sb.Network(1e-6 * np.eye(4) + 1e-12, labels=["m", "a", "b", "c"]), tmp_path / "p.csv")
+    assert result.prices.tolist() == [5, 6, 7] and note in " ".join(result.notes)
 
 
 @pytest.mark.parametrize("names", [["=a", "-b", "@c"], ["#a", "%b", "Total"], ["+1x", "1.5", "two\nlines"]])

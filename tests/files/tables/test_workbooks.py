@@ -1,4 +1,5 @@
 import datetime
+import re
 import zipfile
 
 import openpyxl
@@ -6,6 +7,7 @@ import pandas as pd
 import pytest
 
 import stackelberg as sb
+from stackelberg.files.tables.workbook import read_workbook
 from tests.files.test_gains import LONG, NAMED, same
 
 ROWS = [[-60, -90, -91], [-92, -50, -93], [-94, -95, -55]]
@@ -22,15 +24,20 @@ def write(path, *sheets):
     return path
 
 
-def with_stored_value(path, value):
+def edited(path, *changes):
     with zipfile.ZipFile(path) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
     with zipfile.ZipFile(path, "w") as archive:
         for name, part in parts.items():
-            for empty in (b"</f><v />", b"</f><v/>", b"</f><v></v>"):
-                part = part.replace(empty, b"</f><v>%d</v>" % value)
+            for pattern, replacement in changes:
+                part = re.sub(pattern.encode(), replacement.encode(), part, flags=re.DOTALL)
             archive.writestr(name, part)
+    assert not changes or any(re.search(changes[0][0].encode(), part) for part in parts.values())
     return path
+
+
+def with_stored_value(path, value):
+    return edited(path, ("</f><v( ?/>|></v>)", f"</f><v>{value}</v>"))
 
 
 @pytest.mark.parametrize(
@@ -41,7 +48,10 @@ def with_stored_value(path, value):
         ([[[None, "=A2", "b"], ["a", -60, -90], ["b", -91, -50]]], "cell B1 holds a formula"),
         ([[["tx", "rx", "gain"], ["a", "a", "=1"]]], "cell C2 holds a formula"),
         ([ROWS, [["=Sheet1!A1-3"] * 3] * 3], "choose one with variable: Sheet1, Sheet2"),
-        ([[ROWS[0], [-92, datetime.date(2026, 5, 1), -93], ROWS[2]]], "row 2, column 2: 'a date"),
+        (
+            [[ROWS[0], [-92, datetime.date(2026, 5, 1), -93], ROWS[2]]],
+            "row 2, column 2: '2026-05-01 00:00:00' is not a number",
+        ),
         ([[ROWS[0], [-92, True, -93], ROWS[2]]], "row 2, column 2: 'True'"),
     ],
 )
@@ -63,14 +73,47 @@ def test_a_formula_gives_its_stored_value_unless_that_is_a_stand_in(tmp_path):
     assert same(sb.load(write(tmp_path / "c.xlsx", unused)), expected)
 
 
-def test_a_sheet_that_breaks_off_is_refused(tmp_path):
-    with zipfile.ZipFile(path := write(tmp_path / "a.xlsx", ROWS)) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, part in parts.items():
-            archive.writestr(name, part.partition(b"55</v>")[0])
-    with pytest.raises(sb.InputError, match="cannot be read as an Excel workbook"):
-        sb.load(path)
+def test_a_stand_in_is_refused_in_a_workbook_that_is_calculated_by_hand(tmp_path):
+    path = with_stored_value(write(tmp_path / "a.xlsx", FORMULA), 0)
+    with pytest.raises(sb.InputError, match="cell C2 holds a formula"):
+        sb.load(edited(path, ("<calcPr[^>]*>", '<calcPr calcId="124519" calcMode="manual" calcOnSave="0"/>')))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (("55</v>.*", ""), "cannot be read as an Excel workbook"),
+        (('(<row r="1".*?</row>)(<row r="2".*?</row>)', r"\2\1"), "row 1 is out of order"),
+        (('r="C2"', 'r="A2"'), "cell A2 is out of order"),
+        (("sheet2.xml", "lost.xml"), "sheet 'Sheet1' is missing"),
+    ],
+)
+def test_a_damaged_workbook_is_refused(tmp_path, change, cause):
+    with pytest.raises(sb.InputError, match=cause):
+        sb.load(edited(write(tmp_path / "a.xlsx", ROWS), change))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        [],
+        [("<workbookPr ?/", '<workbookPr date1904="1"/')],
+        [(r' r="\d+"', "")],
+        [(r'<row r="(\d+)"', r'<row r="\1.0"')],
+        [("<t>two words</t>", "<r><t>two</t></r><r><t> words</t></r><rPh sb='0' eb='1'><t>hint</t></rPh>")],
+        [('t="n"><v>46143</v>', 't="d"><v>2026-05-01T00:00:00</v>')],
+        [('t="b"><v>1</v>', 't="b">')],
+        [("</sheets>", '<sheet name="Module1" sheetId="9" state="veryHidden" r:id=""/></sheets>')],
+    ],
+    ids=str,
+)
+@pytest.mark.filterwarnings("ignore:File contains an invalid specification")
+def test_cells_read_as_in_openpyxl(tmp_path, changes):
+    rows = [["two words", None, 1.25, -3], [datetime.datetime(2026, 5, 1), True, "#DIV/0!", datetime.time(12, 30)]]
+    path = edited(write(tmp_path / "a.xlsx", rows), *changes)
+    theirs = openpyxl.load_workbook(path, data_only=True)["Sheet1"].values
+    expected = [["" if cell is None else str(cell) for cell in row] for row in theirs]
+    assert [row.cells for row in read_workbook(path, None).rows] == expected
 
 
 def test_pandas_merged_cells(tmp_path):

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,14 @@ from stackelberg.files.tables.arrays.stored import Shape, Stored
 
 _SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".he5")
 Test = Callable[[str, Shape], bool]
+
+
+class Found(NamedTuple):
+    """`notes` name the arrays that would have done as well."""
+
+    name: str
+    stored: Stored
+    notes: list[str]
 
 
 def holds_arrays(path: Path) -> bool:
@@ -45,14 +53,27 @@ def _contents(path: Path, suffix: str, variable: str | None, _version: tuple[int
     return matlab_arrays(path, variable) if suffix == ".mat" and not h5py.is_hdf5(path) else hdf5_arrays(path)
 
 
-def _only_candidate(arrays: dict[str, Stored], tests: tuple[Test, ...]) -> str:
+def list_arrays(path: Path, variable: str | None) -> dict[str, Stored]:
+    with reading(path, f"a {path.suffix} file"), warnings.catch_warnings(action="ignore"):
+        return _contents(path.resolve(), path.suffix.lower(), variable, version_of(path))
+
+
+def several_arrays(names: list[str]) -> InputError:
+    return InputError(f"it holds several arrays; choose one with variable: {', '.join(names[:12])}")
+
+
+def _only_candidate(arrays: dict[str, Stored], tests: tuple[Test, ...]) -> tuple[str, list[str]]:
     first_names = {id(array): name for name, array in reversed(arrays.items())}  # links give one array several
     names = [name for name in arrays if first_names[id(arrays[name])] == name]
     passing = ([name for name in names if test(name, arrays[name].shape)] for test in tests)
     candidates = next(filter(None, passing), names)
-    if len(candidates) > 1:
-        raise InputError(f"it holds several arrays; choose one with variable: {', '.join(candidates[:12])}")
-    return candidates[0]
+    if len(candidates) == 1:
+        return candidates[0], []
+    plain = [name for name in candidates if not arrays[name].enclosed]
+    if len(plain) != 1:
+        raise several_arrays(candidates)
+    others = ", ".join([f"'{name}'" for name in candidates if name not in plain][:12])
+    return plain[0], [f"'{plain[0]}' was read, and not {others}; set variable to choose another."]
 
 
 def _named(arrays: dict[str, Stored], variable: str) -> str:
@@ -67,19 +88,17 @@ def _named(arrays: dict[str, Stored], variable: str) -> str:
     raise InputError(unknown("variable", variable, arrays))
 
 
-def find_array(path: Path, variable: str | None, *tests: Test) -> tuple[str, Stored]:
+def find_array(path: Path, variable: str | None, *tests: Test) -> Found:
     """The array named, or else the only one that passes the first of `tests` that any passes."""
-    with reading(path, f"a {path.suffix} file"), warnings.catch_warnings(action="ignore"):
-        arrays = _contents(path.resolve(), path.suffix.lower(), variable, version_of(path))
-    if not arrays:
+    if not (arrays := list_arrays(path, variable)):
         raise InputError("it holds no numeric array; text and objects, such as MATLAB's tables, are not read")
-    name = _only_candidate(arrays, tests) if variable is None else _named(arrays, variable)
+    name, notes = _only_candidate(arrays, tests) if variable is None else (_named(arrays, variable), [])
     entries = max(math.prod(part.shape) for part in arrays[name].parts or [arrays[name]])
     if entries > MAX_ARRAY_ENTRIES:
         raise InputError(f"'{name}' has {entries:,} entries; the limit is {MAX_ARRAY_ENTRIES:,}")
     if not entries:
         raise InputError(f"'{name}' is empty")
-    return name, arrays[name]
+    return Found(name, arrays[name], notes)
 
 
 def read_array(path: Path, stored: Stored, at: Any = Ellipsis) -> Any:

@@ -27,7 +27,7 @@ def _variables(path: Path) -> list[tuple[str, Shape, str]]:
 def _node(value: Any) -> Node:
     """From what SciPy loaded. Its objects and function handles are subclasses of ndarray."""
     if hasattr(value, "toarray"):
-        return Stored(value.shape, lambda at: value.toarray()[at], sparse=True)
+        return Stored(value.shape, lambda at: value.toarray()[at], sparse=True, enclosed=True)
     if type(value) is not np.ndarray:
         return None
     if value.dtype.names:
@@ -35,7 +35,7 @@ def _node(value: Any) -> Node:
         return structs[0] if len(structs) == 1 else structs
     if value.dtype.kind == "O":
         return [_node(each) for each in value.ravel("F")]
-    return Stored(value.shape, value.__getitem__) if value.dtype.kind in "iufc" else None
+    return Stored(value.shape, value.__getitem__, enclosed=True) if value.dtype.kind in "iufc" else None
 
 
 def matlab_arrays(path: Path, wanted: str | None) -> dict[str, Stored]:

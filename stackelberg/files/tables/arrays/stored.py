@@ -16,6 +16,7 @@ class Stored(NamedTuple):
     read: Callable[[Any], Any]
     sparse: bool = False
     parts: tuple["Stored", ...] = ()
+    enclosed: bool = False  # in a cell, or in a struct before v7.3; it gives way to an array that is not
 
 
 # An array, a struct or group, a cell or struct array, or something that holds no numbers.
@@ -34,7 +35,7 @@ def _stack(parts: list[Stored]) -> Stored | None:
     if len(shapes) > 1 and not all(len(shape) == 2 and shape[0] == shape[1] > 1 for shape in shapes):
         return None
     shape, sparse = (len(parts), *parts[0].shape), any(part.sparse for part in parts)
-    return Stored(shape, lambda at: np.stack([part.read(...) for part in parts])[at], sparse, tuple(parts))
+    return Stored(shape, lambda at: np.stack([part.read(...) for part in parts])[at], sparse, tuple(parts), True)
 
 
 def named_arrays(node: Node, joint: str, name: str = "") -> dict[str, Stored]:
@@ -52,5 +53,6 @@ def named_arrays(node: Node, joint: str, name: str = "") -> dict[str, Stored]:
         if len(parts) == len(elements) and (stack := _stack(list(parts.values()))):
             found[path] = stack
         else:
-            found |= {f"{name}{{{number}}}{path.removeprefix(name)}": part for number, part in parts.items()}
+            for number, part in parts.items():
+                found[f"{name}{{{number}}}{path.removeprefix(name)}"] = part._replace(enclosed=True)
     return found
