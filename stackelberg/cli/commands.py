@@ -107,6 +107,7 @@ def solve(
     output: flags.Output = None,
     seed: flags.Seed = 0,
     schedule: Annotated[str, Option(help="The learning rates of price-update: default or paper.")] = "default",
+    workers: flags.Workers = None,
     *,
     keys: flags.ScenarioFlags,
     starts: Annotated[int | None, Option(help="MODEL.py: the number of local solves. Default: 12.")] = None,
@@ -126,6 +127,7 @@ def solve(
                 raise InputError(f"--{name} applies only to a Pyomo model, MODEL.py")
             scenario = keys.read(source)
             _check_output(output, Path(method), *_sources(scenario))
+            options["workers"] = workers
             result = stackelberg.solve(scenario, method, schedule=schedule, progress=Ticker().proof, **options)
     _report(result, as_json, output)
 
@@ -141,13 +143,14 @@ def compare(
     as_json: flags.Json = False,
     report: Annotated[Path | None, Option(help="Also write an HTML report, with a map and the revenue curve.")] = None,
     seed: flags.Seed = 0,
+    workers: flags.Workers = None,
     *,
     keys: flags.ScenarioFlags,
 ) -> None:
     """Set every method's accuracy against its cost."""
     from stackelberg.cli.tables import print_comparison
 
-    options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "seed": seed, "report": report}
+    options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "seed": seed, "report": report, "workers": workers}
     with output_diverted():
         scenario = keys.read(source)
         results = stackelberg.compare(scenario, method, solvers=solver or (), progress=Ticker().proof, **options)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 Source = Annotated[Path | None, Argument(help="A scenario or a gain table. Default: the paper's six-cell network.")]
 Gap = Annotated[float, Option(help="The relative gap at which an answer counts as optimal.")]
 TimeLimit = Annotated[float, Option(help="Seconds after which the best answer so far is returned.")]
+Workers = Annotated[int | None, Option(help="Threads for a long proof of per-user prices. Default: one per core.")]
 Seed = Annotated[int, Option(help="Seed for the methods that draw random numbers.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
 Output = Annotated[Path | None, Option("--output", "-o", help="Also write the result: JSON, or a table if .csv.")]

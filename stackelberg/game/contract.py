@@ -20,6 +20,7 @@ class Options:
     seed: int
     schedule: str
     progress: Progress
+    workers: int | None = 1  # the threads of one search; None is one per core
 
     def within(self, share: float) -> "Options":
         """The same options for a step that may use this share of the time left."""

@@ -15,6 +15,7 @@ class Goal(NamedTuple):
     gap: float
     deadline: Deadline
     report: Callable[[float, float], None]
+    workers: int | None = 1
 
     def cutoff(self, revenue: float) -> float:
         """A bound at or below this closes the gap, with room for the rounding of the final prices."""
@@ -40,4 +41,5 @@ def goal_for(problem: Problem, options: Options) -> Goal:
         raise MethodFailure("the proof holds only for the paper's utility")
     if problem.budget == 0:
         return Goal(options.gap, Deadline(0), options.progress)
-    return Goal(max(options.gap, 4 * problem.budget_error / problem.budget), options.deadline, options.progress)
+    gap = max(options.gap, 4 * problem.budget_error / problem.budget)
+    return Goal(gap, options.deadline, options.progress, options.workers)

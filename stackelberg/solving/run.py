@@ -22,13 +22,20 @@ def scenario_or_default(subject: Scenario | Network | None) -> Scenario:
 
 
 def make_options(
-    gap: float, time_limit: float, seed: int = 0, schedule: str = "default", progress: Progress | None = None
+    gap: float,
+    time_limit: float,
+    seed: int = 0,
+    schedule: str = "default",
+    progress: Progress | None = None,
+    workers: int | None = 1,
 ) -> Options:
     require_number("gap", gap, 1e-9, 1)
     require_number("time_limit", time_limit, 0)
     require_whole("seed", seed, 0)
     require_choice("schedule", schedule, SCHEDULES)
-    return Options(float(gap), _clock.Deadline(time_limit), int(seed), schedule, progress or (lambda *_: None))
+    if workers is not None:
+        require_whole("workers", workers, 1, 1024)
+    return Options(float(gap), _clock.Deadline(time_limit), int(seed), schedule, progress or (lambda *_: None), workers)
 
 
 def unanswered(scenario: Scenario, method: str, status: str, message: str, seconds: float = 0.0) -> Result:
@@ -73,17 +80,19 @@ def solve(
     seed: int = 0,
     schedule: str = "default",
     progress: Progress | None = None,
+    workers: int | None = None,
 ) -> Result:
     """Find prices and verify them. With no scenario, the paper's six-cell network is used.
 
     `method` is a built-in method's name, a plug-in file, or a function from a scenario to prices.
     At `time_limit` seconds or Ctrl-C, a built-in method returns the best that it has.
     `seed` and `schedule` steer learning. `progress(revenue, upper_bound)` is called as a proof advances.
+    A long proof of per-user prices runs on `workers` threads: by default, one per core.
     """
     scenario, chosen = scenario_or_default(scenario), find_method(method)
     problem = pose(scenario)
     require_workable([chosen.name], problem)
-    options = make_options(gap, time_limit, seed, schedule, progress)
+    options = make_options(gap, time_limit, seed, schedule, progress, workers)
     with options.deadline.ending_on_interrupt() if chosen.built_in else contextlib.nullcontext():
         result = run_method(problem, chosen, options)
     return dataclasses.replace(result, interrupted=True) if options.deadline.interrupted else result

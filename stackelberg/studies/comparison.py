@@ -77,6 +77,7 @@ def compare(
     seed: int = 0,
     report: PathLike | None = None,
     progress: Progress | None = None,
+    workers: int | None = None,
 ) -> list[Result]:
     """Run `exact`, then `methods` (by default all that apply), then `solvers`, and score each against `exact`.
 
@@ -99,7 +100,8 @@ def compare(
         require_writable(Path(report), [*origin_of(scenario).sources, *(spec for spec in specs if not callable(spec))])
     results: list[Result] = []
     for spec in specs:
-        results.append(solve(scenario, spec, gap=gap, time_limit=time_limit, seed=seed, progress=progress))
+        result = solve(scenario, spec, gap=gap, time_limit=time_limit, seed=seed, progress=progress, workers=workers)
+        results.append(result)
         if results[-1].interrupted:
             break
     results[0] = _cross_checked(problem, dataclasses.replace(results[0], notes=(*results[0].notes, *skipped)))
