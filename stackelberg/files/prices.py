@@ -9,6 +9,7 @@ from stackelberg._errors import InputError, require_choice, unknown
 from stackelberg.files.access import located
 from stackelberg.files.results import read_json, result_from
 from stackelberg.files.tables.arrays.catalogue import find_array, holds_arrays, list_arrays, read_array, several_arrays
+from stackelberg.files.tables.labels import positions
 from stackelberg.files.tables.per_link import read_per_link
 from stackelberg.files.tables.sheets import is_workbook, read_sheet
 from stackelberg.files.tables.workbook import filled_sheets
@@ -60,6 +61,9 @@ def read_prices(path: Path, scenario: Scenario, variable: str | None, decimal: s
                 if variable and variable not in values:
                     raise InputError(unknown("key", variable, values))
                 values = values.get(variable or "prices", values)
+            if isinstance(values, dict) and (order := positions(names, list(values))):
+                listed = list(values.values())
+                values = [listed[at] for at in order]
         elif holds_arrays(path):
             values, notes = _from_array(path, len(names), variable)
         else:

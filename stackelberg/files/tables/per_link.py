@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from stackelberg._errors import InputError, unknown
 from stackelberg._limits import MAX_CELLS
-from stackelberg.files.tables.cells import Numbers, Sheet, has_text, is_value, require_calculated, to_number
+from stackelberg.files.tables.cells import Numbers, Row, Sheet, has_text, is_value, require_calculated, to_number
 from stackelberg.files.tables.columns import Column, Match, Role, match_rows
 from stackelberg.files.tables.frame import Frame, Outline
 from stackelberg.files.tables.labels import (
@@ -19,7 +19,7 @@ from stackelberg.files.tables.labels import (
     is_whole,
     positions,
 )
-from stackelberg.files.tables.sheets import OPENING_ROWS, Grid
+from stackelberg.files.tables.sheets import OPENING_ROWS, Grid, peek
 
 _MOST_COLUMNS = 200
 Prices = tuple[list[complex], list[str]]  # with notes on how they were read
@@ -208,10 +208,26 @@ def _require_commas_to_separate(frame: Frame) -> None:
         )
 
 
+def _read_transposed(rows: list[Row], links: Sequence[str], numbers: Numbers) -> Prices | None:
+    """A table that was transposed with its headings has a row headed link and one headed price, among others."""
+    headed = [row for row in rows if len(row.cells) == len(links) + 1 and row.cells[0] not in links]
+    naming = [row for row in headed if LINK_HEADING.fullmatch(row.cells[0])]
+    priced = [row for row in headed if _is_price(row.cells[0])]
+    if len(rows) <= 2 or len(naming) != 1 or len(priced) != 1 or not (order := link_order(naming[0].cells[1:], links)):
+        return None
+    prices = numbers.row(priced[0].line, priced[0].cells[1:], 2)
+    numbers.finish()
+    note = f"The prices are row {priced[0].line}, and their links row {naming[0].line}; other rows were left out."
+    return [prices[at] for at in order], [note]
+
+
 def read_per_link(sheet: Sheet, links: Sequence[str], column: str | None, decimal: str | None) -> Prices:
     """The prices in the order of `links`; or as they stand, if there are not as many."""
-    grid = Grid(itertools.islice(sheet.rows, MAX_CELLS + 2 * OPENING_ROWS))
+    opening, rows = peek(sheet.rows)
     numbers = Numbers(decimal, False, sheet.separator == ";")
+    if not column and (transposed := _read_transposed(opening, links, numbers)):
+        return transposed
+    grid = Grid(itertools.islice(rows, MAX_CELLS + 2 * OPENING_ROWS))
     with grid.blaming_formulas():
         outline = Outline(grid, links)
         frame, headed = outline.first_row_as_data(), outline.first_row_as_header()

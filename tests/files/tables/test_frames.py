@@ -112,6 +112,7 @@ def prices(tmp_path, text, labels=None):
         "price,link\n7,3\n5,1\n6,2\n18,Total\n",
         "3,1,2\n7,5,6\n",
         ",rank,price\n2,1,7\n0,2,5\n1,3,6\n",
+        ",2,0,1\nlink,3,1,2\nprice,7,5,6\npower,0.1,0.2,0.3\n",
         "rank,price\n3,5\n1,6\n2,7\n",
         "price,rounds\n5,3\n6,1\n7,2\n",
         "price,users\n5,4\n6,9\n7,2\n",
@@ -154,6 +155,12 @@ def test_how_prices_were_matched_is_noted(tmp_path, text, note):
     (tmp_path / "p.csv").write_text(text)
     result = sb.verify(sb.Network(1e-6 * np.eye(4) + 1e-12, labels=["m", "a", "b", "c"]), tmp_path / "p.csv")
     assert result.prices.tolist() == [5, 6, 7] and note in " ".join(result.notes)
+
+
+def test_json_prices_may_keep_the_line_break_that_a_table_drops(tmp_path):
+    scenario = loaded(tmp_path, pd.DataFrame(DB, names := ["macro", "a\nb", "c"], names).to_csv())
+    (tmp_path / "p.json").write_text('{"c": 6, "a\\nb": 5}')
+    assert sb.verify(scenario, tmp_path / "p.json").prices.tolist() == [5, 6]
 
 
 @pytest.mark.parametrize("names", [["=a", "-b", "@c"], ["#a", "%b", "Total"], ["+1x", "1.5", "two\nlines"]])
