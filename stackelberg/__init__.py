@@ -9,6 +9,7 @@ from stackelberg._version import __version__
 
 if TYPE_CHECKING:
     from stackelberg.bilevel.result import BilevelResult
+    from stackelberg.files.exchange.loading import load_bilevel
     from stackelberg.files.results import load_result, save
     from stackelberg.files.scenarios import generate, load
     from stackelberg.game.network import Network
@@ -33,6 +34,7 @@ _HOMES = {
     "generate": "files.scenarios",
     "learn": "solving.dynamics",
     "load": "files.scenarios",
+    "load_bilevel": "files.exchange.loading",
     "load_result": "files.results",
     "play": "solving.dynamics",
     "reproduce": "paper.reproduction",
@@ -54,6 +56,7 @@ __all__ = [
     "generate",
     "learn",
     "load",
+    "load_bilevel",
     "load_result",
     "play",
     "reproduce",

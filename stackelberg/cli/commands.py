@@ -12,6 +12,7 @@ import stackelberg
 from stackelberg import InputError
 from stackelberg.cli import flags
 from stackelberg.cli.terminal import Ticker, output_diverted
+from stackelberg.files.exchange import is_exchange_file
 from stackelberg.methods import BUILT_IN
 
 if TYPE_CHECKING:
@@ -98,7 +99,8 @@ def _solve_model(
 def solve(
     context: Context,
     source: Annotated[
-        Path | None, Argument(help="A scenario, a gain table or MODEL.py. Default: the paper's six-cell network.")
+        Path | None,
+        Argument(help="A scenario, a gain table, MODEL.py or NAME.aux. Default: the paper's six-cell network."),
     ] = None,
     method: Annotated[str, Option(help=_METHODS)] = "exact",
     gap: flags.Gap = 1e-6,
@@ -119,12 +121,12 @@ def solve(
     options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "seed": seed}
     result: Result | BilevelResult
     with output_diverted():
-        if source is not None and source.suffix == ".py":
+        if source is not None and (source.suffix == ".py" or is_exchange_file(source)):
             _check_output(output, source)
             result = _solve_model(source, keys, context.params, options)
         else:
             for name in filter(context.params.get, _MODEL_FLAGS):
-                raise InputError(f"--{name} applies only to a Pyomo model, MODEL.py")
+                raise InputError(f"--{name} applies only to a Pyomo model, MODEL.py or NAME.aux")
             scenario = keys.read(source)
             _check_output(output, Path(method), *_sources(scenario))
             options["workers"] = workers

@@ -12,6 +12,7 @@ import tomli_w
 from stackelberg._errors import InputError
 from stackelberg._types import Floats
 from stackelberg.files.access import PathLike, located, read_toml, require_format, write_text, writing
+from stackelberg.files.exchange import is_exchange_file
 from stackelberg.files.gains import GainTable, gains_file, read_gains
 from stackelberg.files.schema import (
     SCENARIO_FORMAT,
@@ -103,7 +104,7 @@ def load(path: PathLike, **settings: Any) -> Scenario:
     if path.suffix.lower() == ".toml":
         with located(path):
             return build_scenario(with_settings(read_toml(path), settings), path.parent, (path,))
-    if path.suffix.lower() == ".py":
+    if path.suffix.lower() == ".py" or is_exchange_file(path):
         raise InputError(f"{path}: a Pyomo model can only be given to solve; this needs a scenario or a gain table")
     given = with_settings({"network": {}}, settings)
     declared = {*given["network"], *(["rows"] if "axes" in given["network"] else [])}

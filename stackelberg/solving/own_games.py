@@ -11,6 +11,8 @@ from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.report import solve_model
 from stackelberg.bilevel.result import BilevelResult
 from stackelberg.files.access import PathLike, require_writable, write_text
+from stackelberg.files.exchange import is_exchange_file
+from stackelberg.files.exchange.loading import load_bilevel
 from stackelberg.solving.plugins import Plugin, describe_failure
 
 
@@ -19,6 +21,8 @@ def _model_and_followers(model: Any, followers: Any) -> tuple[Any, Any]:
         if followers is None:
             raise InputError("followers is missing; list the blocks that are followers")
         return model, followers
+    if is_exchange_file(Path(model)):
+        return load_bilevel(model)
     file = Plugin.read(model)
     module, name = file.module(), Path(file.path).name
     try:
@@ -46,7 +50,7 @@ def solve_bilevel(
 ) -> BilevelResult:
     """Solve a leader-follower game. Each follower is a block with its own variables, constraints and one objective.
 
-    A verified answer is loaded into the model, which is otherwise unchanged. `model` may also be a Python file.
+    A verified answer is loaded into the model, which is otherwise unchanged. `model` may also be a .py or .aux file.
     `method` is "local" (IPOPT from several starts), "global" (with a proof too), or "auto", which gives the proof a
     few seconds. `starts` is 12 unless the model is large. `complementarity` is "scholtes" or "penalty".
     """
