@@ -174,6 +174,11 @@ def test_bounds(pair, lines, bounds, integer):
     assert described(model)[0]["follower.y[buy]"] == (bounds, integer)
 
 
+def test_general_integers_after_the_binaries_keep_their_bounds(pair):
+    model, _ = sb.load_bilevel(pair(BY_NAME, LP.replace("end", "\\ not buy\nGenerals\n buy\nend"), ".lp"))
+    assert described(model)[0]["follower.y[buy]"] == ((0, 9), True)
+
+
 def test_ranges_spare_objectives_and_empty_rows(pair):
     program = MPS.replace("BOUNDS", "RANGES\n r cap 3 demand 2\n r mix -1\nBOUNDS")
     program = program.replace(" L cap", " N spare\n L cap\n L void").replace("buy mix 2", "buy mix 2 spare 8")
@@ -208,6 +213,10 @@ def test_ranges_spare_objectives_and_empty_rows(pair):
         (LP, "5 make <=", "5 make + 1 <=", "line 4: .*constant"),
         (LP, "mix:", "cap:", "'cap' is declared twice"),
         (LP, "binary", "semi\n buy\nbinary", "semi-continuous"),
+        (LP, "buy <= 9", "open <= 9", "'open' is binary, but has the bounds 0 and 9"),
+        (LP, "buy <= 9", "open free", "'open' is binary, but has the bounds -inf"),
+        (LP, "end", "end\ngeneral\n buy\nend", "line .*"),
+        (MPS, "rhs demand", "demand", "line 19: RHS has a second set, with no name"),
         (LP, "end", "", "line .*end"),
         (KNAPSACK, " UP s b 6\n", "", "'b' needs finite bounds"),
         (KNAPSACK, "BV s a", "BV b a", "line 11: the BOUNDS set is named 'b'"),

@@ -94,11 +94,10 @@ class Outline:
         if name in names:  # HiGHS would take the line to be about that one
             raise InputError(f"the {section} set is named '{name}', as a {kind} is; rename the set")
         if self._sets.setdefault(section, name) != name:
-            raise InputError(f"{section} has a second set, '{name}'; keep one")
+            raise InputError(f"{section} has a second set, {repr(name) if name else 'with no name'}; keep one")
 
     def _sides(self, section: str, words: list[str]) -> None:
-        if len(words) % 2:
-            self._one_set(section, words[0])
+        self._one_set(section, words[0] if len(words) % 2 else "")
         for row, value in self._pairs(words[len(words) % 2 :], True):
             if self.rows[row] == "N" and value and (section, row) != ("RHS", self.objective):
                 raise InputError(f"'{row}' is an N row, and takes no entry in {section}")
@@ -111,11 +110,10 @@ class Outline:
             raise InputError("expected a type of bound, a set, a column and a number, or a known section")
         has_value = kind in _BOUNDS_WITH_VALUE or len(rest) == 3
         value = _number(rest.pop(), True) if has_value else 0.0
-        if len(rest) == 2:
-            self._one_set("BOUNDS", rest[0])
         name = rest[-1] if rest else ""
         if name not in self.columns:
             raise InputError(f"unknown column '{name}'")
+        self._one_set("BOUNDS", rest[0] if len(rest) == 2 else "")
         if kind in ("LO", "LI", "MI", "FR", "FX"):
             self._with_lower.add(name)
         elif kind in ("UP", "UI") and value < 0:

@@ -19,6 +19,10 @@ from stackelberg.files.exchange.outline import Outline, outline_mps
 
 # Any other warning may mean that something was left out.
 _HARMLESS = re.compile(r": not integer|ignored 0 duplicate values and|appears more than once|inconsistent bounds")
+_BINARY_SECTION = re.compile(
+    r"^[ \t]*bin(?:ary|aries)?\s(.*?)(?=^[ \t]*(?:gen(?:erals?)?|integers?|bounds?|end)(?!\S)|\Z)",
+    re.IGNORECASE | re.MULTILINE | re.DOTALL,
+)
 _OPTIONS = {"log_to_console": False, "small_matrix_value": 1e-12, "large_matrix_value": np.inf}
 
 
@@ -117,6 +121,15 @@ def _require_whole(program: Program, outline: Outline | None) -> None:
         raise InputError(f"HiGHS read {program.matrix.count_nonzero()} of its {outline.entries} coefficients")
 
 
+def _require_true_binaries(program: Program, lp_text: str) -> None:
+    """HiGHS lets the bounds of an LP file widen a binary variable, where other readers do not."""
+    sections = _BINARY_SECTION.findall(re.sub(r"\\.*", "", lp_text))
+    binaries = {name for section in sections for name in section.split()}
+    for name, lower, upper in zip(program.columns, program.lower, program.upper, strict=True):
+        if name in binaries and (lower < 0 or upper > 1):
+            raise InputError(f"'{name}' is binary, but has the bounds {lower:g} and {upper:g}")
+
+
 def read_program(path: Path) -> Program:
     is_mps = path.name.lower().removesuffix(".gz").endswith(".mps")
     with tempfile.TemporaryDirectory() as folder:
@@ -128,4 +141,6 @@ def read_program(path: Path) -> Program:
         with reading(copy, "an MPS file" if is_mps else "an LP file"):
             program = _program(_read_with_highs(copy), outline)
     _require_whole(program, outline)
+    if not is_mps:
+        _require_true_binaries(program, text)
     return program
