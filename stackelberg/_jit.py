@@ -4,6 +4,7 @@ import atexit
 import functools
 import hashlib
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -36,7 +37,7 @@ def _cache_candidates() -> Iterator[Path]:
 
 
 @functools.cache
-def _cache_root() -> Path:
+def cache_root() -> Path:
     for folder in _cache_candidates():
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -52,7 +53,7 @@ def _cache_root() -> Path:
 def _reachable(package: str) -> list[Path]:
     """Every file whose code or constants can be compiled into a kernel of this package."""
     files = {path for name in (package, "game", "search") for path in (_PACKAGE / name).rglob("*.py")}
-    with_kernels = {path for path in files if b"@kernel" in path.read_bytes()}
+    with_kernels = {path for path in files if re.search(rb"@(inner_)?kernel", path.read_bytes())}
     return sorted({*with_kernels, *(_PACKAGE / "game" / "utilities").rglob("*.py"), _PACKAGE / "game" / "rounding.py"})
 
 
@@ -60,7 +61,7 @@ def _reachable(package: str) -> list[Path]:
 def _cache_folder(package: str) -> str:
     """Numba misses changes to a callee in another file, so the folder is named after all that a kernel can call."""
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in _reachable(package)))
-    return str(_cache_root() / f"kernels-{digest.hexdigest()[:16]}")
+    return str(cache_root() / f"kernels-{digest.hexdigest()[:16]}")
 
 
 def _compile(function: Function, **options: Any) -> Function:
@@ -75,6 +76,11 @@ def _compile(function: Function, **options: Any) -> Function:
 def kernel(function: Function) -> Function:
     """Compile with strict IEEE arithmetic."""
     return _compile(function)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A strict kernel that makes no arrays and that only kernels call, so it counts no references."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def kernel_in_any_order(function: Function) -> Function:

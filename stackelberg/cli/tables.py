@@ -7,8 +7,7 @@ from rich.console import Console
 from rich.table import Table
 
 from stackelberg.bilevel.result import BilevelResult
-from stackelberg.game.result import Result, decibels
-from stackelberg.game.utilities.catalogue import unit_of
+from stackelberg.game.result import Result, decibels, objective_of, unit_of
 from stackelberg.reports.result_tables import comparison_remarks, comparison_table, describe_status, link_table, number
 
 

@@ -1,6 +1,7 @@
 """Measures of an equilibrium with continuous powers.
 
-Regret and residual are computed in watts by plain bisection, and share no code with any method.
+Regret and residual are computed in watts by plain bisection, or for a formula by a search of all powers. They share
+no code with any method.
 """
 
 from typing import NamedTuple
@@ -9,6 +10,8 @@ import numpy as np
 
 from stackelberg._jit import kernel
 from stackelberg._types import Floats
+from stackelberg.game.formulas.audit import formula_deviations
+from stackelberg.game.formulas.payoffs import Payoffs
 from stackelberg.game.network import Network
 from stackelberg.game.problem import Problem
 from stackelberg.game.rounding import REGRET_TOLERANCE
@@ -71,6 +74,8 @@ def _deviations(
 
 def deviations(problem: Problem, prices: Floats, powers: Floats) -> Deviations:
     network, audit, floors = problem.network, problem.utility.audit, problem.floors(powers)
+    if isinstance(audit, Payoffs):
+        return Deviations(*formula_deviations(audit, prices * network.gains[1:, 0], powers, floors))
     costs = prices * network.gains[1:, 0] / network.bandwidth
     return Deviations(*_deviations(audit, powers, floors, network.circuit_power, costs, network.max_power))
 

@@ -40,7 +40,7 @@ def enclose(game: Scaled, box: Floats, sweeps: int) -> float:
         progress = 0.0
         for k in range(len(game.cap)):
             if box[HIGH, k] == 0 and game.leak[k] * box[LOW, -1] * game.base[k] * DOWN > game.weight[k]:
-                continue
+                continue  # the paper's utility is silent here; for any other, skipping a link only keeps more
             z_low, z_high, cost_low, cost_high = inputs(game, box, k)
             least, most = response_range(game.utility, k, z_low, z_high, cost_low, cost_high, game.cap[k])
             low, high, width = max(least, box[LOW, k]), min(most, box[HIGH, k]), box[HIGH, k] - box[LOW, k]

@@ -73,19 +73,20 @@ class Continuous(Problem):
 
     def prove_with_ipopt(self, options: Options) -> Proposal:
         """IPOPT, then the proof, and IPOPT again from any better point that the proof finds."""
-        network, deadline = self.network, options.deadline
+        deadline = options.deadline
         try:
             local = best_local_solve(self, options.within(1 / 3))
         except MethodFailure:
             local = None
         searched = self.prove(options.within(0.97), local)
-        iterations, to_match = (local.iterations or 0) if local else 0, searched.revenue(network) * (1 - _ROUNDING)
-        if to_match > 0 and local and local.revenue(network) >= to_match:
+        iterations, best = (local.iterations or 0) if local else 0, self.merit(searched)
+        to_match = best - _ROUNDING * abs(best)
+        if best != 0 and local and self.merit(local) >= to_match:
             return local.credited(searched, "mpec", iterations)
-        if to_match > 0 and (start := self._as_start(searched)) and not deadline.passed():
+        if best != 0 and (start := self._as_start(searched)) and not deadline.passed():
             local, more = self._solve_from(start, 1e-6, deadline)
             iterations += more
-            if local and local.revenue(network) >= to_match:
+            if local and self.merit(local) >= to_match:
                 return local.credited(searched, "branch-and-bound, then mpec", iterations)
         return searched.credited(searched, "branch-and-bound", iterations)
 

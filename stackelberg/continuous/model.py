@@ -1,4 +1,4 @@
-"""The continuous femtocell game as a bilevel Pyomo model. Only payoffs are stated: `bilevel` derives the rest."""
+"""The paper's continuous game as a bilevel Pyomo model. Only payoffs are stated: `bilevel` derives the rest."""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from stackelberg._types import Floats
 from stackelberg.game.problem import Problem
 from stackelberg.game.scaled import best_paying_powers, slopes
+from stackelberg.game.utilities.efficiency.utility import Efficiency
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,12 @@ class PyomoGame:
 
 def build_game(problem: Problem, start: Floats, uniform_price: float | None) -> PyomoGame:
     """A model that starts from the scaled powers `start`."""
-    game = problem.scaled
+    game, utility = problem.scaled, Efficiency()
     cells = range(len(start))
     floor_unit = game.base + game.coupling @ start
     paying = best_paying_powers(game, floor_unit)
     power_unit = np.maximum(start, np.where(start > 0, 1e-2, 1) * paying)
-    payoff_unit = game.utility.payment_sizes(power_unit, floor_unit)
+    payoff_unit = utility.payment_sizes(power_unit, floor_unit)
     if uniform_price is None:
         price_unit = game.prices(slopes(game, np.minimum(start, paying), floor_unit))
     else:
@@ -49,10 +50,10 @@ def build_game(problem: Problem, start: Floats, uniform_price: float | None) -> 
     model.floor = pyo.Var(cells, initialize=1.0, bounds=lambda _, k: (float(game.base[k] / floor_unit[k] / 2), None))
     model.cell = pyo.Block(cells)
     for k, cell in model.cell.items():
-        most = min(game.cap[k], game.utility.reach(k, game.base[k] + game.coupling[k] @ game.cap))
+        most = min(game.cap[k], utility.reach(k, game.base[k] + game.coupling[k] @ game.cap))
         cell.power = pyo.Var(initialize=float(start[k] / power_unit[k]), bounds=(0, float(most / power_unit[k])))
         x, z = float(power_unit[k]) * cell.power, float(floor_unit[k]) * model.floor[k]
-        payoff = game.utility.expression(k, x, z, pyo.log) - float(cost_unit[k]) * prices[k] * x
+        payoff = utility.expression(k, x, z, pyo.log) - float(cost_unit[k]) * prices[k] * x
         cell.payoff = pyo.Objective(expr=payoff / float(payoff_unit[k]), sense=pyo.maximize)
     powers = [cell.power for cell in model.cell.values()]
 

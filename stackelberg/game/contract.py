@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
-from stackelberg.game.network import Network
 
 Progress = Callable[[float, float], None]
 
 
 @dataclass(frozen=True)
 class Options:
-    """`progress` is told the best revenue and the upper bound as a proof advances."""
+    """`progress` is told the best objective and the upper bound as a proof advances."""
 
     gap: float
     deadline: Deadline
@@ -38,10 +37,6 @@ class Proposal:
     iterations: int | None = None
     notes: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
-
-    def revenue(self, network: Network) -> float:
-        """What the claimed powers earn, for a method to rank its own candidates."""
-        return 0.0 if self.powers is None else network.revenue(self.prices, self.powers)
 
     def credited(self, searched: "Proposal", found_by: str, ipopt_iterations: int) -> "Proposal":
         """This point under the bound of a search, with the work of both."""
@@ -85,3 +80,7 @@ class Measures(NamedTuple):
 
 class MethodFailure(Exception):
     """The method ran, and has no prices to propose."""
+
+
+class Infeasible(MethodFailure):
+    """It is proved that no prices meet the leader's constraints."""

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stackelberg._errors import InputError
+from stackelberg._errors import InputError, require_choice
 from stackelberg._limits import MAX_CELLS
 from stackelberg._types import Floats
 from stackelberg.game.utilities.efficiency.formula import energy_efficiency
@@ -64,14 +64,31 @@ def require_table_shape(shape: tuple[int, ...]) -> None:
         raise InputError(f"gains has {shape[0] - 1:,} femtocells; the limit is {MAX_CELLS:,}")
 
 
-def _gain_table(values: ArrayLike) -> Floats:
+def _with_a_listener(gains: ArrayLike, noise: ArrayLike, labels: Sequence[str] | None) -> tuple[Any, Any, Any]:
+    """Put a link 0 before the femtocells that sends nothing, and hears each of them with a gain of 1."""
+    table = real_array("gains", gains)
+    if table.ndim != 2 or table.shape[0] != table.shape[1] or not table.size:
+        raise InputError("gains must be a square table, K x K, when there is no macro link")
+    padded, noises = np.pad(table, (1, 0)), _positive("noise", noise, len(table))
+    padded[1:, 0] = 1
+    if labels is not None:
+        labels = [str(label) for label in labels]
+        if len(labels) != len(table) or len(set(labels)) != len(table):
+            raise InputError(f"labels needs {len(table)} different names")
+        labels = [next(name for name in ("0", "none", "+".join(labels) + "+") if name not in labels), *labels]
+    return padded, np.append(noises[0], noises), labels
+
+
+def _gain_table(values: ArrayLike, has_macro: bool) -> Floats:
     if isinstance(values, np.ndarray):
         require_table_shape(values.shape)
     gains = real_array("gains", values)
     require_table_shape(gains.shape)
+    mute = np.diag(gains) <= 0
+    mute[0] &= has_macro
     for wrong, cause in (
         (np.isnan(gains), "is NaN"),
-        (np.diag(np.diag(gains) <= 0), "is a direct gain, which must be positive, but is {:g}"),
+        (np.diag(mute), "is a direct gain, which must be positive, but is {:g}"),
         (gains < 0, "is negative ({:g}); gains are linear power ratios"),
         (gains > _LARGEST, "is infinite or too large ({:g})"),
     ):
@@ -87,6 +104,9 @@ class Network:
 
     `gains[i, j]` is the linear power gain from transmitter i to receiver j. Bandwidth is in Hz and powers are in W.
     `noise` and `labels` cover all K+1 links; `circuit_power` and `max_power` cover the K femtocells.
+
+    With `macro_link="none"`, `gains`, `noise` and `labels` are given for the K femtocells alone. A link 0 is put before
+    them that sends nothing and hears each with a gain of 1, so that prices are per watt sent.
     """
 
     gains: Floats
@@ -107,11 +127,15 @@ class Network:
         circuit_power: ArrayLike = 10**-2.7,
         max_power: ArrayLike = 0.1,
         labels: Sequence[str] | None = None,
+        macro_link: Literal["none"] | None = None,
     ) -> None:
         frame: Any = gains
         if hasattr(frame, "columns") and set(frame.columns) == set(frame.index):  # a pandas table: match by label
             gains, labels = frame[list(frame.index)], frame.index if labels is None else labels
-        table = _gain_table(gains)
+        if macro_link is not None:
+            require_choice("macro_link", macro_link, ["none"])
+            gains, noise, labels = _with_a_listener(gains, noise, labels)
+        table = _gain_table(gains, has_macro=macro_link is None)
         links = len(table)
         names = tuple(map(str, range(links) if labels is None else labels))
         if len(names) != links or len(set(names)) != links:
@@ -143,7 +167,15 @@ class Network:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Rebuilding keeps a copy's arrays read-only.
-        return partial(Network, **{name: getattr(self, name) for name in self.__dataclass_fields__}), ()
+        fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        if not self.has_macro:
+            fields |= {"gains": self.gains[1:, 1:], "noise": self.noise[1:], "labels": self.labels[1:]}
+        return partial(Network, **fields, macro_link=None if self.has_macro else "none"), ()
+
+    @property
+    def has_macro(self) -> bool:
+        """False if the network was made with `macro_link="none"`."""
+        return bool(self.gains[0, 0] > 0)
 
     @property
     def cells(self) -> int:

@@ -18,7 +18,13 @@ def holding_prices(game: Scaled, x: Floats) -> Floats:
 
 def solo_prices(game: Scaled) -> Floats:
     """The best price for each link if it were alone."""
-    return game.prices(slopes(game, best_paying_powers(game, game.base), game.base))
+    return _paying_prices(game, game.base)
+
+
+def _paying_prices(game: Scaled, z: Floats) -> Floats:
+    """Where the leader would charge a link nothing, a small price stands in, as searches scale by it."""
+    prices, ceiling = game.prices(slopes(game, best_paying_powers(game, z), z)), game.silencing_prices()
+    return np.where(prices > 1e-14 * ceiling, prices, 1e-6 * ceiling)
 
 
 def price_grid(game: Scaled, per_decade: int) -> Floats:
@@ -27,7 +33,7 @@ def price_grid(game: Scaled, per_decade: int) -> Floats:
     if not len(solo):
         return np.zeros(1)
     loudest = game.base + game.coupling @ best_paying_powers(game, game.base)
-    crowded = game.prices(slopes(game, best_paying_powers(game, loudest), loudest))[game.leak > 0]
+    crowded = _paying_prices(game, loudest)[game.leak > 0]
     low, high = min(solo.min(), crowded.min()) / 10, game.silencing_prices().max()
     return np.geomspace(low, high, 2 + int(per_decade * np.log10(high / low)))
 

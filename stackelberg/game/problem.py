@@ -18,6 +18,8 @@ from stackelberg.game.scenario import Levels, Scenario
 from stackelberg.game.utilities.efficiency.utility import Efficiency
 from stackelberg.game.utilities.interface import Utility
 
+Strategies = tuple[Floats, ...] | None
+
 
 class Problem(ABC):
     """Each kind of game is a subclass, which `solving.kinds.pose` chooses.
@@ -32,14 +34,17 @@ class Problem(ABC):
     def __init__(self, scenario: Scenario, utility: Utility) -> None:
         self.scenario, self.network, self.utility = scenario, scenario.network, utility
         self.macro_sinr = scenario.macro_sinr
+        self.min_sinr = np.zeros(self.network.cells) if scenario.min_sinr is None else scenario.min_sinr
         base, coupling, cap, leak = couplings(self.network)
-        self.scaled = Scaled(base, coupling, cap, utility.weights(self.network), leak, utility)
+        self.scaled = Scaled(base, coupling, cap, utility.weights(self.network), leak, utility.compiled)
         self.budget, self.budget_error = math.inf, 0.0
         if self.macro_sinr is not None:
             noise = float(self.network.noise[0])
             spare = float(self.network.gains[0, 0] * self.network.macro_power / self.macro_sinr - noise)
             self.budget = 0.0 if -1e-15 * noise < spare < 0 else spare  # silence meets this target, but for rounding
             self.budget_error = 1e-15 * (self.budget + noise)
+        if scenario.interference_cap is not None and scenario.interference_cap < self.budget:
+            self.budget = scenario.interference_cap
 
     @property
     def is_papers_game(self) -> bool:
@@ -79,12 +84,32 @@ class Problem(ABC):
         differ = self.uniform and np.ptp(prices) > 0
         return "the prices differ, but the scenario's pricing is uniform" if differ else None
 
+    def admits(self, x: Floats) -> bool:
+        """Whether these scaled powers meet the leader's constraints."""
+        game = self.scaled
+        if game.leak @ x > self.budget:
+            return False
+        return self.scenario.min_sinr is None or bool(np.all(x >= self.min_sinr * (game.base + game.coupling @ x)))
+
+    def objective(self, prices: Floats | float, powers: Floats, strategies: Strategies = None) -> float:
+        """What the leader maximises, at these mean powers (W)."""
+        return float((prices * self.network.gains[1:, 0] * powers).sum())
+
+    def merit(self, proposal: Proposal) -> float:
+        """The objective at the claimed play, for a method to rank its own candidates."""
+        if proposal.powers is None:
+            return -math.inf
+        return self.objective(proposal.prices, proposal.powers, proposal.strategies)
+
+    @property
+    def is_trivial(self) -> bool:
+        """Whether all prices are known to be as good as each other."""
+        return self.is_papers_game and not self.scaled.leak.any() and self.budget >= 0
+
     def earnings(self, prices: Floats | float) -> float:
-        """The revenue where the followers settle, or -inf if they do not, or if the macro target is missed."""
-        leak, x = self.scaled.leak, self.settled_powers(prices)
-        if x is None or leak @ x > self.budget:
-            return -np.inf
-        return float((prices * leak) @ x)
+        """The objective where the followers settle, or -inf if they do not, or if a constraint is broken."""
+        x = self.settled_powers(prices)
+        return -np.inf if x is None or not self.admits(x) else self.objective(prices, self.watts(x))
 
     def opening_prices(self, solo: Floats) -> Floats:
         """Where a search over per-user prices starts, given each link's best price if it were alone."""
@@ -116,7 +141,7 @@ class Problem(ABC):
 
     @abstractmethod
     def prove(self, options: Options) -> Proposal:
-        """The best point of the branch and reduce, with its bound. Some link must be chargeable."""
+        """The best point of the branch and reduce, with its bound. The game must not be trivial."""
 
     @abstractmethod
     def prove_with_ipopt(self, options: Options) -> Proposal:

@@ -7,9 +7,8 @@ from stackelberg.game.problem import Problem
 
 
 def leaders_choice(problem: Problem, prices: Floats, x: Floats) -> tuple[bool, float]:
-    """Of several equilibria, the best for the leader counts: one that meets the target, and then earns most."""
-    leak = problem.scaled.leak
-    return bool(leak @ x <= problem.budget), float((prices * leak) @ x)
+    """Of several equilibria, the best for the leader counts: one that meets its constraints, and then serves it best."""
+    return problem.admits(x), problem.objective(prices, problem.watts(x))
 
 
 def describe_replays(

@@ -49,6 +49,21 @@ class Result:
     notes: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
     version: str = __version__
+    objective: float | None = None
+    utilities: Floats | None = field(default=None, repr=False)
+    formulas: dict[str, str] = field(default_factory=lambda: {"utility": "efficiency", "objective": "revenue"})
+    loss: float | None = None
+    loss_high: float | None = None
+    best_welfare: float | None = None
+
+    def __post_init__(self) -> None:
+        # A result from before these two fields is of the paper's game.
+        for name, older in (("objective", self.revenue), ("utilities", self.efficiency)):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, older)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(vars(Result(**state)))
 
     @property
     def ok(self) -> bool:
@@ -59,6 +74,18 @@ class Result:
         """The result as strict JSON data."""
         fields = {entry.name: _plain(getattr(self, entry.name)) for entry in dataclasses.fields(self)}
         return {"format": RESULT_FORMAT, **fields}
+
+
+def unit_of(result: Result) -> str:
+    """Of a result's utilities, payments and revenue. A formula's unit is its author's to know."""
+    return {"efficiency": "nat/J", "rate": "nat/s"}.get(result.formulas["utility"], "")
+
+
+def objective_of(result: Result) -> tuple[str, str]:
+    """What to call a result's objective, and its unit."""
+    name = result.formulas["objective"]
+    plain = name in ("revenue", "welfare") and "macro_utility" not in result.formulas
+    return (name, unit_of(result)) if plain else ("objective", "")
 
 
 def decibels(ratio: float) -> float:

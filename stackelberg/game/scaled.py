@@ -6,7 +6,7 @@ import numpy as np
 
 from stackelberg._jit import kernel, kernel_in_any_order
 from stackelberg._types import Floats
-from stackelberg.game.utilities.interface import Utility, best_paying_power, best_response, slope
+from stackelberg.game.utilities.interface import Compiled, best_paying_power, best_response, slope
 
 
 class Scaled(NamedTuple):
@@ -20,7 +20,7 @@ class Scaled(NamedTuple):
     cap: Floats
     weight: Floats
     leak: Floats
-    utility: Utility
+    utility: Compiled
 
     def costs(self, prices: Floats | float) -> Floats:
         return prices * self.leak / self.weight

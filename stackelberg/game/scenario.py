@@ -1,6 +1,6 @@
 """A network together with the rules of the game played on it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from stackelberg._errors import InputError, require_choice, require_number
 from stackelberg._limits import MAX_LEVELS
 from stackelberg._types import Floats, Ints
+from stackelberg.game.formulas.payoffs import Parameters, Payoffs, checked_parameters
 from stackelberg.game.layouts.drop import Drop
 from stackelberg.game.network import Network, read_only, real_array
 
@@ -28,6 +29,9 @@ class Levels(NamedTuple):
 class Scenario:
     """`macro_sinr` is a linear target. `power_levels` (W), one list or one per femtocell, makes the game discrete.
 
+    `utility`, `objective` and `macro_utility` are names or formulas, which may use `parameters`. `interference_cap` is
+    in W, and `min_sinr`, one for all or one per femtocell, is linear.
+
     `notes` holds what was assumed or normalised on the way in, and is passed on to results.
     """
 
@@ -38,6 +42,13 @@ class Scenario:
     notes: tuple[str, ...]
     _sources: tuple[Path, ...] = field(repr=False, init=False)
     _drop: Drop | None = field(repr=False, init=False)
+    # The defaults also complete a scenario that an earlier release pickled.
+    utility: str = "efficiency"
+    objective: str = "revenue"
+    macro_utility: str | None = None
+    parameters: Parameters | None = None
+    interference_cap: float | None = None
+    min_sinr: Floats | None = None
 
     def __init__(
         self,
@@ -47,12 +58,23 @@ class Scenario:
         macro_sinr: float | None = None,
         power_levels: ArrayLike | Sequence[ArrayLike] | None = None,
         notes: Sequence[str] = (),
+        utility: str = "efficiency",
+        objective: str = "revenue",
+        macro_utility: str | None = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
+        interference_cap: float | None = None,
+        min_sinr: ArrayLike | None = None,
     ) -> None:
         if not isinstance(network, Network):
             raise InputError(f"a Scenario takes a Network, not {type(network).__name__}; try Network(gains)")
         require_choice("pricing", pricing, PRICINGS)
         if macro_sinr is not None:
             require_number("macro_sinr (a linear ratio)", macro_sinr, 1e-30, 1e30)
+        if interference_cap is not None:
+            require_number("interference_cap (in W)", interference_cap, 1e-30, 1e30)
+        for key, given in (("macro_sinr", macro_sinr), ("macro_utility", macro_utility)):
+            if given is not None and not network.has_macro:
+                raise InputError(f'{key} needs a macro link, but macro_link is "none"; use interference_cap')
         levels, notices = (None, []) if power_levels is None else _normalise_levels(network, power_levels)
         self.__dict__.update(
             network=network,
@@ -62,7 +84,44 @@ class Scenario:
             notes=(*notes, *notices),
             _sources=(),
             _drop=None,
+            utility=_trimmed(utility),
+            objective=_trimmed(objective),
+            macro_utility=_trimmed(macro_utility),
+            parameters=None if parameters is None else checked_parameters(parameters, network.cells),
+            interference_cap=None if interference_cap is None else float(interference_cap),
+            min_sinr=None if min_sinr is None else _sinr_floors(min_sinr, network.cells),
         )
+        if not (self.utility == "efficiency" and seeks_revenue(self)):
+            payoffs_of(self).require_sound()
+
+
+def _trimmed(formula: Any) -> Any:
+    if formula is not None and not isinstance(formula, str):
+        raise InputError(f"a utility or an objective is a name or a formula in quotes, not {formula!r:.40}")
+    return formula and formula.strip()
+
+
+def _sinr_floors(given: ArrayLike, cells: int) -> Floats:
+    ratios = real_array("min_sinr", given)
+    if ratios.shape not in ((), (1,), (cells,)):
+        raise InputError(f"min_sinr needs one value or a list of {cells}, but has {ratios.size}")
+    for ratio in ratios.ravel().tolist():
+        require_number("min_sinr (a linear ratio)", ratio, 0, 1e30)
+    return read_only(np.broadcast_to(ratios, cells).copy())
+
+
+def seeks_revenue(scenario: Scenario) -> bool:
+    return scenario.objective == "revenue" and scenario.macro_utility is None
+
+
+def payoffs_of(scenario: Scenario) -> Payoffs:
+    formulas = scenario.utility, scenario.objective, scenario.macro_utility
+    return Payoffs(scenario.network, *formulas, scenario.parameters or {})
+
+
+def named_formulas(scenario: Scenario) -> dict[str, str]:
+    """For results, whose headings follow them."""
+    return {key: text for key in ("utility", "objective", "macro_utility") if (text := getattr(scenario, key))}
 
 
 class Origin(NamedTuple):

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,11 +63,16 @@ def _listed(strategies: Floats) -> Iterator[tuple[Ints, Floats]]:
 
 
 def expected_utilities(problem: Problem, strategies: Floats) -> Floats:
-    """[estimate, link, level]: one exact table, or several independent seeded estimates."""
+    """[estimate, link, level]."""
+    return expectations(problem, strategies, lambda powers: level_utilities(problem, powers))
+
+
+def expectations(problem: Problem, strategies: Floats, quantity: Callable[[Floats], Floats]) -> Floats:
+    """Of a quantity of a stack of powers, along a new first axis: one exact value, or several seeded estimates."""
     links, watts = np.arange(len(strategies)), problem.level_watts
 
     def weighted(levels: Ints, weights: Floats) -> Floats:
-        return np.tensordot(weights, level_utilities(problem, watts[links, levels]), 1)
+        return np.tensordot(weights, quantity(watts[links, levels]), 1)
 
     if math.prod(np.count_nonzero(strategies, axis=1).tolist()) * strategies.size <= _MOST_TERMS:
         return np.sum([weighted(*chunk) for chunk in _listed(strategies)], axis=0)[None]
@@ -78,10 +83,14 @@ def expected_utilities(problem: Problem, strategies: Floats) -> Floats:
     return np.array([weighted(levels, np.full(draws, 1 / draws)) for levels in samples])
 
 
+def _scales(utilities: Floats) -> Floats:
+    return np.abs(utilities - utilities[..., :1]).max(axis=-1, keepdims=True, initial=1e-100)
+
+
 def level_payoffs(problem: Problem, prices: Floats, utilities: Floats) -> Floats:
-    """Payoffs relative to each link's best unpriced utility."""
+    """Payoffs over that of silence, relative to the most that a level changes the link's utility."""
     payments = (prices * problem.network.gains[1:, 0])[:, None] * problem.level_watts
-    return (utilities - payments) / utilities.max(axis=-1, keepdims=True)
+    return (utilities - utilities[..., :1] - payments) / _scales(utilities)
 
 
 def appraise(problem: Problem, prices: Floats, strategies: Floats) -> Appraisal:
@@ -90,11 +99,11 @@ def appraise(problem: Problem, prices: Floats, strategies: Floats) -> Appraisal:
     payoffs = level_payoffs(problem, prices, utilities)
     losses = strategies * (payoffs.max(axis=1, keepdims=True) - payoffs)
     links, used = np.nonzero(strategies)
-    sizes = utilities / utilities.max(axis=1, keepdims=True)
+    sizes = np.abs(utilities - utilities[:, :1]) / _scales(utilities)
     gains = (payoffs[links] - payoffs[links, used, None]) / (sizes[links] + sizes[links, used, None] + 1e-300)
     error = 0.0
     if len(estimates) > 1:
-        relative = estimates / utilities.max(axis=1, keepdims=True)
+        relative = estimates / _scales(utilities)
         played, best = (relative * strategies).sum(axis=2), relative[:, np.arange(len(prices)), payoffs.argmax(axis=1)]
         error = float(np.std([played, best - played], axis=1, ddof=1).max() / math.sqrt(len(estimates)))
     means = [(strategies * values).sum(axis=1) for values in (problem.level_watts, utilities)]

@@ -26,9 +26,10 @@ def take_turns(game: Scaled, levels: Levels, costs: Floats, profile: Ints, visit
         settled = True
         for k in range(len(profile)):
             z, choice, best = game.base[k] + dot(game.coupling[k], x), 0, 0.0
+            silent = value(game.utility, k, 0.0, z)
             for level in range(1, levels.counts[k]):
-                gain = value(game.utility, k, levels.x[k, level], z)
-                if gain * (1 + 1e-13) - costs[k] * levels.x[k, level] >= best:
+                gain = value(game.utility, k, levels.x[k, level], z) - silent
+                if gain + 1e-13 * abs(gain) - costs[k] * levels.x[k, level] >= best:
                     choice, best = level, gain - costs[k] * levels.x[k, level]
             settled = settled and choice == profile[k]
             profile[k], x[k] = choice, levels.x[k, choice]

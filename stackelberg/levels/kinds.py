@@ -89,15 +89,16 @@ class Discrete(Problem):
 
     def prove_with_ipopt(self, options: Options) -> Proposal:
         """Where the best pure equilibrium falls short of the bound, look for a mixed one that does better."""
-        network, outcome = self.network, self.search(goal_for(self, options.within(0.8)))
+        outcome = self.search(goal_for(self, options.within(0.8)))
         best = searched = self._proposal(outcome)
         iterations = 0
         for support in outcome.supports and [*outcome.supports, _neighbouring_support(self, outcome.profile)]:
-            if outcome.bound <= best.revenue(network) * (1 + options.gap) or options.deadline.passed():
+            reached = self.merit(best)
+            if outcome.bound <= reached + options.gap * abs(reached) or options.deadline.passed():
                 break
             mixed, more = self._solve_mixed(support, outcome.profile, options.deadline)
             iterations += more
-            if mixed and mixed.revenue(network) > best.revenue(network) * (1 + options.gap / 10):
+            if mixed and self.merit(mixed) > reached + options.gap / 10 * abs(reached):
                 best = mixed
         return best.credited(searched, "branch-and-bound" if best is searched else "mpec", iterations)
 

@@ -25,8 +25,8 @@ _TRACE_ENTRIES = 2_000_000
 class Learning:
     """Where learning ended. `regret` says how far that is from an equilibrium, within `sampling_error`.
 
-    `trace[i, k, j]` is link k's probability of level j after `trace_steps[i]` steps. `powers` (W) and `efficiency` are
-    expected values.
+    `trace[i, k, j]` is link k's probability of level j after `trace_steps[i]` steps. `powers` (W) and `efficiency`,
+    which holds the game's utility, are expected values.
     """
 
     strategies: tuple[Floats, ...]
@@ -61,6 +61,9 @@ def _learn(
 ) -> None:
     cells, most = strategies.shape
     values, plays = np.zeros((cells, most)), np.zeros((cells, most))
+    silent = np.empty(cells)
+    for k in range(cells):
+        silent[k] = value(game.utility, k, 0.0, game.base[k])  # payoffs are learnt as gains over silence
     x, played, weights = np.empty(cells), np.empty(cells, np.int64), np.empty(most)
     for step in range(1, steps + 1):
         for k in range(cells):
@@ -83,6 +86,7 @@ def _learn(
                 if step % stride == 0:
                     trace[step // stride, k, level] = strategies[k, level]
             payoff = value(game.utility, k, x[k], game.base[k] + dot(game.coupling[k], x)) - costs[k] * x[k]
+            payoff -= silent[k]
             plays[k, played[k]] += 1
             rate = 1 / step if as_printed else plays[k, played[k]] ** -0.6
             values[k, played[k]] += rate * (payoff - values[k, played[k]])  # eq19

@@ -108,6 +108,6 @@ def solve_mixed(problem: Problem, support: Bools, profile: Ints, deadline: Deadl
         if not problem.uniform:
             prices = np.where(strategies[:, 0] == 1, problem.scaled.silencing_prices(), prices)
         played = appraise(problem, prices, strategies)
-        if played.verified and network.gains[1:, 0] @ played.powers <= problem.budget:
+        if played.verified and problem.admits(played.powers / network.circuit_power):
             found.append(Proposal(prices, played.powers, as_lists(problem, strategies)))
-    return Attempt(max(found, key=lambda proposal: proposal.revenue(network), default=None), iterations)
+    return Attempt(max(found, key=problem.merit, default=None), iterations)

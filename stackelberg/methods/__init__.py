@@ -8,17 +8,17 @@ class Scope(NamedTuple):
 
     most_cells: int | None = None
     any_size_if_uniform: bool = False
-    papers_game_only: bool = False
+    papers_utility_only: bool = False
     compared_only_if_learning: bool = False
 
 
 BUILT_IN = {
-    "exact": Scope(papers_game_only=True),
+    "exact": Scope(),
     "mpec": Scope(most_cells=400),
-    "branch-and-bound": Scope(papers_game_only=True),
+    "branch-and-bound": Scope(),
     "price-search": Scope(most_cells=300, any_size_if_uniform=True),
-    "asymptotic": Scope(papers_game_only=True),
-    "asymptotic-corrected": Scope(papers_game_only=True),
+    "asymptotic": Scope(papers_utility_only=True),
+    "asymptotic-corrected": Scope(papers_utility_only=True),
     "no-price": Scope(),
     "price-update": Scope(most_cells=200, compared_only_if_learning=True),
 }

@@ -7,6 +7,6 @@ from stackelberg.game.problem import Problem
 
 
 def propose(problem: Problem, options: Options) -> Proposal:
-    if not problem.scaled.leak.any():
+    if problem.is_trivial:
         return Proposal(np.zeros(problem.network.cells), upper_bound=0.0, iterations=0)
     return problem.prove(options)

@@ -10,9 +10,9 @@ from stackelberg.search.ipopt import naming_ipopt
 
 def propose(problem: Problem, options: Options) -> Proposal:
     most = BUILT_IN["mpec"].most_cells
-    if (most is None or problem.network.cells <= most) and problem.scaled.leak.any():
+    if (most is None or problem.network.cells <= most) and not problem.is_trivial:
         return naming_ipopt(problem.prove_with_ipopt(options))
     searched = branch_and_bound.propose(problem, options)
-    reason = f"there are over {most} femtocells" if searched.upper_bound else "nothing can be earned"
+    reason = "nothing can be earned" if problem.is_trivial else f"there are over {most} femtocells"
     note = f"IPOPT was not run, as {reason}: the point is the search's own."
     return dataclasses.replace(searched.credited(searched, "branch-and-bound", 0), notes=(note,))

@@ -47,7 +47,7 @@ def _scan(attempt: Callable[[float], float], grid: Floats, refined: int, precisi
     for peak in peaks(revenues)[:refined]:
         low, best, high = grid[max(peak - 1, 0)], grid[peak], grid[min(peak + 1, len(grid) - 1)]
         top = revenues[peak]
-        while high - low > precision * best:
+        while high - low > precision * (best or grid[min(1, len(grid) - 1)]):
             trial = best + _GOLDEN * ((high if high - best > best - low else low) - best)
             if (revenue := attempt(trial)) > top:
                 trial, best, top = best, trial, revenue
@@ -57,15 +57,17 @@ def _scan(attempt: Callable[[float], float], grid: Floats, refined: int, precisi
 def _search_per_user(search: _Search) -> None:
     game = search.problem.scaled
     ceiling, solo = game.silencing_prices(), search.problem.opening_prices(solo_prices(game))
+    search_zero = [] if search.problem.is_papers_game else [0.0]  # another objective may be best with no price
     if search.attempt(solo) == -math.inf:  # one surcharge for all, to meet the macro target
         _scan(lambda surcharge: search.attempt(np.minimum(solo + surcharge, ceiling)), price_grid(game, 4), 1, 1e-6)
     for _ in range(100):
         before = search.revenue
         for link in np.flatnonzero(game.leak).tolist():
             now = search.prices[link]
-            grid = np.unique([*np.geomspace(min(solo[link], now) / 30, ceiling[link], 12), now])
+            lowest = min(solo[link], now or solo[link])
+            grid = np.unique([*search_zero, *np.geomspace(lowest / 30, ceiling[link], 12), now])
             _scan(partial(search.attempt_one, search.prices, link), grid, 1, 1e-8)
-        if not search.revenue > before * (1 + 1e-9):
+        if not search.revenue > before + 1e-9 * abs(before):
             break
 
 
@@ -73,10 +75,11 @@ def propose(problem: Problem, options: Options) -> Proposal:
     search, network = _Search(problem, options.deadline), problem.network
     if problem.uniform:
         grid = price_grid(problem.scaled, 40)
+        grid = grid if problem.is_papers_game else np.append(0.0, grid)
         _scan(lambda price: search.attempt(np.full(network.cells, price)), grid, network.cells, 1e-10)
     else:
         _search_per_user(search)
     if search.revenue == -math.inf:
-        raise MethodFailure("the followers settled at none of the prices tried; try the method exact")
+        raise MethodFailure("at none of the prices tried did the followers settle within the constraints; try the method exact")
     notes = ("The search was stopped before it had finished.",) if options.deadline.passed() else ()
     return Proposal(search.prices, iterations=search.trials, notes=notes)

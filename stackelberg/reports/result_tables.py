@@ -3,8 +3,7 @@
 import numpy as np
 
 from stackelberg.bilevel.result import BilevelResult
-from stackelberg.game.result import Result, decibels
-from stackelberg.game.utilities.catalogue import unit_of
+from stackelberg.game.result import Result, decibels, objective_of, unit_of
 
 TextTable = tuple[list[str], list[list[str]], int]
 

@@ -51,8 +51,7 @@ def uniform_starts(problem: Problem) -> Iterator[Start]:
 
 
 def best_local_solve(problem: Problem, options: Options) -> Proposal:
-    network, game = problem.network, problem.scaled
-    if not game.leak.any() or problem.budget == 0:
+    if problem.is_trivial or problem.budget == 0:
         note = "No price can earn anything here, so IPOPT was not run."
         return Proposal(problem.silencing_prices(), iterations=0, notes=(note,))
     attempts = []
@@ -60,7 +59,7 @@ def best_local_solve(problem: Problem, options: Options) -> Proposal:
         attempts.append(attempt)
         if options.deadline.passed():
             break
-    best = max((found for found, _ in attempts if found), key=lambda found: found.revenue(network), default=None)
+    best = max((found for found, _ in attempts if found), key=problem.merit, default=None)
     if best is None:
         raise MethodFailure("IPOPT reached no equilibrium from any start; try the method branch-and-bound")
     notes = ("IPOPT was stopped before it had finished.",) if options.deadline.passed() else ()

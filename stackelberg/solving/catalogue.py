@@ -24,8 +24,8 @@ class Method(NamedTuple):
 def refusal(name: str, problem: Problem) -> str | None:
     """Why a method does not take the game, if it does not."""
     scope, cells = BUILT_IN.get(name, Scope()), problem.network.cells
-    if scope.papers_game_only and not problem.is_papers_game:
-        return f"{name} holds only for the paper's utility; use the method mpec"
+    if scope.papers_utility_only and problem.scenario.utility != "efficiency":
+        return f"{name} holds only for the paper's utility, efficiency; use the method exact"
     if scope.most_cells is None or cells <= scope.most_cells or (scope.any_size_if_uniform and problem.uniform):
         return None
     return f"{name} takes up to {scope.most_cells} femtocells, not {cells:,}; use the method branch-and-bound"

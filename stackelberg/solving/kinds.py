@@ -4,16 +4,20 @@ from stackelberg.continuous.kinds import PerUser, Uniform
 from stackelberg.game.problem import Problem
 from stackelberg.game.scenario import Scenario
 from stackelberg.game.utilities.catalogue import choose_utility
+from stackelberg.game.utilities.formula.utility import Written
+from stackelberg.general.kinds import GeneralPerUser, GeneralPerUserLevels, GeneralUniform, GeneralUniformLevels
 from stackelberg.levels.kinds import PerUserLevels, UniformLevels
 
-_KINDS: dict[tuple[str, str], type[Problem]] = {
-    ("continuous", "per-user"): PerUser,
-    ("continuous", "uniform"): Uniform,
-    ("levels", "per-user"): PerUserLevels,
-    ("levels", "uniform"): UniformLevels,
+# The paper's game, and any other.
+_KINDS: dict[tuple[str, str], tuple[type[Problem], type[Problem]]] = {
+    ("continuous", "per-user"): (PerUser, GeneralPerUser),
+    ("continuous", "uniform"): (Uniform, GeneralUniform),
+    ("levels", "per-user"): (PerUserLevels, GeneralPerUserLevels),
+    ("levels", "uniform"): (UniformLevels, GeneralUniformLevels),
 }
 
 
 def pose(scenario: Scenario) -> Problem:
     powers = "continuous" if scenario.power_levels is None else "levels"
-    return _KINDS[powers, scenario.pricing](scenario, choose_utility(scenario))
+    (tuned, general), utility = _KINDS[powers, scenario.pricing], choose_utility(scenario)
+    return (general if isinstance(utility, Written) else tuned)(scenario, utility)

@@ -5,12 +5,12 @@ import dataclasses
 
 from stackelberg import _clock
 from stackelberg._errors import require_choice, require_number, require_whole
-from stackelberg.game.contract import MethodFailure, Options, Progress, Proposal
+from stackelberg.game.contract import Infeasible, MethodFailure, Options, Progress, Proposal
 from stackelberg.game.layouts.disc import DiscLayout
 from stackelberg.game.network import Network
 from stackelberg.game.problem import Problem
 from stackelberg.game.result import Result, decibels
-from stackelberg.game.scenario import Scenario, as_scenario
+from stackelberg.game.scenario import Scenario, as_scenario, named_formulas
 from stackelberg.levels.learning import SCHEDULES
 from stackelberg.solving.catalogue import Method, MethodSpec, find_method, require_workable
 from stackelberg.solving.kinds import pose
@@ -47,6 +47,7 @@ def unanswered(scenario: Scenario, method: str, status: str, message: str, secon
         labels=scenario.network.labels,
         seconds=seconds,
         notes=scenario.notes,
+        formulas=named_formulas(scenario),
     )
 
 
@@ -63,7 +64,8 @@ def run_method(problem: Problem, method: Method, options: Options) -> Result:
         proposal = method.propose(problem, options)
         return score(problem, proposal, method.name, _clock.now() - began, options.gap)
     except MethodFailure as failure:
-        return unanswered(problem.scenario, method.name, "failed", str(failure), _clock.now() - began)
+        status = "infeasible" if isinstance(failure, Infeasible) else "failed"
+        return unanswered(problem.scenario, method.name, status, str(failure), _clock.now() - began)
 
 
 def score_given(problem: Problem, name: str, proposal: Proposal) -> Result:
@@ -86,7 +88,7 @@ def solve(
 
     `method` is a built-in method's name, a plug-in file, or a function from a scenario to prices.
     At `time_limit` seconds or Ctrl-C, a built-in method returns the best that it has.
-    `seed` and `schedule` steer learning. `progress(revenue, upper_bound)` is called as a proof advances.
+    `seed` and `schedule` steer learning. `progress(objective, upper_bound)` is called as a proof advances.
     A long proof of per-user prices runs on `workers` threads: by default, one per core.
     """
     scenario, chosen = scenario_or_default(scenario), find_method(method)

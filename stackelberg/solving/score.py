@@ -1,10 +1,14 @@
 """The one check that turns any proposal into a result. Only here is a status decided."""
 
+import math
+
 import numpy as np
 
+from stackelberg._types import Floats
 from stackelberg.game.contract import Proposal
 from stackelberg.game.problem import Problem
 from stackelberg.game.result import Result, decibels
+from stackelberg.game.scenario import named_formulas
 
 _TARGET_TOLERANCE = 1e-9
 
@@ -18,15 +22,30 @@ def _uncharged_note(problem: Problem) -> tuple[str, ...]:
     return (f"{links} zero gain to the macro receiver and cannot be charged; no price moves such a link.",)
 
 
+def _broken_constraint(problem: Problem, powers: Floats) -> str | None:
+    network, target, cap = problem.network, problem.macro_sinr, problem.scenario.interference_cap
+    if target and (macro_sinr := network.macro_sinr(powers)) < target * (1 - _TARGET_TOLERANCE):
+        return f"the macro SINR is {decibels(macro_sinr):.4g} dB, below its {decibels(target):.4g} dB target"
+    if cap and (load := float(network.gains[1:, 0] @ powers)) > cap * (1 + _TARGET_TOLERANCE):
+        return f"the interference is {decibels(1e3 * load):.4g} dBm, above its {decibels(1e3 * cap):.4g} dBm cap"
+    if problem.scenario.min_sinr is not None:
+        sinr = network.sinr(powers)
+        for link in np.flatnonzero(sinr < problem.min_sinr * (1 - _TARGET_TOLERANCE)):
+            reached, floor = decibels(sinr[link]), decibels(problem.min_sinr[link])
+            return f"link {network.labels[link + 1]}'s SINR is {reached:.4g} dB, below its {floor:.4g} dB floor"
+    return None
+
+
 def score(problem: Problem, proposal: Proposal, method: str, seconds: float, gap: float) -> Result:
     network, prices, bound = problem.network, proposal.prices, proposal.upper_bound
     measured = problem.measure(proposal)
+    bound = bound if bound is not None and math.isfinite(bound) else None
     powers, doubt, notes = measured.powers, measured.doubt, list(measured.notes)
-    payments, macro_sinr = network.payments(prices, powers), network.macro_sinr(powers)
-    revenue = float(payments.sum())
+    payments = network.payments(prices, powers)
+    revenue, objective = float(payments.sum()), problem.objective(prices, powers, measured.strategies)
     proved_gap = None
-    if bound is not None and (revenue > 0 or bound == 0):
-        proved_gap = max(bound / revenue - 1, 0.0) + doubt if revenue > 0 else 0.0
+    if bound is not None and (objective != 0 or bound <= 0):
+        proved_gap = max((bound - objective) / abs(objective), 0.0) + doubt if objective else 0.0
     if revenue > 0 and doubt > gap / 10:
         notes.append(f"The powers are so small that the prices fix the revenue only to a relative {doubt:.0e}.")
 
@@ -34,15 +53,10 @@ def score(problem: Problem, proposal: Proposal, method: str, seconds: float, gap
     if not measured.verified:
         measures = f"regret {measured.regret:.1e}, KKT residual {measured.residual:.1e}"
         status, message = "failed", f"the followers are not verified at equilibrium: {measures}"
-    elif breach := problem.breach(prices):
+    elif breach := problem.breach(prices) or _broken_constraint(problem, powers):
         status, message = "infeasible", breach
-    elif problem.macro_sinr and macro_sinr < problem.macro_sinr * (1 - _TARGET_TOLERANCE):
-        status = "infeasible"
-        message = (
-            f"the macro SINR is {decibels(macro_sinr):.4g} dB, below its {decibels(problem.macro_sinr):.4g} dB target"
-        )
-    elif bound is not None and not revenue <= bound * (1 + 1e-9 + doubt):
-        status, message = "failed", "a verified revenue lies above the upper bound; please report this as a bug"
+    elif bound is not None and not objective <= bound + (1e-9 + doubt) * abs(bound):
+        status, message = "failed", "a verified objective lies above the upper bound; please report this as a bug"
     elif proved_gap is not None and proved_gap <= gap:
         status = "optimal"
     return Result(
@@ -58,12 +72,15 @@ def score(problem: Problem, proposal: Proposal, method: str, seconds: float, gap
         seconds=seconds,
         iterations=proposal.iterations,
         payments=payments,
-        macro_sinr=macro_sinr,
+        macro_sinr=network.macro_sinr(powers) if network.has_macro else None,
         notes=(*problem.scenario.notes, *_uncharged_note(problem), *proposal.notes, *notes),
         details=proposal.details,
         powers=powers,
         sinr=network.sinr(powers),
-        efficiency=measured.utilities,
+        efficiency=measured.utilities if problem.scenario.utility == "efficiency" else network.efficiency(powers),
+        utilities=measured.utilities,
+        objective=objective,
+        formulas=named_formulas(problem.scenario),
         regret=measured.regret,
         kkt_residual=measured.residual,
         replay=measured.replay,

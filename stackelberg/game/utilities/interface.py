@@ -1,24 +1,24 @@
 """What the rest of the package may ask of a follower's utility.
 
-A utility is a NamedTuple of its parameters, so that kernels can take it. A method whose first argument is the link,
+A compiled utility is a NamedTuple of its parameters, so that kernels can take it. A method whose first argument is the link,
 `k`, is compiled into them, and must keep to what Numba supports. They call `utility.value(k, x, z)` as
 `value(utility, k, x, z)`, at no cost: Numba picks the method by the tuple's class, which needs a name of its own.
 """
 
-from collections.abc import Callable
 from typing import Any, Protocol
 
 from numba.extending import overload
 
 from stackelberg._jit import Function
 from stackelberg._types import Floats
+from stackelberg.game.formulas.payoffs import Payoffs
 from stackelberg.game.network import Network
 
 Range = tuple[float, float]
 
 
 class Audit(Protocol):
-    """The utility written out again for the check, per hertz and with powers in W. It shares no code with `Utility`."""
+    """The utility written out again for the check, per hertz and with powers in W. It shares no code with `Compiled`."""
 
     def audited_value(self, k: int, power: float, floor: float, circuit: float) -> float:
         """The utility."""
@@ -31,14 +31,14 @@ class Audit(Protocol):
 
 
 class Utility(Protocol):
-    """u(x, z) in scaled units: power x, noise and interference z. It is 0 at x = 0, and concave wherever it rises."""
+    """A follower's utility, as Python code sees it."""
 
     @property
-    def unit(self) -> str:
-        """Of the utility and of payments, for headings."""
+    def compiled(self) -> "Compiled": ...
 
     @property
-    def audit(self) -> Audit: ...
+    def audit(self) -> "Audit | Payoffs":
+        """An `Audit` is for a utility that is 0 at silence, and concave wherever it rises."""
 
     def weights(self, network: Network) -> Floats:
         """What one unit of u is worth to each link, in SI units."""
@@ -46,17 +46,12 @@ class Utility(Protocol):
     def in_si(self, network: Network, powers: Floats, floors: Floats) -> Floats:
         """The utility at these powers and floors, in W. The last axis is the links'."""
 
+
+class Compiled(Protocol):
+    """u(x, z) in scaled units: power x, noise and interference z."""
+
     def silencing_costs(self, z: Floats) -> Floats:
         """Costs at which each link is firmly silent, at this z and at any higher one."""
-
-    def expression(self, link: int, x: Any, z: Any, log: Callable[[Any], Any]) -> Any:
-        """u in a modelling language whose logarithm is `log`."""
-
-    def payment_sizes(self, x: Floats, z: Floats) -> Floats:
-        """Positive numbers of the size of x du/dx, to scale a model by."""
-
-    def reach(self, link: int, z: float) -> float:
-        """A power that no best response exceeds, at this z or at any lower one."""
 
     def value(self, k: int, x: float, z: float) -> float:
         """u(x, z)."""
@@ -91,7 +86,7 @@ class Ranges(Protocol):
         """(u(x, z) - u(below, z)) / (x - below)."""
 
 
-def has_ranges(utility: Utility) -> bool:
+def has_ranges(utility: Compiled) -> bool:
     return hasattr(utility, "response_range")
 
 
@@ -106,27 +101,27 @@ def _compiled(call: Function) -> Function:
 
 
 @_compiled
-def value(utility: Utility, k: int, x: float, z: float) -> float:
+def value(utility: Compiled, k: int, x: float, z: float) -> float:
     return utility.value(k, x, z)
 
 
 @_compiled
-def slope(utility: Utility, k: int, x: float, z: float) -> float:
+def slope(utility: Compiled, k: int, x: float, z: float) -> float:
     return utility.slope(k, x, z)
 
 
 @_compiled
-def best_response(utility: Utility, k: int, z: float, cost: float, cap: float) -> float:
+def best_response(utility: Compiled, k: int, z: float, cost: float, cap: float) -> float:
     return utility.best_response(k, z, cost, cap)
 
 
 @_compiled
-def response_slope(utility: Utility, k: int, x: float, z: float, cost: float) -> float:
+def response_slope(utility: Compiled, k: int, x: float, z: float, cost: float) -> float:
     return utility.response_slope(k, x, z, cost)
 
 
 @_compiled
-def best_paying_power(utility: Utility, k: int, z: float, cap: float) -> float:
+def best_paying_power(utility: Compiled, k: int, z: float, cap: float) -> float:
     return utility.best_paying_power(k, z, cap)
 
 

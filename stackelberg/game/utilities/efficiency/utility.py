@@ -13,11 +13,11 @@ from stackelberg.game.utilities.interface import Range
 
 
 class Efficiency(NamedTuple):
-    """psi = ln(1 + x/z) / (1 + x), in units of W / p_a. A `Utility` with `Ranges`."""
+    """psi = ln(1 + x/z) / (1 + x), in units of W / p_a. A `Utility` that is its own `Compiled`, with `Ranges`."""
 
     @property
-    def unit(self) -> str:
-        return "nat/J"
+    def compiled(self) -> "Efficiency":
+        return self
 
     @property
     def audit(self) -> EfficiencyAudit:

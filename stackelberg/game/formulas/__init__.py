@@ -1,0 +1,1 @@
+"""Formulas that users write: read, checked, evaluated and differentiated, but never executed."""

@@ -1,0 +1,46 @@
+"""A game's formulas with their numbers taken out, so that changing a parameter derives nothing anew."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stackelberg._types import Floats
+from stackelberg.game.formulas.evaluation import LOG_FACTORS, evaluate
+from stackelberg.game.formulas.payoffs import VARIABLES, Payoffs
+from stackelberg.game.formulas.syntax import Node
+
+# (operation, parts...), ("name", variable), ("constant", column) or ("small", column, its exact value)
+Shape = tuple[Any, ...]
+
+
+class Shapes(NamedTuple):
+    """`constants` is [link, column]. It opens with the circuit power, and the macro link's signal and noise."""
+
+    formulas: tuple[Shape, ...]
+    constants: Floats
+
+
+def shapes_of(payoffs: Payoffs) -> Shapes:
+    network, names = payoffs.network, payoffs.names()
+    columns: list[Any] = [network.circuit_power, network.gains[0, 0] * network.macro_power, network.noise[0]]
+
+    def column(values: Any) -> int:
+        columns.append(values)
+        return len(columns) - 1
+
+    def shape(node: Node) -> Shape:
+        if node.name == "circuit_power":
+            return "constant", 0
+        if not (used := node.names()) & set(VARIABLES):
+            values = evaluate(node, names)
+            small = not used and 0 < abs(values) <= 64 and 4 * values % 1 == 0
+            return ("small", column(values), float(values)) if small else ("constant", column(values))
+        if node.kind == "name":
+            return "name", node.name
+        parts = tuple(map(shape, node.parts))
+        if node.kind in ("log2", "log10"):
+            return "*", ("constant", column(LOG_FACTORS[node.kind])), ("log", *parts)
+        return node.kind, *parts
+
+    formulas = tuple(map(shape, (payoffs.utility_tree, payoffs.objective_tree, payoffs.macro_tree)))
+    return Shapes(formulas, np.column_stack([np.broadcast_to(values, network.cells) for values in columns]))

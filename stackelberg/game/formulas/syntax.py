@@ -1,0 +1,121 @@
+"""Read a formula into a tree. Only the names, functions and signs listed here get through."""
+
+import math
+import re
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from stackelberg._errors import InputError, unknown
+
+FUNCTIONS = ("log", "log2", "log10", "exp", "sqrt")
+MOST_CHARACTERS, MOST_OPERATIONS, MOST_DEPTH = 500, 50, 16
+NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+_TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|\S")
+
+
+class Node(NamedTuple):
+    """`kind` is a sign, a function, "negate", "number" or "name". `place` counts characters from 0."""
+
+    kind: str
+    place: int
+    parts: tuple["Node", ...] = ()
+    name: str = ""
+    number: float = 0.0
+
+    def walk(self) -> Iterator["Node"]:
+        """Every node, each after its parts."""
+        for part in self.parts:
+            yield from part.walk()
+        yield self
+
+    def names(self) -> set[str]:
+        return {node.name for node in self.walk() if node.kind == "name"}
+
+
+def fault(key: str, text: str, place: int, cause: str) -> InputError:
+    excerpt = "".join(c if c.isprintable() else " " for c in text[place : place + 20]).strip()
+    where = f"at character {place + 1} ('{excerpt}')" if excerpt else "at its end"
+    return InputError(f"{key}, {where}: {cause}")
+
+
+class _Reader:
+    def __init__(self, key: str, text: str, known: Collection[str]) -> None:
+        self.key, self.text, self.known = key, text, known
+        self.tokens = [("", len(text)), *((found[0], found.start()) for found in list(_TOKEN.finditer(text))[::-1])]
+        self.operations = 0
+
+    @property
+    def ahead(self) -> str:
+        return self.tokens[-1][0]
+
+    def fault(self, cause: str) -> InputError:
+        return fault(self.key, self.text, self.tokens[-1][1], cause)
+
+    def expect(self, token: str, cause: str) -> None:
+        if self.ahead != token:
+            raise self.fault(cause)
+        self.tokens.pop()
+
+    def operation(self) -> tuple[str, int]:
+        self.operations += 1
+        if self.operations > MOST_OPERATIONS:
+            raise self.fault(f"a formula may have up to {MOST_OPERATIONS} operations")
+        return self.tokens.pop()
+
+    def sum(self, depth: int) -> Node:
+        node = self.product(depth)
+        while self.ahead in ("+", "-"):
+            node = Node(*self.operation(), (node, self.product(depth)))
+        return node
+
+    def product(self, depth: int) -> Node:
+        node = self.factor(depth)
+        while self.ahead in ("*", "/"):
+            node = Node(*self.operation(), (node, self.factor(depth)))
+        return node
+
+    def factor(self, depth: int) -> Node:
+        if depth > MOST_DEPTH:
+            raise self.fault(f"a formula may be nested up to {MOST_DEPTH} deep")
+        if self.ahead in ("+", "-"):
+            sign, place = self.operation()
+            inner = self.factor(depth + 1)
+            return Node("negate", place, (inner,)) if sign == "-" else inner
+        base = self.atom(depth)
+        if self.ahead in ("**", "^"):
+            return Node("**", self.operation()[1], (base, self.factor(depth + 1)))
+        return base
+
+    def bracketed(self, depth: int) -> Node:
+        self.expect("(", "a function needs its argument in brackets")
+        inner = self.sum(depth + 1)
+        self.expect(")", "expected an operator or a closing bracket")
+        return inner
+
+    def atom(self, depth: int) -> Node:
+        token = self.ahead
+        if token == "(":
+            return self.bracketed(depth)
+        if token in FUNCTIONS:
+            return Node(*self.operation(), (self.bracketed(depth),))
+        if NAME.fullmatch(token):
+            if self.tokens[-2][0] == "(" and token not in self.known:
+                raise self.fault(unknown("function", token[:40], FUNCTIONS))
+            if token not in self.known:
+                raise self.fault(unknown("name", token[:40], self.known))
+            return Node("name", self.tokens.pop()[1], name=token)
+        if not re.match(r"\.?[0-9]", token):
+            raise self.fault("expected a number, a name or an opening bracket")
+        if not math.isfinite(float(token)):
+            raise self.fault("this number is too large")
+        return Node("number", self.tokens.pop()[1], number=float(token))
+
+
+def parse(key: str, text: str, known: Collection[str]) -> Node:
+    """`key` names the formula in messages, and `known` lists the names that it may use."""
+    if len(text) > MOST_CHARACTERS:
+        raise fault(key, text, MOST_CHARACTERS, f"a formula may have up to {MOST_CHARACTERS} characters")
+    reader = _Reader(key, text, known)
+    tree = reader.sum(0)
+    reader.expect("", "expected one of + - * / ** ^")
+    return tree

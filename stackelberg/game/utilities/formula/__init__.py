@@ -1,0 +1,1 @@
+"""Any utility that a user writes, run by one compiled interpreter."""

@@ -1,0 +1,80 @@
+"""The four kinds of game with formulas. They settle and check as the paper's do, and differ in how they search."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from stackelberg._clock import Deadline, paused
+from stackelberg._types import Floats
+from stackelberg.continuous.kinds import Continuous, PerUser, Uniform
+from stackelberg.game.contract import Attempt, Measures, Proposal
+from stackelberg.game.formulas.payoffs import UTILITIES, Payoffs
+from stackelberg.game.problem import Problem, Strategies
+from stackelberg.game.scenario import payoffs_of
+from stackelberg.general.game import formula_of
+from stackelberg.general.levels.proof import prove_levels, prove_uniform_levels
+from stackelberg.general.per_user.proof import prove_per_user
+from stackelberg.general.uniform import prove_uniform
+from stackelberg.levels.check import as_table, expectations
+from stackelberg.levels.kinds import Discrete, PerUserLevels, UniformLevels
+from stackelberg.levels.proof.per_user import LevelOutcome
+from stackelberg.search.goal import Goal, Outcome
+from stackelberg.search.starts import Start
+
+
+class _General(Problem):
+    @cached_property
+    def payoffs(self) -> Payoffs:
+        return payoffs_of(self.scenario)
+
+    def objective(self, prices: Floats | float, powers: Floats, strategies: Strategies = None) -> float:
+        if strategies is None:
+            return float(self.payoffs.total(prices, powers))
+        return float(expectations(self, as_table(self, strategies), lambda at: self.payoffs.total(prices, at)).mean())
+
+
+class _GeneralContinuous(_General, Continuous):
+    def measure(self, proposal: Proposal) -> Measures:
+        measured = super().measure(proposal)
+        if proposal.upper_bound is None or not self.uniform or self.scenario.utility in UTILITIES:
+            return measured
+        note = "The bound covers pure equilibria. With this utility, some prices may have none."
+        return measured._replace(notes=(*measured.notes, note))
+
+    def _solve_from(self, start: Start, tolerance: float, deadline: Deadline) -> Attempt:
+        with paused():
+            from stackelberg.general.model import solve_from
+        return solve_from(self, start, tolerance, deadline)
+
+
+class GeneralPerUser(_GeneralContinuous, PerUser):
+    def starts(self) -> Iterator[Start]:
+        game, favourite = self.scaled, formula_of(self).favourite
+        for x in (favourite, np.minimum(favourite, game.base) / 3):
+            within = x * min(1.0, 0.9 * self.budget / float(game.leak @ x or 1))
+            yield Start(np.minimum(np.maximum(within, self.min_sinr * game.base), game.cap))
+
+    def search(self, goal: Goal, hint: Start | None) -> Outcome:
+        return prove_per_user(self, goal, hint)
+
+
+class GeneralUniform(_GeneralContinuous, Uniform):
+    def search(self, goal: Goal, hint: Start | None) -> Outcome:
+        return prove_uniform(self, goal, hint)
+
+
+class _GeneralLevels(_General, Discrete):
+    def measure(self, proposal: Proposal) -> Measures:
+        measured = super().measure(proposal)
+        return measured._replace(doubt=max(measured.doubt, 4 * (measured.sampling_error or 0.0)))
+
+
+class GeneralPerUserLevels(_GeneralLevels, PerUserLevels):
+    def search(self, goal: Goal) -> LevelOutcome:
+        return prove_levels(self, goal)
+
+
+class GeneralUniformLevels(_GeneralLevels, UniformLevels):
+    def search(self, goal: Goal) -> LevelOutcome:
+        return prove_uniform_levels(self, goal)

@@ -1,0 +1,62 @@
+"""Per-user prices: the order in which the bounds are tried."""
+
+import math
+
+import numpy as np
+
+from stackelberg.game.problem import Problem
+from stackelberg.general.game import HIGH, LOW, formula_of, game_of, no_answer, payment_slopes
+from stackelberg.general.per_user.exact_search import keep_holdable, search_exactly
+from stackelberg.general.per_user.incumbent import Incumbent
+from stackelberg.general.per_user.relaxed_search import RelaxedSearch
+from stackelberg.search.goal import Goal, Outcome
+from stackelberg.search.starts import Start
+
+
+def first_incumbent(problem: Problem) -> tuple[Incumbent, np.ndarray]:
+    """With a box that holds the powers of every equilibrium that meets the constraints. Its last column is spare."""
+    game = game_of(problem)
+    root = np.array([np.zeros(len(game.cap) + 1), [*game.cap, 0]])
+    if not keep_holdable(game, root):
+        raise no_answer(-math.inf, "a pure equilibrium")
+    return Incumbent(problem, game, root), root
+
+
+def prove_per_user(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:
+    game, (incumbent, root) = game_of(problem), first_incumbent(problem)
+    incumbent.offer(np.clip(formula_of(problem).favourite, root[LOW, :-1], root[HIGH, :-1]), jump=True)
+    if hint is not None:
+        incumbent.offer(hint.x)
+    bound, nodes = math.inf, 0
+
+    def stage(share: float) -> Goal:
+        return Goal(goal.gap, goal.deadline.share(share), lambda value, own: goal.report(value, min(own, bound)))
+
+    def relax(share: float, keep_budget: bool) -> None:
+        nonlocal bound, nodes
+        search = RelaxedSearch(game, root, incumbent, stage(share), keep_budget)
+        search.run()
+        bound, nodes = min(bound, search.bound), nodes + search.nodes
+        incumbent.polish()
+
+    def is_open() -> bool:
+        return not goal.closes(bound, incumbent.value) and not goal.deadline.passed()
+
+    # The relaxation charges a link at full power the most that it might bear, so the objective must not mind that.
+    if game.leak.all() and payment_slopes(game)[LOW].min() >= 0:
+        constrained = game.budget < math.inf or game.min_sinr.any()
+        if constrained:
+            incumbent.polish()
+        for _ in range(4):
+            before = incumbent.value
+            relax(0.5 if constrained else 0.9, False)
+            if not (constrained and is_open() and incumbent.value > goal.cutoff(before)):
+                break
+        if is_open() and game.budget < math.inf:
+            relax(0.8, True)
+    if is_open() or bound == math.inf:
+        exact, more = search_exactly(game, root, incumbent, stage(1.0), bound)
+        bound, nodes = min(bound, exact), nodes + more
+    if incumbent.value == -math.inf:
+        raise no_answer(bound, "a pure equilibrium")
+    return Outcome(incumbent.prices(), incumbent.x, max(bound, incumbent.value + 1e-12 * abs(incumbent.value)), nodes)

@@ -1,0 +1,214 @@
+"""Bound the smooth relaxation: in clusters while that helps, and then as a whole."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stackelberg._clock import paused
+from stackelberg._types import Floats, Ints
+from stackelberg.game.rounding import DOWN, PAD, UP
+from stackelberg.general.boxes import Boxes
+from stackelberg.general.game import HIGH, LOW, Game
+from stackelberg.general.per_user.incumbent import Incumbent
+from stackelberg.general.per_user.relaxation import (
+    HARM_HIGH,
+    HARM_LOW,
+    Part,
+    expand,
+    fill_harms,
+    highest_toll,
+    macro_terms,
+    point_value,
+    reduce_box,
+)
+from stackelberg.search.frontier import MEMORY_BYTES
+from stackelberg.search.goal import Goal
+
+_FIRST_CLUSTER_SIZE = 12
+
+
+def _enclosed(*products: tuple[Any, Any], side: int) -> Any:
+    """A sum of products, each of weights that are not negative, rounded down (side -1) or up (side 1)."""
+    with np.errstate(invalid="ignore"):
+        total = sum(np.dot(weights, values + side * PAD * np.abs(values)) for weights, values in products)
+    return np.nan_to_num(total, nan=side * math.inf, posinf=math.inf, neginf=-math.inf)
+
+
+def _find_clusters(whole: Part, box: Floats, largest: int, affordable: float) -> list[Ints]:
+    """Join links along the edges that would cost the bound most if cut. Links that stay alone are not listed."""
+    with paused():
+        from networkx.utils import UnionFind
+    costs = np.outer((box[HARM_HIGH] - box[HARM_LOW])[:-1], (box[HIGH] - box[LOW])[:-1]) * whole.coupling
+    edges = np.argwhere(costs > affordable / costs.size)
+    edges = edges[np.argsort(costs[tuple(edges.T)])]
+    groups = UnionFind()
+    for ends in edges[np.cumsum(costs[tuple(edges.T)]) > affordable][::-1][: 20 * len(costs)].tolist():
+        if sum(groups.weights[root] for root in {groups[end] for end in ends}) <= largest:
+            groups.union(*ends)
+    return [np.array(sorted(group)) for group in sorted(groups.to_sets(), key=len) if len(group) > 1]
+
+
+def _restrict(whole: Part, box: Floats, slopes: tuple[float, float], links: Ints) -> tuple[Part, Floats]:
+    """The part made of these links, and its columns of the box. `slopes` are the macro utility's."""
+    others = box[:, :-1].copy()
+    others[:, links] = 0
+    rows, columns, leak = whole.coupling[links], whole.transposed[links], whole.leak[links]
+    least = (columns, others[HARM_LOW]), (leak, -slopes[1])
+    part = Part(
+        tape=whole.tape._replace(constants=whole.tape.constants[links]),
+        coupling=np.ascontiguousarray(rows[:, links]),
+        transposed=np.ascontiguousarray(columns[:, links]),
+        leak=leak,
+        lowest=whole.lowest[links],
+        highest=whole.highest[links],
+        base_low=whole.base_low[links] + rows @ others[LOW],
+        base_high=whole.base_high[links] + rows @ others[HIGH],
+        outside_low=_enclosed((1.0, whole.outside_low[links]), *least, side=-1),
+        outside_high=_enclosed((1.0, whole.outside_high[links]), (columns, others[HARM_HIGH]), (leak, -slopes[0]), side=1),
+        sure_cost=_enclosed((1.0, whole.sure_cost[links]), *least, side=-1),
+        origin=box[LOW, links],
+        budget=math.inf,
+        is_whole=False,
+    )
+    return part, np.ascontiguousarray(box[:, np.append(links, -1)])
+
+
+class RelaxedSearch:
+    """The SINR floors are priced at the incumbent's multipliers, and so is the budget unless it is kept."""
+
+    def __init__(self, game: Game, root: Floats, incumbent: Incumbent, goal: Goal, keep_budget: bool) -> None:
+        self.incumbent, self.goal, self.nodes = incumbent, goal, 1
+        toll, multipliers = 0.0 if keep_budget else incumbent.toll, incumbent.floor_multipliers()
+        raised = game.transposed @ (multipliers * game.min_sinr) + toll * game.leak
+        lowest, highest = root[LOW, :-1].copy(), root[HIGH, :-1].copy()
+        tolls = raised * DOWN - multipliers * UP  # powers are not negative, so lower tolls still give a bound
+        allowed, needed = toll * game.budget if toll else 0.0, float(multipliers @ (game.min_sinr * game.base))
+        self._offset = allowed * UP - needed * DOWN
+        links = game.tape, game.coupling, game.transposed, game.leak, lowest, highest, game.base, game.base
+        self.whole = Part(*links, tolls, tolls, tolls, 0 * tolls, game.budget if keep_budget else math.inf, True)
+        self.box = np.vstack([root[:2], np.full_like(root[LOW], -math.inf), np.full_like(root[LOW], math.inf)])
+        self.box[:, -1] = 0
+        fill_harms(self.whole, self.box)
+        if keep_budget:
+            self.box[HIGH, -1] = highest_toll(self.whole, self.box)
+        self._attained, self._bound = -math.inf, math.inf
+        self._is_workable = self.box[HIGH, -1] < math.inf and incumbent.value > -math.inf
+        if self._is_workable:
+            self._reduce_root()
+
+    @property
+    def bound(self) -> float:
+        return self._bound + self._offset
+
+    @property
+    def cutoff(self) -> float:
+        """Once the relaxation itself attains more than would close the gap, it is only worth bounding roughly."""
+        best = self.incumbent.value - self._offset
+        return max(self.goal.cutoff(self.incumbent.value) - self._offset, self._attained + 0.2 * (self._attained - best))
+
+    @property
+    def _negligible(self) -> float:
+        return max(0.05 * (self.cutoff + self._offset - self.incumbent.value) / len(self.whole.leak), 1e-300)
+
+    def _finished(self) -> bool:
+        self.goal.report(self.incumbent.value, self.bound)
+        return self._bound <= self.cutoff or self.goal.deadline.passed() or not self._is_workable
+
+    def _offer(self, point: Floats) -> None:
+        self.incumbent.offer(point)
+        if self.whole.leak @ point <= self.whole.budget:
+            self._attained = max(self._attained, point_value(self.whole, point))
+
+    def _reduce_root(self) -> None:
+        point = self.incumbent.x.copy()
+        self._bound = min(self._bound, reduce_box(self.whole, self.box, self.cutoff, self._negligible, point))
+        if self._bound > self.cutoff:
+            self._offer(point)
+
+    def _search_whole(self) -> None:
+        boxes, point, next_climb = Boxes(self.box, self._bound), self.incumbent.x.copy(), 0.0
+
+        def split(children: Floats) -> Floats:
+            nonlocal next_climb
+            bounds, value = expand(self.whole, children, self.cutoff, self._negligible, point)
+            beats = self.whole.budget == math.inf and value > max(self._attained, self.incumbent.value - self._offset)
+            if value > -math.inf and (boxes.nodes >= next_climb or beats):
+                self._offer(point)
+                next_climb = boxes.nodes + min(boxes.nodes / 2, 1000)
+            return bounds
+
+        while not self._finished() and boxes.step(split, self.cutoff):
+            self._bound = boxes.bound
+        self._bound = boxes.bound
+        self.nodes += boxes.nodes - 1
+
+    def _search_cluster(self, part: Part, box: Floats, slack: float, share: float) -> tuple[Boxes, Floats]:
+        """Search until the bound is within `slack` of what a point attains. No box is dropped: it may be needed."""
+        point = part.origin.copy()
+        boxes = Boxes(box, reduce_box(part, box, -math.inf, self._negligible, point), int(share * MEMORY_BYTES))
+        best, best_point = point_value(part, point), point.copy()
+
+        def split(children: Floats) -> Floats:
+            nonlocal best, best_point
+            bounds, value = expand(part, children, -math.inf, self._negligible, point)
+            if value > best:
+                best, best_point = value, point.copy()
+            return bounds
+
+        while boxes.nodes < 30 * len(point) ** 2 and not self._finished() and boxes.step(split, -math.inf, best + slack):
+            pass
+        self.nodes += boxes.nodes - 1
+        return boxes, best_point
+
+    def _search_clusters(self, largest: int) -> None:
+        """Bound the clusters one by one and add up; then keep of each only what could beat the incumbent."""
+        whole, box, reached = self.whole, self.box, self.incumbent.value - self._offset
+        aim = max(0.3 * (self.cutoff - reached), 0.01 * (self._bound - reached))
+        if not np.isfinite(box).all() or not (clusters := _find_clusters(whole, box, largest, aim)):
+            return
+        macro, slopes = macro_terms(whole, box)
+        searched, candidate, clustered = [], self.incumbent.x.copy(), np.concatenate(clusters)
+        for links in clusters:
+            share = len(links) / len(clustered)
+            boxes, candidate[links] = self._search_cluster(*_restrict(whole, box, slopes, links), aim * share, share)
+            searched.append(boxes)
+        rest = np.setdiff1d(np.arange(len(candidate)), clustered)
+        terms = [macro, *(boxes.bound for boxes in searched), *(-whole.sure_cost * box[LOW, :-1]).tolist()]
+        if len(rest):
+            terms.append(reduce_box(*_restrict(whole, box, slopes, rest), -math.inf, self._negligible, candidate[rest]))
+        self._adopt(candidate, clusters)
+        if -math.inf in terms:
+            self._bound = -math.inf
+            return
+        margin = PAD * (sum(map(abs, terms)) + 2 * max(slopes[1], 0) * float(whole.leak @ box[LOW, :-1]))
+        total = sum(terms) + margin
+        self._bound = min(self._bound, total)
+        if self._finished():
+            return
+        for links, boxes in zip(clusters, searched, strict=True):
+            needed = boxes.bound - (total - (self.incumbent.value - self._offset)) - margin
+            if boxes.retired <= needed:
+                kept = boxes.boxes_above(needed)[:, :, :-1]
+                box[np.ix_([LOW, HARM_LOW], links)] = kept[:, [LOW, HARM_LOW]].min(axis=0)
+                box[np.ix_([HIGH, HARM_HIGH], links)] = kept[:, [HIGH, HARM_HIGH]].max(axis=0)
+        self._reduce_root()
+
+    def _adopt(self, candidate: Floats, clusters: list[Ints]) -> None:
+        """Try the clusters' best points together, then one at a time where they switch other links on."""
+        self._offer(candidate)
+        for links in clusters:
+            if not self.goal.deadline.passed() and np.any((candidate[links] > 0) != (self.incumbent.x[links] > 0)):
+                trial = self.incumbent.x.copy()
+                trial[links] = candidate[links]
+                self._offer(trial)
+
+    def run(self) -> None:
+        largest = _FIRST_CLUSTER_SIZE
+        while not self._finished() and 2 * largest < len(self.whole.leak) and self.whole.budget == math.inf:
+            before = self.bound - self.incumbent.value
+            self._search_clusters(largest)
+            if not self.bound - self.incumbent.value < 0.5 * before:
+                largest += largest // 2
+        if not self._finished():
+            self._search_whole()

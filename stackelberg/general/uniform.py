@@ -1,0 +1,158 @@
+"""One price for all: a search over the price and the powers, whose bound covers every pure equilibrium."""
+
+import math
+
+import numpy as np
+
+from stackelberg._jit import kernel
+from stackelberg._types import Floats
+from stackelberg.continuous.followers import equilibrium, settle
+from stackelberg.game.pricing import solo_prices
+from stackelberg.game.problem import Problem
+from stackelberg.game.rounding import DOWN, UP
+from stackelberg.game.utilities.formula.ranges import middle, shift_of
+from stackelberg.game.utilities.formula.responses import narrow
+from stackelberg.game.utilities.formula.tape import open_link, turn_to
+from stackelberg.general.game import (
+    HIGH,
+    LOW,
+    Game,
+    bound_at_prices,
+    cell_of,
+    formula_of,
+    game_of,
+    meet_constraints,
+    no_answer,
+    payment_slopes,
+)
+from stackelberg.general.per_user.holding import value_of
+from stackelberg.search.frontier import Frontier
+from stackelberg.search.goal import Goal, Outcome
+from stackelberg.search.starts import Start
+
+
+@kernel
+def _enclose(game: Game, box: Floats) -> float:
+    """Keep only best responses; the last column is the price. Returns the largest share taken off, or -1 if empty."""
+    link, progress = open_link(game.tape, 0), 0.0
+    for k in range(len(game.cap)):
+        turn_to(link, game.tape, k)
+        cell, leak = cell_of(game, box, k), game.leak[k]
+        cost_high = box[HIGH, -1] * leak * UP if leak > 0 else 0.0
+        low, high = narrow(link, cell, box[LOW, -1] * leak * DOWN, cost_high, game.cap[k])
+        if low > high:
+            return -1.0
+        if cell.high - cell.low > 1e-9 * cell.high:
+            progress = max(progress, 1 - (high - low) / (cell.high - cell.low))
+        box[LOW, k], box[HIGH, k] = low, high
+    return progress if meet_constraints(game, box) else -1.0
+
+
+@kernel
+def _reduce(game: Game, box: Floats, per_payment: float, cutoff: float) -> float:
+    bound = math.inf
+    for _ in range(50):
+        progress = _enclose(game, box)
+        if progress < 0:
+            return -math.inf
+        bound = bound_at_prices(game, box, box[LOW, -1], box[HIGH, -1], per_payment)
+        if bound <= cutoff or progress < 0.2:
+            break
+    return bound
+
+
+@kernel
+def _choose_split(game: Game, box: Floats, typical: float) -> tuple[int, float]:
+    """The price, unless its range no longer explains some link's, as between two equilibria. -1 if all is narrow."""
+    column, cut, widest = -1, 0.0, 1e-10
+    for k in range(len(game.cap)):
+        cell = cell_of(game, box, k)
+        if cell.high > cell.low:
+            shift = shift_of(cell.high, cell.z_low)
+            width = math.log((cell.high + shift) / (cell.low + shift))
+            if width > widest:
+                column, cut, widest = k, middle(cell.low, cell.high, cell.z_low), width
+    low, high = box[LOW, -1], box[HIGH, -1]
+    if high == math.inf:
+        return (len(game.cap), max(16 * low, typical)) if low < 1e150 else (-1, 0.0)
+    width = math.log((high + 1e-9 * typical) / (low + 1e-9 * typical))
+    if (widest < 8 * width and width > 1e-12) or (column < 0 and high > 1e-30 * typical and low == 0):
+        return len(game.cap), math.sqrt(low * high) if low > 0 else high / 16
+    return column, cut
+
+
+@kernel
+def _expand(game: Game, children: Floats, per_payment: float, typical: float, cutoff: float) -> Floats:
+    """The bounds of each box's halves, or NaN for a box that is too small to split."""
+    bounds = np.empty(len(children))
+    for index in range(0, len(children), 2):
+        column, cut = _choose_split(game, children[index], typical)
+        if column < 0:
+            bounds[index] = bounds[index + 1] = math.nan
+            continue
+        children[index, HIGH, column] = children[index + 1, LOW, column] = cut
+        for half in (index, index + 1):
+            bounds[half] = _reduce(game, children[half], per_payment, cutoff)
+    return bounds
+
+
+class BestPrice:
+    """The best price met so far, with its equilibrium."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._game = problem, game_of(problem)
+        self.price, self.x, self.value = 0.0, np.zeros_like(problem.scaled.base), -math.inf
+
+    def offer(self, price: float, start: Floats) -> None:
+        scaled = self._problem.scaled
+        costs = scaled.costs(price)
+        x = settle(scaled, costs, start) if len(start) <= 200 else None
+        x = equilibrium(scaled, costs, start) if x is None else x
+        if x is not None and self._problem.admits(x) and (value := value_of(self._game, x, costs)) > self.value:
+            self.price, self.x, self.value = price, x, value
+
+    def polish(self, width: float) -> None:
+        """A pattern search on the price, which also finds a kink, a jump or the edge of a constraint."""
+        for _ in range(200 if self.value > -math.inf else 0):
+            price = self.price
+            self.offer(price * (1 + width), self.x)
+            self.offer(price / (1 + width), self.x)
+            width *= 0.25 if self.price == price else 1.5
+            if width < 1e-12:
+                break
+
+
+def prove_uniform(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:
+    game, best, cells = game_of(problem), BestPrice(problem), problem.network.cells
+    ceiling, solo = float(problem.silencing_prices()[0]), solo_prices(problem.scaled)
+    for price in (0.0, ceiling, *np.quantile(solo, [0.25, 0.5, 1]).tolist()):
+        best.offer(price, np.zeros(cells))
+    if hint is not None and hint.price is not None:
+        best.offer(hint.price, hint.x)
+    root = np.array([np.zeros(cells + 1), [*game.cap, ceiling if formula_of(problem).silenceable.all() else math.inf]])
+    per_payment, typical = payment_slopes(game)[1].max(), float(np.median(solo)) or 1.0
+    frontier = Frontier(root, _reduce(game, root, per_payment, -math.inf))
+    stuck, next_polish = -math.inf, 64
+
+    def split(children: Floats) -> Floats:
+        nonlocal stuck
+        bounds = _expand(game, children, per_payment, typical, goal.cutoff(best.value))
+        for index in np.flatnonzero(np.isnan(bounds)):
+            box = children[index]
+            stuck = max(stuck, bound_at_prices(game, box, box[LOW, -1], box[HIGH, -1], per_payment))
+            bounds[index] = -math.inf
+        return bounds
+
+    while not goal.deadline.passed() and frontier.step(split, max(goal.cutoff(best.value), stuck)):
+        if len(frontier):
+            box = frontier.best_box()
+            best.offer(float(min(box[:, -1].mean(), 2 * box[LOW, -1] + ceiling)), box[:, :-1].mean(axis=0))
+        if frontier.nodes > next_polish:
+            best.polish(1e-2)
+            next_polish *= 4
+        goal.report(best.value, max(frontier.bound, stuck))
+    best.polish(1e-4)
+    bound = max(frontier.bound, stuck)
+    if best.value == -math.inf:
+        raise no_answer(bound, "a pure equilibrium")
+    return Outcome(np.full(cells, best.price), best.x, max(bound, best.value + 1e-12 * abs(best.value)), frontier.nodes)
