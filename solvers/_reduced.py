@@ -11,6 +11,12 @@ class Reduced:
         network = scenario.network
         if scenario.pricing != "per-user" or scenario.power_levels is not None or not network.gains[1:, 0].all():
             raise NotImplementedError("needs per-user prices, continuous powers, and links that can all be charged")
+        if (
+            (scenario.utility, scenario.objective) != ("efficiency", "revenue")
+            or scenario.macro_utility
+            or scenario.min_sinr is not None
+        ):
+            raise NotImplementedError("holds only for the paper's utility and revenue, with no SINR floors")
         gains, circuit = network.gains, network.circuit_power
         signal = np.diag(gains)[1:] * circuit
         self.base = (network.noise[1:] + gains[0, 1:] * network.macro_power) / signal
@@ -21,6 +27,7 @@ class Reduced:
         self.budget = np.inf
         if scenario.macro_sinr:
             self.budget = gains[0, 0] * network.macro_power / scenario.macro_sinr - network.noise[0]
+        self.budget = min(self.budget, scenario.interference_cap or np.inf)
         # Some optimum has x below x*(z), where a link alone pays most; the peers are given that knowledge too.
         self.top = np.minimum(network.max_power / circuit, 1)
         for _ in range(5):

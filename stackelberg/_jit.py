@@ -80,7 +80,11 @@ def kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A strict kernel that makes no arrays and that only kernels call, so it counts no references."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    compiled: Any = _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    resolve = compiled.get_call_template
+    # Numba would compile it anew for each whole or Boolean constant that a caller passes.
+    compiled.get_call_template = lambda types, named: resolve(tuple(map(numba.types.unliteral, types)), named)
+    return cast(Function, compiled)
 
 
 def kernel_in_any_order(function: Function) -> Function:

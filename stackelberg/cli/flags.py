@@ -33,6 +33,10 @@ def _text_flag(name: str, explanation: str) -> Parameter:
 _GAME_FLAGS = (
     _text_flag("pricing", "per-user or uniform."),
     _text_flag("macro_sinr", "The macro link's SINR target, such as 3dB."),
+    _text_flag("utility", "efficiency, rate, or a formula that each follower maximises less its payment."),
+    _text_flag("objective", "revenue, welfare, or a formula whose sum over links the leader maximises."),
+    _text_flag("interference_cap", "A limit on the interference at the macro receiver, such as -100dBm."),
+    _text_flag("min_sinr", "The SINR that the leader must leave each link, such as 0dB."),
 )
 _NETWORK_FLAGS = (
     _text_flag("gain_unit", "dB or linear. For a bare gain table, dB unless given."),
@@ -48,6 +52,8 @@ Command = Callable[..., None]
 
 
 def _value(key: str, text: str) -> Any:
+    if key.removeprefix("game.") in ("utility", "objective", "macro_utility"):
+        return text.strip("\"'")
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:

@@ -24,7 +24,7 @@ def print_table(headings: list[str], rows: list[list[str]], text_columns: int) -
 
 def _print_lines(lines: dict[str, str], notes: tuple[str, ...]) -> None:
     for name, text in (*lines.items(), *(("note", note) for note in notes)):
-        print(f"{name:12} {text}")
+        print(f"{name:12} {text}".rstrip())
 
 
 def _uniqueness(result: Result) -> str:
@@ -35,13 +35,15 @@ def _uniqueness(result: Result) -> str:
 
 
 def print_result(result: Result) -> None:
-    if result.prices is None or result.macro_sinr is None:
+    if result.prices is None:
         return
     print_table(*link_table(result))
-    lines = {"revenue": f"{result.revenue:.9g} {unit_of(result)}"}
+    name, unit = objective_of(result)
+    lines = {"revenue": f"{result.revenue:.9g} {unit_of(result)}", name: f"{result.objective:.9g} {unit}"}
     if result.upper_bound is not None:
-        lines["upper bound"] = f"{result.upper_bound:.9g} {unit_of(result)}"
-    lines["macro SINR"] = f"{decibels(result.macro_sinr):.2f} dB"
+        lines["upper bound"] = f"{result.upper_bound:.9g} {unit}"
+    if result.macro_sinr is not None:
+        lines["macro SINR"] = f"{decibels(result.macro_sinr):.2f} dB"
     lines["status"] = describe_status(result) + (" (interrupted)" if result.interrupted else "")
     source = f" (point from {result.details['found_by']})" if "found_by" in result.details else ""
     lines["method"] = f"{result.method}{source}, {result.pricing} prices, {result.seconds:.3g} s"

@@ -37,9 +37,9 @@ class Ticker:
             self._last = now
             print(f"{now - self._began:5.0f} s  {text}", file=sys.stderr, flush=True)
 
-    def proof(self, revenue: float, bound: float) -> None:
-        gap = f"{bound / revenue - 1:.2e}" if revenue > 0 else "open"
-        self._say(f"revenue {revenue:.7g}  bound {bound:.7g}  gap {gap}  (Ctrl-C keeps the best so far)")
+    def proof(self, objective: float, bound: float) -> None:
+        gap = f"{(bound - objective) / abs(objective):.2e}" if 0 < abs(objective) < float("inf") else "open"
+        self._say(f"objective {objective:.7g}  bound {bound:.7g}  gap {gap}  (Ctrl-C keeps the best so far)")
 
     def networks(self, done: int, total: int) -> None:
         self._say(f"{done:,} of {total:,} networks")

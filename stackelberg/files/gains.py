@@ -34,7 +34,7 @@ class GainTable(NamedTuple):
 
     gains: Floats
     labels: list[str] | None
-    macro: int
+    macro: int | None
     notes: list[str]
 
 
@@ -156,7 +156,8 @@ def read_gains(source: Path | list[Any], conventions: NetworkTable) -> GainTable
         labels = conventions.labels or labels
         if labels is not None and len(labels) != len(gains):
             raise InputError(f"labels has {len(labels)} names, but the table has {len(gains)} links")
-        macro = macro_position(labels, len(gains), conventions.macro_link)
+        has_none = conventions.macro_link == "none" and "none" not in (labels or ())  # a link may be labelled so
+        macro = None if has_none else macro_position(labels, len(gains), conventions.macro_link)
     if labels and conventions.macro_link is None and not labels[0].lower().startswith(("macro", "mbs", "0")):
         notes.append(f"The first link, '{labels[0]}', is the macro link; set macro_link to choose another.")
     return GainTable(gains.T if conventions.rows == "receivers" else gains, labels, macro, table.notes + notes)

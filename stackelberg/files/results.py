@@ -41,12 +41,17 @@ def result_from(data: Any) -> Result | BilevelResult:
         return BilevelResult(**fields)
     require_format(data["format"], RESULT_FORMAT)
     fields = {key: entry for key, entry in data.items() if key in Result.__dataclass_fields__ and entry is not None}
-    for key in fields.keys() & _VECTORS:
+    for key in fields.keys() & {*_VECTORS, "utilities"}:
         fields[key] = real_array(key, fields[key])
     for key in fields.keys() & {"labels", "notes", "strategies", "power_levels"}:
         if not isinstance(fields[key], list):
             raise InputError(f"{key} must be a list")
         fields[key] = tuple(entry if key in ("labels", "notes") else real_array(key, entry) for entry in fields[key])
+    formulas = fields.get("formulas", {"utility": "", "objective": ""})
+    if not isinstance(formulas, dict) or not all(
+        isinstance(formulas.get(key), str) for key in ("utility", "objective")
+    ):
+        raise InputError("formulas must name the utility and the objective")
     return Result(**fields)
 
 
@@ -68,11 +73,13 @@ def _as_csv(result: Result | BilevelResult) -> str:
         writer.writerow(["variable", "value", "format"])
         writer.writerows([inert(name), value, BILEVEL_FORMAT] for name, value in result.values.items())
         return stream.getvalue()
-    writer.writerow(["link", "price", "power", "sinr", "efficiency", "payment", "format"])
+    own_utility = result.formulas["utility"] != "efficiency"
+    writer.writerow(["link", "price", "power", "sinr", "efficiency", "payment", "format", *["utility"] * own_utility])
     if result.prices is not None:
         columns = np.array([getattr(result, key) for key in _VECTORS]).T.tolist()
-        rows = zip(result.labels[1:], columns, strict=True)
-        writer.writerows([inert(label), *row, RESULT_FORMAT] for label, row in rows)
+        extras = np.array([result.utilities]).T[:, : int(own_utility)].tolist()
+        rows = zip(result.labels[1:], columns, extras, strict=True)
+        writer.writerows([inert(label), *row, RESULT_FORMAT, *extra] for label, row, extra in rows)
     return stream.getvalue()
 
 

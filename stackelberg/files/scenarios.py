@@ -28,7 +28,7 @@ from stackelberg.game.layouts.disc import DiscLayout
 from stackelberg.game.layouts.drop import Drop
 from stackelberg.game.layouts.dual_stripe import DualStripeLayout
 from stackelberg.game.network import Network
-from stackelberg.game.scenario import Scenario, origin_of, with_origin
+from stackelberg.game.scenario import Scenario, named_formulas, origin_of, with_origin
 
 _KINDS = {
     "bandwidth": "frequency",
@@ -60,8 +60,10 @@ def _gain_table(table: NetworkTable, folder: Path) -> tuple[GainTable, tuple[Pat
 def _network(table: NetworkTable, read: GainTable) -> Network:
     """Lists follow the order of the table, so those that cover the macro link move with it."""
     links = len(read.gains)
-    order = [read.macro, *(link for link in range(links) if link != read.macro)]
     given = {key: getattr(table, key) for key in _KINDS if getattr(table, key) is not None}
+    if read.macro is None:
+        return Network(read.gains, **given, labels=read.labels, macro_link="none")
+    order = [read.macro, *(link for link in range(links) if link != read.macro)]
     given["labels"] = read.labels or [str(link) for link in range(links)]
     for key in ("noise", "labels"):
         if isinstance(given.get(key), list) and len(given[key]) == links:
@@ -87,7 +89,8 @@ def build_scenario(
         read, files = GainTable(drop.gains, spec.network.labels, 0, []), ()
     network = _network(spec.network, read)
     notes = [*notes, *read.notes]
-    if spec.layout is None and (missing := [key for key in _KINDS if getattr(spec.network, key) is None]):
+    needed = [key for key in _KINDS if network.has_macro or key != "macro_power"]
+    if spec.layout is None and (missing := [key for key in needed if getattr(spec.network, key) is None]):
         assumed = ", ".join(f"{key} = {_quantities(getattr(network, key), _KINDS[key])}" for key in missing)
         notes.append(f"Assumed from the paper's Table I: {assumed}.")
     return with_origin(Scenario(network, **spec.game.model_dump(), notes=notes), (*sources, *files), drop)
@@ -128,6 +131,20 @@ def gains_path(path: Path) -> Path:
     return path.with_name(f"{path.stem}-gains.csv")
 
 
+def _other_rules(scenario: Scenario) -> dict[str, Any]:
+    """Only what differs from the paper's game, so that earlier releases still open a scenario of that game."""
+    rules: dict[str, Any] = {
+        key: text for key, text in named_formulas(scenario).items() if text != getattr(Scenario, key)
+    }
+    if scenario.interference_cap is not None:
+        rules["interference_cap"] = format_quantity(scenario.interference_cap, "power")
+    if scenario.min_sinr is not None:
+        rules["min_sinr"] = _quantities(scenario.min_sinr, "ratio")
+    if scenario.parameters:
+        rules["parameters"] = {name: np.asarray(values).tolist() for name, values in scenario.parameters.items()}
+    return rules
+
+
 def save_scenario(scenario: Scenario, path: Path) -> None:
     """Write a scenario, and its gains beside it. It loads as exactly the same numbers."""
     if path.suffix.lower() != ".toml":
@@ -136,7 +153,14 @@ def save_scenario(scenario: Scenario, path: Path) -> None:
     table: dict[str, Any] = {"gains": gains_path(path).name, "gain_unit": "linear", "gain_kind": "gain"}
     table |= {"header": False, "index": False}
     table |= {key: _quantities(getattr(network, key), kind) for key, kind in _KINDS.items()}
-    if network.labels != tuple(map(str, range(network.cells + 1))):
+    first = 0 if network.has_macro else 1
+    if not network.has_macro:
+        table |= {
+            "noise": _quantities(network.noise[1:], "power"),
+            "labels": list(network.labels[1:]),
+            "macro_link": "none",
+        }
+    elif network.labels != tuple(map(str, range(network.cells + 1))):
         table |= {"labels": list(network.labels), "macro_link": network.labels[0]}
     game: dict[str, Any] = {"pricing": scenario.pricing}
     if scenario.macro_sinr is not None:
@@ -144,8 +168,9 @@ def save_scenario(scenario: Scenario, path: Path) -> None:
     if scenario.power_levels is not None:
         levels = [_quantities(own, "power") for own in scenario.power_levels]
         game["power_levels"] = levels[0] if levels.count(levels[0]) == len(levels) else levels
+    game |= _other_rules(scenario)
     inputs = origin_of(scenario).sources
     with writing(path, inputs) as scratch:
         write_text(scratch, tomli_w.dumps({"format": SCENARIO_FORMAT, "network": table, "game": game}))
         with writing(gains_path(path), inputs) as gains, gains.open("w", newline="") as stream:
-            csv.writer(stream, lineterminator="\n").writerows(row.tolist() for row in network.gains)
+            csv.writer(stream, lineterminator="\n").writerows(row.tolist() for row in network.gains[first:, first:])

@@ -108,6 +108,12 @@ class GameTable(Table):
     pricing: Annotated[str, choice("per-user", "uniform")] = "per-user"
     macro_sinr: Annotated[float | None, BeforeValidator(partial(parse_quantity, kind="ratio"))] = None
     power_levels: Powers = None
+    utility: str = "efficiency"
+    objective: str = "revenue"
+    macro_utility: str | None = None
+    parameters: dict[str, Any] | None = None
+    interference_cap: Annotated[float | None, BeforeValidator(partial(parse_quantity, kind="power"))] = None
+    min_sinr: Annotated[Any, BeforeValidator(partial(_nested, "ratio"))] = None
 
 
 class LayoutTable(Table):
@@ -140,12 +146,23 @@ def table_of(key: str) -> str | None:
     return next((name for name, table in TABLES.items() if key in table.model_fields), None)
 
 
+def setting_key(name: str) -> str:
+    """A setting's name without its table. A parameter keeps its prefix, as in parameters.value."""
+    within_game = name.removeprefix("game.")
+    return within_game if within_game.startswith("parameters.") else name.rpartition(".")[2]
+
+
 def with_settings(document: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
     """A copy of a scenario document with keys replaced. No two tables share a key, so its table may be left out."""
     merged = dict(document)
     for name, given in settings.items():
         setting = given.tolist() if hasattr(given, "tolist") else given  # NumPy's numbers, as from a loop over seeds
-        key = name.rpartition(".")[2]
+        key = setting_key(name)
+        if key.startswith("parameters."):
+            name, key, setting = "parameters", "parameters", {key.removeprefix("parameters."): setting}
+        if key == "parameters" and isinstance(setting, dict) and isinstance(game := merged.get("game", {}), dict):
+            earlier = game.get(key)
+            setting = (earlier if isinstance(earlier, dict) else {}) | setting
         if (table := table_of(key)) is None or name not in (key, f"{table}.{key}"):
             raise InputError(unknown("key", name, [key for table in TABLES.values() for key in table.model_fields]))
         if isinstance(merged.setdefault(table, {}), dict):

@@ -7,7 +7,7 @@ from stackelberg.game.problem import Problem
 
 
 def leaders_choice(problem: Problem, prices: Floats, x: Floats) -> tuple[bool, float]:
-    """Of several equilibria, the best for the leader counts: one that meets its constraints, and then serves it best."""
+    """Of several equilibria, the best for the leader counts: one within its constraints, that serves it best."""
     return problem.admits(x), problem.objective(prices, problem.watts(x))
 
 

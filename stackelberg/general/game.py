@@ -161,5 +161,5 @@ def bound_at_prices(game: Game, box: Floats, lowest: float, highest: float, per_
     load = min(dot(game.leak, box[HIGH]) * UP, game.budget)
     if 0 < per_payment < math.inf:
         total = min(total, unpaid + product_above(highest, per_payment * load * UP))
-    macro = macro_ranges(link, dot(game.leak, box[LOW]) * DOWN, load)[1]
+    macro = macro_ranges(link, dot(game.leak, box[LOW]) * DOWN, dot(game.leak, box[HIGH]) * UP)[1]
     return total + macro + PAD * (size + abs(macro))

@@ -40,7 +40,9 @@ def _add_leader(model: Any, problem: Problem, payoffs: Payoffs, links: list[dict
     for link, floor in zip(links, problem.min_sinr.tolist(), strict=True):
         if floor:
             model.rules.add(link["sinr"] / floor >= 1)
-    shared = {name: float(value) if np.isscalar(value) else value for name, value in payoffs.macro_names(load).items()}
+    shared = {
+        name: float(value) if isinstance(value, float) else value for name, value in payoffs.macro_names(load).items()
+    }
     terms = [evaluate(payoffs.objective_tree, link, PYOMO) for link in links]
     total = sum(terms) + evaluate(payoffs.macro_tree, shared, PYOMO)
     model.objective = pyo.Objective(expr=total / size, sense=pyo.maximize)
@@ -73,7 +75,9 @@ def _build(problem: Problem, start: Start) -> tuple[Any, Floats, Floats]:
         link["sinr"] = float(power_unit[k] / floor_unit[k]) * cell.power / model.floor[k]
         link["utility"] = evaluate(payoffs.utility_tree, link, PYOMO)
         link["payment"] = float(payments[k]) * model.price[0 if problem.uniform else k] * cell.power
-        cell.payoff = pyo.Objective(expr=(link["utility"] - link["payment"]) / float(payoff_unit[k]), sense=pyo.maximize)
+        cell.payoff = pyo.Objective(
+            expr=(link["utility"] - link["payment"]) / float(payoff_unit[k]), sense=pyo.maximize
+        )
         links.append(link)
 
     def interference(_: Any, k: int) -> Any:
@@ -95,7 +99,9 @@ def _as_equilibrium(problem: Problem, x: Floats, price: float) -> Proposal | Non
             best.offer(max(price, 0.0) * (1 + nudge), x)
         return Proposal(np.full(len(x), best.price), problem.watts(best.x)) if best.value > -math.inf else None
     incumbent, cap = first_incumbent(problem)[0], problem.scaled.cap
-    incumbent.consider(np.where(x > cap * (1 - 1e-7), cap, np.where(x < 1e-7 * np.minimum(cap, problem.scaled.base), 0, x)))
+    incumbent.consider(
+        np.where(x > cap * (1 - 1e-7), cap, np.where(x < 1e-7 * np.minimum(cap, problem.scaled.base), 0, x))
+    )
     incumbent.consider(x)
     return Proposal(incumbent.prices(), problem.watts(incumbent.x)) if incumbent.value > -math.inf else None
 

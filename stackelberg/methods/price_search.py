@@ -80,6 +80,8 @@ def propose(problem: Problem, options: Options) -> Proposal:
     else:
         _search_per_user(search)
     if search.revenue == -math.inf:
-        raise MethodFailure("at none of the prices tried did the followers settle within the constraints; try the method exact")
+        raise MethodFailure(
+            "at none of the prices tried did the followers settle within the constraints; try the method exact"
+        )
     notes = ("The search was stopped before it had finished.",) if options.deadline.passed() else ()
     return Proposal(search.prices, iterations=search.trials, notes=notes)

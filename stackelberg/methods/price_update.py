@@ -32,7 +32,7 @@ def _protection(problem: Problem, powers: Floats) -> str | None:
 
 
 def propose(problem: Problem, options: Options) -> Proposal:
-    network, prices, reason = problem.network, np.zeros(problem.network.cells), None
+    prices, reason = np.zeros(problem.network.cells), None
     for rounds in range(1, _ROUNDS + 1):
         seed = (options.seed * _ROUNDS + rounds) % 2**32
         reaction = problem.react(prices, options.schedule, seed)

@@ -21,7 +21,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#0
 _MARKERS = "osD^vP*X<>"
 _DASHES = ("-", "--", "-.", ":")
 Look = dict[str, Any]
-SHARE_LABEL = "Revenue (% of the optimum)"
+SHARE_LABEL = "Objective (% of the optimum)"
 
 
 def style(index: int) -> Look:

@@ -11,7 +11,7 @@ from stackelberg._types import Floats
 from stackelberg.files.access import write_text
 from stackelberg.game.pricing import price_grid
 from stackelberg.game.problem import Problem
-from stackelberg.game.result import Result
+from stackelberg.game.result import Result, objective_of, unit_of
 from stackelberg.game.scenario import origin_of
 from stackelberg.reports.drawing import COLOURS, Look, accuracy_against_cost, add_legend, literal, new_figure, rendered
 from stackelberg.reports.markup import Section, html_page
@@ -69,17 +69,20 @@ def _map(problem: Problem, powers: Floats) -> Figure:
     return figure
 
 
-def _revenue_curves(problem: Problem, prices: Floats, revenue: float) -> Figure:
+def _objective_curves(problem: Problem, prices: Floats, truth: Result) -> Figure:
+    (name, unit), best = objective_of(truth), truth.objective or 0.0
     figure, (scaled, uniform) = new_figure(2, 3.8)
     factors = np.geomspace(1e-2, 1e2, 161)
     grid = price_grid(problem.scaled, 30)
     for panel, places, trials in ((scaled, factors, factors[:, None] * prices), (uniform, grid, grid)):
         curve = np.array([problem.earnings(trial) for trial in trials])
         panel.plot(places, np.where(np.isfinite(curve), curve, np.nan), color=COLOURS[0])
-        panel.axhline(revenue, color=COLOURS[1], linestyle="--")
-        panel.set(xscale="log", ylabel=f"Revenue ({problem.utility.unit})", ylim=(0, 1.08 * revenue))
+        panel.axhline(best, color=COLOURS[1], linestyle="--")
+        panel.set(xscale="log", ylabel=f"{name.capitalize()} ({unit})".removesuffix(" ()"))
+        if name == "revenue":
+            panel.set_ylim(0, 1.08 * best)
     scaled.set_xlabel("Factor on all of exact's prices")
-    uniform.set_xlabel(f"One price for all ({problem.utility.unit} per W)")
+    uniform.set_xlabel(f"One price for all ({f'{unit_of(truth)} per W'.lstrip()})")
     looks = [{"color": COLOURS[0]}, {"color": COLOURS[1], "linestyle": "--"}]
     add_legend(figure, ["where best responses settle", "exact"], looks)
     return figure
@@ -98,13 +101,16 @@ def write_network_report(problem: Problem, results: list[Result], path: Path) ->
             else ""
         )
         lines = "Lines show the strongest interference between femtocells; thicker is stronger."
-        sections += [
-            Section("Accuracy against cost", "A method with no valid answer has a share of zero.", rendered(costs)),
-            Section("Map", where + lines, rendered(_map(problem, truth.powers))),
-        ]
+        if truth.revenue_share is not None:
+            text = "A method with no valid answer has a share of zero."
+            sections.append(Section("Accuracy against cost", text, rendered(costs)))
+        sections.append(Section("Map", where + lines, rendered(_map(problem, truth.powers))))
         if truth.revenue:
-            curves = rendered(_revenue_curves(problem, truth.prices, truth.revenue))
-            sections.append(Section("Revenue curve", "A curve has a gap where a macro SINR target is missed.", curves))
+            curves, name = (
+                rendered(_objective_curves(problem, truth.prices, truth)),
+                objective_of(truth)[0].capitalize(),
+            )
+            sections.append(Section(f"{name} curve", "A curve has a gap where a constraint is broken.", curves))
         sections.append(Section("Links", "At exact's prices.", table=link_table(truth)))
     title = f"{problem.network.cells} femtocells, {problem.scenario.pricing} prices"
     write_text(path, html_page(title, lead, sections), origin_of(problem.scenario).sources)

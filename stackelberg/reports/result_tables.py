@@ -28,23 +28,28 @@ def _mixture(result: Result, link: int) -> str:
     return "mixes " + ", ".join(f"{share:.1%} {level * 1e3:.4g} mW" for share, level in pairs if share > 0)
 
 
+def _utility_name(result: Result) -> str:
+    return result.formulas["utility"] if unit_of(result) else "utility"
+
+
 def link_table(result: Result) -> TextTable:
     assert result.prices is not None and result.powers is not None and result.sinr is not None
-    assert result.efficiency is not None and result.payments is not None
+    assert result.utilities is not None and result.payments is not None
     rows = [
         [
             label,
             number(result.prices[link], ".6g"),
             number(decibels(result.powers[link] * 1e3), ".2f"),
             number(decibels(result.sinr[link]), ".2f"),
-            number(result.efficiency[link], ".4g"),
+            number(result.utilities[link], ".4g"),
             number(result.payments[link], ".4g"),
             "silenced" if result.powers[link] == 0 else _mixture(result, link),
         ]
         for link, label in enumerate(result.labels[1:])
     ]
     unit = unit_of(result)
-    headings = ["link", f"price\n{unit}/W", "power\ndBm", "SINR\ndB", f"efficiency\n{unit}", f"payment\n{unit}", ""]
+    headings = ["link", f"price\n{unit}/W" if unit else "price\nper W", "power\ndBm", "SINR\ndB"]
+    headings += [f"{_utility_name(result)}\n{unit}", f"payment\n{unit}", ""]
     return headings, rows, 1
 
 
@@ -54,17 +59,34 @@ def _share_range(low: float | None, high: float | None) -> str:
     return top if low == high else f"{number(100 * (low or 0), '.5g')} to {top}"
 
 
+def _loss_range(result: Result) -> str:
+    return " to ".join(dict.fromkeys(number(loss, ".4g") for loss in (result.loss, result.loss_high)))
+
+
 def comparison_table(results: list[Result]) -> TextTable:
-    headings = ["method", "status", "revenue\nshare %", "price\nerror", "power\nerror"]
-    headings += [f"efficiency\nmean, {unit_of(results[0])}", "macro\nSINR dB", "seconds", "iterations"]
+    truth = results[0]
+    (name, unit), by_loss = objective_of(truth), truth.ok and truth.revenue_share is None
+    headings = [
+        "method",
+        "status",
+        f"{name}\nloss {unit}" if by_loss else f"{name}\nshare %",
+        "price\nerror",
+        "power\nerror",
+    ]
+    headings += [
+        f"{_utility_name(truth)}\nmean, {unit_of(truth)}".removesuffix(", "),
+        "macro\nSINR dB",
+        "seconds",
+        "iterations",
+    ]
     rows = [
         [
             result.method,
             result.status,
-            _share_range(result.revenue_share_low, result.revenue_share),
+            _loss_range(result) if by_loss else _share_range(result.revenue_share_low, result.revenue_share),
             number(result.price_error, ".2g"),
             number(result.power_error, ".2g"),
-            number(None if result.efficiency is None else result.efficiency.mean(), ".4g"),
+            number(None if result.utilities is None else result.utilities.mean(), ".4g"),
             number(result.macro_sinr and decibels(result.macro_sinr), ".2f"),
             number(result.seconds, ".5f"),
             number(result.iterations, "d"),
@@ -74,11 +96,30 @@ def comparison_table(results: list[Result]) -> TextTable:
     return headings, rows, 2
 
 
+def _welfare_remarks(results: list[Result]) -> list[str]:
+    """Beside the best welfare, no-price shows the price of selfishness, and exact that of the leader's own aim."""
+    best, bound = results[0].best_welfare, results[0].details.get("welfare_bound")
+    if best is None:
+        return []
+    proved = bound is not None and bound - best <= 1e-4 * abs(best)
+    lead = f"The best welfare that prices can attain is {best:.6g} {unit_of(results[0])}".rstrip()
+    lines = [lead + ("." if proved else f", or more; its bound is {number(bound, '.6g')}.")]
+    for result in results:
+        if result.method in ("exact", "no-price") and result.utilities is not None:
+            welfare = float(result.utilities.sum())
+            kept = f"{welfare / best:.2%} of it" if welfare >= 0 and best > 0 else f"{best - welfare:.4g} less"
+            lines.append(f"Welfare under {result.method} is {kept}{'' if result.ok else ', but breaks a constraint'}.")
+    return [" ".join(lines)]
+
+
 def comparison_remarks(results: list[Result]) -> list[str]:
     truth = results[0]
     remarks = []
     if truth.ok:
-        remarks.append(f"Shares are of {truth.revenue:.9g} {unit_of(truth)}, which is {describe_status(truth)}.")
+        best = f"{truth.objective:.9g} {objective_of(truth)[1]}".rstrip()
+        lead = "Losses are from" if truth.revenue_share is None else "Shares are of"
+        remarks.append(f"{lead} {best}, which is {describe_status(truth)}.")
+        remarks += _welfare_remarks(results)
     for result in results:
         own_notes = [note for note in result.notes if result is truth or note not in truth.notes]
         remarks += [f"{result.method}: {text}" for text in (result.message, *own_notes) if text]

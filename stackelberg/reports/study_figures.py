@@ -35,10 +35,23 @@ def profiles(rows: pd.DataFrame, names: list[str]) -> Figure:
         lost = (100 * (1 - rows.share_low[own])).where(rows.status[own].isin(["optimal", "feasible"]), np.inf)
         accuracy.step(losses, _fraction_within(lost, losses), where="post", **line_style(index))
         speed.step(factors, _fraction_within(ratios[own], factors), where="post", **line_style(index))
-    accuracy.set(xlabel="Revenue lost, at most (% of the optimum)", ylabel="Networks (%)")
+    accuracy.set(xlabel="Objective lost, at most (% of the optimum)", ylabel="Networks (%)")
     speed.set(xlabel="Time, at most (multiples of the fastest)", ylabel="Networks solved to within 1% (%)")
     for panel in (accuracy, speed):
         panel.set(xscale="log", ylim=(-3, 103))
+    add_legend(figure, names, [line_style(index) for index in range(len(names))])
+    return figure
+
+
+def losses(rows: pd.DataFrame, names: list[str]) -> Figure:
+    figure, (panel,) = new_figure()
+    rows = rows[rows.optimum.notna()]
+    largest = float(rows.loss_high.max()) if rows.loss_high.max() > 0 else 1.0
+    limits = np.geomspace(1e-6 * largest, 2 * largest, 400)
+    for index, name in enumerate(names):
+        lost = rows.loss_high[rows.method == name].fillna(np.inf)
+        panel.step(limits, _fraction_within(lost, limits), where="post", **line_style(index))
+    panel.set(xscale="log", xlabel="Objective lost, at most", ylabel="Networks (%)", ylim=(-3, 103))
     add_legend(figure, names, [line_style(index) for index in range(len(names))])
     return figure
 

@@ -13,7 +13,7 @@ from stackelberg.game.contract import MethodFailure, Progress
 from stackelberg.game.network import Network
 from stackelberg.game.problem import Problem
 from stackelberg.game.result import Result
-from stackelberg.game.scenario import Scenario, origin_of
+from stackelberg.game.scenario import Scenario, origin_of, payoffs_of, seeks_revenue
 from stackelberg.solving.catalogue import (
     MethodSpec,
     find_method,
@@ -25,25 +25,35 @@ from stackelberg.solving.catalogue import (
 from stackelberg.solving.kinds import pose
 from stackelberg.solving.run import scenario_or_default, solve
 
+_WELFARE_GAP, _WELFARE_SECONDS = 1e-5, 10.0
+
 
 def _distance(values: Floats, truth: Floats) -> float | None:
     size = np.abs(truth).max(initial=0)
     return float(np.abs(values - truth).max() / size) if size > 0 else None
 
 
-def against(result: Result, truth: Result) -> Result:
-    """The result with its share of the reference revenue, and its errors in prices and powers."""
-    if not truth.ok or result.revenue is None or truth.revenue is None:
+def has_shares(scenario: Scenario) -> bool:
+    """A share of the optimum means nothing where the objective can be negative."""
+    return seeks_revenue(scenario) or payoffs_of(scenario).is_never_negative()
+
+
+def against(result: Result, truth: Result, shares: bool = True) -> Result:
+    """The result with its loss, its share of the reference objective, and its errors in prices and powers."""
+    if not truth.ok or result.objective is None or truth.objective is None:
         return result
     assert result.prices is not None and result.powers is not None
     assert truth.prices is not None and truth.powers is not None and truth.payments is not None
-    share = result.revenue / truth.revenue if truth.revenue > 0 else 1.0
-    low = result.revenue / truth.upper_bound if truth.upper_bound else None
+    share = result.objective / truth.objective if truth.objective > 0 else 1.0
+    low = result.objective / truth.upper_bound if truth.upper_bound else None
+    ceiling = truth.objective if truth.status == "optimal" else truth.upper_bound
     paying = truth.payments > 0  # any high enough price silences a link, so those prices have no error
     return dataclasses.replace(
         result,
-        revenue_share=share,
-        revenue_share_low=share if truth.status == "optimal" else low,
+        revenue_share=share if shares else None,
+        revenue_share_low=None if not shares else share if truth.status == "optimal" else low,
+        loss=truth.objective - result.objective,
+        loss_high=None if ceiling is None else ceiling - result.objective,
         price_error=_distance(result.prices[paying] / truth.prices[paying], np.ones(paying.sum())),
         power_error=_distance(result.powers, truth.powers),
     )
@@ -65,6 +75,19 @@ def _cross_checked(problem: Problem, truth: Result) -> Result:
     largest = float(np.abs(differences).max())
     note = f"An independent best response in CVXPY gives the same payoffs to {largest:.0e}."
     return dataclasses.replace(truth, details=truth.details | {"cvxpy_difference": largest}, notes=(*truth.notes, note))
+
+
+def _with_best_welfare(scenario: Scenario, truth: Result, gap: float, time_limit: float) -> Result:
+    """The most welfare that any prices attain under the same rules."""
+    best = truth
+    if scenario.objective != "welfare" or scenario.macro_utility is not None:
+        benevolent = dataclasses.replace(scenario, objective="welfare", macro_utility=None)
+        best = solve(benevolent, "branch-and-bound", gap=gap, time_limit=time_limit)
+    if not best.ok:
+        return truth
+    return dataclasses.replace(
+        truth, best_welfare=best.objective, details=truth.details | {"welfare_bound": best.upper_bound}
+    )
 
 
 def compare(
@@ -105,7 +128,10 @@ def compare(
         if results[-1].interrupted:
             break
     results[0] = _cross_checked(problem, dataclasses.replace(results[0], notes=(*results[0].notes, *skipped)))
-    results = [against(result, results[0]) for result in results]
+    if results[0].ok and not results[-1].interrupted:
+        results[0] = _with_best_welfare(scenario, results[0], max(gap, _WELFARE_GAP), min(time_limit, _WELFARE_SECONDS))
+    shares = has_shares(scenario) and (results[0].objective != 0 or seeks_revenue(scenario))
+    results = [against(result, results[0], shares) for result in results]
     if report is not None:
         from stackelberg.reports.network_report import write_network_report
 

@@ -33,7 +33,15 @@ def _arrays(plan: Plan, journal: Journal, numbers: list[int]) -> dict[str, Any]:
             columns[name].append(getattr(network, name))
         for name in ("prices", "powers", "revenue", "upper_bound"):
             columns[name].append(truth[name])
+        for name, values in (scenario.parameters or {}).items():
+            columns[f"parameter_{name}"].append(np.broadcast_to(values, network.cells))
         for name, entry in (
+            ("objective", truth.get("objective", truth["revenue"])),
+            ("utility_formula", scenario.utility),
+            ("objective_formula", scenario.objective),
+            ("macro_utility_formula", scenario.macro_utility or ""),
+            ("interference_cap", scenario.interference_cap or np.nan),
+            ("min_sinr", np.zeros(network.cells) if scenario.min_sinr is None else scenario.min_sinr),
             ("network", number),
             ("seed", plan.seed(number)),
             ("proved", truth["status"] == "optimal"),

@@ -16,7 +16,7 @@ from stackelberg._limits import MAX_STUDY_ROWS
 from stackelberg.files.access import located, read_toml, require_format
 from stackelberg.files.gains import count_drops
 from stackelberg.files.scenarios import build_scenario
-from stackelberg.files.schema import TABLES, Table, choice, validate, with_settings
+from stackelberg.files.schema import TABLES, Table, choice, setting_key, validate, with_settings
 from stackelberg.game.scenario import Scenario, origin_of
 from stackelberg.solving.catalogue import find_method, require_distinct, require_workable
 from stackelberg.solving.kinds import pose
@@ -104,12 +104,14 @@ def _seeds(given: Any, drawn: bool) -> range | list[int]:
 def _axes(grid: dict[str, Any], folder: Path) -> dict[str, list[Any]]:
     axes: dict[str, list[Any]] = {}
     for name, values in grid.items():
-        if name in TABLES and isinstance(values, dict):  # TOML reads layout.cells as a nested table
+        if name in (*TABLES, "parameters", "game.parameters") and isinstance(
+            values, dict
+        ):  # TOML reads layout.cells as a nested table
             axes |= _axes({f"{name}.{key}": entry for key, entry in values.items()}, folder)
             continue
         with located("grid"):
             with_settings({}, {name: values})
-        key = name.rpartition(".")[2]
+        key = setting_key(name)
         if key == "seed":
             raise InputError("grid.seed: list the seeds under `seeds`, at the top of the file")
         if key == "gains":
@@ -146,7 +148,10 @@ def _base(spec: _StudyFile, folder: Path) -> tuple[dict[str, Any], list[Path]]:
             base["network"]["gains"] = (Path(spec.scenario or "").parent / gains).as_posix()
     for table in TABLES:
         if (own := getattr(spec, table)) is not None:
+            inherited = base.get(table, {}).get("parameters")
             base[table] = base.get(table, {}) | own
+            if isinstance(inherited, dict) and isinstance(own.get("parameters"), dict):
+                base[table]["parameters"] = inherited | own["parameters"]
     return base, files
 
 

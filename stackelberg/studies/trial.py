@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import importlib.metadata
 import json
+import math
 import platform
 import threading
 from pathlib import Path
@@ -20,7 +21,7 @@ from stackelberg.solving.catalogue import find_method
 from stackelberg.solving.kinds import pose
 from stackelberg.solving.plugins import Plugin
 from stackelberg.solving.run import make_options, run_method, score_given, unanswered
-from stackelberg.studies.comparison import against
+from stackelberg.studies.comparison import against, has_shares
 from stackelberg.studies.plan import Job
 from stackelberg.studies.sandbox import Sandbox
 
@@ -59,6 +60,10 @@ class Row(NamedTuple):
     seconds: float
     iterations: int | None
     versions: str
+    objective: float | None
+    loss: float | None
+    loss_high: float | None
+    mean_utility: float | None
 
 
 class Record(NamedTuple):
@@ -88,13 +93,13 @@ def _run(problem: Problem, method: str | Plugin, job: Job, seed: int) -> tuple[R
     return dataclasses.replace(score_given(problem, method.__name__, Proposal(prices)), seconds=seconds), False
 
 
-def _row(result: Result, timed_out: bool, truth: Result, best_known: float) -> Row:
-    scored = against(result, truth)
-    low = high = 0.0 if truth.ok else None  # no verified answer earns nothing
-    if result.ok and truth.ok:
+def _row(result: Result, timed_out: bool, truth: Result, best_known: float, shares: bool) -> Row:
+    scored = against(result, truth, shares)
+    low = high = 0.0 if truth.ok and shares else None  # no verified answer earns nothing
+    if result.ok and truth.ok and shares:
         low = high = scored.revenue_share
         if truth.status != "optimal":
-            low, high = scored.revenue_share_low, (result.revenue or 0) / best_known if best_known else 1.0
+            low, high = scored.revenue_share_low, (result.objective or 0) / best_known if best_known else 1.0
     return Row(
         cells=len(result.labels) - 1 if result.labels else None,
         method=result.method,
@@ -102,7 +107,7 @@ def _row(result: Result, timed_out: bool, truth: Result, best_known: float) -> R
         timed_out=timed_out,
         message=result.message,
         revenue=result.revenue,
-        optimum=truth.revenue,
+        optimum=truth.objective,
         upper_bound=truth.upper_bound,
         proved=truth.status == "optimal",
         share_low=low,
@@ -116,36 +121,41 @@ def _row(result: Result, timed_out: bool, truth: Result, best_known: float) -> R
         seconds=result.seconds,
         iterations=result.iterations,
         versions=versions(),
+        objective=result.objective,
+        loss=scored.loss if result.ok else None,
+        loss_high=scored.loss_high if result.ok else None,
+        mean_utility=None if result.utilities is None else float(result.utilities.mean()),
     )
 
 
-def _outcomes(job: Job, task: Task) -> list[tuple[Result, bool]]:
+def _outcomes(job: Job, task: Task) -> tuple[list[tuple[Result, bool]], bool]:
+    """Each method's result and whether time ran out; and whether the game's objective has shares."""
     try:
         scenario = task.scenario if isinstance(task.scenario, Scenario) else build_scenario(task.scenario, Path())
     except InputError as error:
-        return [(Result(method=name, status="failed", message=str(error)), False) for name in job.names]
+        return [(Result(method=name, status="failed", message=str(error)), False) for name in job.names], True
     problem, outcomes = pose(scenario), []
     for method, name in zip(job.methods, job.names, strict=True):
         try:
             outcomes.append(_run(problem, method, job, task.seed))
         except Exception as error:  # counted as a failure; the other rows stand
             outcomes.append((unanswered(scenario, name, "failed", one_line(error)), False))
-    return outcomes
+    return outcomes, has_shares(scenario)
 
 
 def run_tasks(job: Job, tasks: list[Task]) -> list[Record]:
     records = []
     for task in tasks:
         with _one_at_a_time:
-            outcomes = _outcomes(job, task)
+            outcomes, shares = _outcomes(job, task)
         truth = outcomes[0][0]
-        best_known = max((result.revenue or 0.0 for result, _ in outcomes if result.ok), default=0.0)
-        if truth.upper_bound is not None and best_known > truth.upper_bound * (1 + 1e-8):
-            message = "another method's verified revenue lies above this bound; please report this as a bug"
+        best_known = max((result.objective or 0.0 for result, _ in outcomes if result.ok), default=-math.inf)
+        if truth.upper_bound is not None and best_known > truth.upper_bound + 1e-8 * abs(truth.upper_bound):
+            message = "another method's verified objective lies above this bound; please report this as a bug"
             truth = dataclasses.replace(truth, status="failed", message=message)
             outcomes[0] = truth, False
-        rows = [_row(result, timed_out, truth, best_known)._asdict() for result, timed_out in outcomes]
+        rows = [_row(result, timed_out, truth, best_known, shares)._asdict() for result, timed_out in outcomes]
         kept = {name: getattr(truth, name) for name in ("status", "prices", "powers", "strategies", "revenue")}
-        kept["upper_bound"] = truth.upper_bound
+        kept |= {"upper_bound": truth.upper_bound, "objective": truth.objective}
         records.append(Record(task.number, json.dumps(rows), json.dumps(kept, default=lambda array: array.tolist())))
     return records

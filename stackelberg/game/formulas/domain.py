@@ -31,7 +31,9 @@ def _soundness(tree: Node, naming: Naming, links: Ints, low: Floats, high: Float
 
 
 def _risky(tree: Node) -> list[Node]:
-    return [node for node in tree.walk() if node is tree or node.kind not in ("+", "-", "*", "negate", "name", "number")]
+    return [
+        node for node in tree.walk() if node is tree or node.kind not in ("+", "-", "*", "negate", "name", "number")
+    ]
 
 
 def require_sound(

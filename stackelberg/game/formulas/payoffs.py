@@ -46,7 +46,9 @@ def checked_parameters(given: object, cells: int) -> dict[str, float | Floats]:
 
 def _text(key: str, given: object, named: Mapping[str, str]) -> str:
     if not isinstance(given, str):
-        raise InputError(f"{key} must be {''.join(f'{name}, ' for name in named)}{'or ' * bool(named)}a formula in quotes")
+        raise InputError(
+            f"{key} must be {''.join(f'{name}, ' for name in named)}{'or ' * bool(named)}a formula in quotes"
+        )
     return named.get(given, given)
 
 

@@ -1,6 +1,6 @@
 """What the rest of the package may ask of a follower's utility.
 
-A compiled utility is a NamedTuple of its parameters, so that kernels can take it. A method whose first argument is the link,
+A compiled utility is a NamedTuple, so that kernels can take it. A method whose first argument is the link,
 `k`, is compiled into them, and must keep to what Numba supports. They call `utility.value(k, x, z)` as
 `value(utility, k, x, z)`, at no cost: Numba picks the method by the tuple's class, which needs a name of its own.
 """
@@ -18,7 +18,7 @@ Range = tuple[float, float]
 
 
 class Audit(Protocol):
-    """The utility written out again for the check, per hertz and with powers in W. It shares no code with `Compiled`."""
+    """The utility written out again for the check, per hertz and with powers in W. No method shares its code."""
 
     def audited_value(self, k: int, power: float, floor: float, circuit: float) -> float:
         """The utility."""

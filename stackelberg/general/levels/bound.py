@@ -59,7 +59,9 @@ def keep_held(game: Game, levels: Levels, lowest: float, highest: float, allowed
                 for below in range(level):
                     if allowed[k, level] or allowed[k, below]:
                         x = levels.x[k, level]
-                        least, most = span(link, STEP, Cell(x, x, cell.z_low, cell.z_high, 0.0, 0.0, levels.x[k, below]))
+                        least, most = span(
+                            link, STEP, Cell(x, x, cell.z_low, cell.z_high, 0.0, 0.0, levels.x[k, below])
+                        )
                         costs[HIGH, k, level] = min(costs[HIGH, k, level], most)
                         costs[LOW, k, below] = max(costs[LOW, k, below], least)
             for level in range(levels.counts[k]):
@@ -93,9 +95,15 @@ def reduce_levels(
             cell, harm[k], severe = cell_of(game, box, k), math.inf, -math.inf
             for level in range(levels.counts[k]):
                 if allowed[k, level]:
-                    x, rival, paid = levels.x[k, level], charges.rival[k, level], (charges.least[k, level], charges.most[k, level])
+                    x, rival, paid = (
+                        levels.x[k, level],
+                        charges.rival[k, level],
+                        (charges.least[k, level], charges.most[k, level]),
+                    )
                     function = STEP_GAIN if rival >= 0 else OBJECTIVE
-                    by_z = jet_ranges(link, function, Cell(x, x, cell.z_low, cell.z_high, paid[0], paid[1], max(rival, 0.0)))[2]
+                    by_z = jet_ranges(
+                        link, function, Cell(x, x, cell.z_low, cell.z_high, paid[0], paid[1], max(rival, 0.0))
+                    )[2]
                     by_z = by_z if x > 0 else (0.0, 0.0)
                     quiet = Cell(x, x, cell.z_low, cell.z_low, paid[0], paid[1], max(rival, 0.0))
                     worth[k, level] = top(link, function, 1.0, quiet, math.inf)
@@ -109,13 +117,18 @@ def reduce_levels(
                 if allowed[k, level]:
                     rise, toll = levels.x[k, level] - box[LOW, k], charges.tolls[k] * levels.x[k, level]
                     spent = cost * rise if rise > 0 else 0.0
-                    largest = max(largest, abs(worth[k, level]) + abs(spent) + abs(toll) + abs(slopes[1]) * game.leak[k] * rise)
+                    largest = max(
+                        largest, abs(worth[k, level]) + abs(spent) + abs(toll) + abs(slopes[1]) * game.leak[k] * rise
+                    )
                     worth[k, level] -= spent + toll
                     if not worth[k, level] <= tops[k]:
                         tops[k], profile[k] = worth[k, level], level
             total, size, width = total + tops[k], size + largest, box[HIGH, k] - box[LOW, k]
             score = (signed_dot(game.transposed[k], doubt)[1] + (slopes[1] - slopes[0]) * game.leak[k]) * width
-            score += doubt[k] * (cell_of(game, box, k).z_high - cell_of(game, box, k).z_low) + abs(charges.tolls[k]) * width * pure
+            score += (
+                doubt[k] * (cell_of(game, box, k).z_high - cell_of(game, box, k).z_low)
+                + abs(charges.tolls[k]) * width * pure
+            )
             if width > 0 and not score <= widest:
                 branch, widest = k, score
         bound = total + PAD * size if total + size == total + size else math.inf

@@ -31,7 +31,9 @@ class BestProfile:
         powers = self.problem.levels.x
         x = powers[self.links, profile]
         steps = self.steps(x)[self.links, profile]
-        return steps.max(axis=1, where=powers > x[:, None], initial=0), steps.min(axis=1, where=powers < x[:, None], initial=math.inf)
+        return steps.max(axis=1, where=powers > x[:, None], initial=0), steps.min(
+            axis=1, where=powers < x[:, None], initial=math.inf
+        )
 
     def _best_prices(self, profile: Ints, low: Floats, high: Floats) -> Floats | None:
         """Within the ranges of costs that hold the profile, by a grid that zooms in."""
@@ -47,7 +49,9 @@ class BestProfile:
         low, high = low + np.minimum(self._shade * low, margin), high - np.minimum(self._shade * high, margin)
         for _ in range(6):
             grid = np.linspace(high, low, 17)
-            terms = np.nan_to_num(self._payoffs.objective(powers, problem.floors(powers), grid * leak * powers), nan=-math.inf)
+            terms = np.nan_to_num(
+                self._payoffs.objective(powers, problem.floors(powers), grid * leak * powers), nan=-math.inf
+            )
             at = (terms.sum(axis=1, keepdims=True) if problem.uniform else terms).argmax(axis=0)
             prices = grid[at, self.links]
             if not at.any():

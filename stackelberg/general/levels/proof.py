@@ -154,7 +154,10 @@ def prove_levels(problem: Problem, goal: Goal) -> LevelOutcome:
     if not search.is_closed():
         search.maximise(multipliers, False, goal.deadline)
     one_hot = np.eye(search.root.shape[1], dtype=bool)
-    supports = [np.logical_or.reduce(one_hot[profiles]) for profiles in ([*mixed, best.profile][: max(len(mixed), 2)], [*mixed, best.profile])]
+    supports = [
+        np.logical_or.reduce(one_hot[profiles])
+        for profiles in ([*mixed, best.profile][: max(len(mixed), 2)], [*mixed, best.profile])
+    ]
     return _outcome(best, search.bound, search.nodes, [] if search.is_closed() else supports)
 
 
@@ -171,7 +174,9 @@ def prove_uniform_levels(problem: Problem, goal: Goal) -> LevelOutcome:
         if allowed is None:
             return math.inf, low, high
         order = np.arange(1.0, 1 + allowed.shape[1])
-        for merit in (order, 1 / order, *generator.random((3, *allowed.shape)))[: 5 if allowed.sum() > len(allowed) else 1]:
+        for merit in (order, 1 / order, *generator.random((3, *allowed.shape)))[
+            : 5 if allowed.sum() > len(allowed) else 1
+        ]:
             best.play(low, (allowed * merit).argmax(axis=1))
         return -bound_at_prices(game, extent_of(problem.levels, allowed), low, high, per_payment), low, high
 

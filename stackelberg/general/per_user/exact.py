@@ -59,7 +59,9 @@ def condition_jet(link: Link, condition: int, cell: Cell, at_cap: bool, terms: T
 
 
 @inner_kernel
-def _mean_value(link: Link, piece: Floats, terms: Terms, slopes: tuple[Range, Range], condition: int, weight: float, with_term: bool) -> tuple[float, bool]:
+def _mean_value(
+    link: Link, piece: Floats, terms: Terms, slopes: tuple[Range, Range], condition: int, weight: float, with_term: bool
+) -> tuple[float, bool]:
     """Above the tilted term plus `weight` times a condition, given that sum's slopes; and which variable loses more."""
     cap, _, charged, _, harm, cost = terms
     at_cap = piece[AT_CAP] > 0
@@ -83,9 +85,17 @@ def _midpoint(ends: Range) -> float:
 def bound_piece(link: Link, piece: Floats, terms: Terms, enough: float) -> None:
     """Fill in a bound on the link's term + harm z - cost x over the points of the piece that prices can hold."""
     cap, _, charged, _, harm, cost = terms
-    low, high, z_low, z_high, at_cap = piece[FIRST_LOW], piece[FIRST_HIGH], piece[Z_LOW], piece[Z_HIGH], piece[AT_CAP] > 0
+    low, high, z_low, z_high, at_cap = (
+        piece[FIRST_LOW],
+        piece[FIRST_HIGH],
+        piece[Z_LOW],
+        piece[Z_HIGH],
+        piece[AT_CAP] > 0,
+    )
     cell = cell_at(at_cap, cap, low, high, z_low, z_high)
-    tilt = sum_above(product_above(harm, z_high if harm > 0 else z_low), product_above(-cost, cell.low if cost > 0 else cell.high))
+    tilt = sum_above(
+        product_above(harm, z_high if harm > 0 else z_low), product_above(-cost, cell.low if cost > 0 else cell.high)
+    )
     if cell.high == 0:
         piece[BOUND], piece[CUT_FIRST] = sum_above(plain_range(link, OBJECTIVE, cell)[1], tilt), -1.0
         return
@@ -157,7 +167,7 @@ def highest_piece(pieces: Floats, count: int) -> int:
 
 @inner_kernel
 def survey(link: Link, cell: Cell, terms: Terms, pieces: Floats, most: int) -> int:
-    """Cover the cell with silence, the powers between and full power; then cut the highest piece up. Returns a count."""
+    """Cover the cell with silence, full power and what lies between, and cut up the highest. Returns the count."""
     cap, min_sinr, charged, _, _, _ = terms
     count = 0
     if cell.low == 0 and min_sinr == 0:

@@ -42,7 +42,7 @@ class Incumbent:
             if (excess := game.leak @ x - budget * (1 - 1e-14)) > 0:
                 spare = (x - needed) * (game.leak > 0)
                 spare = np.where(x < game.cap, spare, 0) if game.leak @ (spare * (x < game.cap)) > excess else spare
-                x = x - spare * min(1.0, excess / (game.leak @ spare + 1e-300))
+                x = x - spare * min(1.0, float(excess / (game.leak @ spare + 1e-300)))
             if self._problem.admits(x):
                 break
         return x

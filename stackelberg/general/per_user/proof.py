@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from stackelberg._types import Floats
 from stackelberg.game.problem import Problem
 from stackelberg.general.game import HIGH, LOW, formula_of, game_of, no_answer, payment_slopes
 from stackelberg.general.per_user.exact_search import keep_holdable, search_exactly
@@ -13,7 +14,7 @@ from stackelberg.search.goal import Goal, Outcome
 from stackelberg.search.starts import Start
 
 
-def first_incumbent(problem: Problem) -> tuple[Incumbent, np.ndarray]:
+def first_incumbent(problem: Problem) -> tuple[Incumbent, Floats]:
     """With a box that holds the powers of every equilibrium that meets the constraints. Its last column is spare."""
     game = game_of(problem)
     root = np.array([np.zeros(len(game.cap) + 1), [*game.cap, 0]])
@@ -49,7 +50,7 @@ def prove_per_user(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:
             incumbent.polish()
         for _ in range(4):
             before = incumbent.value
-            relax(0.5 if constrained else 0.9, False)
+            relax(0.5 if constrained else 1.0, False)
             if not (constrained and is_open() and incumbent.value > goal.cutoff(before)):
                 break
         if is_open() and game.budget < math.inf:

@@ -51,7 +51,11 @@ class _Local:
         spare = (self.budget - game.leak @ x, -load_moves) if self.budget < math.inf else (1.0, 0 * load_moves)
         floors = game.min_sinr[:, None]
         blocks = [
-            (game.min_sinr > 0, x - game.min_sinr * (game.base + game.coupling @ x), self.moves - floors * self.z_moves),
+            (
+                game.min_sinr > 0,
+                x - game.min_sinr * (game.base + game.coupling @ x),
+                self.moves - floors * self.z_moves,
+            ),
             (paying, slope, slope_moves),
         ]
         limits = [(self.full, slope, slope_moves)]
@@ -101,7 +105,10 @@ def refine(game: Game, budget: float, start: Floats, rivals: Floats) -> tuple[Fl
             jac=True,
             method="SLSQP",
             bounds=[(0, 2) if local.full[k] else (1e-9, game.cap[k] / start[k]) for k in np.flatnonzero(start)],
-            constraints=[condition("ineq", slice(1, last), _MARGIN), *[condition("eq", slice(last, None), 0.0)][:equations]],
+            constraints=[
+                condition("ineq", slice(1, last), _MARGIN),
+                *[condition("eq", slice(last, None), 0.0)][:equations],
+            ],
             options={"maxiter": 60, "ftol": 1e-14},
         ).x
         ended = table(found.tobytes())

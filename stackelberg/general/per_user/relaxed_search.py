@@ -14,14 +14,13 @@ from stackelberg.general.per_user.incumbent import Incumbent
 from stackelberg.general.per_user.relaxation import (
     HARM_HIGH,
     HARM_LOW,
+    POINT,
     Part,
-    expand,
     fill_harms,
     highest_toll,
     macro_terms,
-    point_value,
-    reduce_box,
 )
+from stackelberg.general.per_user.separable import expand, point_value, reduce_box
 from stackelberg.search.frontier import MEMORY_BYTES
 from stackelberg.search.goal import Goal
 
@@ -65,7 +64,9 @@ def _restrict(whole: Part, box: Floats, slopes: tuple[float, float], links: Ints
         base_low=whole.base_low[links] + rows @ others[LOW],
         base_high=whole.base_high[links] + rows @ others[HIGH],
         outside_low=_enclosed((1.0, whole.outside_low[links]), *least, side=-1),
-        outside_high=_enclosed((1.0, whole.outside_high[links]), (columns, others[HARM_HIGH]), (leak, -slopes[0]), side=1),
+        outside_high=_enclosed(
+            (1.0, whole.outside_high[links]), (columns, others[HARM_HIGH]), (leak, -slopes[0]), side=1
+        ),
         sure_cost=_enclosed((1.0, whole.sure_cost[links]), *least, side=-1),
         origin=box[LOW, links],
         budget=math.inf,
@@ -87,7 +88,8 @@ class RelaxedSearch:
         self._offset = allowed * UP - needed * DOWN
         links = game.tape, game.coupling, game.transposed, game.leak, lowest, highest, game.base, game.base
         self.whole = Part(*links, tolls, tolls, tolls, 0 * tolls, game.budget if keep_budget else math.inf, True)
-        self.box = np.vstack([root[:2], np.full_like(root[LOW], -math.inf), np.full_like(root[LOW], math.inf)])
+        self.box = np.vstack([root[:2], np.zeros((POINT - 1, root.shape[1]))])
+        self.box[HARM_LOW], self.box[HARM_HIGH] = -math.inf, math.inf
         self.box[:, -1] = 0
         fill_harms(self.whole, self.box)
         if keep_budget:
@@ -105,11 +107,16 @@ class RelaxedSearch:
     def cutoff(self) -> float:
         """Once the relaxation itself attains more than would close the gap, it is only worth bounding roughly."""
         best = self.incumbent.value - self._offset
-        return max(self.goal.cutoff(self.incumbent.value) - self._offset, self._attained + 0.2 * (self._attained - best))
+        return max(
+            self.goal.cutoff(self.incumbent.value) - self._offset, self._attained + 0.2 * (self._attained - best)
+        )
 
     @property
     def _negligible(self) -> float:
         return max(0.05 * (self.cutoff + self._offset - self.incumbent.value) / len(self.whole.leak), 1e-300)
+
+    def _cannot_close(self) -> bool:
+        return self._attained + self._offset > self.goal.cutoff(self.incumbent.value)
 
     def _finished(self) -> bool:
         self.goal.report(self.incumbent.value, self.bound)
@@ -121,16 +128,16 @@ class RelaxedSearch:
             self._attained = max(self._attained, point_value(self.whole, point))
 
     def _reduce_root(self) -> None:
-        point = self.incumbent.x.copy()
-        self._bound = min(self._bound, reduce_box(self.whole, self.box, self.cutoff, self._negligible, point))
+        self._bound = min(self._bound, reduce_box(self.whole, self.box, self.cutoff, self._negligible, True))
         if self._bound > self.cutoff:
-            self._offer(point)
+            self._offer(self.box[POINT, :-1].copy())
 
     def _search_whole(self) -> None:
         boxes, point, next_climb = Boxes(self.box, self._bound), self.incumbent.x.copy(), 0.0
 
         def split(children: Floats) -> Floats:
             nonlocal next_climb
+            boxes.retired = max(boxes.retired, self.cutoff)  # what a box drops is worth up to this
             bounds, value = expand(self.whole, children, self.cutoff, self._negligible, point)
             beats = self.whole.budget == math.inf and value > max(self._attained, self.incumbent.value - self._offset)
             if value > -math.inf and (boxes.nodes >= next_climb or beats):
@@ -138,15 +145,17 @@ class RelaxedSearch:
                 next_climb = boxes.nodes + min(boxes.nodes / 2, 1000)
             return bounds
 
-        while not self._finished() and boxes.step(split, self.cutoff):
-            self._bound = boxes.bound
-        self._bound = boxes.bound
+        while (
+            not self._finished() and not (self._cannot_close() and boxes.nodes > 500) and boxes.step(split, self.cutoff)
+        ):
+            self._bound = min(self._bound, boxes.bound)
+        self._bound = min(self._bound, boxes.bound)
         self.nodes += boxes.nodes - 1
 
     def _search_cluster(self, part: Part, box: Floats, slack: float, share: float) -> tuple[Boxes, Floats]:
         """Search until the bound is within `slack` of what a point attains. No box is dropped: it may be needed."""
-        point = part.origin.copy()
-        boxes = Boxes(box, reduce_box(part, box, -math.inf, self._negligible, point), int(share * MEMORY_BYTES))
+        boxes = Boxes(box, reduce_box(part, box, -math.inf, self._negligible, True), int(share * MEMORY_BYTES))
+        point = box[POINT, :-1].copy()
         best, best_point = point_value(part, point), point.copy()
 
         def split(children: Floats) -> Floats:
@@ -156,7 +165,9 @@ class RelaxedSearch:
                 best, best_point = value, point.copy()
             return bounds
 
-        while boxes.nodes < 30 * len(point) ** 2 and not self._finished() and boxes.step(split, -math.inf, best + slack):
+        while (
+            boxes.nodes < 30 * len(point) ** 2 and not self._finished() and boxes.step(split, -math.inf, best + slack)
+        ):
             pass
         self.nodes += boxes.nodes - 1
         return boxes, best_point
@@ -176,7 +187,7 @@ class RelaxedSearch:
         rest = np.setdiff1d(np.arange(len(candidate)), clustered)
         terms = [macro, *(boxes.bound for boxes in searched), *(-whole.sure_cost * box[LOW, :-1]).tolist()]
         if len(rest):
-            terms.append(reduce_box(*_restrict(whole, box, slopes, rest), -math.inf, self._negligible, candidate[rest]))
+            terms.append(reduce_box(*_restrict(whole, box, slopes, rest), -math.inf, self._negligible, True))
         self._adopt(candidate, clusters)
         if -math.inf in terms:
             self._bound = -math.inf
@@ -190,8 +201,7 @@ class RelaxedSearch:
             needed = boxes.bound - (total - (self.incumbent.value - self._offset)) - margin
             if boxes.retired <= needed:
                 kept = boxes.boxes_above(needed)[:, :, :-1]
-                box[np.ix_([LOW, HARM_LOW], links)] = kept[:, [LOW, HARM_LOW]].min(axis=0)
-                box[np.ix_([HIGH, HARM_HIGH], links)] = kept[:, [HIGH, HARM_HIGH]].max(axis=0)
+                box[LOW, links], box[HIGH, links] = kept[:, LOW].min(axis=0), kept[:, HIGH].max(axis=0)
         self._reduce_root()
 
     def _adopt(self, candidate: Floats, clusters: list[Ints]) -> None:
@@ -209,6 +219,6 @@ class RelaxedSearch:
             before = self.bound - self.incumbent.value
             self._search_clusters(largest)
             if not self.bound - self.incumbent.value < 0.5 * before:
-                largest += largest // 2
+                largest += largest // 2 if not self._cannot_close() else len(self.whole.leak)
         if not self._finished():
             self._search_whole()

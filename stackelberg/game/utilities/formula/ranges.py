@@ -180,14 +180,16 @@ def stationary(
 
 
 @inner_kernel
-def _tilted(link: Link, function: int, x: float, z: float, cost: float, origin: float) -> float:
+def tilted(link: Link, function: int, x: float, z: float, cost: float, origin: float) -> float:
     """Above function - cost (x - origin)."""
     run = sum_above(x, -origin) if cost < 0 else -sum_above(-x, origin)
     return sum_above(plain_range(link, function, rectangle(x, x, z, z))[1], product_above(-cost, run))
 
 
 @inner_kernel
-def peak(link: Link, function: int, low: float, high: float, z: float, cost: float, slack: float) -> tuple[float, float]:
+def peak(
+    link: Link, function: int, low: float, high: float, z: float, cost: float, slack: float
+) -> tuple[float, float]:
     """A bound on function - cost (x - low) from `low` to `high`, and the x that attains it to within `slack`.
 
     The function is UTILITY or GAIN, which need not be concave: each piece is shown monotone, concave or convex.
@@ -200,7 +202,7 @@ def peak(link: Link, function: int, low: float, high: float, z: float, cost: flo
         slopes, curvature, _ = jet_ranges(link, function + 1, piece)
         tilt = -sum_above(-slopes[0], cost), sum_above(slopes[1], -cost)
         x, rise = centre(start, end, tilt)
-        is_peak = x == low or x == high
+        is_peak = not low < x < high
         if rise > 0 and curvature[1] <= 0:
             x = stationary(link, function + 1, start, end, z, cost, middle(start, end, z), 1e-9)
             there = plain_range(link, function + 1, rectangle(x, x, z, z))
@@ -208,12 +210,12 @@ def peak(link: Link, function: int, low: float, high: float, z: float, cost: flo
                 product_above(sum_above(there[1], -cost), sum_above(end, -x)),
                 product_above(sum_above(-there[0], cost), sum_above(x, -start)),
             )
-            is_peak = x == low or x == high or start < x < end
+            is_peak = start < x < end or not low < x < high
         elif rise > 0 and curvature[0] >= 0:
-            rising = _tilted(link, function, end, z, cost, low) >= _tilted(link, function, start, z, cost, low)
+            rising = tilted(link, function, end, z, cost, low) >= tilted(link, function, start, z, cost, low)
             x, rise = end if rising else start, 0.0
-            is_peak = x == low or x == high
-        value = _tilted(link, function, x, z, cost, low)
+            is_peak = not low < x < high
+        value = tilted(link, function, x, z, cost, low)
         most = sum_above(value, rise)
         if rise > 0 and not (curvature[1] <= 0 and most < math.inf):
             cheapest = product_above(-cost, sum_above(end, -low) if cost < 0 else -sum_above(-start, low))

@@ -8,7 +8,18 @@ import numpy as np
 from stackelberg._jit import inner_kernel, kernel
 from stackelberg._types import Floats, Ints
 from stackelberg.game.utilities.formula.arithmetic import add, invert, multiply, power, square, widened
-from stackelberg.game.utilities.formula.codes import ADD, EXP, EXPM1, INPUTS, INVERT, LOG, LOG1P, MULTIPLY, POWER, SQUARE
+from stackelberg.game.utilities.formula.codes import (
+    ADD,
+    EXP,
+    EXPM1,
+    INPUTS,
+    INVERT,
+    LOG,
+    LOG1P,
+    MULTIPLY,
+    POWER,
+    SQUARE,
+)
 from stackelberg.game.utilities.interface import Range
 
 
@@ -30,7 +41,7 @@ class Link(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """A rectangle of powers and floors; and, for the functions that read them, a range of payments and a rival power."""
+    """A rectangle of powers and floors. Some functions also read a range of payments, or a rival power."""
 
     low: float
     high: float
@@ -66,8 +77,10 @@ def _run_on_numbers(link: Link, program: int, x: float, z: float, payment: float
     held[0, 0], held[1, 0], held[2, 0], held[3, 0], held[4, 0], held[5, 0] = x, z, payment, rival, x / z, rival / z
     for row in range(link.programs[program, 0], link.programs[program, 1]):
         operation, left, right = rows[row, 0], held[np.uint64(rows[row, 2]), 0], held[np.uint64(rows[row, 3]), 0]
-        if operation == MULTIPLY or operation == SQUARE:
+        if operation == MULTIPLY:
             left *= right
+        elif operation == SQUARE:
+            left *= left
         elif operation == ADD:
             left += right
         elif operation == INVERT:
