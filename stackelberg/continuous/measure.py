@@ -32,7 +32,7 @@ def measure(problem: Problem, proposal: Proposal) -> Measures:
             found = [rest for last, _ in replays if (rest := settle(game, costs, last)) is not None]
             notes.append("Newton's method found this equilibrium.")
         if not found:
-            raise MethodFailure("no equilibrium of the followers was found at these prices")
+            raise MethodFailure("no pure equilibrium of the followers was found at these prices")
         x = max(found, key=lambda x: leaders_choice(problem, prices, x))
         powers = problem.watts(x)
 

@@ -1,0 +1,94 @@
+"""Files, commands, comparisons and studies follow the game."""
+
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stackelberg as sb
+from stackelberg.studies import study_report
+from tests.support import ROOT, run
+
+MODELS = ROOT / "models" / "formulas"
+
+
+@pytest.mark.parametrize("path", sorted(MODELS.glob("*.toml")), ids=lambda path: path.stem)
+def test_a_model_is_proved_and_survives_saving_and_pickling(path, tmp_path):
+    scenario = sb.load(path)
+    result = sb.solve(scenario, "branch-and-bound")
+    assert result.status == "optimal"
+    sb.save(scenario, tmp_path / "again.toml")
+    for name in ("result.json", "result.csv"):
+        sb.save(result, tmp_path / name)
+    assert sb.load_result(tmp_path / "result.json").to_dict() == result.to_dict()
+    for again in (sb.load(tmp_path / "again.toml"), pickle.loads(pickle.dumps(scenario))):
+        checked = sb.verify(again, tmp_path / "result.json")
+        assert checked.ok and checked.objective == result.objective and checked.labels == result.labels
+
+
+def test_the_dynamics_follow_the_utility():
+    kang = sb.load(MODELS / "kang.toml")
+    assert sb.play(kang, 2.0).powers == pytest.approx([4, 1 / 0.6 - 1.25, 0, 0])
+    levels = sb.load(MODELS / "kang.toml", utility="value * log(1 + sinr) - 5", power_levels=["0 W", "4 W", "40 W"])
+    assert [strategy.argmax() for strategy in sb.learn(levels, 2.0).strategies] == [1, 0, 0, 0]
+
+
+def test_the_command_takes_the_keys_and_names_the_units():
+    flags = "--utility", "rate", "--interference-cap=-80dBm", "--method", "branch-and-bound"
+    shown = run("solve", *flags).stdout
+    assert "nat/s" in shown and "nat/J" not in shown and "efficiency" not in shown
+    answer = json.loads(run("solve", MODELS / "kang.toml", "--set", "parameters.value=2", "--json", *flags[3:]).stdout)
+    doubled = 2 * sb.solve(sb.load(MODELS / "kang.toml", parameters={"value": 1}), "branch-and-bound").objective
+    assert answer["objective"] == pytest.approx(doubled)
+
+
+def test_a_cap_alone_keeps_the_papers_game_and_is_checked():
+    capped = sb.generate(interference_cap="-100 dBm")
+    best = sb.solve(capped, "branch-and-bound")
+    assert best.status == "optimal" and capped.network.gains[1:, 0] @ best.powers == pytest.approx(1e-13, abs=0)
+    assert "above its -100 dBm cap" in sb.verify(capped, 0).message
+
+
+def test_compare_gives_losses_and_the_best_welfare(tmp_path):
+    scenario = sb.generate(cells=2, utility="log(1 + sinr)", objective="payment - 2 * utility")
+    with pytest.raises(sb.InputError, match="only for the paper's utility"):
+        sb.solve(scenario, "asymptotic")
+    exact, *others = sb.compare(scenario, report=tmp_path / "report.html")
+    assert any("Left out: asymptotic" in note for note in exact.notes)
+    free = next(result for result in others if result.method == "no-price")
+    assert free.revenue_share is None and free.loss == pytest.approx(exact.objective - free.objective) and free.loss > 0
+    assert exact.best_welfare >= free.utilities.sum() * (1 - 1e-5)
+    assert "best welfare" in (tmp_path / "report.html").read_text()
+
+
+def test_a_study_sweeps_a_parameter_and_exports_the_game(tmp_path, monkeypatch):
+    monkeypatch.setattr(study_report, "save_figure", lambda *_: b"")
+    (tmp_path / "study.toml").write_text(
+        'methods = ["no-price"]\nseeds = 2\n[layout]\ncells = 2\n'
+        '[game]\nutility = "rate"\nobjective = "payment - cost * power"\n[grid]\nparameters.cost = [1e7, 3e7]\n'
+    )
+    summary = sb.study(tmp_path / "study.toml", tmp_path, workers=1, export=["npz"])
+    rows = pd.read_csv(tmp_path / "results.csv").query("method == 'no-price'")
+    assert rows.proved.all() and rows.share_low.isna().all() and (summary.no_optimum == 0).all()
+    assert rows.loss.to_numpy() == pytest.approx(rows.optimum + rows["parameters.cost"] * 0.2)
+    truth = np.load(tmp_path / "ground-truth-K2.npz")
+    assert truth["parameter_cost"][:, 0].tolist() == [1e7, 1e7, 3e7, 3e7] and truth["utility_formula"][0] == "rate"
+    assert sb.load(next((tmp_path / "worst").glob("*.toml"))).objective == "payment - cost * power"
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"parameters": {"sinr": 1}}, "already have this name"),
+        ({"parameters": {"value": [1, 2]}}, "list of 4"),
+        ({"min_sinr": ["0 dB", "1 dB"]}, "list of 4"),
+        ({"interference_cap": 1}, "needs a unit"),
+        ({"macro_utility": "value * macro_sinr"}, "unknown name 'value'"),
+        ({"macro_link": "none", "macro_sinr": "3 dB", "parameters": {"value": 1}}, "needs a macro link"),
+    ],
+)
+def test_bad_keys_are_refused(keys, message):
+    with pytest.raises(sb.InputError, match=message):
+        sb.load(MODELS / "kang.toml", **keys)
