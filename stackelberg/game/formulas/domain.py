@@ -11,7 +11,7 @@ from stackelberg.game.formulas.spans import SPANS, Sloped, Span, as_span
 from stackelberg.game.formulas.syntax import Node, fault
 
 _LARGEST = 1e100
-_MOST_BOXES, _MOST_ROUNDS = 40_000, 150
+_MOST_BOXES, _MOST_ROUNDS = 20_000, 100
 # From links and a span for each coordinate, the value of every name.
 Naming = Callable[[Ints, list[Span]], Mapping[str, Any]]
 
@@ -53,7 +53,10 @@ def require_sound(
         if len(links) > _MOST_BOXES or turn == _MOST_ROUNDS - 1:
             break
         axis = turn % len(low)
-        wide = high[axis] > low[axis]
+        # A coordinate is left whole where only another one is to blame.
+        flattened = (np.where(np.arange(len(low))[:, None] == other, low, high) for other in range(len(low)))
+        to_blame = np.array([_soundness(tree, naming, links, low, ends).all(axis=0) for ends in flattened])
+        wide = (high[axis] > low[axis]) & (to_blame[axis] | ~to_blame.any(axis=0))
         middle = np.where(low[axis] > 0, np.sqrt(np.abs(low[axis] * high[axis])), (7 * low[axis] + high[axis]) / 8)
         upper_low, upper_high = low[:, wide], high[:, wide]
         upper_low[axis], high[axis] = middle[wide], np.where(wide, middle, high[axis])
