@@ -6,8 +6,9 @@ import numpy as np
 
 from stackelberg._jit import kernel
 from stackelberg._types import Floats
+from stackelberg.continuous.check import deviations
 from stackelberg.continuous.followers import equilibrium, settle
-from stackelberg.game.pricing import solo_prices
+from stackelberg.game.pricing import price_grid, solo_prices
 from stackelberg.game.problem import Problem
 from stackelberg.game.rounding import DOWN, UP
 from stackelberg.game.utilities.formula.ranges import middle, shift_of
@@ -111,6 +112,14 @@ class BestPrice:
         if x is not None and self._problem.admits(x) and (value := value_of(self._game, x, costs)) > self.value:
             self.price, self.x, self.value = price, x, value
 
+    def offer_tie(self, price: float, x: Floats) -> None:
+        """Where a follower is indifferent, best responses leave an equilibrium that the check still accepts."""
+        problem, x = self._problem, np.where(x > 1e-9 * self._game.cap, x, 0)
+        if problem.admits(x) and (value := value_of(self._game, x, problem.scaled.costs(price))) > self.value:
+            checked = deviations(problem, np.full(len(x), price), problem.watts(x))
+            if checked.verified and checked.regret < 1e-11 and checked.misstated < 1e-9:
+                self.price, self.x, self.value = price, x, value
+
     def polish(self, width: float) -> None:
         """A pattern search on the price, which also finds a kink, a jump or the edge of a constraint."""
         for _ in range(200 if self.value > -math.inf else 0):
@@ -140,6 +149,7 @@ def prove_uniform(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:
         for index in np.flatnonzero(np.isnan(bounds)):
             box = children[index]
             stuck = max(stuck, bound_at_prices(game, box, box[LOW, -1], box[HIGH, -1], per_payment))
+            best.offer_tie(float(box[LOW, -1]), box[HIGH, :-1])
             bounds[index] = -math.inf
         return bounds
 
@@ -151,8 +161,13 @@ def prove_uniform(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:
             best.polish(1e-2)
             next_polish *= 4
         goal.report(best.value, max(frontier.bound, stuck))
-    best.polish(1e-4)
     bound = max(frontier.bound, stuck)
+    if not goal.closes(bound, best.value):  # the search went where the bound was highest, which no equilibrium reached
+        for price in price_grid(problem.scaled, 4).tolist():
+            if not goal.deadline.passed():
+                best.offer(price, np.zeros(cells))
+        best.polish(0.3)
+    best.polish(1e-4)
     if best.value == -math.inf:
         raise no_answer(bound, "a pure equilibrium")
     return Outcome(np.full(cells, best.price), best.x, max(bound, best.value + 1e-12 * abs(best.value)), frontier.nodes)

@@ -8,7 +8,7 @@ import pytest
 import stackelberg as sb
 from tests.general import reference
 from tests.general.reference import GAMES, NAMED, brute_force, random_scenario
-from tests.support import ROOT, awkward_network
+from tests.support import INTERFERENCE_LIMITED, ROOT, awkward_network
 
 
 def prove(scenario, **options):
@@ -59,6 +59,14 @@ def test_the_bound_covers_a_mixed_equilibrium_that_beats_every_pure_one():
 def test_the_papers_utility_as_a_formula_agrees_with_the_tuned_proof(seed):
     network = awkward_network(seed, 4) if seed % 2 else sb.generate(cells=5 * seed + 3, seed=seed).network
     tuned, general = prove(network), prove(sb.Scenario(network, utility=NAMED["efficiency"]))
+    assert tuned.status == general.status == "optimal"
+    assert general.objective <= tuned.upper_bound and tuned.objective <= general.upper_bound
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_two_proofs_agree_where_interference_dominates(seed):
+    scenario = sb.generate(cells=5, seed=seed, **INTERFERENCE_LIMITED)
+    tuned, general = prove(scenario), prove(dataclasses.replace(scenario, utility=NAMED["efficiency"]))
     assert tuned.status == general.status == "optimal"
     assert general.objective <= tuned.upper_bound and tuned.objective <= general.upper_bound
 
@@ -118,7 +126,9 @@ def test_prices_with_no_pure_equilibrium_are_said_to_have_none():
     scenario = sb.Scenario(ring, utility="sinr ** 2", pricing="uniform")  # each link silences the next
     assert "no pure equilibrium" in sb.verify(scenario, 0.5).message
     best = prove(scenario)
-    assert best.status == "optimal" and best.objective == pytest.approx(3 / 51**2, rel=1e-6)
+    assert best.status == "optimal" and best.objective == pytest.approx(
+        1
+    )  # at a price of 1, one link may send and two not
     assert any("pure equilibria" in note for note in best.notes)
 
 

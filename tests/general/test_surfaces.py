@@ -47,7 +47,9 @@ def test_the_command_takes_the_keys_and_names_the_units():
 def test_a_cap_alone_keeps_the_papers_game_and_is_checked():
     capped = sb.generate(interference_cap="-100 dBm")
     best = sb.solve(capped, "branch-and-bound")
-    assert best.status == "optimal" and capped.network.gains[1:, 0] @ best.powers == pytest.approx(1e-13, rel=1e-9, abs=0)
+    assert best.status == "optimal" and capped.network.gains[1:, 0] @ best.powers == pytest.approx(
+        1e-13, rel=1e-9, abs=0
+    )
     assert "above its -100 dBm cap" in sb.verify(capped, 0).message
 
 

@@ -9,7 +9,7 @@ from stackelberg._types import Floats
 from stackelberg.game.rounding import DOWN, PAD, UP
 from stackelberg.game.scaled import dot
 from stackelberg.game.utilities.formula.arithmetic import product_above, sum_above
-from stackelberg.game.utilities.formula.codes import SLOPE
+from stackelberg.game.utilities.formula.codes import SLOPE, STEP
 from stackelberg.game.utilities.formula.ranges import edge, middle
 from stackelberg.game.utilities.formula.responses import best_reply, narrow
 from stackelberg.game.utilities.formula.tape import Cell, Link, open_link, turn_to, value_at
@@ -142,9 +142,12 @@ def _steer(game: Game, box: Floats, excess: float) -> None:
         cell, x = cell_of(game, box, k), box[POINT, k]
         z = game.base[k] + dot(game.coupling[k], box[POINT])
         if x > 0 and game.leak[k] > 0:
-            reply = best_reply(link, z, max(value_at(link, SLOPE, x, z, 0.0, 0.0), 0.0), game.cap[k])
-            if reply > 0 and abs(reply - x) > 1e-2 * x:
-                box[RIVAL, k] = reply
+            cost = value_at(link, SLOPE, x, z, 0.0, 0.0)
+            for _ in range(8 if x == game.cap[k] else 1):  # at full power, the cost falls until no rival is better
+                reply = best_reply(link, z, max(cost, 0.0), game.cap[k])
+                if abs(reply - x) <= 1e-2 * x:
+                    break
+                box[RIVAL, k], cost = reply if reply > 0 else box[RIVAL, k], value_at(link, STEP, x, z, 0.0, reply)
         share = (cell.high - cell.low) / cell.high if cell.high > 0 else 0.0
         steepest = abs(term_jet(link, cell_at(False, 0.0, cell.high, cell.high, z, z), False, game.leak[k] > 0)[2][0])
         sensitivity = abs(box[HARM, k]) + (steepest if steepest < math.inf else 0.0)
@@ -198,7 +201,10 @@ def _expand(game: Game, children: Floats, cutoff: float, best_toll: float) -> Fl
         for k in range(len(game.cap)):
             column = k if box[SCORE, k] > box[SCORE, column] else column
         if box[SCORE, column] < 0:
-            bounds[index] = bounds[index + 1] = math.nan
+            rival = box[RIVAL].sum()  # it cannot be split, but another rival may still lower its bound
+            bounds[index], bounds[index + 1] = reduce_exactly(game, box, cutoff, best_toll), -math.inf
+            if bounds[index] > cutoff and abs(box[RIVAL].sum() - rival) <= 1e-9 * rival:
+                bounds[index] = math.nan
             continue
         cell = cell_of(game, box, column)
         box[HIGH, column] = children[index + 1, LOW, column] = middle(cell.low, cell.high, cell.z_low)

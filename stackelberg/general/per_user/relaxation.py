@@ -3,20 +3,32 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from stackelberg._jit import inner_kernel, kernel
 from stackelberg._types import Floats
 from stackelberg.game.rounding import DOWN, UP
 from stackelberg.game.scaled import dot
 from stackelberg.game.utilities.formula.arithmetic import product_above, sum_above
-from stackelberg.game.utilities.formula.codes import GAIN_X, GAIN_Z
+from stackelberg.game.utilities.formula.codes import GAIN, GAIN_X, GAIN_Z, OBJECTIVE
 from stackelberg.game.utilities.formula.ranges import edge, span, top
-from stackelberg.game.utilities.formula.tape import Cell, Link, Tape, open_link, rectangle, turn_to
+from stackelberg.game.utilities.formula.tape import (
+    Cell,
+    Link,
+    Tape,
+    jet_ranges,
+    open_link,
+    plain_range,
+    rectangle,
+    turn_to,
+)
 from stackelberg.game.utilities.interface import Range
 from stackelberg.general.game import HIGH, LOW, macro_ranges, signed_dot
 
 # Further rows of a box: the range of -df/dz; whether f is known to be convex in z; and, only to steer, the multiplier
 # of each floor and a promising point. The last column holds the range of the budget's multiplier.
 HARM_LOW, HARM_HIGH, CONVEX, MULTIPLIER, POINT = range(2, 7)
+_MOST_PIECES = 5000
 
 
 class Part(NamedTuple):
@@ -24,6 +36,7 @@ class Part(NamedTuple):
 
     `lowest` and `highest` limit the powers. `outside_low` and `outside_high` enclose what a unit of each link's power
     costs beyond the part. Only a part that `is_whole` has a budget, or counts the macro utility.
+    If `quieter_is_better`, some maximiser has no link that would gain by a lower power, and no harm there is negative.
     """
 
     tape: Tape
@@ -40,6 +53,7 @@ class Part(NamedTuple):
     origin: Floats
     budget: float
     is_whole: bool
+    quieter_is_better: bool
 
 
 @inner_kernel
@@ -72,8 +86,9 @@ def cost_range(part: Part, box: Floats, k: int, per_watt: Range) -> Range:
 
 
 @inner_kernel
-def _update_harm(link: Link, box: Floats, k: int, cell: Cell) -> None:
+def _update_harm(part: Part, link: Link, box: Floats, k: int, cell: Cell) -> None:
     least, most = span(link, GAIN_Z, cell) if cell.high > 0 else (0.0, 0.0)
+    most = min(most, 0.0) if part.quieter_is_better else most
     box[HARM_LOW, k], box[HARM_HIGH, k] = max(box[HARM_LOW, k], -most), min(box[HARM_HIGH, k], -least)
 
 
@@ -102,7 +117,7 @@ def contract(part: Part, link: Link, box: Floats, negligible: float) -> float:
             return -1.0
         width, before = cell.high - cell.low, box[HARM_HIGH, k] - box[HARM_LOW, k]
         box[LOW, k], box[HIGH, k] = low, high
-        _update_harm(link, box, k, rectangle(low, high, z_low, z_high))
+        _update_harm(part, link, box, k, rectangle(low, high, z_low, z_high))
         if width * (cost_high - cost_low) > negligible and width > 1e-9 * cell.high:
             progress = max(progress, 1 - (high - low) / width)
         if before * (z_high - z_low) > negligible:
@@ -115,7 +130,41 @@ def fill_harms(part: Part, box: Floats) -> None:
     link = open_link(part.tape, 0)
     for k in range(len(part.leak)):
         turn_to(link, part.tape, k)
-        _update_harm(link, box, k, part_cell(part, box, k))
+        _update_harm(part, link, box, k, part_cell(part, box, k))
+
+
+@kernel
+def is_quieter_better(part: Part, box: Floats) -> bool:
+    """Whether f falls with z wherever no lower power would serve better, and nothing else gains by a link's power."""
+    link, waiting = open_link(part.tape, 0), np.empty((200, 4))
+    if part_macro(part, link, box)[1][1] > 0:
+        return False
+    for k in range(len(part.leak)):
+        if part.lowest[k] > 0 or part.sure_cost[k] < 0:
+            return False
+        turn_to(link, part.tape, k)
+        cell, silent = part_cell(part, box, k), plain_range(link, OBJECTIVE, rectangle(0.0, 0.0, 1.0, 1.0))[0]
+        low, high, z_low, z_high, count = 0.0, cell.high, cell.z_low, cell.z_high, 0
+        for _ in range(_MOST_PIECES):
+            piece = rectangle(low, high, z_low, z_high)
+            values, by_x, by_z = jet_ranges(link, GAIN, piece)
+            if by_z[1] <= 0 or by_x[1] < 0 or values[1] < silent or top(link, GAIN_X, 1.0, piece, 0.0) < 0:
+                count -= 1
+                if count < 0:
+                    break
+                low, high, z_low, z_high = waiting[count, 0], waiting[count, 1], waiting[count, 2], waiting[count, 3]
+                continue
+            if count == len(waiting):
+                return False
+            waiting[count, 0], waiting[count, 1], waiting[count, 2], waiting[count, 3] = low, high, z_low, z_high
+            if z_high / z_low > (high / low if low > 0 else 4.0):
+                z_high = waiting[count, 2] = math.sqrt(z_low * z_high)
+            else:
+                high = waiting[count, 0] = math.sqrt(low * high) if low > 0 else high / 4
+            count += 1
+        if count >= 0:
+            return False
+    return True
 
 
 @kernel

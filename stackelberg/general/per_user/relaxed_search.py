@@ -18,6 +18,7 @@ from stackelberg.general.per_user.relaxation import (
     Part,
     fill_harms,
     highest_toll,
+    is_quieter_better,
     macro_terms,
 )
 from stackelberg.general.per_user.separable import expand, point_value, reduce_box
@@ -71,6 +72,7 @@ def _restrict(whole: Part, box: Floats, slopes: tuple[float, float], links: Ints
         origin=box[LOW, links],
         budget=math.inf,
         is_whole=False,
+        quieter_is_better=whole.quieter_is_better,
     )
     return part, np.ascontiguousarray(box[:, np.append(links, -1)])
 
@@ -87,11 +89,14 @@ class RelaxedSearch:
         allowed, needed = toll * game.budget if toll else 0.0, float(multipliers @ (game.min_sinr * game.base))
         self._offset = allowed * UP - needed * DOWN
         links = game.tape, game.coupling, game.transposed, game.leak, lowest, highest, game.base, game.base
-        self.whole = Part(*links, tolls, tolls, tolls, 0 * tolls, game.budget if keep_budget else math.inf, True)
+        self.whole = Part(*links, tolls, tolls, tolls, 0 * tolls, game.budget if keep_budget else math.inf, True, False)
         self.box = np.vstack([root[:2], np.zeros((POINT - 1, root.shape[1]))])
         self.box[HARM_LOW], self.box[HARM_HIGH] = -math.inf, math.inf
         self.box[:, -1] = 0
         fill_harms(self.whole, self.box)
+        if self.box[HARM_LOW].min() < 0 and is_quieter_better(self.whole, self.box):
+            self.whole = self.whole._replace(quieter_is_better=True)
+            self.box[HARM_LOW] = np.maximum(self.box[HARM_LOW], 0)
         if keep_budget:
             self.box[HIGH, -1] = highest_toll(self.whole, self.box)
         self._attained, self._bound = -math.inf, math.inf

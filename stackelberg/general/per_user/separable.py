@@ -46,7 +46,8 @@ def _choose_multipliers(part: Part, link: Link, box: Floats, boldly: bool) -> No
         if boldly and box[CONVEX, k] == 0 and box[HIGH, k] > 0:
             turn_to(link, part.tape, k)
             box[CONVEX, k] = jet_ranges(link, GAIN_Z, part_cell(part, box, k))[2][0] >= 0
-        chosen = min(box[MULTIPLIER, k], box[HARM_HIGH, k]) if boldly and box[CONVEX, k] > 0 else -math.inf
+        free = boldly and box[CONVEX, k] > 0 and not (part.quieter_is_better and box[HARM_LOW, k] == 0)
+        chosen = min(box[MULTIPLIER, k], box[HARM_HIGH, k]) if free else -math.inf
         box[MULTIPLIER, k] = max(chosen, box[HARM_LOW, k])
 
 
@@ -66,7 +67,12 @@ def _bound_at(part: Part, link: Link, box: Floats, toll: float, negligible: floa
         cost = -sum_above(inside, product_above(per_watt, part.leak[k]))
         if not cost > -math.inf:
             return math.inf
+        cost = max(cost, 0.0) if part.quieter_is_better else cost
         term, box[POINT, k] = peak(link, GAIN, low, high, quiet, cost, negligible)
+        if (
+            part.quieter_is_better and multiplier == 0 and low > 0
+        ):  # f itself may rise with z; its running peak does not
+            term = max(term, peak(link, GAIN, 0.0, low, quiet, 0.0, negligible)[0])
         terms[_QUIET, k], terms[_QUIET_PEAK, k], terms[_LOUD_PEAK, k] = quiet, term, -math.inf
         terms[_COST, k], terms[_NEXT, k] = cost, multiplier
         loud = (part.base_low[k] + dot(part.coupling[k], box[HIGH])) * UP
@@ -105,7 +111,7 @@ def _drop_poor_powers(part: Part, link: Link, box: Floats, terms: Floats, slack:
     progress = 0.0
     for k in range(len(part.leak)):
         low, high, least, most = box[LOW, k], box[HIGH, k], math.inf, -math.inf
-        if high == low:
+        if high == low or (part.quieter_is_better and box[MULTIPLIER, k] == 0):
             continue
         turn_to(link, part.tape, k)
         best = max(terms[_QUIET_PEAK, k], terms[_LOUD_PEAK, k])
@@ -174,19 +180,9 @@ def point_value(part: Part, point: Floats) -> float:
 
 @kernel
 def _choose_split(part: Part, box: Floats) -> tuple[int, float]:
-    """The column whose width costs the bound most at its best point, and where to cut it. -1 if all are too narrow."""
+    """The column whose width costs the bound most, and where to cut it. -1 if all are too narrow."""
     link, cells, column, cut, worst, by_toll = open_link(part.tape, 0), len(part.leak), -1, 0.0, -1.0, 0.0
-    slopes, error, doubt = part_macro(part, link, box)[1], np.zeros(cells), np.zeros(cells)
-    for k in range(cells):
-        box[POINT, k] = min(max(box[POINT, k], box[LOW, k]), box[HIGH, k])
-    for k in range(cells):
-        turn_to(link, part.tape, k)
-        x, quiet = max(box[POINT, k], 1e-100), part.base_low[k] + dot(part.coupling[k], box[LOW])
-        rise = part.base_low[k] + dot(part.coupling[k], box[POINT]) - quiet
-        if rise > 1e-12 * quiet:
-            lost = value_at(link, GAIN, x, quiet, 0.0, 0.0) - value_at(link, GAIN, x, quiet + rise, 0.0, 0.0)
-            error[k] = abs(lost - box[HARM_LOW, k] * rise)
-            doubt[k] = error[k] / rise
+    slopes = part_macro(part, link, box)[1]
     for k in range(cells):
         cell = part_cell(part, box, k)
         low, high = cell.low, cell.high
@@ -194,19 +190,13 @@ def _choose_split(part: Part, box: Floats) -> tuple[int, float]:
             continue
         turn_to(link, part.tape, k)
         cost_low, cost_high = cost_range(part, box, k, (-slopes[1], -slopes[0]))
-        own = abs(
-            value_at(link, GAIN, max(box[POINT, k], high / 2), cell.z_low, 0.0, 0.0)
-            - value_at(link, GAIN, 1e-100, cell.z_low, 0.0, 0.0)
-        )
+        half, silent = middle(low, high, cell.z_low), value_at(link, GAIN, 1e-100, cell.z_low, 0.0, 0.0)
+        own = abs(value_at(link, GAIN, half, cell.z_low, 0.0, 0.0) - silent)
         by_toll += min(part.leak[k] * (box[HIGH, -1] - box[LOW, -1]) * (high - low), own)
-        caused = (dot(part.transposed[k], doubt) + (slopes[1] - slopes[0]) * part.leak[k]) * (box[POINT, k] - low)
-        score = (
-            caused
-            + (error[k] + 1e-9 * own) * (high - low) / high
-            + 0.05 * min((cost_high - cost_low) * (high - low), own * (high - low) / high)
-        )
+        suffered = (box[HARM_HIGH, k] - box[HARM_LOW, k]) * (cell.z_high - cell.z_low)
+        score = (cost_high - cost_low) * (high - low) + (0.1 * min(suffered, own) + 1e-9 * own) * (high - low) / high
         if not score <= worst:
-            column, cut, worst = k, middle(low, high, cell.z_low), score if score == score else math.inf
+            column, cut, worst = k, half, score if score == score else math.inf
     if by_toll > worst and box[HIGH, -1] > box[LOW, -1] * (1 + 1e-12) and by_toll > 0:
         return cells, _between(box[LOW, -1], box[HIGH, -1])
     return column, cut
