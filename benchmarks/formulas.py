@@ -4,6 +4,7 @@ Name the parts to run, or none for all: cap, scip, agreement, sum-rate. Times ar
 """
 
 import dataclasses
+import itertools
 import sys
 import time
 
@@ -22,18 +23,28 @@ def timed(scenario, **options):
     return sb.solve(scenario, "branch-and-bound", workers=1, **options), time.process_time() - began
 
 
-def rate_under_a_cap(cells, seed):
-    """The cap admits a tenth of the interference at full power."""
+def rate_under_a_cap(cells, seed, share=0.003):
+    """The cap admits this share of the interference at full power."""
     network = sb.generate(cells=cells, seed=seed).network
-    return sb.Scenario(network, utility="rate", interference_cap=0.1 * network.gains[1:, 0] @ network.max_power)
+    return sb.Scenario(network, utility="rate", interference_cap=share * network.gains[1:, 0] @ network.max_power)
 
 
 def cap():
-    heading("K", "gap asked", "closed", "median ms", "slowest ms", "worst gap")
-    for cells, drops, gap in ((6, 100, 1e-6), (20, 100, 1e-6), (50, 100, 1e-6), (200, 5, 1e-3)):
-        results, seconds = zip(*(timed(rate_under_a_cap(cells, seed), gap=gap) for seed in range(drops)), strict=True)
+    heading("cap", "K", "gap asked", "closed", "median ms", "slowest ms", "worst gap")
+    sizes = (6, 100, 1e-6), (20, 100, 1e-6), (50, 100, 1e-6), (200, 3, 1e-3)
+    for share, (cells, drops, gap) in itertools.product((0.003, 0.1), sizes):
+        scenarios = (rate_under_a_cap(cells, seed, share) for seed in range(drops))
+        results, seconds = zip(*(timed(scenario, gap=gap) for scenario in scenarios), strict=True)
         closed = f"{sum(result.status == 'optimal' for result in results)} of {drops}"
-        row(cells, gap, closed, round(1e3 * np.median(seconds)), round(1e3 * max(seconds)), max(r.gap for r in results))
+        row(
+            share,
+            cells,
+            gap,
+            closed,
+            round(1e3 * np.median(seconds)),
+            round(1e3 * max(seconds)),
+            max(r.gap for r in results),
+        )
 
 
 def by_scip(scenario):

@@ -44,6 +44,7 @@ class Problem(ABC):
             self.budget = 0.0 if -1e-15 * noise < spare < 0 else spare  # silence meets this target, but for rounding
             self.budget_error = 1e-15 * (self.budget + noise)
         if scenario.interference_cap is not None and scenario.interference_cap < self.budget:
+            self.budget_error *= scenario.interference_cap > self.budget - self.budget_error
             self.budget = scenario.interference_cap
 
     @property

@@ -12,13 +12,14 @@ from stackelberg.search.frontier import Frontier
 
 
 class Boxes(Frontier):
-    """`expand` gives NaN for a box that it cannot split, which is then retired with the bound that it had."""
+    """`expand` answers for a box that it cannot split with its bound and then NaN. Such a box is retired."""
 
     def step(self, expand: Callable[[NDArray[Any]], Floats], cutoff: float, enough: float = -np.inf) -> bool:
         def retiring(children: NDArray[Any]) -> Floats:
-            ceiling, bounds = self.bound, expand(children)
-            if (stuck := np.isnan(bounds)).any():
-                self.retired = max(self.retired, ceiling)
-            return np.where(stuck, -math.inf, bounds)
+            pairs = expand(children).reshape(-1, 2)
+            if (stuck := np.isnan(pairs[:, 1])).any():
+                self.retired = max(self.retired, min(float(pairs[stuck, 0].max()), self.bound))
+                pairs[stuck] = -math.inf
+            return pairs.ravel()
 
         return super().step(retiring, cutoff, enough)

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
 from stackelberg.game.contract import Attempt, Proposal
-from stackelberg.game.formulas.evaluation import Arithmetic, evaluate
+from stackelberg.game.formulas.evaluation import evaluate, modelling
 from stackelberg.game.formulas.payoffs import Payoffs
 from stackelberg.game.pricing import solo_prices
 from stackelberg.game.problem import Problem
@@ -21,14 +21,7 @@ from stackelberg.general.uniform import BestPrice
 from stackelberg.search.ipopt import KktModel
 from stackelberg.search.starts import Start
 
-PYOMO: Arithmetic = {
-    "number": float,
-    "log": pyo.log,
-    "log1p": lambda inner: pyo.log(1 + inner),
-    "exp": pyo.exp,
-    "expm1": lambda inner: pyo.exp(inner) - 1,
-    "sqrt": pyo.sqrt,
-}
+PYOMO = modelling(pyo)
 
 
 def _add_leader(model: Any, problem: Problem, payoffs: Payoffs, links: list[dict[str, Any]], size: float) -> None:

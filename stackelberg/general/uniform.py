@@ -69,7 +69,7 @@ def _choose_split(game: Game, box: Floats, typical: float) -> tuple[int, float]:
     for k in range(len(game.cap)):
         cell = cell_of(game, box, k)
         if cell.high > cell.low:
-            shift = shift_of(cell.high, cell.z_low)
+            shift = shift_of(game.cap[k], cell.z_low)
             width = math.log((cell.high + shift) / (cell.low + shift))
             if width > widest:
                 column, cut, widest = k, middle(cell.low, cell.high, cell.z_low), width

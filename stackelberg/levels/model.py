@@ -14,7 +14,9 @@ import pyomo.environ as pyo
 from stackelberg._clock import Deadline
 from stackelberg._types import Bools, Floats, Ints
 from stackelberg.game.contract import Attempt, Proposal
+from stackelberg.game.formulas.evaluation import evaluate, modelling
 from stackelberg.game.problem import Problem
+from stackelberg.game.scenario import payoffs_of, seeks_revenue
 from stackelberg.levels.check import appraise, as_lists, level_utilities, pure
 from stackelberg.search.ipopt import KktModel
 
@@ -34,6 +36,19 @@ def _trimmed(problem: Problem, support: Bools, profile: Ints) -> Bools:
     return kept
 
 
+def _expected_objective(problem: Problem, model: Any, profiles: Ints, units: Floats) -> Any:
+    payoffs, leak, pyomo, total = payoffs_of(problem.scenario), problem.network.gains[1:, 0], modelling(pyo), 0.0
+    for joint, powers in zip(model.joint.values(), problem.level_watts[np.arange(len(leak)), profiles], strict=True):
+        own = {"power": powers, "sinr": problem.network.sinr(powers), "utility": problem.utilities(powers)}
+        terms = [float(evaluate(payoffs.macro_tree, payoffs.macro_names(leak @ powers)))]
+        for k, unit in enumerate((units * leak * powers).tolist()):
+            names = {name: float(values[k]) for name, values in (payoffs.names() | own).items()}
+            payment = unit * model.price[0 if problem.uniform else k]
+            terms.append(evaluate(payoffs.objective_tree, names | {"payment": payment}, pyomo))
+        total += joint * sum(terms)
+    return total
+
+
 def _build(problem: Problem, support: Bools) -> tuple[Any, Floats]:
     """The model, and the price that one unit of each link's price variable stands for."""
     network, watts, counts = problem.network, problem.level_watts, problem.levels.counts
@@ -42,9 +57,10 @@ def _build(problem: Problem, support: Bools) -> tuple[Any, Floats]:
     mixers = [k for k in links.tolist() if len(choices[k]) > 1]
     profiles = np.array(list(itertools.product(*choices)))
     utilities = level_utilities(problem, watts[links, profiles])
+    utilities -= utilities[:, :, :1]
     mean, top = utilities.mean(axis=0), np.maximum(profiles.max(axis=0), 1)
     steps = (mean[links, top] - mean[links, top - 1]) / (watts[links, top] - watts[links, top - 1])
-    steps = np.maximum(steps, 1e-3 * mean[links, top] / watts[links, top])
+    steps = np.maximum(steps, 1e-3 * np.abs(mean[links, top]) / watts[links, top])
     units = np.divide(steps, leak, out=np.zeros_like(leak), where=leak > 0)
     if problem.uniform:
         units[:] = units[(leak > 0) & (profiles.max(axis=0) > 0)].min(initial=units.max())
@@ -64,9 +80,9 @@ def _build(problem: Problem, support: Bools) -> tuple[Any, Floats]:
     model.rules = pyo.ConstraintList()
     for joint, profile in zip(model.joint.values(), profiles.tolist(), strict=True):
         model.rules.add(joint == math.prod(model.cell[k].share[profile[k]] for k in mixers))
-    revenue, load = [], []
+    revenue, load, sent = [], [], []
     for k in links.tolist():
-        price, scale, payoffs = model.price[0 if problem.uniform else k], mean[k].max(), []
+        price, scale, payoffs = model.price[0 if problem.uniform else k], np.abs(mean[k]).max() or 1.0, []
         for level in range(counts[k]):
             expected = model.expected[k, level]
             expected.value = mean[k, level] / scale
@@ -80,11 +96,21 @@ def _build(problem: Problem, support: Bools) -> tuple[Any, Floats]:
         for level in set(range(counts[k])) - shares.keys():
             model.rules.add(payoffs[level] <= payoff)
         load.append(sum(share * float(leak[k] * watts[k, level]) for level, share in shares.items()))
+        sent.append(sum(share * float(watts[k, level]) for level, share in shares.items()))
         revenue.append(float(units[k]) * price * load[-1])
     if math.isfinite(problem.budget):
         model.rules.add(sum(load) / problem.budget + 0 * model.joint[0] <= 1 - 1e-11)
     size = float((units * leak * watts[links, top])[profiles.max(axis=0) > 0].max(initial=0)) or 1.0
-    model.revenue = pyo.Objective(expr=sum(revenue) / size, sense=pyo.maximize)
+    for k in np.flatnonzero(problem.min_sinr).tolist():
+        game, scaled = (
+            problem.scaled,
+            [power / float(unit) for power, unit in zip(sent, network.circuit_power, strict=True)],
+        )
+        floor = float(game.base[k]) + sum(gain * x for gain, x in zip(game.coupling[k].tolist(), scaled, strict=True))
+        margin = (scaled[k] - float(problem.min_sinr[k]) * floor) / float(problem.min_sinr[k] * game.base[k])
+        model.rules.add(margin + 0 * model.joint[0] >= 1e-11)
+    total = sum(revenue) if seeks_revenue(problem.scenario) else _expected_objective(problem, model, profiles, units)
+    model.objective = pyo.Objective(expr=total / size, sense=pyo.maximize)
     return model, units
 
 

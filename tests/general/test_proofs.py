@@ -51,6 +51,9 @@ def test_the_bound_covers_a_mixed_equilibrium_that_beats_every_pure_one():
     network = sb.Network([[1.0]], macro_link="none", bandwidth=1, noise=1, max_power=1)
     scenario = sb.Scenario(network, utility="rate", power_levels=[0, 1], interference_cap=0.5)
     pure, mixed = prove(scenario), sb.solve(scenario)
+    assert sb.solve(dataclasses.replace(scenario, objective="utility - payment / 2")).objective == pytest.approx(
+        np.log(2) / 4
+    )
     assert pure.status == "feasible" and pure.upper_bound == pytest.approx(np.log(2) / 2)
     assert mixed.status == "optimal" and mixed.strategies[0] == pytest.approx([0.5, 0.5])
 

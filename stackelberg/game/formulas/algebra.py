@@ -109,7 +109,7 @@ def _tidy(expression: Any) -> Any:
 
 def derive(utility: Shape, objective: Shape, macro: Shape) -> list[tuple[Any, Any, Any]]:
     """The functions that `codes` lists, each with its derivatives in its first variable and in z."""
-    circuit, signal, noise = (constant(number) for number in range(3))
+    circuit, signal, noise = map(constant, (codes.CIRCUIT, codes.SIGNAL, codes.NOISE))
     own = {"sinr": SINR, "power": circuit * X}
 
     def slope_of(expression: Any, by: Any) -> Any:

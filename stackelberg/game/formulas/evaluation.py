@@ -25,6 +25,13 @@ NUMPY: Arithmetic = {
 }
 
 
+def modelling(language: Any) -> Arithmetic:
+    """For a modelling language, such as Pyomo, that has log, exp and sqrt."""
+    plain = {name: getattr(language, name) for name in ("log", "exp", "sqrt")}
+    shifted = {"log1p": lambda inner: language.log(1 + inner), "expm1": lambda inner: language.exp(inner) - 1}
+    return {"number": float, **plain, **shifted}
+
+
 def _is_one(node: Node) -> bool:
     return node.kind == "number" and node.number == 1
 

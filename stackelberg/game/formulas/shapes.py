@@ -8,13 +8,14 @@ from stackelberg._types import Floats
 from stackelberg.game.formulas.evaluation import LOG_FACTORS, evaluate
 from stackelberg.game.formulas.payoffs import VARIABLES, Payoffs
 from stackelberg.game.formulas.syntax import Node
+from stackelberg.game.utilities.formula.codes import CIRCUIT
 
 # (operation, parts...), ("name", variable), ("constant", column) or ("small", column, its exact value)
 Shape = tuple[Any, ...]
 
 
 class Shapes(NamedTuple):
-    """`constants` is [link, column]. It opens with the circuit power, and the macro link's signal and noise."""
+    """`constants` is [link, column]. It opens with the columns that `codes` lists."""
 
     formulas: tuple[Shape, ...]
     constants: Floats
@@ -22,7 +23,13 @@ class Shapes(NamedTuple):
 
 def shapes_of(payoffs: Payoffs) -> Shapes:
     network, names = payoffs.network, payoffs.names()
-    columns: list[Any] = [network.circuit_power, network.gains[0, 0] * network.macro_power, network.noise[0]]
+    columns: list[Any] = [
+        np.inf,
+        0.0,
+        network.circuit_power,
+        network.gains[0, 0] * network.macro_power,
+        network.noise[0],
+    ]
 
     def column(values: Any) -> int:
         columns.append(values)
@@ -30,7 +37,7 @@ def shapes_of(payoffs: Payoffs) -> Shapes:
 
     def shape(node: Node) -> Shape:
         if node.name == "circuit_power":
-            return "constant", 0
+            return "constant", CIRCUIT
         if not (used := node.names()) & set(VARIABLES):
             values = evaluate(node, names)
             small = not used and 0 < abs(values) <= 64 and 4 * values % 1 == 0

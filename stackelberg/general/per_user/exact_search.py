@@ -10,9 +10,9 @@ from stackelberg.game.rounding import DOWN, PAD, UP
 from stackelberg.game.scaled import dot
 from stackelberg.game.utilities.formula.arithmetic import product_above, sum_above
 from stackelberg.game.utilities.formula.codes import SLOPE, STEP
-from stackelberg.game.utilities.formula.ranges import edge, middle
-from stackelberg.game.utilities.formula.responses import best_reply, narrow
-from stackelberg.game.utilities.formula.tape import Cell, Link, open_link, turn_to, value_at
+from stackelberg.game.utilities.formula.ranges import edge, middle, shift_of
+from stackelberg.game.utilities.formula.responses import best_reply, narrow, reach_of
+from stackelberg.game.utilities.formula.tape import Cell, Link, open_link, rectangle, turn_to, value_at
 from stackelberg.general.boxes import Boxes
 from stackelberg.general.game import HIGH, LOW, Game, cell_of, macro_ranges, meet_constraints, signed_dot
 from stackelberg.general.per_user.exact import (
@@ -50,11 +50,12 @@ def keep_holdable(game: Game, box: Floats) -> bool:
         for k in range(len(game.cap)):
             turn_to(link, game.tape, k)
             cell = cell_of(game, box, k)
-            low, high = cell.low, edge(link, SLOPE, 1.0, cell, 0.0)
+            low, high = cell.low, min(cell.high, reach_of(link))
             if game.leak[k] == 0:
                 low, high = narrow(link, cell, 0.0, 0.0, game.cap[k])
-            elif high < low == 0:
-                high = 0.0
+            elif low <= high:
+                high = edge(link, SLOPE, 1.0, rectangle(low, high, cell.z_low, cell.z_high), 0.0)
+                high = 0.0 if high < low == 0 else high
             if low > high:
                 return False
             if cell.high - cell.low > 1e-9 * cell.high:
@@ -148,7 +149,7 @@ def _steer(game: Game, box: Floats, excess: float) -> None:
                 if abs(reply - x) <= 1e-2 * x:
                     break
                 box[RIVAL, k], cost = reply if reply > 0 else box[RIVAL, k], value_at(link, STEP, x, z, 0.0, reply)
-        share = (cell.high - cell.low) / cell.high if cell.high > 0 else 0.0
+        share = (cell.high - cell.low) / (cell.high + 0.01 * shift_of(game.cap[k], z))
         steepest = abs(term_jet(link, cell_at(False, 0.0, cell.high, cell.high, z, z), False, game.leak[k] > 0)[2][0])
         sensitivity = abs(box[HARM, k]) + (steepest if steepest < math.inf else 0.0)
         doubt[k] = sensitivity * (share + 1 - cell.z_low / cell.z_high)
@@ -204,7 +205,7 @@ def _expand(game: Game, children: Floats, cutoff: float, best_toll: float) -> Fl
             rival = box[RIVAL].sum()  # it cannot be split, but another rival may still lower its bound
             bounds[index], bounds[index + 1] = reduce_exactly(game, box, cutoff, best_toll), -math.inf
             if bounds[index] > cutoff and abs(box[RIVAL].sum() - rival) <= 1e-9 * rival:
-                bounds[index] = math.nan
+                bounds[index + 1] = math.nan
             continue
         cell = cell_of(game, box, column)
         box[HIGH, column] = children[index + 1, LOW, column] = middle(cell.low, cell.high, cell.z_low)

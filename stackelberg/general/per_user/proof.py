@@ -13,6 +13,8 @@ from stackelberg.general.per_user.relaxed_search import RelaxedSearch
 from stackelberg.search.goal import Goal, Outcome
 from stackelberg.search.starts import Start
 
+_FEW_LINKS = 60
+
 
 def first_incumbent(problem: Problem) -> tuple[Incumbent, Floats]:
     """With a box that holds the powers of every equilibrium that meets the constraints. Its last column is spare."""
@@ -33,12 +35,14 @@ def prove_per_user(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:
     def stage(share: float) -> Goal:
         return Goal(goal.gap, goal.deadline.share(share), lambda value, own: goal.report(value, min(own, bound)))
 
-    def relax(share: float, keep_budget: bool) -> None:
+    def relax(share: float, keep_budget: bool) -> bool:
+        """Returns whether it ended before its time was up."""
         nonlocal bound, nodes
         search = RelaxedSearch(game, root, incumbent, stage(share), keep_budget)
         search.run()
         bound, nodes = min(bound, search.bound), nodes + search.nodes
         incumbent.polish()
+        return not search.goal.deadline.passed()
 
     def is_open() -> bool:
         return not goal.closes(bound, incumbent.value) and not goal.deadline.passed()
@@ -50,8 +54,9 @@ def prove_per_user(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:
             incumbent.polish()
         for _ in range(4):
             before = incumbent.value
-            relax(0.5 if constrained else 1.0, False)
-            if not (constrained and is_open() and incumbent.value > goal.cutoff(before)):
+            # Only this stage has clusters, without which a large network makes no headway.
+            ended = relax(0.5 if constrained and len(game.cap) <= _FEW_LINKS else 1.0, False)
+            if not (ended and constrained and is_open() and incumbent.value > goal.cutoff(before)):
                 break
         if is_open() and game.budget < math.inf:
             relax(0.8, True)

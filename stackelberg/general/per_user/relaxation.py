@@ -105,6 +105,9 @@ def contract(part: Part, link: Link, box: Floats, negligible: float) -> float:
         cell = part_cell(part, box, k)
         low, high, z_low, z_high = cell.low, cell.high, cell.z_low, cell.z_high
         cost_low, cost_high = cost_range(part, box, k, per_watt)
+        before = box[HARM_HIGH, k] - box[HARM_LOW, k]
+        if (high - low) * (cost_high - cost_low) + before * (z_high - z_low) < negligible and high - low <= 0.01 * high:
+            continue  # narrowing this link would hardly move the bound
         if spare < math.inf and part.leak[k] > 0:
             high = min(high, (low + spare / part.leak[k]) * UP)
         if high > part.lowest[k]:
@@ -115,7 +118,7 @@ def contract(part: Part, link: Link, box: Floats, negligible: float) -> float:
             low = high if low > high == part.highest[k] else low
         if low > high:
             return -1.0
-        width, before = cell.high - cell.low, box[HARM_HIGH, k] - box[HARM_LOW, k]
+        width = cell.high - cell.low
         box[LOW, k], box[HIGH, k] = low, high
         _update_harm(part, link, box, k, rectangle(low, high, z_low, z_high))
         if width * (cost_high - cost_low) > negligible and width > 1e-9 * cell.high:

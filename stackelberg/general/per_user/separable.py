@@ -204,7 +204,7 @@ def _choose_split(part: Part, box: Floats) -> tuple[int, float]:
 
 @kernel
 def expand(part: Part, children: Floats, cutoff: float, negligible: float, best_point: Floats) -> tuple[Floats, float]:
-    """`children` holds each box twice. Cut each pair into two halves, and reduce them; NaN marks one too small to cut.
+    """`children` holds each box twice. Cut each pair into two halves, and reduce them; `Boxes` says how to read NaN.
 
     Returns their bounds, and the value of the best point seen, which is left in `best_point`.
     """
@@ -212,11 +212,12 @@ def expand(part: Part, children: Floats, cutoff: float, negligible: float, best_
     for index in range(0, len(children), 2):
         column, cut = _choose_split(part, children[index])
         if column < 0:
-            bounds[index] = bounds[index + 1] = math.nan
+            bounds[index] = reduce_box(part, children[index], cutoff, negligible, np.bool_(False))
+            bounds[index + 1] = math.nan
             continue
         children[index, HIGH, column] = children[index + 1, LOW, column] = cut
         for half in (index, index + 1):
-            bounds[half] = reduce_box(part, children[half], cutoff, negligible, False)
+            bounds[half] = reduce_box(part, children[half], cutoff, negligible, np.bool_(False))
             point = children[half, POINT, :-1]
             value = point_value(part, point) if bounds[half] > cutoff else -math.inf
             if value > best:

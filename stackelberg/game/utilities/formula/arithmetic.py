@@ -39,6 +39,9 @@ def add(a: float, b: float, c: float, d: float) -> Range:
 
 @inner_kernel
 def multiply(a: float, b: float, c: float, d: float) -> Range:
+    low, high = min(min(a * c, a * d), min(b * c, b * d)), max(max(a * c, a * d), max(b * c, b * d))
+    if min(abs(low), abs(high)) > _TINY and abs(a * c) + abs(a * d) + abs(b * c) + abs(b * d) < _HUGE:
+        return low - abs(low) * _STEP, high + abs(high) * _STEP
     if (a == 0 and b == 0 and d - c == math.inf) or (c == 0 and d == 0 and b - a == math.inf):
         return math.nan, math.nan  # a limit at silence, which may be anything
     if a >= 0:

@@ -20,3 +20,6 @@ Each comes with two derivatives: in x, or in t for the last two, and in z.
 ADD, MULTIPLY, INVERT, SQUARE, POWER, LOG, LOG1P, EXP, EXPM1, ROUNDED = range(10)
 UTILITY, SLOPE, GAIN, GAIN_X, GAIN_Z, OBJECTIVE, MACRO, SURPLUS, STEP, STEP_GAIN, BY_PAYMENT = range(11)
 INPUTS = 6  # registers: x, z, t, y, x/z and y/z
+# The first constants of each link: a power that no best response exceeds, 1 if u is concave up to that power, the
+# circuit power, and the macro link's signal and noise. The first two hold at every floor that the others can cause.
+REACH, CONCAVE, CIRCUIT, SIGNAL, NOISE = range(5)

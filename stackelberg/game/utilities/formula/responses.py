@@ -4,15 +4,44 @@ import math
 
 from stackelberg._jit import inner_kernel
 from stackelberg.game.rounding import DOWN, UP
-from stackelberg.game.utilities.formula.codes import SLOPE, STEP, UTILITY
-from stackelberg.game.utilities.formula.ranges import edge, middle, peak, top
-from stackelberg.game.utilities.formula.tape import Cell, Link, jet_ranges, plain_range, rectangle
+from stackelberg.game.utilities.formula.codes import CONCAVE, INPUTS, REACH, SLOPE, STEP, UTILITY
+from stackelberg.game.utilities.formula.ranges import edge, middle, peak, stationary, top
+from stackelberg.game.utilities.formula.tape import Cell, Link, jet_at, jet_ranges, plain_range, rectangle
 from stackelberg.game.utilities.interface import Range
 
 
 @inner_kernel
+def reach_of(link: Link) -> float:
+    return link.registers[INPUTS + REACH, 0]
+
+
+@inner_kernel
+def _is_concave(link: Link) -> bool:
+    return link.registers[INPUTS + CONCAVE, 0] > 0
+
+
+@inner_kernel
+def shown_concave(link: Link, cell: Cell) -> bool:
+    """Whether ranges show, in a few hundred pieces, that u is concave in x on the cell."""
+    start, end = cell.low, cell.high
+    for _ in range(200):
+        if jet_ranges(link, SLOPE, rectangle(start, end, cell.z_low, cell.z_high))[1][1] <= 0:
+            if end == cell.high:
+                return True
+            start, end = end, min(end + 2 * (end - start), cell.high)
+        elif jet_at(link, SLOPE, end, cell.z_low, 0.0, 0.0)[1] > 0:
+            break
+        else:
+            end = (start + end) / 2
+    return False
+
+
+@inner_kernel
 def best_reply(link: Link, z: float, cost: float, cap: float) -> float:
-    return peak(link, UTILITY, 0.0, cap, z, cost, 0.0)[1]
+    most = min(cap, reach_of(link))
+    if _is_concave(link):
+        return stationary(link, SLOPE, 0.0, most, z, cost, middle(0.0, most, z), 1e-9)
+    return peak(link, UTILITY, 0.0, most, z, cost, 0.0)[1]
 
 
 @inner_kernel
@@ -45,8 +74,10 @@ def _may_be_silent(link: Link, cell: Cell, cost_high: float) -> bool:
 def narrow(link: Link, cell: Cell, cost_low: float, cost_high: float, cap: float) -> Range:
     """The hull of the cell's powers that can be a best response at these costs. If none can, low is above high."""
     z_low, z_high = cell.z_low, cell.z_high
-    low, high = _stationary_part(link, cell, cost_low, cost_high, cap)
-    if low > high or jet_ranges(link, SLOPE, rectangle(0.0, cap, z_low, z_high))[1][1] <= 0:
+    low, high = cell.low, min(cell.high, reach_of(link))
+    if low <= high:
+        low, high = _stationary_part(link, rectangle(low, high, z_low, z_high), cost_low, cost_high, cap)
+    if low > high or _is_concave(link):
         return low, high
     rival = best_reply(link, math.sqrt(z_low * z_high), min(cost_high, cost_low + (cost_high - cost_low) / 2), cap)
     for sign in (1.0, -1.0):
@@ -74,7 +105,10 @@ def narrow(link: Link, cell: Cell, cost_low: float, cost_high: float, cap: float
 @inner_kernel
 def silencing_cost(link: Link, z_low: float, z_high: float, cap: float) -> float:
     """At least the greatest (u(x) - u(0)) / x, which is infinite if no cost silences the link."""
-    most, steepest, high = 0.0, math.inf, cap
+    most, steepest, high = 0.0, math.inf, min(cap, reach_of(link))
+    first = plain_range(link, SLOPE, rectangle(0.0, 0.0, z_low, z_high))[1]
+    if _is_concave(link) and first < math.inf:
+        return first
     silent = plain_range(link, UTILITY, rectangle(0.0, 0.0, z_low, z_low))[0]
     for _ in range(200):
         steepest = plain_range(link, SLOPE, rectangle(0.0, high, z_low, z_high))[1]

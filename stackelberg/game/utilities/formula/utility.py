@@ -12,10 +12,19 @@ from stackelberg.game.formulas.payoffs import Payoffs
 from stackelberg.game.formulas.shapes import shapes_of
 from stackelberg.game.network import Network, couplings
 from stackelberg.game.rounding import UP
-from stackelberg.game.utilities.formula.codes import GAIN, INPUTS, SLOPE, STEP, UTILITY
-from stackelberg.game.utilities.formula.ranges import peak, span
-from stackelberg.game.utilities.formula.responses import best_reply, narrow, silencing_cost
-from stackelberg.game.utilities.formula.tape import Cell, Tape, jet_at, jet_ranges, open_link, rectangle, value_at
+from stackelberg.game.utilities.formula.codes import CONCAVE, GAIN, INPUTS, REACH, SLOPE, STEP, UTILITY
+from stackelberg.game.utilities.formula.ranges import edge, peak, span
+from stackelberg.game.utilities.formula.responses import best_reply, narrow, shown_concave, silencing_cost
+from stackelberg.game.utilities.formula.tape import (
+    Cell,
+    Tape,
+    jet_at,
+    jet_ranges,
+    open_link,
+    rectangle,
+    turn_to,
+    value_at,
+)
 from stackelberg.game.utilities.interface import Range
 
 
@@ -72,6 +81,10 @@ FAINT = 1e-18  # of the lesser of a link's cap and its floor: this stands for si
 def _survey_links(utility: Formula, quiet: Floats, loud: Floats, cap: Floats) -> None:
     for k in range(len(cap)):
         link = open_link(utility.tape, k)
+        reach = max(edge(link, SLOPE, 1.0, rectangle(0.0, cap[k], quiet[k], loud[k]), 0.0), 0.0)
+        utility.tape.constants[k, REACH] = reach
+        utility.tape.constants[k, CONCAVE] = shown_concave(link, rectangle(0.0, reach, quiet[k], loud[k]))
+        turn_to(link, utility.tape, k)
         cost = silencing_cost(link, quiet[k], loud[k], cap[k])
         utility.silenceable[k] = cost < 1e200
         if not utility.silenceable[k]:
@@ -97,7 +110,7 @@ class Written:
         base, coupling, cap, _ = couplings(payoffs.network)
         self.audit = payoffs
         self.compiled = Formula(_tape(payoffs), np.empty_like(cap), np.empty(len(cap), bool), np.empty_like(cap))
-        _survey_links(self.compiled, base / UP, (base + coupling @ cap) * UP, cap)
+        _survey_links(self.compiled, base / UP**2, (base + coupling @ cap) * UP**2, cap)
 
     def weights(self, network: Network) -> Floats:
         return np.ones(network.cells)
