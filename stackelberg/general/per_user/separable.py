@@ -133,10 +133,11 @@ def _between(low: float, high: float) -> float:
 
 
 @kernel
-def reduce_box(part: Part, box: Floats, cutoff: float, negligible: float, is_root: bool) -> float:
+def reduce_box(part: Part, box: Floats, cutoff: float, negligible: float, is_root: bool | np.bool_) -> float:
     """Contract and bound in turn, until the box is below `cutoff` or stops shrinking.
 
-    Below the root, points that are worth at most `cutoff` may be dropped too.
+    Below the root, points that are worth at most `cutoff` may be dropped too. Kernels pass NumPy's Boolean, as Numba
+    would compile this a second time for a literal one.
     """
     link, terms, least = open_link(part.tape, 0), np.empty((6, len(part.leak))), math.inf
     for turn in range(60):
