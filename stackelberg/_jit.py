@@ -21,6 +21,8 @@ from stackelberg import _clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
+# The dense bound is compiled together with the links that it is given.
+_PARTNERS = {"dense": ("continuous", "general"), "continuous": ("dense",), "general": ("dense",)}
 
 
 def _cache_candidates() -> Iterator[Path]:
@@ -52,8 +54,9 @@ def cache_root() -> Path:
 
 def _reachable(package: str) -> list[Path]:
     """Every file whose code or constants can be compiled into a kernel of this package."""
-    files = {path for name in (package, "game", "search") for path in (_PACKAGE / name).rglob("*.py")}
-    with_kernels = {path for path in files if re.search(rb"@(inner_)?kernel", path.read_bytes())}
+    packages = package, *_PARTNERS.get(package, ()), "game", "search"
+    files = {path for name in packages for path in (_PACKAGE / name).rglob("*.py")}
+    with_kernels = {path for path in files if re.search(rb"@(inner_kernel|kernel|_compiled)", path.read_bytes())}
     return sorted({*with_kernels, *(_PACKAGE / "game" / "utilities").rglob("*.py"), _PACKAGE / "game" / "rounding.py"})
 
 

@@ -23,6 +23,7 @@ PACKAGE = ROOT / "stackelberg"
 LAYERS = [
     "game bilevel",
     "search",
+    "dense",
     "continuous levels",
     "general",
     "methods",

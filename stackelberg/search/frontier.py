@@ -16,17 +16,22 @@ class Frontier:
     """Best bound first; the deepest first once memory is short, which finishes boxes rather than opening more.
 
     Every box that leaves without being split is remembered in `retired`, so `bound` is valid at all times.
+    A split makes `fan` boxes of one, and a step splits at most `batch`, whose bounds are then in `splitting`.
     """
 
-    def __init__(self, root: NDArray[Any], bound: float, memory: int | None = None) -> None:
-        self._capacity = min(max((memory or MEMORY_BYTES) // (root.nbytes + 16), 8), _MOST_BOXES)
+    def __init__(
+        self, root: NDArray[Any], bound: float, memory: int | None = None, *, fan: int = 2, batch: int | None = None
+    ) -> None:
+        self._fan = fan
+        self._capacity = min(max((memory or MEMORY_BYTES) // (root.nbytes + 16), fan, 8), _MOST_BOXES)
         self._boxes = root[None].copy()
         self._bounds = np.array([bound])
         self._depths = np.zeros(1, dtype=np.int64)
         self._size = 1
         # About a tenth of a second's work. It is set by size and not by the clock, so that runs repeat exactly.
-        self._batch = 1 + int(100_000 / (root.size * (1 + root.size / 400)))
+        self._batch = batch or 1 + int(100_000 / (root.size * (1 + root.size / 400)))
         self.retired = -np.inf
+        self.splitting = self._bounds[:0]
         self.nodes = 1
 
     def __len__(self) -> int:
@@ -66,7 +71,7 @@ class Frontier:
     def step(self, expand: Callable[[NDArray[Any]], Floats], cutoff: float, enough: float = -np.inf) -> bool:
         """Split a batch of the boxes above `enough`, and drop those at or below `cutoff`. False if none was left.
 
-        `expand` gets each box twice, turns the pair into its two halves in place, and returns their bounds.
+        `expand` gets each box `fan` times, turns those into its parts in place, and returns their bounds.
         """
         if len(beaten := np.flatnonzero(self._bounds[: self._size] <= cutoff)):
             self.retired = max(self.retired, self._bounds[beaten].max())
@@ -79,14 +84,14 @@ class Frontier:
         if count < len(chosen):
             merit = self._bounds if free > self._capacity // 4 else self._depths
             chosen = chosen[np.argpartition(merit[chosen], -count)[-count:]]
-        if free == 0:
+        if free < self._fan - 1:
             self.retired = max(self.retired, self._bounds[chosen].max())
             self._remove(chosen)
             return True
 
-        twice = chosen.repeat(2)
-        children, depths = self._boxes[twice], self._depths[twice] + 1
-        bounds = np.fmin(expand(children), self._bounds[twice])  # fmin: a NaN proves nothing, so the parent's stands
+        copies, self.splitting = chosen.repeat(self._fan), self._bounds[chosen]
+        children, depths = self._boxes[copies], self._depths[copies] + 1
+        bounds = np.fmin(expand(children), self._bounds[copies])  # fmin: a NaN proves nothing, so the parent's stands
         self._remove(chosen)
         alive = bounds > cutoff
         self.retired = bounds[~alive].max(initial=self.retired)

@@ -19,6 +19,7 @@ from stackelberg._errors import InputError
 from stackelberg._types import Floats
 from stackelberg.game.contract import MethodFailure
 from stackelberg.game.scenario import Scenario
+from stackelberg.search.threads import default_to_one_core
 from stackelberg.solving.plugins import Plugin, call_solver
 
 _LOADING_SECONDS = 120.0
@@ -45,6 +46,7 @@ def serve() -> None:
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    default_to_one_core()
     with contextlib.suppress(EOFError, BrokenPipeError):
         while True:
             plugin, scenario, seed, time_limit = pickle.load(requests)

@@ -40,7 +40,7 @@ def blind(monkeypatch):
     offer = Incumbent.offer
 
     def offer_worse(self, start):
-        probe = Incumbent(self._game, self._transposed, budget=self._budget, toll=self._toll)
+        probe = Incumbent(self.game, self.transposed, self.deadline, budget=self._budget, toll=self._toll)
         offer(probe, start)
         self.multiplier = probe.multiplier
         if probe.value * (1 - 1e-4) > self.value:

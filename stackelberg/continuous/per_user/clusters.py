@@ -18,10 +18,16 @@ def find_clusters(whole: Part, box: Floats, sure: Floats, largest: int, affordab
     width = (box[HIGH] - box[LOW])[:-1]
     costs = whole.coupling * width
     costs *= (box[HARM_HIGH, :-1] - sure)[:, None]
-    victims, sources = np.nonzero(costs > affordable / costs.size)
+    most = 20 * len(width)
+    floor = affordable / costs.size
+    if costs.size > 100 * most:  # rank only what may be among the heaviest: sorting all would outlast a time limit
+        sample = costs.ravel()[::37]
+        floor = max(floor, np.partition(sample, -most // 10)[-most // 10])
+    victims, sources = np.nonzero(costs > floor)
     weights = costs[victims, sources]
     order = np.argsort(weights)
-    order = order[np.cumsum(weights[order]) > affordable][::-1][: 20 * len(width)]
+    unranked = costs.sum() - weights.sum() if floor > affordable / costs.size else 0.0
+    order = order[unranked + np.cumsum(weights[order]) > affordable][::-1][:most]
     groups = UnionFind()
     for victim, source in zip(victims[order].tolist(), sources[order].tolist(), strict=True):
         first, second = groups[victim], groups[source]

@@ -15,7 +15,8 @@ from stackelberg.game.utilities.efficiency.ranges import (
 )
 
 # A box has these rows, with a column for each link. The last column holds the macro target's multiplier.
-LOW, HIGH, HARM_LOW, HARM_HIGH = range(4)
+# The dense bound's boxes go on with FLOOR_LOW and FLOOR_HIGH.
+LOW, HIGH, HARM_LOW, HARM_HIGH, FLOOR_LOW, FLOOR_HIGH = range(6)
 STALLED = 0.15  # below this progress, splitting a box pays better than another sweep
 
 
@@ -44,7 +45,10 @@ class Part(NamedTuple):
 @kernel
 def floor_range(part: Part, box: Floats, k: int) -> tuple[float, float]:
     row = part.coupling[k]
-    return (part.base_low[k] + dot(row, box[LOW])) * DOWN, (part.base_high[k] + dot(row, box[HIGH])) * UP
+    low, high = (part.base_low[k] + dot(row, box[LOW])) * DOWN, (part.base_high[k] + dot(row, box[HIGH])) * UP
+    if len(box) > FLOOR_HIGH:  # if the two ranges miss each other, the box is empty and any range will do
+        return min(max(low, box[FLOOR_LOW, k]), high), max(min(high, box[FLOOR_HIGH, k]), low)
+    return low, high
 
 
 @kernel

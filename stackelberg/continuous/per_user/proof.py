@@ -1,29 +1,49 @@
 """Per-user prices: the search that proves the best revenue."""
 
+import functools
 import math
+from collections.abc import Generator
 
 import numpy as np
 
+from stackelberg._clock import paused
 from stackelberg._types import Floats, Ints
 from stackelberg.continuous.per_user.clusters import find_clusters, restrict, toll_at_origin
 from stackelberg.continuous.per_user.contraction import HARM_HIGH, HARM_LOW, HIGH, LOW, Part
 from stackelberg.continuous.per_user.incumbent import Incumbent
-from stackelberg.continuous.per_user.separable import box_bound, expand, point_value, reduce_box, sure_harm
+from stackelberg.continuous.per_user.separable import (
+    PAIRS_IN_A_MOMENT,
+    box_bound,
+    expand,
+    point_value,
+    reduce_box,
+    sure_harm,
+)
 from stackelberg.game.pricing import holding_prices
 from stackelberg.game.problem import Problem
 from stackelberg.game.rounding import PAD, UP
 from stackelberg.game.scaled import Scaled, best_paying_powers
 from stackelberg.search.frontier import MEMORY_BYTES, Frontier
 from stackelberg.search.goal import Goal, Outcome
+from stackelberg.search.race import Race, Search
 from stackelberg.search.starts import Start
+from stackelberg.search.threads import Threads
 
 _FIRST_CLUSTER_SIZE = 12
+# The separable bound works alone for about this many seconds, and for longer the smaller its gap is.
+_HEAD_START, _LONGEST_HEAD_START, _WIDE_GAP = 0.02, 2.0, 0.05
+_MOST_DENSE_LINKS = 1000  # a dual takes 128 bytes for each pair
 
 
-def whole_part(game: Scaled, toll: float = 0.0, budget: float = math.inf, error: float = 0.0) -> Part:
-    tolls, transposed = toll * game.leak, np.ascontiguousarray(game.coupling.T)
-    ranges = game.base, game.base, tolls, tolls
-    return Part(game.coupling, transposed, game.weight, game.cap, game.leak, *ranges, tolls, 0 * tolls, budget, error)
+def whole_part(game: Scaled) -> Part:
+    none, transposed = np.zeros_like(game.base), np.ascontiguousarray(game.coupling.T)
+    ranges = game.base, game.base, none, none
+    return Part(game.coupling, transposed, game.weight, game.cap, game.leak, *ranges, none, none, math.inf, 0.0)
+
+
+def _tolled(whole: Part, toll: float) -> Part:
+    tolls = toll * whole.leak
+    return whole._replace(outside_low=tolls, outside_high=tolls, sure_cost=tolls)
 
 
 def root_box(part: Part) -> Floats:
@@ -44,12 +64,12 @@ class _Proof:
         self.whole, self.incumbent, self.goal, self.offset = whole, incumbent, goal, offset
         self.box, self.nodes = root_box(whole), 1
         self._none = np.zeros_like(whole.weight)
-        self._bound = math.inf
+        self._bound, self._race = math.inf, Race()
         self._reduce_root()
 
     @property
     def bound(self) -> float:
-        return max(self._bound, self.incumbent.value * UP)
+        return max(min(self._bound, self._race.bound), self.incumbent.value * UP)
 
     @property
     def cutoff(self) -> float:
@@ -61,17 +81,24 @@ class _Proof:
 
     def finished(self) -> bool:
         self.goal.report(self.incumbent.value + self.offset, self.bound + self.offset)
-        return self._bound <= self.cutoff or self.goal.deadline.passed()
+        return min(self._bound, self._race.bound) <= self.cutoff or self.goal.deadline.passed()
+
+    def _spent(self, nodes: int, links: int) -> tuple[float, float]:
+        self.nodes += nodes
+        return nodes * links * (1 + links / 100) * 1e-6, self._bound
 
     def _reduce_root(self) -> None:
         point = self.incumbent.x.copy()
-        self._bound = min(
-            self._bound, reduce_box(self.whole, self.box, self._none, self.cutoff, self._negligible, point)
-        )
+        while True:
+            excess = self._bound - self.value
+            found = reduce_box(self.whole, self.box, self._none, self.cutoff, self._negligible, point)
+            self._bound, was_cut_short = min(self._bound, found), 100 * len(point) ** 2 > PAIRS_IN_A_MOMENT
+            if not (was_cut_short and self._bound - self.value < 0.9 * excess) or self.finished():
+                break
         if self._bound > self.cutoff:
             self.incumbent.offer(point)
 
-    def search_whole(self) -> None:
+    def search_whole(self) -> Search:
         if self.finished():
             return
         frontier, point = Frontier(self.box, self._bound), self.incumbent.x.copy()
@@ -86,14 +113,15 @@ class _Proof:
                 next_climb = frontier.nodes + min(frontier.nodes / 4, 500)
             return bounds
 
-        while not self.finished() and frontier.step(split, self.cutoff):
+        is_open = True
+        while is_open:
+            before, is_open = frontier.nodes, frontier.step(split, self.cutoff)
             self._bound = frontier.bound
-        self._bound = frontier.bound
-        self.nodes += frontier.nodes - 1
+            yield self._spent(frontier.nodes - before, len(point))
 
     def _search_cluster(
         self, part: Part, box: Floats, sure: Floats, slack: float, share: float
-    ) -> tuple[Frontier, Floats]:
+    ) -> Generator[tuple[float, float], None, tuple[Frontier, Floats]]:
         """Search until the bound is within `slack` of what a point attains. No box is dropped: it may be needed."""
         point = np.empty_like(sure)
         frontier = Frontier(box, box_bound(part, box, sure, point), int(share * MEMORY_BYTES))
@@ -106,13 +134,11 @@ class _Proof:
                 best, best_point = value, point.copy()
             return bounds
 
-        while frontier.nodes < 50 * len(sure) ** 2 and not self.finished():
-            if not frontier.step(split, -math.inf, best + slack):
-                break
-        self.nodes += frontier.nodes - 1
+        while (before := frontier.nodes) < 50 * len(sure) ** 2 and frontier.step(split, -math.inf, best + slack):
+            yield self._spent(frontier.nodes - before, len(sure))
         return frontier, best_point
 
-    def search_clusters(self, largest: int) -> None:
+    def search_clusters(self, largest: int) -> Search:
         """Bound the clusters one by one and add up; then keep of each only what could beat the incumbent."""
         whole, box, sure = self.whole, self.box, np.empty_like(self._none)
         sure_harm(whole, box, self._none, sure)
@@ -123,9 +149,11 @@ class _Proof:
             return
         searched, candidate = [], self.incumbent.x.copy()
         clustered = sum(map(len, clusters))
+        yield self._spent(0, 0)
         for links in clusters:
             share = len(links) / clustered
-            frontier, point = self._search_cluster(*restrict(whole, box, sure, links), sure[links], aim * share, share)
+            part, own_box = restrict(whole, box, sure, links)
+            frontier, point = yield from self._search_cluster(part, own_box, sure[links], aim * share, share)
             searched.append(frontier)
             candidate[links] = point
         rest = np.setdiff1d(np.arange(len(sure)), np.concatenate(clusters))
@@ -159,21 +187,60 @@ class _Proof:
                 trial[links] = candidate[links]
                 self.incumbent.offer(trial)
 
-    def run(self) -> None:
+    def _search(self) -> Search:
         largest = _FIRST_CLUSTER_SIZE
-        while not self.finished() and 2 * largest < len(self._none):
+        while 2 * largest < len(self._none) and self.whole.budget == math.inf:
             before = self._bound - self.incumbent.value
-            self.search_clusters(largest)
+            yield from self.search_clusters(largest)
+            yield self._spent(2, len(self._none))
             if self._bound - self.incumbent.value > 0.5 * before:
                 largest += largest // 2
-        self.search_whole()
+        yield from self.search_whole()
+
+    @property
+    def value(self) -> float:
+        return self.incumbent.value
+
+    def offer(self, x: Floats) -> None:
+        self.incumbent.offer(x)
+
+    def _needs_help(self) -> bool:
+        gap = (self.bound - self.value) / (abs(self.value + self.offset) or 1e-300)
+        return self._race.work >= (
+            _LONGEST_HEAD_START if gap < _WIDE_GAP / 100 else _HEAD_START * max(_WIDE_GAP / gap, 1)
+        )
+
+    def _call_for_help(self, threads: Threads) -> None:
+        """Look harder for a good point, and then enter the dense bound in the race."""
+        with paused():
+            from stackelberg.continuous.per_user.crowded import explore, payments_of
+            from stackelberg.dense.search import enter_dense_searches, whole_block
+        whole, explorer, deadline = self.whole, explore(self.incumbent), self.goal.deadline.share(0.3)
+        for _ in range(len(whole.weight) // 5):
+            if deadline.passed() or self.finished() or next(explorer, None) is None:
+                break
+        self._race.enter(explorer)
+        if len(whole.weight) <= _MOST_DENSE_LINKS and not self.finished():
+            budget, links_of = whole.budget + whole.budget_error, functools.partial(payments_of, whole)
+            block = whole_block(whole.coupling, whole.base_low, self.box, whole.sure_cost, whole.leak, budget)
+            enter_dense_searches(self._race, self, block, links_of, self.box, self._bound, threads, self.goal.deadline)
+
+    def run(self) -> None:
+        self._race.enter(self._search())
+        while not self.finished() and not self._needs_help() and self._race.turn(self.value):
+            pass
+        if not self.finished():
+            with Threads(self.goal.workers) as threads:
+                self._call_for_help(threads)
+                while not self.finished() and self._race.turn(self.value):
+                    pass
 
 
 def prove_per_user(problem: Problem, goal: Goal, hint: Start | None = None) -> Outcome:
     """`hint` is a known good point."""
     game, budget = problem.scaled, problem.budget
     whole = whole_part(game)
-    incumbent = Incumbent(game, whole.transposed, budget=budget)
+    incumbent = Incumbent(game, whole.transposed, goal.deadline, budget=budget)
     incumbent.offer(best_paying_powers(game, game.base))
     if hint is not None:
         incumbent.offer(hint.x)
@@ -182,12 +249,12 @@ def prove_per_user(problem: Problem, goal: Goal, hint: Start | None = None) -> O
         proof.run()
         bound, nodes = proof.bound, proof.nodes
     else:
-        bound, nodes = _prove_within_budget(problem, incumbent, goal)
+        bound, nodes = _prove_within_budget(problem, whole, incumbent, goal)
     incumbent.polish()
     return Outcome(holding_prices(game, incumbent.x), incumbent.x, max(bound, incumbent.value * UP), nodes)
 
 
-def _prove_within_budget(problem: Problem, incumbent: Incumbent, goal: Goal) -> tuple[float, int]:
+def _prove_within_budget(problem: Problem, free: Part, incumbent: Incumbent, goal: Goal) -> tuple[float, int]:
     """First price the target as a toll, which bounds it and allows clusters. If a gap is left, branch on the toll."""
     game, budget, error = problem.scaled, problem.budget, problem.budget_error
     bound, nodes = math.inf, 0
@@ -198,20 +265,20 @@ def _prove_within_budget(problem: Problem, incumbent: Incumbent, goal: Goal) -> 
     incumbent.polish()
     for _ in range(4):
         toll = incumbent.multiplier
-        whole = whole_part(game, toll)
-        tolled = Incumbent(game, whole.transposed, toll=toll)
+        whole = _tolled(free, toll)
+        tolled = Incumbent(game, whole.transposed, goal.deadline, toll=toll)
         tolled.offer(incumbent.x)
         offset = toll * (budget + error) * UP
-        proof = _Proof(whole, tolled, Goal(goal.gap, goal.deadline.share(0.5), report), offset)
+        proof = _Proof(whole, tolled, goal._replace(deadline=goal.deadline.share(0.5), report=report), offset)
         proof.run()
         bound, nodes = min(bound, proof.bound + offset), nodes + proof.nodes
         before = incumbent.value
         incumbent.offer(tolled.x)
         incumbent.polish()
-        if goal.closes(bound, incumbent.value):
+        if goal.closes(bound, incumbent.value) or goal.deadline.passed():
             return bound, nodes
         if incumbent.value <= goal.cutoff(before):
             break
-    proof = _Proof(whole_part(game, 0.0, budget, error), incumbent, Goal(goal.gap, goal.deadline, report))
-    proof.search_whole()
+    proof = _Proof(free._replace(budget=budget, budget_error=error), incumbent, goal._replace(report=report))
+    proof.run()
     return min(bound, proof.bound), nodes + proof.nodes

@@ -21,6 +21,8 @@ from stackelberg.game.rounding import DOWN, PAD
 from stackelberg.game.scaled import dot
 from stackelberg.game.utilities.efficiency.ranges import harm_range, payment_parts, stationary_edge
 
+PAIRS_IN_A_MOMENT = 20_000_000
+
 
 @kernel
 def sure_harm(part: Part, box: Floats, inherited: Floats, harm: Floats) -> None:
@@ -96,9 +98,9 @@ def point_value(part: Part, point: Floats) -> float:
 
 @kernel
 def reduce_box(part: Part, box: Floats, inherited: Floats, cutoff: float, negligible: float, point: Floats) -> float:
-    """Contract and bound in turn, until the box falls below `cutoff` or stops shrinking."""
+    """Contract and bound in turn, until the box falls below `cutoff` or stops shrinking, or a moment has passed."""
     bound = math.inf
-    for _ in range(100):
+    for _ in range(min(100, 1 + PAIRS_IN_A_MOMENT // len(point) ** 2)):
         progress = contract(part, box, negligible, 3)
         if progress < 0:
             return -math.inf

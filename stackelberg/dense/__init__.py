@@ -1,0 +1,1 @@
+"""The bound for networks where interference dominates. It knows a link only through `links.Links`."""

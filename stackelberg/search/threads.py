@@ -1,0 +1,50 @@
+"""Run the pieces of one search side by side. Kernels release the interpreter's lock, so threads are enough."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from stackelberg._clock import Deadline, paused
+
+Outcome = TypeVar("Outcome")
+_default_is_one = False
+
+
+def default_to_one_core() -> None:
+    """For a process that is itself one of many workers."""
+    global _default_is_one
+    _default_is_one = True
+
+
+class Threads:
+    """`workers` of them, or one for each core that this process may use."""
+
+    def __init__(self, workers: int | None) -> None:
+        if workers is None and not _default_is_one:
+            with paused():
+                from joblib import cpu_count
+            workers = cpu_count()
+        self.count = workers or 1
+        self._pool = ThreadPoolExecutor(self.count)
+
+    def __enter__(self) -> "Threads":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def run(self, task: Callable[[int], Outcome], count: int, deadline: Deadline) -> list[Outcome]:
+        """task(0), task(1), ..., as far as they have begun by the deadline.
+
+        A lone task runs on the calling thread, whose clock stands still if kernels are compiled.
+        """
+        if self.count == 1 or count == 1:
+            return [task(index) for index in range(count) if not deadline.passed()]
+        futures = [self._pool.submit(task, index) for index in range(count)]
+        for future in futures:
+            if deadline.passed():
+                break
+            future.result()
+        while futures and futures[-1].cancel():  # they begin in order
+            futures.pop()
+        return [future.result() for future in futures]
