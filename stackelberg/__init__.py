@@ -8,6 +8,7 @@ from stackelberg._moved import keep_old_names
 from stackelberg._version import __version__
 
 if TYPE_CHECKING:
+    from stackelberg.bilevel.reading.prices import dual_of
     from stackelberg.bilevel.result import BilevelResult
     from stackelberg.files.exchange.loading import load_bilevel
     from stackelberg.files.results import load_result, save
@@ -30,6 +31,7 @@ _HOMES = {
     "Result": "game.result",
     "Scenario": "game.scenario",
     "compare": "studies.comparison",
+    "dual_of": "bilevel.reading.prices",
     "export_nl": "solving.own_games",
     "generate": "files.scenarios",
     "learn": "solving.dynamics",
@@ -52,6 +54,7 @@ __all__ = [
     "Scenario",
     "__version__",
     "compare",
+    "dual_of",
     "export_nl",
     "generate",
     "learn",

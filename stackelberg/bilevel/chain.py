@@ -1,5 +1,7 @@
 """The whole chain: find the units, search locally, verify, and bound globally."""
 
+import contextlib
+import functools
 import math
 
 import numpy as np
@@ -7,6 +9,8 @@ import numpy as np
 from stackelberg import _clock
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
+from stackelberg.bilevel.integer.program import as_linear_game
+from stackelberg.bilevel.integer.search import IntegerSearch, confirm_by_highs
 from stackelberg.bilevel.local.search import LocalSearch
 from stackelberg.bilevel.model.structure import Bilevel
 from stackelberg.bilevel.model.units import UnitFit
@@ -24,6 +28,7 @@ _STARTS = 12
 _STARTS_SECONDS = 2.0
 _FIRST_NODES, _FIRST_SECONDS = 150, 2.0
 _MANY_VARIABLES = 100
+_MARGIN = 1e-8
 _MISFIT = 1e3
 
 
@@ -36,8 +41,9 @@ class Chain:
         self._fit = UnitFit(stated, grace)  # this also refuses what is not smooth
         self._functions = Functions(stated, grace)
         self.record = Record(stated, self._referee(self._fit.units()))
+        self.first_terrain = self.record.terrain
         self.local: LocalSearch | None = None
-        self.proof: Proof | None = None
+        self.proof: Proof | IntegerSearch | None = None
         self.notes: list[str] = []
         self.runaway: int | None = None
         self.proof_seconds = 0.0
@@ -47,6 +53,20 @@ class Chain:
     def iterations(self) -> int:
         return self._earlier_iterations + (self.local.iterations if self.local else 0)
 
+    @property
+    def max_min(self) -> bool:
+        return isinstance(self.proof, Proof) and self.proof.max_min
+
+    @property
+    def treatment(self) -> str:
+        """What was made of the followers."""
+        if isinstance(self.proof, IntegerSearch):
+            return self.proof.treatment
+        if self.max_min:
+            return "max-min as one program, by duality"
+        cuts = " and value-function cuts" * self.stated.has_integer_followers
+        return self.options.complementarity + cuts
+
     def _referee(self, unit: Floats, centre: Floats | None = None) -> Referee:
         surveyor = Surveyor(self.options.seed, self.deadline) if self.proving else None
         return Referee(Terrain(self.stated, self._functions, unit, centre), self.options.seed, self.grace, surveyor)
@@ -54,18 +74,40 @@ class Chain:
     def run(self) -> None:
         """A short proof comes early, as it usually spares most of the starts."""
         try:
+            if self._solve_as_integer_program():
+                return
             self._first_point()
             self._search(2)
             self._follow_units()
             self._prove(_FIRST_NODES)
             if self._is_settled():
                 return
-            self._search(self.options.starts or _STARTS)
+            self._approach_edges()
+            if self._is_settled():
+                return
+            if not self.max_min:
+                self._search(self.options.starts or _STARTS)
             self._try_other_units()
             self._follow_units()
             self._prove()
+            self._approach_edges()
         except OutOfTime:
             pass
+
+    def _solve_as_integer_program(self) -> bool:
+        terrain = self.record.terrain
+        game = as_linear_game(terrain.bilevel, terrain.unit, self.grace) if self.proving else None
+        if game is None:
+            return False
+        surveyor = functools.partial(confirm_by_highs, self.record, self.grace)
+        self.record.change_referee(Referee(terrain, self.options.seed, self.grace, surveyor))
+        self.proof = IntegerSearch(game, self.record, self.options)
+        self.proof.run(self.deadline)
+        if self.proof.closed or self.deadline.passed():
+            return True
+        self.record.change_referee(self._referee(terrain.unit))
+        self.proof = None
+        return False
 
     def _first_point(self) -> None:
         """The followers' replies to the model's own values: something to return if IPOPT takes all the time."""
@@ -147,12 +189,24 @@ class Chain:
         if self.record.best is None and self._rescale(first):
             self._search(1)
 
+    def _approach_edges(self) -> None:
+        """An integer follower may switch just where the leader does best. That point can then only be neared."""
+        if not (self.proving and self.stated.has_integer_followers) or self.stated.integer.all():
+            return
+        beside, before = Proof(self.record, self.options, None, _MARGIN), None
+        while not self._is_settled() and before != (before := (id(self.record.best), len(self.record.rivals))):
+            allowed = Deadline(_FIRST_SECONDS, self.deadline)
+            beside.prepare(self.deadline)
+            with contextlib.suppress(OutOfTime):
+                beside.advance(allowed, 4 * _FIRST_NODES)
+            self._prove(_FIRST_NODES)
+
     def _prove(self, most_nodes: float = math.inf) -> None:
         if not self.proving or self.runaway is not None:
             return
-        if self.proof is None:
+        if not isinstance(self.proof, Proof):
             descend = self.local.descend_from if self.local else None
-            self.proof = Proof(self.record, self.options.gap, self.options.seed, descend)
+            self.proof = Proof(self.record, self.options, descend)
         began, first = _clock.now(), most_nodes < math.inf
         seconds = AUTO_PROOF_SECONDS - self.proof_seconds if self.options.method == "auto" else math.inf
         allowed = Deadline(seconds, self.deadline)

@@ -1,6 +1,6 @@
 """The options of a bilevel solve, checked once."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +20,7 @@ class Options:
     gap: float = 1e-6
     time_limit: float = 60.0
     ipopt: Mapping[str, Any] = field(default_factory=dict)
+    progress: Callable[[float | None, float], None] | None = None
     local_search: bool = True
 
     def __post_init__(self) -> None:

@@ -1,6 +1,8 @@
 """The best verified equilibrium so far. Every point, from whatever source, comes here by way of the referee."""
 
+import dataclasses
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -34,7 +36,7 @@ class Record:
 
     def _measure_spread(self) -> None:
         if self.best is not None:
-            self._spread = float(self.terrain.variation(self.best.point)[1][self.terrain.functions.rows])
+            self._spread = float(self.terrain.cost_spreads(self.best.point)[self.terrain.functions.rows])
 
     def gap_unit(self) -> float:
         """Gaps are relative to the best cost; near zero, to 1, or to the cost's spread if that is less."""
@@ -46,6 +48,12 @@ class Record:
         if self.best is None:
             return math.inf
         return (max(self.best.cost - bound, 0.0) + self.best.uncertainty) / self.gap_unit()
+
+    def tell(self, progress: Callable[[float | None, float], None] | None, bound: float) -> None:
+        """Report the best objective and this bound on the cost, in the leader's own sense."""
+        if progress is not None:
+            sign = self._stated.leader.sign
+            progress(sign * self.best.cost if self.best else None, sign * bound)
 
     def _to_beat(self) -> float:
         return math.inf if self.best is None else self.best.cost + self.best.uncertainty - 1e-10 * self.gap_unit()
@@ -63,18 +71,28 @@ class Record:
         verdict = self.referee.judge(point, self._to_beat())
         self.rejected += verdict.overturned
         self.rivals += [rival for rival in verdict.rivals if self._is_new(rival)]
-        found = verdict.equilibrium
+        found = verdict.equilibrium and self._with_kinks_met(verdict.equilibrium)
         if found and found.cost + found.uncertainty < self._to_beat() and self._within_stated_limits(found.point):
             self.best, self.origin = found, origin
             self._measure_spread()
-            if np.any((tidier := self._on_bounds(found.point)) != found.point):
+            if np.any((tidier := self._tidied(found.point)) != found.point):
                 self.offer(tidier, origin)
         return verdict
 
-    def _on_bounds(self, point: Floats) -> Floats:
-        """An interior-point method stops just short of them."""
+    def _tidied(self, point: Floats) -> Floats:
+        """An interior-point method stops just short of bounds."""
         lower, upper, close = self.terrain.lower, self.terrain.upper, 1e-6 * self.terrain.unit
         return np.where(point - lower < close, lower, np.where(upper - point < close, upper, point))
+
+    def _with_kinks_met(self, found: Equilibrium) -> Equilibrium:
+        """Lower each variable that stands for a kink of the leader's to the value of that kink."""
+        stated, point = self._stated, found.point.copy()
+        for variable, sources in stated.epigraphs:
+            slacks = self.terrain.functions.values(point)[[stated.row_place[id(source)] for source in sources]]
+            point[stated.place[variable]] -= slacks.min()
+        return (
+            dataclasses.replace(found, point=point, cost=self.terrain.leader_cost(point)) if stated.epigraphs else found
+        )
 
     def _is_new(self, rival: Rival) -> bool:
         own, reach = self.terrain.functions.own(rival.follower), self.terrain.reach(rival.point)

@@ -90,6 +90,7 @@ def _solve_model(
     if given["nl"] is not None:
         stackelberg.export_nl(path, path=given["nl"])
     options |= {key: given[key] for key in ("starts", "complementarity") if given[key] is not None}
+    options["progress"] = Ticker().game
     method = {"exact": "auto", "mpec": "local"}.get(given["method"], given["method"])
     return stackelberg.solve_bilevel(path, method=method, ipopt_options=flags.assignments(given["ipopt"]), **options)
 

@@ -70,9 +70,9 @@ def print_bilevel(result: BilevelResult) -> None:
         "status": describe_status(result) + (" (interrupted)" if result.interrupted else ""),
         **({"proof": result.proof} if result.proof else {}),
         "method": f"{result.method}, {result.seconds:.3g} s",
-        "solver": result.solver,
+        **({"solver": result.solver} if result.solver else {}),
         "followers": f"regret {result.regret:.1e} when solved again alone; {shapes}",
-        "stationarity": str(result.stationarity),
+        **({"stationarity": result.stationarity} if result.stationarity else {}),
     }
     _print_lines(lines, result.notes)
 

@@ -12,7 +12,7 @@ from stackelberg.bilevel.kkt.single_level import SingleLevel
 from stackelberg.bilevel.local.continuation import descend
 from stackelberg.bilevel.local.ipopt import ipopt_name
 from stackelberg.bilevel.local.nlp import Program
-from stackelberg.bilevel.model.reading import read_model
+from stackelberg.bilevel.reading.players import read_model
 from stackelberg.game.contract import Proposal
 
 

@@ -1,7 +1,7 @@
 """Users' own leader-follower games, given as a Pyomo model or as a file that builds one."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -47,15 +47,17 @@ def solve_bilevel(
     gap: float = 1e-6,
     time_limit: float = 60.0,
     ipopt_options: Mapping[str, Any] | None = None,
+    progress: Callable[[float | None, float], None] | None = None,
 ) -> BilevelResult:
     """Solve a leader-follower game. Each follower is a block with its own variables, constraints and one objective.
 
     A verified answer is loaded into the model, which is otherwise unchanged. `model` may also be a .py or .aux file.
     `method` is "local" (IPOPT from several starts), "global" (with a proof too), or "auto", which gives the proof a
     few seconds. `starts` is 12 unless the model is large. `complementarity` is "scholtes" or "penalty".
+    `progress(objective, bound)` is called as a proof advances; the objective is None until there is a verified point.
     """
     model, followers = _model_and_followers(model, followers)
-    options = Options(method, starts, seed, complementarity, gap, time_limit, ipopt_options or {})
+    options = Options(method, starts, seed, complementarity, gap, time_limit, ipopt_options or {}, progress)
     return solve_model(model, followers, options)
 
 

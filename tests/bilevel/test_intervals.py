@@ -78,7 +78,9 @@ def random_program(seed):
         values.append((evaluate_expression(model.cost.expr), evaluate_expression(model.row.body)))
     costs, levels = np.transpose(values)
     limit = np.median(levels) + 1e-9
-    leader = Player("", "the leader", variables, model.cost, [Row(model.row, -np.inf, model.row.body, limit)])
+    leader = Player(
+        "", "the leader", variables, model.cost, model.cost.expr, [Row(model.row, -np.inf, model.row.body, limit)]
+    )
     return lift(SingleLevel(Bilevel(leader, [], lower, upper))), points[levels <= limit], costs[levels <= limit]
 
 

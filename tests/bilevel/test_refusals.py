@@ -11,9 +11,6 @@ from tests.bilevel.test_solve import game
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda m: setattr(m.f.y, "domain", pyo.Binary), "'f.y' of follower 'f' is integer"),
-        (lambda m: m.f.cost.set_value(abs(m.f.y - m.x)), "'f.cost': 'abs' is not a smooth"),
-        (lambda m: m.cost.set_value(pyo.Expr_if(m.x >= 0, m.x, 0)), "'cost': .* is not a smooth"),
         (lambda m: m.add_component("c", pyo.Constraint(expr=pyo.floor(m.x) <= 1)), "'c': 'floor' is not a smooth"),
         (lambda m: setattr(m.x, "domain", pyo.RangeSet(0, 4, 2)), "domain of 'x'"),
         (lambda m: m.f.add_component("alias", pyo.Reference(m.x)), "Reference to 'x'"),

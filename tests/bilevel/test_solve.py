@@ -6,7 +6,7 @@ import pytest
 import stackelberg as sb
 from benchmarks.bilevel_problems import problems
 from stackelberg.bilevel.kkt.single_level import SingleLevel
-from stackelberg.bilevel.model.reading import read_model
+from stackelberg.bilevel.reading.players import read_model
 
 
 def game(leader=lambda x, y: (x - 3) ** 2 + (y - 2) ** 2, follower=lambda x, y: (y - x) ** 2, bounds=(None, 1)):

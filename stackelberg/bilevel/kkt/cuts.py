@@ -19,10 +19,11 @@ from pyomo.repn import generate_standard_repn
 from scipy.linalg import qr
 
 from stackelberg._types import Floats
-from stackelberg.bilevel.kkt.gradients import gradient
 from stackelberg.bilevel.kkt.single_level import Lagrangian, Pair, SingleLevel
 from stackelberg.bilevel.model.expressions import Rebuilder, free_variables, is_number
+from stackelberg.bilevel.model.gradients import gradient
 from stackelberg.bilevel.model.smoothness import is_defined_throughout, value_range
+from stackelberg.bilevel.model.steps import common_step, whole_below
 from stackelberg.bilevel.model.structure import Player, Row, span
 
 _ACTIVE = 1e-9
@@ -52,7 +53,7 @@ def _substituted(expression: Any, values: Any) -> Any:
 
 def _moving_choice(lagrangian: Lagrangian, at: Any) -> tuple[Any, list[Row]]:
     """The choice as expressions of the others' variables, and the rows that it keeps exactly at their limits."""
-    choice = ComponentMap((variable, at[variable]) for variable in lagrangian.variables)
+    choice = ComponentMap((variable, at[variable]) for variable in (*lagrangian.variables, *lagrangian.integers))
     inside = [
         variable
         for variable in lagrangian.variables
@@ -85,7 +86,7 @@ def _vanishes(expression: Any) -> bool:
 
 def _conditions(lagrangian: Lagrangian, choice: Any, kept: list[Row]) -> list[Any] | None:
     """What must be at least 0 for the choice to be open. None if that cannot be said."""
-    own, conditions = ComponentSet(lagrangian.variables), []
+    own, conditions = ComponentSet(choice), []
     ranges = [(*span(*variable.bounds), choice[variable]) for variable in lagrangian.variables]
     for row in lagrangian.rows:
         if row not in kept and any(variable in own for variable in free_variables(row.body)):
@@ -121,14 +122,29 @@ def cut_from(single: SingleLevel, rival: Rival) -> Cut | None:
     return Cut(excess, conditions)
 
 
-def impose(single: SingleLevel, cut: Cut) -> None:
-    """Require that the excess or one of the conditions is at most 0, with a complementary pair for each."""
+def _when_broken(condition: Any, margin: float) -> Any:
+    """What is at most 0 where the condition is below 0. Only on whole numbers can that be said exactly."""
+    form = generate_standard_repn(condition, quadratic=False)
+    whole = form.is_linear() and all(variable.is_integer() for variable in form.linear_vars)
+    if not whole or (step := common_step(np.array(form.linear_coefs, dtype=float))) is None:
+        return condition + margin
+    steps = sum(
+        round(coefficient / step) * v for coefficient, v in zip(form.linear_coefs, form.linear_vars, strict=True)
+    )
+    return steps + whole_below(form.constant / step) + 1
+
+
+def impose(single: SingleLevel, cut: Cut, margin: float = 0.0) -> None:
+    """Require that the excess is at most 0 or a condition is broken, with a complementary pair for each.
+
+    With no margin, a condition on continuous variables counts as broken at 0, which keeps a bound valid.
+    """
     model, name = single.model, f"cut {len(single.model.cut)}"
     if not cut.conditions:
         model.cut[name] = cut.excess <= 0
         return
     weights = []
-    for number, option in enumerate([cut.excess, *cut.conditions]):
+    for number, option in enumerate([cut.excess, *(_when_broken(condition, margin) for condition in cut.conditions)]):
         weight, slack = model.multiplier[f"{name}:{number}"], model.slack[f"{name}:{number}"]
         weight.bounds = (0, 1)
         model.cut[f"{name}:{number}"] = option <= slack

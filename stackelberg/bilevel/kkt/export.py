@@ -9,12 +9,14 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from stackelberg._errors import InputError
 from stackelberg.bilevel.kkt.single_level import SingleLevel
-from stackelberg.bilevel.model.reading import read_model
+from stackelberg.bilevel.reading.players import read_model
 
 
 def nl_files(model: Any, followers: Any, native: bool) -> dict[str, str]:
     """The text of the .nl file, and of the .row and .col files that name its constraints and variables."""
     bilevel = read_model(model, followers)
+    if bilevel.has_integer_followers:
+        raise InputError("a follower has integer variables, so the game has no single-level KKT model to write")
     single = SingleLevel(bilevel)
     for cause in single.broken:
         raise InputError(cause)

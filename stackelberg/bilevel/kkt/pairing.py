@@ -102,5 +102,6 @@ def _joined(player: Player, deadline: Deadline | None) -> Player:
 
 
 def with_pairs_joined(bilevel: Bilevel, deadline: Deadline | None = None) -> Bilevel:
-    leader, *followers = (_joined(player, deadline) for player in bilevel.players)
+    priced = {price.follower for price in bilevel.prices}
+    leader, *followers = (player if player.name in priced else _joined(player, deadline) for player in bilevel.players)
     return dataclasses.replace(bilevel, leader=leader, followers=followers)

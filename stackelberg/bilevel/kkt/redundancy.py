@@ -7,7 +7,7 @@ from scipy.linalg import qr
 from scipy.sparse.csgraph import connected_components
 
 from stackelberg._types import Bools, Ints
-from stackelberg.bilevel.model.expressions import is_number
+from stackelberg.bilevel.model.expressions import is_affine, is_number
 from stackelberg.bilevel.model.structure import Row
 
 _MOST_ENTRIES = 1_000_000
@@ -18,7 +18,7 @@ def implied_equalities(rows: list[Row]) -> Bools:
     linear = [
         index
         for index, row in enumerate(rows)
-        if row.lower == row.upper and not is_number(row.body) and row.body.polynomial_degree() == 1
+        if row.lower == row.upper and not is_number(row.body) and is_affine(row.body)
     ]
     if len(linear) < 2:
         return implied

@@ -10,10 +10,11 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 
 from stackelberg._clock import Deadline
-from stackelberg.bilevel.kkt.gradients import gradient, is_affine_in
 from stackelberg.bilevel.kkt.redundancy import implied_equalities
-from stackelberg.bilevel.model.expressions import Rebuilder, blaming, free_variables, is_number
+from stackelberg.bilevel.model.expressions import Differentiable, Rebuilder, blaming, free_variables, is_number
+from stackelberg.bilevel.model.gradients import gradient, is_affine_in
 from stackelberg.bilevel.model.scales import Scales
+from stackelberg.bilevel.model.smoothness import unsafe_logarithms
 from stackelberg.bilevel.model.structure import Bilevel, Limit, Player, Row, span
 from stackelberg.bilevel.stopping import require_time
 
@@ -35,6 +36,7 @@ class Pair(NamedTuple):
 class Term(NamedTuple):
     """One limit's part in a follower's Lagrangian, `-weight * (body - limit)`, where `chosen` are its own variables."""
 
+    source: Any
     weight: Any
     body: Any
     limit: float
@@ -43,26 +45,18 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Lagrangian:
-    """A follower in the single-level model's variables. `rows` are all its constraints, with multipliers or not."""
+    """A follower in the single-level model's variables. `rows` are all its constraints, with multipliers or not.
+
+    `variables` are the continuous ones, which alone have first-order conditions, and `integers` the rest. `prices`
+    gives the multipliers that the leader's variables stand for, by constraint.
+    """
 
     variables: list[Any]
+    integers: list[Any]
     cost: Any
     rows: list[Row]
     terms: list[Term]
-
-
-class Differentiable:
-    """Pyomo's functions, with those that its symbolic differentiation lacks written in terms of the others."""
-
-    def __getattr__(self, name: str) -> Any:
-        return {
-            "sinh": lambda x: (pyo.exp(x) - pyo.exp(-x)) / 2,
-            "cosh": lambda x: (pyo.exp(x) + pyo.exp(-x)) / 2,
-            "tanh": lambda x: 1 - 2 / (pyo.exp(2 * x) + 1),
-            "asinh": lambda x: pyo.log(x + pyo.sqrt(x**2 + 1)),
-            "acosh": lambda x: pyo.log(x + pyo.sqrt(x**2 - 1)),
-            "atanh": lambda x: pyo.log((1 + x) / (1 - x)) / 2,
-        }.get(name) or getattr(pyo, name)
+    prices: Any
 
 
 class SingleLevel:
@@ -108,7 +102,7 @@ class SingleLevel:
             self.copies[original] = copy = model.variable[self._name(original)]
             copy.domain = pyo.Reals if original.is_continuous() else pyo.Integers
             copy.bounds = float(lower / unit), float(upper / unit)
-            copy.set_value(None if original.value is None else original.value / unit, skip_validation=True)
+            copy.set_value(None if original.value is None else float(original.value) / unit, skip_validation=True)
             leaves[original] = copy if unit == 1 else unit * copy
         self._rebuild = Rebuilder(leaves.__getitem__, Differentiable())
         model.objective = pyo.Objective(expr=self._cost(bilevel.leader))
@@ -133,7 +127,7 @@ class SingleLevel:
         return Row(row.source, factor * row.lower, self._copy(row.source, row.body, factor), factor * row.upper)
 
     def _cost(self, player: Player) -> Any:
-        return self._copy(player.objective, player.objective.expr, player.sign * self.scales.factor(player.objective))
+        return self._copy(player.objective, player.expression, player.sign * self.scales.factor(player.objective))
 
     def _require(self, row: Row) -> None:
         if is_number(row.body):
@@ -162,7 +156,7 @@ class SingleLevel:
             return []
         curved, sizes = self._fritz_john and not is_affine_in(row.body, chosen), []
         for multiplier, side, limit in self._multipliers(row.source, row.lower, row.upper):
-            terms.append(Term((side or 1) * multiplier, row.body, limit, chosen))
+            terms.append(Term(row.source, (side or 1) * multiplier, row.body, limit, chosen))
             if curved:
                 multiplier.bounds = (0 if side else -1, 1)
                 sizes.append(multiplier if side else multiplier**2)
@@ -172,27 +166,46 @@ class SingleLevel:
                 self.pairs.append(Pair(multiplier, slack, 1, 0.0, Limit(row.source, side)))
         return sizes
 
+    def _tie_prices(self, follower: Player, terms: list[Term], weight: Any) -> Any:
+        """Require each price to be its constraint's multiplier. Returns those multipliers in terms of the prices."""
+        weights, found = ComponentMap(), ComponentMap()
+        for term in terms:
+            weights.setdefault(term.source, []).append(term.weight)
+        for price in (price for price in self.bilevel.prices if price.follower == follower.name):
+            rate = follower.sign * self.scales.factor(follower.objective) / self.scales.factor(price.source)
+            copy, unit = self.copies[price.variable], float(self.scales.unit[self.bilevel.place[price.variable]])
+            found[price.source] = rate * unit * copy
+            self.model.stationarity[copy.index()] = weight * found[price.source] == sum(weights.get(price.source, []))
+        return found
+
     def _add_follower(self, follower: Player) -> None:
-        variables = [self.copies[variable] for variable in follower.variables]
+        continuous = [variable for variable in follower.variables if variable.is_continuous()]
+        integers = [self.copies[variable] for variable in follower.variables if not variable.is_continuous()]
+        variables = [self.copies[variable] for variable in continuous]
         own, rows = ComponentSet(variables), list(map(self._copy_row, follower.rows))
         terms: list[Term] = []
         curved_sizes = []
-        for row, implied in zip(rows, implied_equalities(rows), strict=True):
+        # Where a row is implied, its multiplier can be shared out in many ways, and a leader who is paid one cares.
+        priced = any(price.follower == follower.name for price in self.bilevel.prices)
+        for row, implied in zip(rows, implied_equalities(rows) & (not priced), strict=True):
             require_time(self._deadline)
             curved_sizes += [] if implied else self._add_row(row, own, terms)
-        for original, variable in zip(follower.variables, variables, strict=True):
+        for original, variable in zip(continuous, variables, strict=True):
             for multiplier, side, limit in self._multipliers(original, *span(*variable.bounds)):
-                terms.append(Term((side or 1) * multiplier, variable, limit, [variable]))
+                terms.append(Term(original, (side or 1) * multiplier, variable, limit, [variable]))
                 if side:
                     self.pairs.append(Pair(multiplier, variable, side, limit, Limit(original, side)))
         cost = self._cost(follower)
-        self.lagrangians[follower.name] = Lagrangian(variables, cost, rows, terms)
+        weight: Any = 1
         if curved_sizes:
             weight = self.model.multiplier[self._name(follower.objective)]
             weight.bounds = (0, 1)
             self.model.stationarity[weight.index()] = weight + sum(curved_sizes) == 1
-            cost = weight * cost
-        lagrangian = pyo.quicksum([cost, *(-term.weight * term.body for term in terms)])
+        for number, argument in enumerate(unsafe_logarithms(cost)):  # their slopes would not keep them positive
+            self.model.feasibility[f"{self._name(follower.objective)}:domain {number}"] = argument >= 0
+        prices = self._tie_prices(follower, terms, weight) if priced else ComponentMap()
+        self.lagrangians[follower.name] = Lagrangian(variables, integers, cost, rows, terms, prices)
+        lagrangian = pyo.quicksum([weight * cost, *(-term.weight * term.body for term in terms)])
         for variable, slope in zip(variables, gradient(lagrangian, variables), strict=True):
             require_time(self._deadline)
             if not is_number(slope):

@@ -1,6 +1,6 @@
 """One local solve with IPOPT: tighten complementarity step by step, then fix the active set and polish."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,7 +34,12 @@ def _near_start(barrier: float) -> dict[str, float]:
 
 
 def descend(
-    program: Program, start: Floats, first_tolerance: float, deadline: Deadline, options: Mapping[str, Any]
+    program: Program,
+    start: Floats,
+    first_tolerance: float,
+    deadline: Deadline,
+    options: Mapping[str, Any],
+    on_stage: Callable[[Floats], None] = lambda _: None,
 ) -> Descent:
     """A large `first_tolerance` lets the point roam; a small one keeps it in the basin of `start`."""
     lower, upper = program.lower.copy(), program.upper.copy()
@@ -55,6 +60,7 @@ def descend(
         decided = np.all(np.minimum(multipliers, slacks) <= 1e-4 * np.minimum(np.maximum(multipliers, slacks), 1))
         if last or (decided and not diverged and tolerance < 2e-6):
             break
+        on_stage(point)
         tolerance *= _SHRINK
     if diverged:
         return Descent([point], iterations, True)

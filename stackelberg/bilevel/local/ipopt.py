@@ -106,7 +106,9 @@ def _in_casadi(program: Program, start: Floats, box: tuple[Floats, Floats], opti
     watch = _Watch(deadline)
     solver = _casadi_solver(program.symbolic, options, iteration_callback=watch, **program.casadi_derivatives)
     functions = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
-    program.casadi_derivatives = {option: solver.get_function(name) for option, name in functions.items()}
+    program.casadi_derivatives = {
+        option: solver.get_function(name) for option, name in functions.items() if solver.has_function(name)
+    }
     limits = {"lbx": box[0], "ubx": box[1], "lbg": program.row_lower, "ubg": program.row_upper}
     with _silenced(descriptors=False):  # CasADi warns of more equalities than variables, which is usual here
         point = solver(x0=start, p=program.tolerance, **limits)["x"].full().ravel()

@@ -16,7 +16,7 @@ from stackelberg._types import Floats, Ints
 from stackelberg.bilevel.compiled import Compiled, pattern
 from stackelberg.bilevel.kkt.single_level import SingleLevel
 from stackelberg.bilevel.local.treatments import TREATMENTS
-from stackelberg.bilevel.model.expressions import Rebuilder
+from stackelberg.bilevel.model.expressions import Rebuilder, is_affine
 from stackelberg.bilevel.model.structure import span
 from stackelberg.bilevel.stopping import require_time
 
@@ -32,7 +32,7 @@ class Program:
         self.variables = list(model.component_data_objects(pyo.Var))
         self.column = ComponentMap((variable, index) for index, variable in enumerate(self.variables))
         self.lower, self.upper = np.array([span(*variable.bounds) for variable in self.variables]).reshape(-1, 2).T
-        self.integer = np.array([not variable.is_continuous() for variable in self.variables])
+        self.integer = np.array([not variable.is_continuous() for variable in self.variables], dtype=bool)
         self.pair_multiplier = np.array([self.column[pair.multiplier] for pair in single.pairs], dtype=np.int64)
         self.pair_variable = np.array([self.column[pair.variable] for pair in single.pairs], dtype=np.int64)
         self.pair_side = np.array([pair.side for pair in single.pairs])
@@ -45,7 +45,7 @@ class Program:
         linear: list[Any] = []
         curved: list[Any] = []
         for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            (linear if constraint.body.polynomial_degree() in (0, 1) else curved).append(constraint)
+            (linear if is_affine(constraint.body) else curved).append(constraint)
         self.row_names = [str(constraint.index()) for constraint in linear + curved]
         self._matrix, self._offset = self._linear_rows(linear)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from stackelberg import _clock
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
 from stackelberg.bilevel.kkt.cuts import Cut, cut_from
@@ -19,6 +20,7 @@ from stackelberg.bilevel.model.scales import far_limits
 from stackelberg.bilevel.record import Record
 
 _CUT_ROUNDS = 25
+_SLOW_SECONDS = 1.5
 _WALL = 1e7
 
 
@@ -39,6 +41,7 @@ class LocalSearch:
         self._overturned: list[Floats] = []
         self.ends: list[Floats] = []
         self.diverged = False
+        self._last_kept = 0.0
         self.iterations = self.starts = 0
 
     def _lift(self, point: Floats) -> Floats:
@@ -58,9 +61,16 @@ class LocalSearch:
         far = _WALL * np.maximum(np.abs(self.terrain.centre), self.terrain.unit)
         return np.maximum(self.terrain.lower, -far), np.minimum(self.terrain.upper, far)
 
+    def _keep_something(self, full: Floats) -> None:
+        """During a slow descent, let the followers reply to the leader's choice so far, in case time runs out."""
+        if _clock.now() > self._last_kept + _SLOW_SECONDS:
+            point = self.terrain.rounded(full[: len(self.terrain.unit)] * self.terrain.unit)
+            self._record.offer(self._record.referee.play(point), "IPOPT, then best responses")
+            self._last_kept = _clock.now()
+
     def _descend(self, start: Floats, tolerance: float) -> Descent:
-        program, count = self._program, len(self.terrain.unit)
-        descent = descend(program, start, tolerance, self.deadline, self._options)
+        program, count, self._last_kept = self._program, len(self.terrain.unit), _clock.now()
+        descent = descend(program, start, tolerance, self.deadline, self._options, self._keep_something)
         if descent.diverged:  # solve again inside a vast box: a verified optimum on its wall shows unboundedness
             self.diverged, saved = True, (program.lower.copy(), program.upper.copy())
             self.iterations += descent.iterations
@@ -79,7 +89,7 @@ class LocalSearch:
             error = max(
                 np.minimum(*program.pair_values(full)).max(initial=0), program.row_violations(full).max(initial=0)
             )
-            if not error < 1e-3 * max(1.0, 1e-3 * np.abs(full[: len(point)]).max()):
+            if not error < 1e-3 * max(1.0, 1e-3 * np.abs(full[: len(point)]).max(initial=0)):
                 continue
             found = full[: len(point)] * self.terrain.unit
             if (verdict := self._record.offer(found, origin)) is None or verdict.stationary:

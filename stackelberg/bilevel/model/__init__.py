@@ -1,1 +1,1 @@
-"""A Pyomo model read as a game, and its units."""
+"""A game, its expressions and its units."""

@@ -1,14 +1,13 @@
 """Where expressions are defined and differentiable, as far as their variables' bounds show."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 from pyomo.common.collections import ComponentSet
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core import expr as nodes
 
-from stackelberg.bilevel.model.expressions import free_variables, is_number
+from stackelberg.bilevel.model.expressions import free_variables, is_number, nonlinear_nodes
 from stackelberg.bilevel.model.structure import span
 
 _CLOSED_DOMAINS = {"sqrt": (0, math.inf), "asin": (-1, 1), "acos": (-1, 1)}
@@ -19,18 +18,6 @@ def value_range(expression: Any) -> tuple[float, float]:
         return span(*compute_bounds_on_expr(expression))
     except Exception:  # interval arithmetic gives up in many ways, and all of them mean that nothing is known
         return span(None, None)
-
-
-def _nonlinear_nodes(expression: Any) -> Iterator[Any]:
-    waiting, seen = [expression], set()
-    while waiting:
-        node = waiting.pop()
-        if is_number(node) or id(node) in seen or not node.is_expression_type():
-            continue
-        seen.add(id(node))
-        if not isinstance(node, nodes.LinearExpression):
-            waiting += node.args
-            yield node
 
 
 def _is_defined(node: Any) -> bool:
@@ -58,7 +45,13 @@ def _is_defined(node: Any) -> bool:
 
 
 def is_defined_throughout(expression: Any) -> bool:
-    return all(map(_is_defined, _nonlinear_nodes(expression)))
+    return all(map(_is_defined, nonlinear_nodes(expression)))
+
+
+def unsafe_logarithms(expression: Any) -> list[Any]:
+    """The arguments of logarithms that the bounds do not keep from being negative."""
+    logarithms = (node for node in nonlinear_nodes(expression) if node.getname() in ("log", "log10"))
+    return [node.args[0] for node in logarithms if value_range(node.args[0])[0] < 0]
 
 
 def _reaches_edge(node: Any) -> bool:
@@ -75,7 +68,7 @@ def _reaches_edge(node: Any) -> bool:
 def has_edge(expression: Any, variables: list[Any]) -> bool:
     """Whether these variables can reach a point where the expression is defined, but has no two-sided derivative."""
     own = None
-    for node in _nonlinear_nodes(expression):
+    for node in nonlinear_nodes(expression):
         closed = isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in _CLOSED_DOMAINS
         if (closed or isinstance(node, nodes.PowExpression)) and _reaches_edge(node):
             own = own or ComponentSet(variables)

@@ -25,13 +25,18 @@ class Row:
 
 @dataclass(frozen=True, eq=False)
 class Player:
-    """Every player minimises `sign * objective.expr`."""
+    """Every player minimises `sign * expression`, which is its objective's, or a smooth restatement of that.
+
+    `aside` holds the terms of a follower's objective that it cannot change, which need only be defined.
+    """
 
     block: str
     name: str
     variables: list[Any]
     objective: Any
+    expression: Any
     rows: list[Row]
+    aside: Any = 0.0
 
     @property
     def sign(self) -> int:
@@ -49,9 +54,21 @@ class Limit(NamedTuple):
         return id(self.source), self.side
 
 
+class Price(NamedTuple):
+    """A variable of the leader's that equals the multiplier of a constraint of the follower with this name."""
+
+    variable: Any
+    source: Any
+    follower: str
+
+
 @dataclass(frozen=True, eq=False)
 class Bilevel:
-    """A point is an array over `variables`. `conflicts` are plain reasons why there is none."""
+    """A point is an array over `variables`. `conflicts` are plain reasons why there is none.
+
+    `added` are the variables that stand for kinks, and `epigraphs` those of them that the leader pushes down, with the
+    sources of their rows.
+    """
 
     leader: Player
     followers: list[Player]
@@ -59,6 +76,9 @@ class Bilevel:
     upper: Floats
     notes: tuple[str, ...] = ()
     conflicts: tuple[str, ...] = ()
+    prices: tuple[Price, ...] = ()
+    added: tuple[Any, ...] = ()
+    epigraphs: tuple[tuple[Any, list[Any]], ...] = ()
 
     @property
     def players(self) -> list[Player]:
@@ -79,6 +99,15 @@ class Bilevel:
     @functools.cached_property
     def place(self) -> Any:
         return ComponentMap((variable, place) for place, variable in enumerate(self.variables))
+
+    @functools.cached_property
+    def row_place(self) -> dict[int, int]:
+        """By the identity of each row's source."""
+        return {id(row.source): place for place, row in enumerate(self.rows)}
+
+    @property
+    def has_integer_followers(self) -> bool:
+        return bool(self.integer[len(self.leader.variables) :].any())
 
     def places(self, variables: Iterable[Any]) -> Ints:
         return np.array([self.place[variable] for variable in variables], dtype=np.int64)

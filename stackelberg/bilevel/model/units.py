@@ -37,7 +37,13 @@ class _Size:
 
     def __mul__(self, other: Any) -> "_Size":
         other = _Size.of(other)
-        return _Size(self.weights + other.weights, self.shift + other.shift)
+        weights = self.weights + other.weights
+        if len(weights) > 8:  # merged, or repeated products would grow without end
+            merged: dict[int, float] = {}
+            for unknown, weight in weights:
+                merged[unknown] = merged.get(unknown, 0.0) + weight
+            weights = tuple(merged.items())
+        return _Size(weights, self.shift + other.shift)
 
     __rmul__ = __mul__
 
@@ -73,10 +79,16 @@ class UnitFit:
         self._functions.sqrt = staticmethod(lambda size: size**0.5)  # type: ignore[attr-defined]
         self._functions.log = self._functions.log10 = staticmethod(lambda _: _Size())  # type: ignore[attr-defined]
         self._measure = Rebuilder(lambda variable: _variable(bilevel.place[variable]), self._functions, self._sum)
-        for player in bilevel.players:
-            self._read_objective(player.objective)
-        for row in bilevel.rows:
-            self._read_row(row)
+        costs = {
+            player.name: self._sum(self._terms(player.objective, player.expression)[0], 0.7)
+            for player in bilevel.players
+        }
+        for follower in bilevel.followers:
+            self._terms(follower.objective, follower.aside)
+        rows = list(map(self._read_row, bilevel.rows))
+        for price in bilevel.prices:
+            value = _variable(bilevel.place[price.variable]) * rows[bilevel.row_place[id(price.source)]]
+            self._compare(value, costs[price.follower], 0.5, 0.5)
         for place, variable in enumerate(bilevel.variables):
             self._read_variable(place, variable)
 
@@ -109,10 +121,7 @@ class UnitFit:
             terms = [self._measure(term) for term in (expression.args if is_sum else [expression])]
         return [term for term in terms if not is_number(term)], sum(filter(is_number, terms))
 
-    def _read_objective(self, objective: Any) -> None:
-        self._sum(self._terms(objective, objective.expr)[0], 0.7)
-
-    def _read_row(self, row: Row) -> None:
+    def _read_row(self, row: Row) -> _Size:
         terms, constant = self._terms(row.source, row.body)
         equality = row.lower == row.upper
         size, lower, upper = self._sum(terms, 1.0 if equality else 0.3), row.lower - constant, row.upper - constant
@@ -122,13 +131,14 @@ class UnitFit:
             if 0 < room < math.inf:
                 self._compare(size, room, 0.2, 0.0)
                 self._note_capacity(size, room)
+        return size
 
     def _note_capacity(self, size: _Size, limit: float) -> None:
         if 0 < limit < _INFINITY and size.weights and math.isfinite(size.shift):
             self._capacities.append(size / limit)
 
     def _read_variable(self, place: int, variable: Any) -> None:
-        size, lower, upper = _variable(place), self._bilevel.lower[place], self._bilevel.upper[place]
+        size, lower, upper = _variable(place), float(self._bilevel.lower[place]), float(self._bilevel.upper[place])
         if 0 < (most := max(abs(lower), abs(upper))) < math.inf:
             self._compare(size, most, _FIRM, 0.0)
         for end in (lower, upper):
@@ -138,7 +148,7 @@ class UnitFit:
         if not variable.is_continuous():
             self._compare(size, 1.0, 0.01, _FIRM)
         if variable.value and math.isfinite(variable.value):
-            self._compare(size, variable.value, 10 * _FAINT, 10 * _FAINT)
+            self._compare(size, float(variable.value), 10 * _FAINT, 10 * _FAINT)
 
     def units(self, known: Floats | None = None, *, from_bounds: bool = False) -> Floats:
         """Powers of two, which scale without rounding. `known` is a point whose sizes are to be respected."""

@@ -51,7 +51,7 @@ class Surveyor:
         if self._deadline.passed() or follower.name in self._too_hard:
             return Survey(None, [])
         if self._variation[0] != point.tobytes():
-            self._variation = point.tobytes(), terrain.variation(point)[1]
+            self._variation = point.tobytes(), terrain.cost_spreads(point)
         spread, own = self._variation[1][terrain.functions.cost_index(follower)], terrain.functions.own(follower)
         try:
             single = _alone(terrain, follower, point, spread)

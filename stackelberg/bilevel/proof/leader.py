@@ -14,14 +14,17 @@ from stackelberg.bilevel.kkt.single_level import SingleLevel
 from stackelberg.bilevel.model.scales import Scales, far_limits
 from stackelberg.bilevel.model.smoothness import has_edge
 from stackelberg.bilevel.model.structure import Bilevel, Limit
+from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.proof.followers import BY_INTERVALS
 from stackelberg.bilevel.proof.intervals.lifting import NoBound, lift
 from stackelberg.bilevel.proof.intervals.tree import Tree, Visit
 from stackelberg.bilevel.proof.scip import BY_SCIP, SecondOpinion
 from stackelberg.bilevel.record import Record
 
-_FIRST_CUTS = 6
+NEAR_AN_EDGE = "the bound's search, beside an edge"
+_FRESH_CUTS = 6
 _MOST_CUTS = 60
+_MOST_INTEGER_CUTS = 300
 _NEARLY = 1e-5
 _PROBING_SECONDS = 0.3
 
@@ -70,10 +73,20 @@ class _Pacing:
 class Proof:
     """`bound` is on the leader's cost, and infinite if there is no equilibrium. `basis` says what it rests on.
 
-    `descend` runs the local search from a point. Without it, relaxed points go straight to the referee.
+    `descend` runs the local search from a point. Without it, relaxed points go straight to the referee. With a
+    `margin`, cuts reach that far past the edges of their conditions: it then finds points there, and proves nothing.
     """
 
-    def __init__(self, record: Record, gap: float, seed: int, descend: Callable[[Floats, str], None] | None) -> None:
+    def __init__(
+        self, record: Record, options: Options, descend: Callable[[Floats, str], None] | None, margin: float = 0.0
+    ) -> None:
+        gap, seed, self._progress, self._margin, self.max_min = (
+            options.gap,
+            options.seed,
+            options.progress,
+            margin,
+            False,
+        )
         self._record, self.terrain, self._gap, self._seed, self._descend = record, record.terrain, gap, seed, descend
         self._factor = self.terrain.scales.factor(self.terrain.bilevel.leader.objective)
         self._own = self._confirmed = -math.inf
@@ -108,6 +121,8 @@ class Proof:
         if self.obstacle:
             return
         try:
+            if self._tree is not None and self._add_cuts():
+                self._plant(deadline)
             self._search(deadline, self._nodes + most_nodes, with_scip)
         except NoBound as reason:
             self.obstacle = str(reason)
@@ -120,17 +135,20 @@ class Proof:
         idle = _idle_limits(bilevel, scales, deadline)
         self._single = SingleLevel(bilevel, scales=scales, fritz_john=True, idle=idle, deadline=deadline)
         _require_derivatives(self._single)
-        add_duality(self._single, deadline)
-        self._rivals_seen = max(len(self._record.rivals) - _FIRST_CUTS, 0)
+        self.max_min = add_duality(self._single, deadline)
         self._add_cuts()
         self._plant(deadline)
 
     def _add_cuts(self) -> bool:
         before, rivals = self._cuts, self._record.rivals[self._rivals_seen :]
         self._rivals_seen += len(rivals)
-        for rival in rivals[-_FIRST_CUTS:]:
-            if self._cuts < _MOST_CUTS and (cut := cut_from(self._single, rival)):
-                impose(self._single, cut)
+        # A continuous follower's early rivals are outdone by its later ones, but each integer choice is one of a kind.
+        fresh, most = (
+            (_MOST_INTEGER_CUTS,) * 2 if self.terrain.bilevel.has_integer_followers else (_FRESH_CUTS, _MOST_CUTS)
+        )
+        for rival in rivals[-fresh:]:
+            if self._cuts < most and (cut := cut_from(self._single, rival)):
+                impose(self._single, cut, self._margin)
                 self._cuts += 1
         return self._cuts > before
 
@@ -148,6 +166,8 @@ class Proof:
     def _search(self, deadline: Deadline, last_node: float, with_scip: bool) -> None:
         while (tree := self._tree) is not None:
             self._aim(tree)
+            if not self._margin:
+                self._record.tell(self._progress, self.bound)
             if self.closed or deadline.passed() or self._nodes >= last_node:
                 return
             if tree.finished and self._own >= tree.enough / self._factor:
@@ -168,10 +188,12 @@ class Proof:
         """Look for an equilibrium near a relaxed point. True if that is a KKT point of the followers, or nearly."""
         record, point = self._record, visit.point[: len(self.terrain.unit)] * self.terrain.unit
         nearly, before = visit.fault < _NEARLY, record.best
+        if self.max_min and nearly:  # the follower's variables are then only feasible, and not yet its reply
+            point = record.referee.play(self.terrain.rounded(point))
         if checked := nearly and (self._checks.ready(self._nodes) or visit.closed):
-            record.offer(point, "the bound's search")
+            record.offer(point, NEAR_AN_EDGE if self._margin else "the bound's search")
         if visit.integral and (self._descents.ready(self._nodes) or record.best is not before):
-            if self._descend:
+            if self._descend and not self.max_min:
                 self._descend(point, "the bound's search, then IPOPT")
             else:
                 record.offer(point, "the bound's search")
@@ -198,7 +220,9 @@ class Proof:
         self._confirmed = max(self._confirmed, opinion.bound / self._factor)
         while opinion.points:
             point = opinion.points.pop() * self.terrain.unit
-            if self._descend:
+            if self.max_min:
+                point = self._record.referee.play(self.terrain.rounded(point))
+            elif self._descend:
                 self._descend(point, "SCIP, then IPOPT")
             self._record.offer(point, "SCIP")
         if self._beaten(max(opinion.bounds, default=-math.inf) / self._factor):

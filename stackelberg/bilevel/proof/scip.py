@@ -1,10 +1,6 @@
 """A second opinion from SCIP, for models too large for the interval search. One run of SCIP decides nothing."""
 
-import json
 import math
-import subprocess
-import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -14,12 +10,22 @@ import numpy as np
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
 from stackelberg.bilevel.model.scales import FAR
-from stackelberg.bilevel.proof.intervals.curves import Power
-from stackelberg.bilevel.proof.intervals.lifted import Box, Lifted
+from stackelberg.bilevel.proof.background import Background
+from stackelberg.bilevel.proof.intervals.curves import Exp, Log, Power
+from stackelberg.bilevel.proof.intervals.lifted import Box, Curves, Lifted
 
 BY_SCIP = "two formulations that agree in SCIP"
 _FORMULATIONS = ("nested", "lifted")
 _START_UP = 0.4
+
+
+def _is_too_steep(group: Curves, box: Box) -> bool:
+    """In any formulation, SCIP stays 1e-9 away from a pole, and takes 1e20 for infinity."""
+    low, high = box.lower[group.argument], box.upper[group.argument]
+    if isinstance(group.curve, Exp):
+        return bool(high.max() > 35)
+    has_pole = isinstance(group.curve, Log) or (isinstance(group.curve, Power) and group.curve.exponent < 0)
+    return has_pole and bool(np.any((low < 1e-7) & (high > -1e-7)))
 
 
 def _fits(lifted: Lifted, box: Box) -> bool:
@@ -29,7 +35,7 @@ def _fits(lifted: Lifted, box: Box) -> bool:
     lost = (sizes < 1e-8) & (sizes * reach > 1e-9)
     limits = np.concatenate([np.maximum(rows.lower, -rows.upper), np.abs(limit[box.upper[multiplier] > 0])])
     far = max(limits.max(), np.maximum(box.lower, -box.upper).max(), sizes[reach > 0].max(initial=0))
-    return not lost.any() and far < 100 * FAR
+    return not lost.any() and far < 100 * FAR and not any(_is_too_steep(group, box) for group in lifted.curves)
 
 
 def _end(number: float) -> float | None:
@@ -80,17 +86,16 @@ class SecondOpinion:
     ) -> None:
         self.bounds: list[float] = []
         self.points: list[Floats] = []
-        self.failure = None if _fits(lifted, box) else "its coefficients are beyond SCIP's precision"
+        self.failure = None if _fits(lifted, box) else "the model's numbers are beyond its precision"
         self._tolerance, self._seed, self._deadline = tolerance, seed, deadline
-        self._process: subprocess.Popen[bytes] | None = None
-        self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        self._run: Background | None = None
         if not self.failure:
             self._request = _describe(lifted, box) | {"originals": originals}
             self._start()
 
     @property
     def running(self) -> bool:
-        return self._process is not None
+        return self._run is not None
 
     @property
     def bound(self) -> float:
@@ -103,31 +108,20 @@ class SecondOpinion:
             return
         settings = {"limits/time": seconds, "limits/absgap": self._tolerance}
         settings["randomization/randomseedshift"] = (2 * self._seed + turn) % 2**31
-        request, self._answer = (Path(self._folder.name, f"{name}-{turn}.json") for name in ("request", "answer"))
-        request.write_text(
-            json.dumps(self._request | {"formulation": _FORMULATIONS[turn], "settings": settings}), "utf-8"
-        )
-        command = [
-            sys.executable,
-            "-P",
-            str(Path(__file__).with_name("scip_worker.py")),
-            str(request),
-            str(self._answer),
-        ]
-        quiet = subprocess.DEVNULL
-        try:
-            self._process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, cwd=self._folder.name)
-        except OSError as error:
-            self.failure = f"SCIP could not be started ({error})"
+        request = self._request | {"formulation": _FORMULATIONS[turn], "settings": settings}
+        self._run = Background(Path(__file__).with_name("scip_worker.py"), request)
 
     def poll(self) -> None:
-        if self._process is None or (code := self._process.poll()) is None:
+        if self._run is None:
             return
-        self._process = None
-        if code != 0:
-            self.failure = "SCIP stopped with an error"
-            return
-        answer = json.loads(self._answer.read_text("utf-8"))
+        answers = self._run.answers()
+        if answers or not self._run.running:
+            self.failure = self._run.failure or None
+            self.close()
+        for answer in answers:
+            self._take(answer)
+
+    def _take(self, answer: dict[str, Any]) -> None:
         self.points += [np.array(answer["point"])] if answer["point"] is not None else []
         usable = abs(answer["bound"]) < 1e15 and answer["status"] not in ("unbounded", "inforunbd")
         self.bounds.append(math.inf if answer["status"] == "infeasible" else answer["bound"] if usable else -math.inf)
@@ -139,8 +133,6 @@ class SecondOpinion:
         self.poll()
 
     def close(self) -> None:
-        if self._process is not None:
-            self._process.kill()
-            self._process.wait()
-            self._process = None
-        self._folder.cleanup()
+        if self._run is not None:
+            self._run.close()
+            self._run = None

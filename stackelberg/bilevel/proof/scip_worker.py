@@ -79,7 +79,7 @@ def main(request_path: str, answer_path: str) -> None:
     scip.optimize()
     point = [scip.getVal(columns[column]) for column in range(request["originals"])] if scip.getNSols() else None
     answer = {"status": scip.getStatus(), "bound": scip.getDualbound(), "point": point}
-    Path(answer_path).write_text(json.dumps(answer), "utf-8")
+    Path(answer_path).write_text(json.dumps(answer) + "\n", "utf-8")
 
 
 if __name__ == "__main__":

@@ -40,6 +40,7 @@ class Derivatives:
         self.values = Compiled([self._symbols], casadi.densify(casadi.vertcat(cost, bodies)))
         self.gradient = Compiled([self._symbols], casadi.densify(gradient))
         self.normals = _Matrix(self._symbols, normals)
+        self.coupled = bool(np.any(np.not_equal(*pattern(self._hessian))))
         self.affine_rows = not (normals.nnz() and casadi.depends_on(normals, own))
         self.quadratic = self.affine_rows and not (self._hessian.nnz() and casadi.depends_on(self._hessian, own))
 
@@ -54,7 +55,8 @@ class Alone:
     def __init__(self, terrain: Terrain, derivatives: Derivatives, follower: Player, point: Floats) -> None:
         self.terrain, self.derivatives, self.follower, self.point = terrain, derivatives, follower, point
         self.own, rows = terrain.functions.own(follower), derivatives.rows
-        self.reach = terrain.reach(point)[self.own]
+        self.integer = terrain.integer[self.own]
+        self.reach = np.where(self.integer, 1.0, terrain.reach(point)[self.own])
         self.low, self.high = ((bound - point)[self.own] / self.reach for bound in (terrain.lower, terrain.upper))
         self._size, self._sizes = terrain.size[terrain.functions.cost_index(follower)], terrain.size[rows]
         self.row_low, self.row_high = terrain.row_lower[rows] / self._sizes, terrain.row_upper[rows] / self._sizes
@@ -63,7 +65,7 @@ class Alone:
 
     def moved(self, move: Floats) -> Floats:
         point, terrain = self.point.copy(), self.terrain
-        point[self.own] += move * self.reach
+        point[self.own] += np.where(self.integer, np.round(move), move) * self.reach
         return np.minimum(np.maximum(point, terrain.lower), terrain.upper)
 
     def move_to(self, point: Floats) -> Floats:
@@ -99,7 +101,13 @@ class Alone:
         return np.inf if np.isnan(excess) else float(excess) / max(1.0, float(np.abs(move).max()))
 
     @functools.cached_property
+    def linear(self) -> bool:
+        return self.derivatives.quadratic and not self.hessian(self.stay).data.any()
+
+    @functools.cached_property
     def convex(self) -> bool:
+        if self.integer.any():
+            return False
         if self.derivatives.quadratic:
             return is_semidefinite(self.hessian(self.stay))
         values = ComponentMap(zip(self.terrain.bilevel.variables, self.point.tolist(), strict=True))

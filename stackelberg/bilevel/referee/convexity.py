@@ -101,7 +101,7 @@ def is_convex(follower: Player, values: Any) -> bool:
     own = ComponentSet(follower.variables)
     alone = Rebuilder(lambda variable: variable if variable in own else values[variable], pyo)
     try:
-        if follower.sign not in curvature(alone(follower.objective.expr)):
+        if follower.sign not in curvature(alone(follower.expression)):
             return False
         shapes = [curvature(alone(row.body)) for row in follower.rows]
     except (ValueError, ArithmeticError, TypeError, RecursionError):

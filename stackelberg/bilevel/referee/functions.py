@@ -9,7 +9,9 @@ from pyomo.common.collections import ComponentMap
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats, Ints
 from stackelberg.bilevel.compiled import Compiled, pattern
+from stackelberg.bilevel.model.expressions import blaming
 from stackelberg.bilevel.model.structure import Bilevel, Player
+from stackelberg.bilevel.model.terms import additive_terms
 from stackelberg.bilevel.referee.precise import Precise
 from stackelberg.bilevel.referee.symbolic import Translator
 from stackelberg.bilevel.stopping import require_time
@@ -19,7 +21,8 @@ class Functions:
     """A *state* is a point followed by one multiplier for each row, positive at its lower limit.
 
     The *outputs* are the rows, then each player's cost, then for each variable the slope of its owner's Lagrangian,
-    `cost - multipliers . rows`. The leader's variables have no such slope, and get 0.
+    `cost - multipliers . rows`. The leader's variables have no such slope: a dual price gets its excess over its
+    multiplier, and the others get 0.
     """
 
     def __init__(self, bilevel: Bilevel, deadline: Deadline | None = None) -> None:
@@ -28,7 +31,7 @@ class Functions:
         translate = Translator(self.symbols, bilevel.place)
         self._places: dict[str, tuple[int, Ints, Ints]] = {}
         bodies: list[Any] = []
-        costs, slopes = [], []
+        costs, slopes, terms = [], [], {}
         for number, player in enumerate(bilevel.players):
             own, rows = bilevel.places(player.variables), len(bodies) + np.arange(len(player.rows))
             self._places[player.name] = self.rows + number, own, rows
@@ -36,13 +39,21 @@ class Functions:
                 require_time(deadline)
                 bodies.append(translate(row.body))
             require_time(deadline)
-            costs.append(lagrangian := player.sign * translate(player.objective.expr))
+            with blaming(player.objective):
+                terms[player.name] = casadi.vertcat(*map(translate, additive_terms(player.expression)))
+            costs.append(lagrangian := player.sign * casadi.sum1(terms[player.name]))
             if player is bilevel.leader or not len(own):
                 slopes.append(casadi.SX.zeros(len(own)))
                 continue
             if len(rows):
                 lagrangian -= casadi.dot(multipliers[rows.tolist()], casadi.vertcat(*bodies[rows[0] :]))
             slopes.append(casadi.gradient(lagrangian, self.symbols[own.tolist()]))
+        self.prices = bilevel.places(price.variable for price in bilevel.prices)
+        signs = {follower.name: follower.sign for follower in bilevel.followers}
+        for place, price in zip(self.prices.tolist(), bilevel.prices, strict=True):
+            slopes[0][place] = (
+                self.symbols[place] - signs[price.follower] * multipliers[bilevel.row_place[id(price.source)]]
+            )
         self.first_slope = self.rows + len(costs)
         state = casadi.vertcat(self.symbols, multipliers)
         parts = [casadi.densify(casadi.SX(casadi.vertcat(*part))) for part in (bodies, costs, slopes)]
@@ -55,6 +66,10 @@ class Functions:
         self.jacobian, (self.jacobian_rows, self.jacobian_columns) = Compiled([state], jacobian), pattern(jacobian)
         self.values = Compiled([self.symbols], casadi.vertcat(*parts[:2]))
         require_time(deadline)
+        self.terms = Compiled([self.symbols], casadi.densify(casadi.vertcat(*terms.values())))
+        self.term_owner = np.repeat(self.rows + np.arange(len(terms)), [part.numel() for part in terms.values()])
+        aside = casadi.vertcat(*(translate(player.aside) for player in bilevel.players))
+        self.aside = Compiled([self.symbols], casadi.densify(aside))
         self.precisely = Precise(state, self.outputs)
 
     def cost_index(self, player: Player) -> int:

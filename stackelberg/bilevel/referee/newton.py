@@ -120,7 +120,7 @@ def settle(terrain: Terrain, piece: Piece, deadline: Deadline, ties: Sequence[Ti
     target = np.where(system.output_lower == system.output_upper, system.output_lower, np.nan)
     limited = np.isfinite(system.output_lower) | np.isfinite(system.output_upper)
     previous, shortest, stalls = np.zeros(len(state)), np.inf, 0
-    for _ in range(_MOST_STEPS):
+    for _ in range(max(_MOST_STEPS * 100 // max(len(state), 100), 12)):
         require_time(deadline)
         reading = system.read(state)
         for limit, side in ((system.output_lower, 1), (system.output_upper, -1)):

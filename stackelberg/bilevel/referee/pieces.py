@@ -38,6 +38,8 @@ def feasible_piece(terrain: Terrain, point: Floats, players: list[Player]) -> Pi
         own = own[~terrain.integer[own]]
         lower[own], upper[own] = terrain.lower[own], terrain.upper[own]
         output_lower[rows], output_upper[rows] = terrain.row_lower[rows], terrain.row_upper[rows]
+        # A slope can exist where its function does not, as a logarithm's does.
+        output_lower[functions.cost_index(player)], output_upper[functions.cost_index(player)] = -1e300, 1e300
     return Piece(state, lower, upper, output_lower, output_upper)
 
 
@@ -55,7 +57,9 @@ def _fit_multipliers(slopes: Floats, normals: sparse.csr_array, ends: Floats, he
     costs = np.concatenate([np.full(2 * normals.shape[1], 1e-9), held[1] == 0, held[0] == 0])
     most = np.concatenate([ends[1], -ends[0], np.full(2 * count, np.inf)])
     size = np.abs(slopes).max() or 1.0
-    found = linprog(costs, A_eq=matrix, b_eq=slopes / size, bounds=np.column_stack([0 * costs, most])).x
+    found = linprog(
+        costs, A_eq=matrix, b_eq=slopes / size, bounds=np.column_stack([0 * costs, most]), options={"time_limit": 1.0}
+    ).x
     if found is None:
         return np.zeros(normals.shape[1])
     return size * np.maximum(found[: 2 * normals.shape[1]], 0).reshape(2, -1).T @ [1, -1]
@@ -82,10 +86,13 @@ def optimal_piece(terrain: Terrain, point: Floats, players: list[Player], radius
     at_lower, at_upper = ends[0] & binds, ends[1] & binds
     # A slope may be left where a bound holds the variable against it.
     held = np.array([np.where(on_ceiling, -np.inf, 0), np.where(on_floor, np.inf, 0)])
+    prices = functions.prices if terrain.bilevel.leader in players else functions.prices[:0]
+    held[:, prices], imposed = 0, follows.copy()
+    imposed[prices] = True
     signs = np.array([np.where(at_upper, -np.inf, 0), np.where(at_lower, np.inf, 0)])
     slope_unit = terrain.owner_size / terrain.unit
     slopes, fitted = slopes / slope_unit, np.zeros(functions.rows)
-    binding, fitting = np.flatnonzero(at_lower | at_upper), np.flatnonzero(follows & np.isfinite(slopes))
+    binding, fitting = np.flatnonzero(at_lower | at_upper), np.flatnonzero(imposed & np.isfinite(slopes))
     if len(binding) and len(fitting):
         places = (functions.jacobian_rows, functions.jacobian_columns)
         entries = np.nan_to_num(functions.jacobian(state), posinf=0, neginf=0)
@@ -110,4 +117,5 @@ def optimal_piece(terrain: Terrain, point: Floats, players: list[Player], radius
     piece.output_lower[: functions.rows][at_upper] = terrain.row_upper[at_upper]
     piece.output_lower[functions.first_slope :][follows & ~on_ceiling] = 0
     piece.output_upper[functions.first_slope :][follows & ~on_floor] = 0
+    piece.output_lower[functions.first_slope + prices] = piece.output_upper[functions.first_slope + prices] = 0
     return piece

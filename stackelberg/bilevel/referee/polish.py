@@ -52,7 +52,20 @@ def _irregular(terrain: Terrain, piece: Piece) -> Ints:
     return np.flatnonzero(irregular & imposed)
 
 
-def polish(terrain: Terrain, point: Floats, players: list[Player], deadline: Deadline) -> Polished | None:
+def _slid(terrain: Terrain, piece: Piece) -> Floats | None:
+    """A cost that levels off, like tanh(y), stops a solver anywhere on the level. The follower goes on to its bound."""
+    count, first = terrain.functions.variables, terrain.functions.first_slope
+    slopes = terrain.functions.precisely(piece.state).value[first:] * terrain.unit / terrain.owner_size
+    ends = np.where(slopes > 0, terrain.lower, terrain.upper)
+    slides = (
+        (piece.output_lower == piece.output_upper)[first:] & (slopes != 0) & (np.abs(slopes) < 1e-6) & np.isfinite(ends)
+    )
+    return np.where(slides, ends, piece.state[:count]) if slides.any() else None
+
+
+def polish(
+    terrain: Terrain, point: Floats, players: list[Player], deadline: Deadline, *, may_slide: bool = True
+) -> Polished | None:
     """Only these players' variables move."""
     tried = []
     for piece in _pieces(terrain, point, players):
@@ -60,6 +73,8 @@ def polish(terrain: Terrain, point: Floats, players: list[Player], deadline: Dea
             return Polished(settled, np.zeros(0, dtype=np.int64))
         tried.append(piece)
     piece = tried[0]
+    if (slid := _slid(terrain, piece)) is not None and may_slide:
+        return polish(terrain, slid, players, deadline, may_slide=False)
     if not len(excused := _irregular(terrain, piece)):
         return None
     piece.lower[excused] = piece.upper[excused] = piece.state[excused]

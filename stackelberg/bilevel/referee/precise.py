@@ -89,7 +89,9 @@ class Precise:
             exact, noise = self._run(inputs.tolist())
             # What underflows is still not zero.
             value = [float(number) or (math.copysign(1e-300, number) if number else 0.0) for number in exact]
-            remainder = [float(number - Decimal(near)) for number, near in zip(exact, value, strict=True)]
+            remainder = [
+                float(number - Decimal(near)) * (abs(near) > 1e-290) for number, near in zip(exact, value, strict=True)
+            ]
         return Reading(np.array(value), np.nan_to_num(remainder, posinf=0, neginf=0), np.nan_to_num(noise, posinf=0))
 
     def _run(self, inputs: list[float]) -> tuple[list[Decimal], list[float]]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import clarabel
+import highspy
 import numpy as np
 from scipy import optimize, sparse
 from scipy.linalg import qr
@@ -40,7 +41,31 @@ def _solve_linear(alone: Alone, radius: float, deadline: Deadline) -> Iterator[F
             yield found
 
 
-def _solve_quadratic(alone: Alone, deadline: Deadline) -> Iterator[Floats]:
+def solve_integer(alone: Alone, deadline: Deadline) -> tuple[Floats | None, float]:
+    """For a linear follower: HiGHS's best move, and its bound on the cost."""
+    here, gradient = alone.bodies(alone.stay), alone.gradient(alone.stay)
+    if not np.isfinite(here).all():
+        return None, -math.inf
+    factor = 1e4 / (np.abs(gradient).max() or 1.0)  # HiGHS stops at an absolute gap of 1e-6
+    highs, normals = highspy.Highs(), alone.normals(alone.stay).tocsr()  # SciPy's own copy prints as it goes
+    for name, setting in {"output_flag": False, "time_limit": deadline.remaining(), "mip_rel_gap": 0.0}.items():
+        highs.setOptionValue(name, setting)
+    columns = np.arange(len(gradient), dtype=np.int32)
+    highs.addVars(len(columns), np.maximum(alone.low, -_WALL), np.minimum(alone.high, _WALL))
+    highs.changeColsCost(len(columns), columns, factor * gradient)
+    highs.changeColsIntegrality(len(columns), columns, alone.integer.astype(np.uint8))
+    limits = alone.row_low - here, alone.row_high - here
+    highs.addRows(len(here), *limits, normals.nnz, normals.indptr[:-1], normals.indices, normals.data)
+    highs.setSolution(len(columns), columns, alone.stay)
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(deadline.passed()))
+    highs.run()
+    solution, solved = highs.getSolution(), highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    move = np.array(solution.col_value) if solution.value_valid else None
+    return move, highs.getInfo().mip_dual_bound / factor if solved else -math.inf
+
+
+def _solve_quadratic(alone: Alone, around: Floats, deadline: Deadline) -> Floats:
+    """The best move for the cost's quadratic model around a move, under the rows as they are at the point."""
     count = len(alone.own)
     limits = np.concatenate([alone.high, -alone.low])
     kept = np.flatnonzero(limits < 1e6)
@@ -54,11 +79,27 @@ def _solve_quadratic(alone: Alone, deadline: Deadline) -> Iterator[Floats]:
     settings.verbose, settings.time_limit, settings.max_threads = False, deadline.remaining(), 1
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
     cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(right) - equalities)]
-    hessian = sparse.triu(alone.hessian(alone.stay), format="csc")
-    if np.isfinite(right).all():
-        yield np.array(
-            clarabel.DefaultSolver(hessian, alone.gradient(alone.stay), matrix, right, cones, settings).solve().x
-        )
+    hessian = alone.hessian(around)
+    slopes = alone.gradient(around) - hessian @ around
+    if not np.isfinite(right).all():
+        return around
+    return np.array(
+        clarabel.DefaultSolver(sparse.triu(hessian, format="csc"), slopes, matrix, right, cones, settings).solve().x
+    )
+
+
+def _solve_by_newton(alone: Alone, deadline: Deadline) -> Floats:
+    """For a large convex follower with affine rows: one quadratic program after another."""
+    move = alone.stay
+    for _ in range(25):
+        require_time(deadline)
+        step = np.nan_to_num(_solve_quadratic(alone, move, deadline)) - move
+        ceiling = alone.cost(move) if alone.violation(move) <= 1e-9 else 1e29
+        share = next((0.5**k for k in range(12) if alone.cost(move + 0.5**k * step) <= ceiling), 0.0)
+        move = move + share * step
+        if share * np.abs(step).max() < 1e-7:
+            break
+    return move
 
 
 def _dense_constraints(alone: Alone, start: Floats) -> list[dict[str, Any]]:
@@ -85,7 +126,12 @@ def descend(alone: Alone, start: Floats, deadline: Deadline) -> Floats:
         require_time(deadline)
         return alone.cost(move)
 
-    bounds = optimize.Bounds(np.maximum(alone.low, -_WALL), np.minimum(alone.high, _WALL))
+    if alone.integer.all():
+        return np.round(start)
+    low, high = (
+        np.where(alone.integer, np.round(np.clip(start, alone.low, alone.high)), end) for end in (alone.low, alone.high)
+    )
+    bounds = optimize.Bounds(np.maximum(low, -_WALL), np.minimum(high, _WALL))
     method: dict[str, Any]
     if len(start) <= _MOST_DENSE:
         method = {"method": "SLSQP", "constraints": _dense_constraints(alone, start), "tol": 1e-13}
@@ -94,7 +140,7 @@ def descend(alone: Alone, start: Floats, deadline: Deadline) -> Floats:
             alone.bodies, alone.row_low, alone.row_high, alone.normals, lambda *_: sparse.csr_array((len(start),) * 2)
         )
         method = {"method": "trust-constr", "constraints": rows, "hess": alone.hessian}
-        bounds = optimize.Bounds(alone.low, alone.high)
+        bounds = optimize.Bounds(low, high)
     else:
         method = {"method": "L-BFGS-B", "tol": 1e-12}
     start, steps = np.clip(start, bounds.lb, bounds.ub), 30 if "hess" in method else 100
@@ -129,8 +175,15 @@ def _scattered(alone: Alone, generator: np.random.Generator, thorough: bool) -> 
 
 def _trials(alone: Alone, seed: int, thorough: bool, deadline: Deadline) -> Iterator[Floats]:
     if alone.derivatives.quadratic and alone.convex:
-        curved = alone.hessian(alone.stay).data.any()
-        yield from _solve_quadratic(alone, deadline) if curved else _solve_linear(alone, _WALL, deadline)
+        yield from (
+            _solve_linear(alone, _WALL, deadline) if alone.linear else [_solve_quadratic(alone, alone.stay, deadline)]
+        )
+        return
+    if len(alone.own) > _MOST_DENSE and alone.derivatives.affine_rows and alone.convex:
+        yield _solve_by_newton(alone, deadline)
+        return
+    if alone.linear:
+        yield from (move for move in solve_integer(alone, deadline)[:1] if move is not None)
         return
     generator = np.random.default_rng(seed)
     starts = [alone.move_to(alone.terrain.near(alone.point, 1e-3, generator))]
@@ -147,5 +200,5 @@ def good_moves(alone: Alone, seed: int, thorough: bool, deadline: Deadline) -> l
     """Nearly feasible choices, the best first. None of them is trusted."""
     require_time(deadline)
     with warnings.catch_warnings(action="ignore"):  # trials far afield may overflow
-        moves = [np.clip(move, alone.low, alone.high) for move in _trials(alone, seed, thorough, deadline)]
+        moves = [alone.move_to(alone.moved(move)) for move in _trials(alone, seed, thorough, deadline)]
     return sorted((move for move in moves if np.isfinite(move).all() and alone.violation(move) <= 1e-6), key=alone.cost)

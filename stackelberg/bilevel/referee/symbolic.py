@@ -46,8 +46,11 @@ class Translator(nodes.StreamBasedExpressionVisitor):
         return True, None
 
     def exitNode(self, node: Any, arguments: list[Any]) -> Any:
+        self._done[id(node)] = node, (result := self._combine(node, arguments))
+        return result
+
+    def _combine(self, node: Any, arguments: list[Any]) -> Any:
         if node.is_named_expression_type():
-            self._done[id(node)] = node, arguments[0]
             return arguments[0]
         if not any(isinstance(argument, casadi.SX) for argument in arguments):
             return float(node._apply_operation(arguments))

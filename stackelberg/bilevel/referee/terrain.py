@@ -33,6 +33,8 @@ class Terrain:
         for player in stated.players:
             rows, size = functions.own_rows(player), self.size[functions.cost_index(player)]
             self.multiplier_unit[rows], self.owner_size[functions.own(player)] = size / self.size[rows], size
+        # A price's own row counts for little in a fit of multipliers, which it should only choose among.
+        self.owner_size[functions.prices] = 1e3 * unit[functions.prices] ** 2
 
     def _inside(self) -> Floats:
         margin = np.minimum(self.unit, self.upper - self.lower) / 2
@@ -76,12 +78,26 @@ class Terrain:
         changes = np.sort(np.where(usable, slopes, np.inf), axis=0)[middle, np.arange(len(rows))]
         changes *= self.reach(point)[columns]
         kept = np.isfinite(changes) & (changes > 1e-250)
+        # A big-M on a binary says nothing of how finely its row must hold.
+        whole = self.integer[columns] & (rows < functions.rows)
+        kept &= ~whole | (np.bincount(rows, kept & ~whole, functions.first_slope)[rows] == 0)
         order = np.lexsort((changes[kept], rows[kept]))
         changes = np.append(changes[kept][order], 1.0)
         counts = np.bincount(rows[kept], minlength=functions.first_slope)
         starts = np.cumsum(counts) - counts
         largest, lesser = (np.where(counts > 0, starts + offset, -1) for offset in (counts - 1, (counts - 1) // 4))
         return changes[largest], changes[lesser]
+
+    def cost_spreads(self, point: Floats) -> Floats:
+        """By output. A penalty varies vastly, but vanishes at the point: so the cost's other terms set a ceiling."""
+        functions, generator = self.functions, np.random.default_rng(0)
+        samples = np.array([functions.terms(self.near(point, 1, generator)) for _ in range(_SAMPLES)])
+        samples[~np.isfinite(samples)] = np.nan
+        changes, (least, here) = np.fmax.reduce(samples) - np.fmin.reduce(samples), np.zeros((2, functions.first_slope))
+        least[:] = np.inf
+        np.minimum.at(least, functions.term_owner[changes > 0], changes[changes > 0])
+        np.add.at(here, functions.term_owner, np.abs(functions.terms(point)))
+        return np.fmin(self.variation(point)[1], np.maximum(here, 10 * least))
 
     def violations(self, point: Floats) -> Floats:
         """How far each row is broken, over its size."""

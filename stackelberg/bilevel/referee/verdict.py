@@ -106,6 +106,8 @@ class Referee:
         for _ in range(_MOST_TIES + 1):
             if polished is None or not -np.inf < polished.settled.reading.value[terrain.functions.rows] < to_beat:
                 break
+            if not np.isfinite(terrain.functions.aside(polished.settled.piece.state[: len(point)])).all():
+                break
             challenges, assurances, proofs = self._examine(polished)
             verdict.rivals += [challenge.rival for challenge in challenges]
             ahead = [challenge for challenge in challenges if challenge.is_ahead(already_tied)]
@@ -130,8 +132,11 @@ class Referee:
             if polished is None:
                 break
             piece = polished.settled.piece
-            curved = [f for f in self._choosers if not self.alone(f, point).derivatives.quadratic]
+            shapes = [(follower, self.alone(follower, point).derivatives) for follower in self._choosers]
+            curved = [(f, not shape.quadratic) for f, shape in shapes if not shape.quadratic or shape.coupled]
             shift, doubt = shift_to_floors(terrain, piece, curved)
+            if last and np.any(np.abs(shift) > 0.1 * terrain.unit):
+                return None, doubt
             if last or not shift.any():
                 break
             polished = polish(terrain, terrain.rounded(piece.state[: len(point)] + shift), players, self._deadline)
@@ -228,7 +233,7 @@ class Referee:
         drift = 10 * np.abs(settled.step) + doubt
         changes = np.nan_to_num(np.abs(functions.gradient(leader, state)) * drift, posinf=0)
         regrets = [c.gain / terrain.spread[functions.cost_index(c.rival.follower)] for c in challenges]
-        usable = not len(polished.excused) and np.all(np.abs(multipliers) < 1e12 * terrain.multiplier_unit)
+        usable = not terrain.bilevel.has_integer_followers and not len(polished.excused)
         pressed = (settled.piece.lower == settled.piece.upper)[: len(point)]
         slopes = np.where(pressed, settled.reading.value[functions.first_slope :], 0.0)
         return Equilibrium(

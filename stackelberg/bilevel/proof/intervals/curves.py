@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from stackelberg._types import Floats
-from stackelberg.bilevel.proof.intervals.rounding import EPSILON, TINY, Interval, outward
+from stackelberg.bilevel.proof.intervals.rounding import EPSILON, HUGE, TINY, Interval, outward
 
 _LIBRARY_ERROR = 8 * EPSILON  # NumPy's functions are within 4 units in the last place
 
@@ -35,7 +35,7 @@ def _monotone_power(low: Floats, high: Floats, exponent: float, share: float) ->
     low, high = np.abs(low), np.abs(high)
     small, large = (low, high) if exponent > 0 else (high, low)
     least, most = outward(small**exponent, large**exponent, share)
-    return least, np.where(large > 0, np.maximum(most, TINY), most)
+    return np.minimum(least, HUGE), np.where(large > 0, np.maximum(most, TINY), most)
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def _logarithms(low: Floats, high: Floats) -> Interval:
 
 def _exponentials(low: Floats, high: Floats) -> Interval:
     least, most = outward(np.exp(low), np.exp(high), _LIBRARY_ERROR)
-    return least, np.maximum(most, TINY)
+    return np.minimum(least, HUGE), np.maximum(most, TINY)
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,11 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.kernel.base import ICategorizedObject
 
 from stackelberg._errors import InputError
+from stackelberg.bilevel.reading.piecewise import uses_ordered_sets
 
 _UNDERSTOOD = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
 _PASSIVE = {pyo.Var, pyo.Param, pyo.Set, pyo.SetOf, pyo.RangeSet, pyo.Expression, pyo.BuildAction, pyo.BuildCheck}
+_PASSIVE_EXTRAS = ("ContinuousSet", "Port")  # a DerivativeVar that is not yet discretised, or an Arc, is still refused
 _SOS_SUFFIXES = ("sosno", "ref", "sos", "sosref")
 TWO_LEVELS = "games with three levels are not supported, only one leader above its followers"
 
@@ -30,7 +32,12 @@ def screen_model(model: Any) -> None:
     for component in model.component_objects(active=True):
         if not component.is_constructed():
             raise InputError(f"'{component.name}' is abstract; call create_instance() on the model that it comes from")
-        if component.ctype not in _UNDERSTOOD | _PASSIVE and active_parts([component]):
+        if (
+            component.ctype not in _UNDERSTOOD | _PASSIVE
+            and component.ctype.__name__ not in _PASSIVE_EXTRAS
+            and active_parts([component])
+            and not uses_ordered_sets(component.parent_block())
+        ):
             kind = component.ctype.__name__
             raise InputError(f"'{component.name}' is a {kind}; only algebraic constraints are supported")
     for suffix in model.component_objects(pyo.Suffix, active=True):
@@ -47,7 +54,7 @@ def _screen_suffix(suffix: Any) -> None:
     for entry in suffix.values():
         if isinstance(entry, pyo.Var) or getattr(entry, "is_potentially_variable", bool)():
             raise InputError(
-                f"the suffix '{suffix.name}' holds '{entry}', but a suffix cannot tie a variable to a multiplier"
+                f"the suffix '{suffix.name}' holds '{entry}'; to tie a variable to a multiplier, use dual_of"
             )
 
 

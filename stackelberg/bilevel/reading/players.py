@@ -11,9 +11,13 @@ from pyomo.core import expr as nodes
 
 from stackelberg._clock import Deadline
 from stackelberg._errors import InputError
-from stackelberg.bilevel.model.expressions import Rebuilder, blaming, constant, free_variables
-from stackelberg.bilevel.model.screening import active_parts, follower_blocks, only_objective, screen_model
+from stackelberg.bilevel.model.expressions import all_variables, blaming, constant, free_variables
 from stackelberg.bilevel.model.structure import Bilevel, Player, Row, listed, span
+from stackelberg.bilevel.model.terms import with_own_terms
+from stackelberg.bilevel.reading.kinks import Smoothing
+from stackelberg.bilevel.reading.piecewise import piecewise_rows, uses_ordered_sets
+from stackelberg.bilevel.reading.prices import declared_prices, is_price
+from stackelberg.bilevel.reading.screening import active_parts, follower_blocks, only_objective, screen_model
 from stackelberg.bilevel.stopping import require_time
 
 _ROUNDING = 1e-9
@@ -48,20 +52,25 @@ def _all_variables(source: Any, expression: Any) -> list[Any]:
     """The fixed ones too."""
     if expression is None:
         raise InputError(f"'{source.name}' is empty")
-    try:
-        return list(nodes.identify_variables(expression))
-    except (AttributeError, TypeError, ValueError):
-        with blaming(source):
-            Rebuilder(lambda variable: variable, pyo)(expression)
-            raise
+    return all_variables(expression)
 
 
 def _active(block: Any, kind: Any) -> list[Any]:
     return active_parts(block.component_objects(kind, active=True, descend_into=True))
 
 
+def _constraints(block: Any) -> list[Any]:
+    """A Piecewise that is written with SOS sets counts as one constraint."""
+    plain = [entry for entry in _active(block, pyo.Constraint) if not uses_ordered_sets(entry.parent_block())]
+    return plain + list(filter(uses_ordered_sets, block.block_data_objects(active=True)))
+
+
 def _player(block: Any, name: str, objectives: list[Any], constraints: list[Any], is_leader: bool) -> Player:
-    return Player(block.name, name, [], only_objective(name, objectives, is_leader), list(map(_row, constraints)))
+    objective = only_objective(name, objectives, is_leader)
+    rows = [
+        row for entry in constraints for row in (piecewise_rows(entry) if uses_ordered_sets(entry) else [_row(entry)])
+    ]
+    return Player(block.name, name, [], objective, objective.expr, rows)
 
 
 def _follower_variables(block: Any, name: str, used: Any) -> Iterator[Any]:
@@ -70,13 +79,11 @@ def _follower_variables(block: Any, name: str, used: Any) -> Iterator[Any]:
     if next(block.component_data_objects(pyo.Var), None) is None:
         raise InputError(f"{name} has no variables; declare those that it chooses inside its block")
     for variable in block.component_data_objects(pyo.Var):
-        if variable.fixed:
+        if variable.fixed or is_price(variable) or uses_ordered_sets(variable.parent_block()):
             continue
         if variable.parent_block() not in parts:
             raise InputError(f"{name} has a Reference to '{variable.name}', so it is unclear who chooses it")
         if variable.parent_block() in live or variable in used:
-            if not variable.is_continuous():
-                raise InputError(f"'{variable.name}' of {name} is integer; KKT conditions need continuous followers")
             yield variable
 
 
@@ -107,14 +114,14 @@ def _read_players(model: Any, blocks: list[Any]) -> list[Player]:
     owners, followers = ComponentMap(), []
     for block in blocks:
         name = f"follower '{block.name}'"
-        objectives, constraints = _active(block, pyo.Objective), _active(block, pyo.Constraint)
+        objectives, constraints = _active(block, pyo.Objective), _constraints(block)
         for component in (*objectives, *constraints):
             if owners.setdefault(component, name) != name:
                 raise InputError(f"'{component.name}' belongs to both {owners[component]} and {name}")
         followers.append(_player(block, name, objectives, constraints, is_leader=False))
     objectives, constraints = (
-        [component for component in _active(model, kind) if component not in owners]
-        for kind in (pyo.Objective, pyo.Constraint)
+        [component for component in components if component not in owners]
+        for components in (_active(model, pyo.Objective), _constraints(model))
     )
     return [_player(model, "the leader", objectives, constraints, is_leader=True), *followers]
 
@@ -122,7 +129,7 @@ def _read_players(model: Any, blocks: list[Any]) -> list[Player]:
 def _stray_notes(leader: Player, followers: list[Player], users: Any) -> Iterator[str]:
     strays: dict[str, list[Any]] = {}
     for variable in leader.variables:
-        if len(users[variable]) == 1 and leader.name not in users[variable]:
+        if len(users.get(variable, ())) == 1 and not is_price(variable) and leader.name not in users[variable]:
             strays.setdefault(min(users[variable]), []).append(variable)
     names = [follower.name for follower in followers if follower.name in strays]
     for name in names[:3]:
@@ -134,6 +141,14 @@ def _stray_notes(leader: Player, followers: list[Player], users: Any) -> Iterato
         yield f"The leader likewise chose {listed(rest)}."
 
 
+def _screen_variables(players: list[Player], prices: Any) -> None:
+    for variable in (variable for player in players for variable in player.variables):
+        if not (variable.is_continuous() or variable.is_integer()):
+            raise InputError(f"the domain of '{variable.name}' is neither an interval nor all integers in one")
+        if is_price(variable) and variable not in prices:
+            raise InputError("a variable from dual_of is used, but is not in an active block of the model")
+
+
 def read_model(model: Any, followers: Any, deadline: Deadline | None = None) -> Bilevel:
     """A follower owns what is declared in its block. All else is the leader's."""
     screen_model(model)
@@ -141,7 +156,7 @@ def read_model(model: Any, followers: Any, deadline: Deadline | None = None) -> 
     leader, *others = players = _read_players(model, blocks)
     users, conflicts = ComponentMap(), []
     for player in players:
-        used = _all_variables(player.objective, player.objective.expr)
+        used = _all_variables(player.objective, player.expression)
         for index, row in enumerate(player.rows):
             require_time(deadline)
             used += (in_row := _all_variables(row.source, row.body))
@@ -157,11 +172,14 @@ def read_model(model: Any, followers: Any, deadline: Deadline | None = None) -> 
         follower.variables.extend(_follower_variables(block, follower.name, users))
     taken = ComponentSet(variable for follower in others for variable in follower.variables)
     leader.variables.extend(variable for variable in users if not variable.fixed and variable not in taken)
-    for variable in leader.variables:
-        if not (variable.is_continuous() or variable.is_integer()):
-            raise InputError(f"the domain of '{variable.name}' is neither an interval nor all integers in one")
+    prices = tuple(declared_prices(model, others))
+    leader.variables.extend(price.variable for price in prices if price.variable not in users)
+    _screen_variables(players, ComponentSet(price.variable for price in prices))
     conflicts += [conflict for variable in users if variable.fixed for conflict in _fixed_conflicts(variable)]
-    variables = [variable for player in players for variable in player.variables]
+    notes, smooth = tuple(_stray_notes(leader, others, users)), Smoothing(players)
+    if foreign := [variable for variable in leader.variables if variable.model() is not model.model()]:
+        notes += (f"The leader chose {listed(foreign)}, which this model uses but does not hold.",)
+    variables = [variable for player in smooth.players for variable in player.variables]
     lower, upper = np.array(list(map(_bounds, variables))).reshape(-1, 2).T
     for place, variable in enumerate(variables):
         low, high = lower[place], upper[place]
@@ -171,4 +189,7 @@ def read_model(model: Any, followers: Any, deadline: Deadline | None = None) -> 
             conflicts.append(f"the bounds of '{variable.name}' cross: {low:g} is above {high:g}")
         elif lower[place] > upper[place]:
             conflicts.append(f"no integer lies within the bounds of '{variable.name}'")
-    return Bilevel(leader, others, lower, upper, tuple(_stray_notes(leader, others, users)), tuple(conflicts))
+    leader, others = smooth.players[0], list(map(with_own_terms, smooth.players[1:]))
+    return Bilevel(
+        leader, others, lower, upper, notes, tuple(conflicts), prices, tuple(smooth.added), tuple(smooth.epigraphs)
+    )

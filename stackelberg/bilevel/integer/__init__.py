@@ -1,0 +1,1 @@
+"""Linear games with one follower that has integer variables."""

@@ -1,0 +1,1 @@
+"""A Pyomo model, read as a game."""
