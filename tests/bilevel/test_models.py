@@ -75,6 +75,35 @@ def test_demand_response_has_its_closed_form():
     assert result.objective == pytest.approx((data["MEAN_PRICE"] + swing - wholesale) @ (habit - give * swing))
 
 
+def test_bidding_matches_the_best_price_to_set_in_each_hour():
+    data, model, result = solved("bidding")
+
+    def profit(demand, price):  # in a tie, the producer is served before the rival at that price
+        left = demand - sum(size for size, cost in data["RIVALS"].values() if cost < price)
+        return (price - data["COST"]) * np.clip(left, 0, data["CAPACITY"])
+
+    prices = [cost for _, cost in data["RIVALS"].values()]
+    best = [max(prices, key=lambda price: profit(demand, price)) for demand in data["DEMAND"].values()]
+    assert result.status == "optimal" and [price.value for price in model.price.values()] == pytest.approx(best)
+    assert result.objective == pytest.approx(sum(map(profit, data["DEMAND"].values(), best)))
+
+
+def test_interdiction_matches_enumeration_and_shows_its_progress():
+    told = []
+    data, _, result = solved("interdiction", progress=lambda *numbers: told.append(numbers))
+    routes = [list(itertools.pairwise(path)) for path in nx.all_simple_paths(data["ROADS"], data["START"], data["END"])]
+    times = [sum(data["ROADS"].edges[road]["weight"] for road in route) for route in routes]
+    best = max(
+        min(
+            time + data["DELAY"] * sum(road in shut for road in route)
+            for route, time in zip(routes, times, strict=True)
+        )
+        for shut in itertools.combinations(data["ROADS"].edges, data["CHECKPOINTS"])
+    )
+    assert result.status == "optimal" and result.objective == pytest.approx(best) and "max-min" in result.method
+    assert told[-1][0] == result.objective and all(bound >= best for _, bound in told)
+
+
 def test_a_model_file_is_solved_and_exported(tmp_path):
     flags = "--json", "--method", "local", "--nl", "game.nl", "-o", "out.json", "--ipopt", "max_iter=200"
     answer = json.loads(run("solve", GAMES / "cournot.py", *flags, cwd=tmp_path).stdout)

@@ -131,12 +131,47 @@ def test_a_dead_branch_is_not_evaluated():
     assert solved(model).status == "optimal" and answer(model) == (3, 1)
 
 
+@pytest.mark.parametrize("number", [np.int64(1), np.float32(1)])
+def test_a_numpy_start(number):
+    model = game()
+    model.x.value = number
+    assert solved(model).objective == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("days", "step"), [(365, lambda e, x: 0.9 * e + 0.1 * x), (16, lambda e, x: e + 0.1 * e * (1 - e) * x)]
+)
+def test_deep_and_shared_expressions(days, step):
+    model = game()
+    model.stock = pyo.Expression(range(days))
+    model.x.bounds, stock = (0.5, 0.9), 0.45
+    for day in range(days):
+        stock = step(stock, 0.9)
+        model.stock[day] = step(model.stock[day - 1] if day else 0.5 * model.x, model.x)
+    model.cost.set_value(-model.stock[days - 1] - model.f.y)
+    assert solved(model, method="local", starts=1).objective == pytest.approx(-0.9 - stock)
+    assert answer(model) == (0.9, 0.9)
+
+
+def test_nothing_left_to_choose():
+    model = game()
+    model.x.fix(2), model.f.y.fix(1)
+    assert solved(model).objective == 2
+
+
+def test_a_variable_of_another_model_is_noted():
+    model, other = game(), game()
+    model.cost.expr += other.x**2
+    assert "does not hold" in " ".join(solved(model).notes)
+
+
 OPTIONS = {"max_cpu_time": 10, "max_iter": 1e3, "tol": np.float32(1e-8), "acceptable_iter": np.int64(5), "sb": True}
 
 
 def test_ipopt_options_of_any_number_type(ipopt, capfd):
     result = solved(model := game(), ipopt_options=OPTIONS)
     assert answer(model) == (3, 1) and result.solver == ipopt and result.iterations > 0
+    assert solved(game(), ipopt_options={"hessian_approximation": "limited-memory"}, starts=1).iterations
     for wrong in ({"max_iter": -2}, {"max_iter": "many"}, {"tol": None}, {"nonsense": 1}):
         with pytest.raises(sb.InputError, match=next(iter(wrong))):
             solved(game(), ipopt_options=wrong)

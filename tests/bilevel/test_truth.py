@@ -97,6 +97,41 @@ def test_curved_inequalities_in_a_pair_are_an_equality():
     proved(model, np.min((np.log1p(levels) - 1) ** 2 + levels))
 
 
+def test_a_slope_outside_its_functions_domain_is_no_reply():
+    model = game(lambda x, y: x**2 + y, lambda x, y: y**2 / 2 - pyo.log(y) + 0 * x, bounds=(-5, 5))
+    proved(model, 1)
+    model = game(lambda x, y: y + (x + 5) / 10, lambda x, y: y - pyo.log(y - x), bounds=(-5, 9))
+    assert solved(model, time_limit=20).objective == pytest.approx(-4)
+
+
+def test_boxes_are_kept_where_an_exponential_overflows():
+    model = game(lambda x, y: 8 * pyo.tanh(100 * y) - y, bounds=(0, 10))
+    model.x.bounds = (0, 10)
+    result = solve_model(model, [model.f], Options(local_search=False))
+    assert result.status == "optimal" and result.objective == pytest.approx(-2, rel=1e-6)
+
+
+@pytest.mark.parametrize("extra", ["penalty", "constant", "leader's term"])
+def test_a_vast_term_does_not_hide_the_deeper_well(extra):
+    model = game(lambda x, y: x**2 - y, lambda x, y: (y**2 - 1) ** 2 + 1e-2 * y, bounds=(-2, 2))
+    model.f.z = pyo.Var(bounds=(-2, 2))
+    model.f.cost.expr += {
+        "penalty": 1e8 * (model.f.y - model.f.z) ** 2,
+        "constant": 1e14,
+        "leader's term": 1e14 * (model.x + 9),
+    }[extra]
+    solved(model, starts=1)
+    assert model.f.y.value == pytest.approx(min(np.roots([4, 0, -4, 1e-2])))
+
+
+@pytest.mark.parametrize(
+    ("cost", "most"), [(lambda y: pyo.exp(-y), 1000), (lambda y: -pyo.exp(y) / (1 + pyo.exp(y)), 60)]
+)
+def test_a_cost_that_levels_off_still_falls(cost, most):
+    model = game(lambda x, y: x**2 + (y - most + 10) ** 2, lambda x, y: cost(y) + 0 * x, bounds=(0, most))
+    assert solved(model, method="local").objective == pytest.approx(100) and model.f.y.value == most
+
+
 @pytest.fixture
 def scip_alone(monkeypatch):
     """The interval search may build and tighten, but bounds no box."""
@@ -119,6 +154,13 @@ def test_a_wrong_word_from_scip_is_not_taken(scip_alone, monkeypatch, claims):
     monkeypatch.setattr(scip.SecondOpinion, "_start", lambda opinion: opinion.bounds.extend(claims))
     result = solved(two_peaks(), method="global")
     assert result.status == "feasible" and result.notes and (result.bound is None or result.bound <= -4)
+
+
+def test_scip_is_not_asked_about_the_neighbourhood_of_a_pole(scip_alone):
+    model = game(lambda x, y: 0.1 * pyo.log(x) - 2.5 * y**2, bounds=(0, 2))
+    model.x.bounds = (1e-15, 1)
+    result = solved(model, method="global")
+    assert result.bound <= 0.1 * np.log(1e-15) and "SCIP" not in result.proof
 
 
 def test_a_variable_used_in_one_follower_alone_is_noted():

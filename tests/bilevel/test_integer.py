@@ -1,0 +1,187 @@
+"""Followers with integer variables, by every route, against enumeration."""
+
+import itertools
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy.optimize import linprog
+
+import stackelberg as sb
+from stackelberg.bilevel import chain
+from stackelberg.bilevel.integer import search
+from stackelberg.bilevel.integer.exact import driver
+from tests.bilevel.test_solve import game, solved
+
+
+def take_route(monkeypatch, route):
+    if route == "SCIP":
+        monkeypatch.setattr(driver, "exact_search", lambda _: None)
+    if route == "intervals":
+        monkeypatch.setattr(chain, "as_linear_game", lambda *_: None)
+    return {"exact": "whole numbers", "SCIP": "two runs", "intervals": "by "}[route]
+
+
+def stated(lower, upper, leaders, cost, wish, rows, leader_rows, rng, continuous=()):
+    """Rows are (coefficients, limit). Each is scaled, and each objective is scaled and perhaps maximised."""
+    model = pyo.ConcreteModel()
+    model.f = pyo.Block()
+    variables = []
+    for k, bounds in enumerate(zip(lower, upper, strict=True)):
+        variables.append(pyo.Var(bounds=tuple(map(int, bounds)), domain=pyo.Reals if k in continuous else pyo.Integers))
+        (model if k < leaders else model.f).add_component(f"v{k}", variables[-1])
+
+    def total(weights, scale):
+        return sum(float(scale * weight) * variable for weight, variable in zip(weights, variables, strict=True))
+
+    scales = rng.choice([1, -1, 0.1, -3e-7, 2.5e6], 2)
+    for block, weights, scale, own in ((model, cost, scales[0], leader_rows), (model.f, wish, scales[1], rows)):
+        block.aim = pyo.Objective(expr=total(weights, scale), sense=pyo.minimize if scale > 0 else pyo.maximize)
+        block.rows = pyo.ConstraintList()
+        for (weights, limit), factor in zip(own, rng.choice([1, 0.1, 7e-5, 3e4], len(own)), strict=True):
+            block.rows.add(total(weights, factor) <= float(factor * limit))
+    return model, scales[0]
+
+
+def enumerated(lower, upper, leaders, cost, wish, rows, leader_rows):
+    points = np.array(list(itertools.product(*map(range, lower, upper + 1))))
+    for weights, limit in rows:
+        points = points[points @ weights <= limit]
+    best = np.inf
+    for choice in np.unique(points[:, :leaders], axis=0):
+        replies = points[(points[:, :leaders] == choice).all(axis=1)]
+        replies = replies[replies @ wish == (replies @ wish).min()]
+        for weights, limit in leader_rows:
+            replies = replies[replies @ weights <= limit]
+        best = min([best, *(replies @ cost)])
+    return best
+
+
+def general_game(rng):
+    """Small coefficients make ties common, and the follower is often left with no choice at all."""
+    leaders, count = int(rng.integers(1, 4)), int(rng.integers(4, 7))
+    lower = rng.integers(-2, 1, count)
+
+    def rows(number):
+        return [(rng.integers(-4, 5, count), rng.integers(-2, 9)) for _ in range(number)]
+
+    cost, wish = rng.integers(-6, 7, count), rng.integers(-2, 3, count)
+    return lower, lower + rng.integers(1, 5, count), leaders, cost, wish, rows(3), rows(rng.integers(0, 3))
+
+
+def interdiction_game(rng):
+    """Some are zero-sum; some have a row that is not packing, which the interdiction cuts must not be used on."""
+    count, kind = int(rng.integers(2, 6)), rng.integers(4)
+    most, worth, none = rng.integers(1, 3, count), rng.integers(-1, 9, count), np.zeros(count, dtype=int)
+    rows = [(np.append(none, rng.integers(0, 7, count)), rng.integers(3, 14)) for _ in range(rng.integers(1, 3))]
+    rows += [(np.append(most * unit, unit), most @ unit) for unit in np.eye(count, dtype=int)]
+    rows += [(np.append(none, rng.integers(-3, 3, count)), 0)] * int(kind == 0)
+    cost = np.append(rng.integers(0, 3, count), rng.integers(-3, 6, count) if kind == 1 else 2 * worth)
+    budget = [(np.append(rng.integers(1, 5, count), none), rng.integers(0, 8))]
+    return np.append(none, none), np.append(none + 1, most), count, cost, np.append(none, -worth), rows, budget
+
+
+def check_against_enumeration(draw, seed, basis):
+    rng = np.random.default_rng(seed)
+    data = draw(rng)
+    (model, scale), optimum = stated(*data, rng), enumerated(*data)
+    result = sb.solve_bilevel(model, [model.f], method="global")
+    if optimum == np.inf:
+        assert result.status == "infeasible", seed
+    else:
+        assert result.status == "optimal" and result.objective / scale == pytest.approx(optimum, abs=1e-9), seed
+        assert result.bound / scale <= optimum + 1e-9 and set(result.followers.values()) == {"proved"}
+    return basis in result.proof
+
+
+@pytest.mark.parametrize("draw", [general_game, interdiction_game])
+@pytest.mark.parametrize(("route", "games"), [("exact", 80), ("SCIP", 4), ("intervals", 5)])
+def test_small_games_agree_with_enumeration(monkeypatch, draw, route, games):
+    basis = take_route(monkeypatch, route)
+    assert sum(check_against_enumeration(draw, seed, basis) for seed in range(games)) >= 0.7 * games
+
+
+def mixed_optimum(lower, upper, leaders, cost, wish, rows, leader_rows):
+    """The last variable is continuous."""
+    best = np.inf
+    for choice in itertools.product(*map(range, lower[:leaders], upper[:leaders] + 1)):
+        cases = []
+        for rest in itertools.product(*map(range, lower[leaders:-1], upper[leaders:-1] + 1)):
+            box = [*((value, value) for value in (*choice, *rest)), (lower[-1], upper[-1])]
+            cases += (
+                [(found.fun, box)] if (found := linprog(wish, *zip(*rows, strict=True), bounds=box)).success else []
+            )
+        for value, box in cases:
+            if value <= min(cases)[0] + 1e-9:
+                found = linprog(cost, *zip(*rows, *leader_rows, (wish, value + 1e-11), strict=True), bounds=box)
+                best = min(best, found.fun if found.success else np.inf)
+    return best
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mixed_integer_follower(seed):
+    rng = np.random.default_rng(seed)
+    rows = [(rng.integers(-3, 5, 4), rng.integers(3, 9)) for _ in range(3)]
+    data = np.zeros(4, dtype=int), np.array([2, 2, 3, 4]), 2, rng.integers(-6, 7, 4), rng.integers(-4, 0, 4), rows, []
+    model, scale = stated(*data, rng, continuous=[3])
+    result = sb.solve_bilevel(model, [model.f])
+    assert result.status == "optimal" and result.objective / scale == pytest.approx(mixed_optimum(*data), abs=1e-7)
+    assert "branch and cut" in result.method
+
+
+def integer_game(leader, follower, bounds):
+    model = game(leader, follower, bounds)
+    model.f.y.domain = pyo.Integers
+    return model
+
+
+def test_a_price_is_set_at_the_tie():
+    """The buyer takes a fourth unit up to a price of 7 - 3.5."""
+    model = integer_game(lambda x, y: -x * y, lambda x, y: (x - 7) * y + y**2 / 2, (0, 9))
+    result = solved(model)
+    assert result.status == "optimal" and result.objective == pytest.approx(-14) and model.f.y.value == 4
+
+
+def test_an_optimum_that_is_not_attained_is_neared_and_noted():
+    """The follower takes floor(x), so x - 2 y nears 1 as x nears 1 from below, and is -1 there."""
+    model = integer_game(lambda x, y: 2 * y - x, lambda x, y: -y, (0, 9))
+    model.x.bounds, model.f.under = (0, 3.5), pyo.Constraint(expr=model.f.y <= model.x)
+    result = solved(model)
+    assert result.status == "optimal" and result.bound <= -1 < result.objective < -1 + 1e-6
+    assert model.x.value < 1 and model.f.y.value == 0 and "not be attained" in " ".join(result.notes)
+
+
+def test_two_integer_followers_play_a_nash_equilibrium():
+    model = integer_game(lambda x, y: 0 * x, lambda x, y: y, (0, 4))
+    model.x.domain, model.g = pyo.Integers, pyo.Block()
+    model.g.z = pyo.Var(domain=pyo.Integers, bounds=(0, 4))
+    model.f.cost.set_value((model.x + model.f.y + model.g.z - 7) * model.f.y)
+    model.g.cost = pyo.Objective(expr=(model.x + model.f.y + model.g.z - 6) * model.g.z)
+    model.cost.set_value(-model.x * (model.f.y + model.g.z))
+    costs = [
+        -x * (y + z)
+        for x, y, z in itertools.product(range(-5, 6), range(5), range(5))
+        if all(
+            (x + y + z - 7) * y <= (x + w + z - 7) * w and (x + y + z - 6) * z <= (x + y + w - 6) * w for w in range(5)
+        )
+    ]
+    result = sb.solve_bilevel(model, [model.f, model.g], method="global")
+    assert result.status == "optimal" and result.objective == min(costs)
+
+
+def test_one_run_of_scip_decides_nothing(monkeypatch):
+    take_route(monkeypatch, "SCIP")
+    request = search.Background.__init__
+    monkeypatch.setattr(
+        search.Background, "__init__", lambda run, script, asked: request(run, script, {} if asked["second"] else asked)
+    )
+    model = integer_game(lambda x, y: x - 3 * y, lambda x, y: y, (0, 9))
+    model.x.domain, model.f.over = pyo.Integers, pyo.Constraint(expr=2 * model.f.y >= model.x)
+    result = solved(model)
+    assert result.objective == -5 and search.BY_TWO_RUNS not in result.proof
+
+
+def test_an_integer_follower_has_no_kkt_model_to_export(tmp_path):
+    model = integer_game(lambda x, y: x, lambda x, y: y, (0, 9))
+    with pytest.raises(sb.InputError, match="integer"):
+        sb.export_nl(model, [model.f], path=tmp_path / "game.nl")
