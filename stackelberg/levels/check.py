@@ -100,11 +100,12 @@ def appraise(problem: Problem, prices: Floats, strategies: Floats) -> Appraisal:
     losses = strategies * (payoffs.max(axis=1, keepdims=True) - payoffs)
     links, used = np.nonzero(strategies)
     sizes = np.abs(utilities - utilities[:, :1]) / _scales(utilities)
-    gains = (payoffs[links] - payoffs[links, used, None]) / (sizes[links] + sizes[links, used, None] + 1e-300)
+    with np.errstate(over="ignore"):  # two levels may both be worth no more than silence
+        gains = (payoffs[links] - payoffs[links, used, None]) / (sizes[links] + sizes[links, used, None] + 1e-300)
     error = 0.0
     if len(estimates) > 1:
         relative = estimates / _scales(utilities)
         played, best = (relative * strategies).sum(axis=2), relative[:, np.arange(len(prices)), payoffs.argmax(axis=1)]
         error = float(np.std([played, best - played], axis=1, ddof=1).max() / math.sqrt(len(estimates)))
     means = [(strategies * values).sum(axis=1) for values in (problem.level_watts, utilities)]
-    return Appraisal(means[0], means[1], float(losses.sum(axis=1).max()), float(gains.max()), error)
+    return Appraisal(means[0], means[1], float(losses.sum(axis=1).max()), min(float(gains.max()), 1e300), error)

@@ -16,7 +16,7 @@ class _Assembler:
     def __init__(self, columns: int) -> None:
         self.fixed = {symbol: at for at, symbol in enumerate((*INPUTS, *map(constant, range(columns))))}
         self.numbers: list[float] = []
-        self.rows: list[list[int]] = []
+        self.rows = [[codes.ADD, -1, 0, 0]]  # never run: constant formulas would leave the table empty
         self._results: dict[tuple[int, int, int], int] = {}
         self._done: dict[Any, int] = {}
 
