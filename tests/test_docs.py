@@ -52,7 +52,7 @@ def test_every_public_name_and_field_is_documented():
         (["python-api"], sb.__all__),
         (["results"], sb.Result.__dataclass_fields__),
         (["own-games"], sb.BilevelResult.__dataclass_fields__),
-        (["scenarios", "files"], [key for table in TABLES.values() for key in table.model_fields]),
+        (["scenarios", "files", "formulas"], [key for table in TABLES.values() for key in table.model_fields]),
     ):
         text = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in pages)
         assert [name for name in names if not re.search(rf"(`|^){name}\b", text, re.MULTILINE)] == []
