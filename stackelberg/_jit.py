@@ -16,13 +16,14 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy.ma  # noqa: F401 (Numba would import it at the first call, on the solving clock)
 from numba.core import event
+from numba.core.runtime import rtsys
 
 from stackelberg import _clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
-# The dense bound is compiled together with the links that it is given.
-_PARTNERS = {"dense": ("continuous", "general"), "continuous": ("dense",), "general": ("dense",)}
+# The dense bound is compiled together with the links that it is given, and formulas use the centred bound.
+_PARTNERS = {"dense": ("continuous", "general"), "continuous": ("dense",), "general": ("dense", "continuous")}
 
 
 def _cache_candidates() -> Iterator[Path]:
@@ -67,11 +68,32 @@ def _cache_folder(package: str) -> str:
     return str(cache_root() / f"kernels-{digest.hexdigest()[:16]}")
 
 
+class _ForLoading:
+    """Numba's context, as its cache needs it. A full refresh imports all of the compiler, which loading never uses."""
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def refresh(self) -> None:
+        rtsys.initialize(self._context)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+
+def _loading_lightly(dispatcher: Any) -> Any:
+    if cache := getattr(dispatcher, "_cache", None):  # there is none under NUMBA_DISABLE_JIT
+        load = cache.load_overload
+        cache.load_overload = lambda signature, context: load(signature, _ForLoading(context))
+    return dispatcher
+
+
 def _compile(function: Function, **options: Any) -> Function:
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = _cache_folder(function.__module__.split(".")[1])
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        return cast(Function, _loading_lightly(compiled))
     finally:
         numba.config.CACHE_DIR = previous
 

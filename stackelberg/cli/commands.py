@@ -11,6 +11,7 @@ from typer import Argument, Context, Option
 import stackelberg
 from stackelberg import InputError
 from stackelberg.cli import flags
+from stackelberg.cli.startup import load_solvers
 from stackelberg.cli.terminal import Ticker, output_diverted
 from stackelberg.files.exchange import is_exchange_file
 from stackelberg.methods import BUILT_IN
@@ -130,6 +131,8 @@ def solve(
                 raise InputError(f"--{name} applies only to a Pyomo model, MODEL.py or NAME.aux")
             scenario = keys.read(source)
             _check_output(output, Path(method), *_sources(scenario))
+            if method in BUILT_IN:
+                load_solvers(method)
             options["workers"] = workers
             result = stackelberg.solve(scenario, method, schedule=schedule, progress=Ticker().proof, **options)
     _report(result, as_json, output)

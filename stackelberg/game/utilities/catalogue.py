@@ -2,11 +2,14 @@
 
 from stackelberg.game.scenario import Scenario, payoffs_of, seeks_revenue
 from stackelberg.game.utilities.efficiency.utility import Efficiency
-from stackelberg.game.utilities.formula.utility import Written
 from stackelberg.game.utilities.interface import Utility
 
 
 def choose_utility(scenario: Scenario) -> Utility:
     """The paper's lemmas are about revenue without SINR floors. In any other game its utility is just a formula."""
     as_in_the_paper = scenario.utility == "efficiency" and seeks_revenue(scenario) and scenario.min_sinr is None
-    return Efficiency() if as_in_the_paper else Written(payoffs_of(scenario))
+    if as_in_the_paper:
+        return Efficiency()
+    from stackelberg.game.utilities.formula.utility import Written  # its many kernels are slow to declare
+
+    return Written(payoffs_of(scenario))
