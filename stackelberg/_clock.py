@@ -1,5 +1,6 @@
 """Solving time: a clock that stands still during compilation, and deadlines on it."""
 
+import math
 import signal
 import threading
 import time
@@ -39,6 +40,7 @@ class Deadline:
     def __init__(self, seconds: float, parent: "Deadline | None" = None) -> None:
         self._end = now() + seconds
         self._parent = parent
+        self._interrupted_at = math.inf
         self.interrupted = False
 
     def remaining(self) -> float:
@@ -47,6 +49,10 @@ class Deadline:
 
     def passed(self) -> bool:
         return self.remaining() <= 0
+
+    def overdue(self) -> float:
+        """The seconds since its own end, or since Ctrl-C; negative before."""
+        return now() - min(self._end, self._interrupted_at)
 
     def share(self, fraction: float) -> "Deadline":
         return Deadline(fraction * self.remaining(), self)
@@ -60,7 +66,7 @@ class Deadline:
             return
 
         def interrupt(*_: object) -> None:
-            self.interrupted = True
+            self.interrupted, self._interrupted_at = True, now()
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
         signal.signal(signal.SIGINT, interrupt)
@@ -68,3 +74,32 @@ class Deadline:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class _Run(threading.local):
+    deadline: Deadline | None = None
+    grace = 0.0
+
+
+_run = _Run()
+
+
+@contextmanager
+def finishing_by(deadline: Deadline | None, cells: int) -> Iterator[None]:
+    """A run still needs a point and its check when its deadline passes. It gets a grace for that, by its size."""
+    before = _run.deadline, _run.grace
+    _run.deadline, _run.grace = deadline, max(3.0, cells / 500 - 1)
+    try:
+        yield
+    finally:
+        _run.deadline, _run.grace = before
+
+
+def overrun(share: float) -> bool:
+    """Whether this share of the grace is spent. The more a step is needed, the greater the share that it asks for."""
+    return _run.deadline is not None and _run.deadline.overdue() > share * _run.grace
+
+
+def sweeps_in_a_moment(cells: int) -> int:
+    """How many passes over all links and pairs a kernel may make between two looks at the clock."""
+    return 1 + 100_000_000 // (cells * (cells + 2000))

@@ -12,6 +12,7 @@ from stackelberg.game.utilities.interface import response_range
 
 # A box has these rows, with a column for each link. The last holds the price: link k's cost is price * leak / weight.
 LOW, HIGH = range(2)
+STALLED = 0.002
 
 
 def first_box(game: Scaled, lowest_price: float, highest_price: float) -> Floats:
@@ -49,7 +50,7 @@ def enclose(game: Scaled, box: Floats, sweeps: int) -> float:
             if width > 1e-9 * (high + min(z_low, 1.0)):
                 progress = max(progress, 1 - (high - low) / width)
             box[LOW, k], box[HIGH, k] = low, high
-        if progress < 0.002:
+        if progress < STALLED:
             break
     return progress
 

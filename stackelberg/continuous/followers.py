@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stackelberg._clock import overrun, sweeps_in_a_moment
 from stackelberg._errors import InputError, require_choice, require_number, require_whole
 from stackelberg._jit import kernel
 from stackelberg._types import Floats
@@ -38,13 +39,24 @@ class Play:
 
 @kernel
 def _iterate(
-    game: Scaled, costs: Floats, x: Floats, schedule: int, damp: bool, seed: int, limit: int, trace: Floats
+    game: Scaled,
+    costs: Floats,
+    x: Floats,
+    schedule: int,
+    damp: bool,
+    seed: int,
+    turns: tuple[int, int],
+    memory: Floats,
+    trace: Floats,
 ) -> tuple[bool, int, float]:
-    """Move x in place. The step halves whenever a stretch of rounds goes round rather than forward."""
-    replies, anchor = np.empty_like(x), x.copy()
-    step, travelled = 1.0, 0.0
+    """Move x in place. The step halves whenever a stretch of rounds goes round rather than forward.
+
+    `memory` lets a later call go on: it holds where the stretch began, then the step and the distance travelled.
+    """
+    replies, anchor = np.empty_like(x), memory[:-2]
+    step, travelled = memory[-2], memory[-1]
     state = seed % 2147483646 + 1
-    for turn in range(limit):
+    for turn in range(turns[0], turns[1]):
         error = 0.0
         for k in range(len(x)):
             z = game.base[k] + dot(game.coupling[k], x)
@@ -73,14 +85,26 @@ def _iterate(
             if damp and advanced < 0.2 * travelled:
                 step = max(step / 2, _LEAST_STEP)
             travelled = 0.0
-    return False, limit, step
+    memory[-2], memory[-1] = step, travelled
+    return False, turns[1], step
 
 
-def respond(game: Scaled, costs: Floats, start: Floats, rounds: int = ROUNDS) -> tuple[Floats, bool]:
+def _first_memory(start: Floats) -> Floats:
+    return np.concatenate((start, (1.0, 0.0)))
+
+
+def respond(
+    game: Scaled, costs: Floats, start: Floats, rounds: int = ROUNDS, grace: float = 0.3
+) -> tuple[Floats, bool]:
     """Synchronous best responses from `start`, damped when needed: the last point, and whether it is at rest."""
-    x = start.copy()
-    converged, _, _ = _iterate(game, costs, x, _SYNCHRONOUS, True, 0, rounds, np.empty((0, len(x))))
-    return x, converged
+    x, memory, stride = start.copy(), _first_memory(start), 2 + sweeps_in_a_moment(len(start)) // 8
+    for first in range(0, rounds, stride):
+        turns = first, min(first + stride, rounds)
+        if _iterate(game, costs, x, _SYNCHRONOUS, True, 0, turns, memory, np.empty((0, len(x))))[0]:
+            return x, True
+        if overrun(grace):
+            break
+    return x, False
 
 
 @kernel
@@ -92,7 +116,7 @@ def _response_slopes(game: Scaled, replies: Floats, z: Floats, costs: Floats) ->
     return slopes
 
 
-def settle(game: Scaled, costs: Floats, start: Floats) -> Floats | None:
+def settle(game: Scaled, costs: Floats, start: Floats, grace: float = 0.3) -> Floats | None:
     """The equilibrium near `start` by Newton's method, which also finds those that best responses run from."""
     x = start
     for _ in range(30):
@@ -100,6 +124,8 @@ def settle(game: Scaled, costs: Floats, start: Floats) -> Floats | None:
         replies = best_responses(game, z, costs)
         if np.all(np.abs(replies - x) < _TOLERANCE * (replies + x + np.minimum(z, 1))):
             return replies
+        if overrun(grace if len(x) <= 1000 else min(grace, 0.3)):  # one step takes seconds at the largest sizes
+            break
         jacobian = np.eye(len(x)) - _response_slopes(game, replies, z, costs)[:, None] * game.coupling
         try:
             x = np.clip(x + np.linalg.solve(jacobian, replies - x), 0, game.cap)
@@ -131,6 +157,14 @@ def play_out(
     trace[0] = x
     costs = game.costs(price_vector(network, prices))
     converged, rounds, step = _iterate(
-        game, costs, x, _SCHEDULES.index(schedule), bool(damping), int(seed), int(max_rounds), trace[1:]
+        game,
+        costs,
+        x,
+        _SCHEDULES.index(schedule),
+        bool(damping),
+        int(seed),
+        (0, int(max_rounds)),
+        _first_memory(x),
+        trace[1:],
     )
     return Play(x * network.circuit_power, converged, rounds, step, trace[: rounds + 1] * network.circuit_power)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from stackelberg._clock import overrun
 from stackelberg._types import Floats
 from stackelberg.continuous.check import deviations, paper_condition_holds
 from stackelberg.continuous.followers import respond, settle
-from stackelberg.continuous.uniqueness import examine
-from stackelberg.game.contract import Measures, MethodFailure, Proposal
+from stackelberg.continuous.uniqueness import GRACE, examine
+from stackelberg.game.contract import Measures, Proposal
 from stackelberg.game.problem import Problem
-from stackelberg.game.replay import describe_replays, leaders_choice
+from stackelberg.game.replay import describe_replays, leaders_choice, no_equilibrium
 from stackelberg.game.scaled import Scaled
 
 _SAME = 1e-6
@@ -22,22 +23,26 @@ def _same(game: Scaled, x: Floats, other: Floats) -> bool:
 def measure(problem: Problem, proposal: Proposal) -> Measures:
     network, game, prices = problem.network, problem.scaled, proposal.prices
     costs, paid = game.costs(prices), prices * game.leak
-    replays = [respond(game, costs, start) for start in (np.zeros_like(costs), game.cap)]
+    needed = 0.7 if proposal.powers is None else 0.4
+    replays = [respond(game, costs, np.zeros_like(costs), grace=needed)]
+    replays.append(respond(game, costs, game.cap, grace=0.5 if replays[0][1] else needed))
     found = [x for x, converged in replays if converged]
     notes = []
     if proposal.powers is not None:
         powers, x = proposal.powers, proposal.powers / network.circuit_power
     else:
         if not found:
-            found = [rest for last, _ in replays if (rest := settle(game, costs, last)) is not None]
+            found = [rest for last, _ in replays if (rest := settle(game, costs, last, 0.8)) is not None]
             notes.append("Newton's method found this equilibrium.")
         if not found:
-            raise MethodFailure("no pure equilibrium of the followers was found at these prices")
+            raise no_equilibrium("no pure equilibrium of the followers was found at these prices")
         x = max(found, key=lambda x: leaders_choice(problem, prices, x))
         powers = problem.watts(x)
 
     replay, remarks = describe_replays(replays, lambda last: _same(game, x, last), lambda last: float(paid @ last))
     proved, others = examine(game, prices)
+    if not proved and overrun(GRACE):
+        notes.append("Time ran out in the test of uniqueness.")
     others = [other for other in found + others if not _same(game, x, other)]
     checked = deviations(problem, prices, powers)
     return Measures(

@@ -2,19 +2,21 @@
 
 import numpy as np
 
+from stackelberg._clock import overrun, sweeps_in_a_moment
 from stackelberg._jit import kernel
 from stackelberg._types import Floats
-from stackelberg.continuous.enclosure import HIGH, LOW, enclose, first_box, inputs, widest_link
+from stackelberg.continuous.enclosure import HIGH, LOW, STALLED, enclose, first_box, inputs, widest_link
 from stackelberg.continuous.followers import settle
 from stackelberg.game.rounding import UP
 from stackelberg.game.scaled import Scaled, dot
 from stackelberg.game.utilities.interface import has_ranges, response_range, response_slope_range
 
 _SWEEPS = 300
+GRACE = 0.5
 
 
 @kernel
-def _contracts(game: Scaled, box: Floats) -> bool:
+def _contracts(game: Scaled, box: Floats, sweeps: int) -> bool:
     """Whether best responses contract on the box in some weighted norm, so that it holds at most one equilibrium."""
     steepest, norm = np.zeros_like(game.cap), np.zeros_like(game.cap)
     for k in range(len(norm)):
@@ -24,7 +26,7 @@ def _contracts(game: Scaled, box: Floats) -> bool:
             least, most = response_slope_range(game.utility, k, low, high, z_low, z_high, cost_low, cost_high)
             steepest[k], norm[k] = max(-least, most) * UP, high + min(z_low, 1.0)
     start = norm.copy()
-    for _ in range(_SWEEPS):
+    for _ in range(sweeps):
         shrinks = True
         for k in range(len(norm)):
             shrinks = shrinks and (norm[k] == 0 or steepest[k] * dot(game.coupling[k], norm) * UP < norm[k])
@@ -35,33 +37,44 @@ def _contracts(game: Scaled, box: Floats) -> bool:
     return False
 
 
+def _holds_any(game: Scaled, box: Floats) -> bool:
+    """Shrink the box in place while there is time. False if it has no equilibrium."""
+    stride = min(sweeps_in_a_moment(len(game.cap)), _SWEEPS)
+    for _ in range(0, _SWEEPS, stride):
+        progress = enclose(game, box, stride)
+        if progress < STALLED or overrun(GRACE):
+            break
+    return progress >= 0
+
+
 def examine(game: Scaled, prices: Floats) -> tuple[bool, list[Floats]]:
     """Whether the equilibrium is proved unique, and if not, the equilibria that a limited search came across."""
-    if not has_ranges(game.utility):
+    if not has_ranges(game.utility) or overrun(GRACE):
         return False, []
     priced = game._replace(leak=game.leak * prices)
     root = first_box(priced, 1.0, 1.0)
-    if enclose(priced, root, _SWEEPS) >= 0 and _contracts(priced, root):
-        return True, []
     cells = len(prices)
+    sweeps = min(15 + sweeps_in_a_moment(cells), _SWEEPS)
+    if _holds_any(priced, root) and not overrun(GRACE) and _contracts(priced, root, sweeps):
+        return True, []
     waiting = [root]
     small: list[Floats] = []
     for _ in range(min(400, 1 + 4_000_000 // cells**2)):
-        if not waiting:
+        if not waiting or overrun(GRACE):
             break
         box = waiting.pop()
         link, cut, _ = widest_link(priced, box)
         for side in (LOW, HIGH):
             half = box.copy()
             half[side, link] = cut
-            if enclose(priced, half, _SWEEPS) >= 0:
+            if _holds_any(priced, half):
                 (small if _is_small(priced, half) else waiting).append(half)
     if small and not waiting:
         hull = np.array([np.min(small, axis=0)[LOW], np.max(small, axis=0)[HIGH]])
-        if _contracts(priced, hull):
+        if _contracts(priced, hull, sweeps):
             return True, []
-    starts = (box[:, :-1].mean(axis=0) for box in (small + waiting)[: min(40, 1 + 10**8 // cells**3)])
-    return False, [x for start in starts if (x := settle(game, game.costs(prices), start)) is not None]
+    starts = (box[:, :-1].mean(axis=0) for box in (small + waiting)[: min(40, (cells <= 1000) + 10**8 // cells**3)])
+    return False, [x for start in starts if (x := settle(game, game.costs(prices), start, GRACE)) is not None]
 
 
 def _is_small(game: Scaled, box: Floats) -> bool:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from stackelberg._clock import overrun, sweeps_in_a_moment
 from stackelberg._jit import kernel
 from stackelberg._types import Bools, Floats, Ints
 from stackelberg.game.problem import Problem
@@ -17,12 +18,11 @@ _MOST_PROFILES = 4096
 
 
 @kernel
-def take_turns(game: Scaled, levels: Levels, costs: Floats, profile: Ints, visits: Floats) -> bool:
-    """Best responses in turn, in place; ties go to the higher level. `visits` counts the levels played in a cycle."""
+def _turns(game: Scaled, levels: Levels, costs: Floats, profile: Ints, visits: Floats, first: int, last: int) -> bool:
     x = np.empty(len(profile))
     for k in range(len(profile)):
         x[k] = levels.x[k, profile[k]]
-    for turn in range(_ROUNDS):
+    for turn in range(first, last):
         settled = True
         for k in range(len(profile)):
             z, choice, best = game.base[k] + dot(game.coupling[k], x), 0, 0.0
@@ -40,11 +40,22 @@ def take_turns(game: Scaled, levels: Levels, costs: Floats, profile: Ints, visit
     return False
 
 
-def respond_in_turn(problem: Problem, prices: Floats | float, start: Ints) -> tuple[Floats, bool]:
+def take_turns(game: Scaled, levels: Levels, costs: Floats, profile: Ints, visits: Floats, grace: float = 0.2) -> bool:
+    """Best responses in turn, in place; ties go to the higher level. `visits` counts the levels played in a cycle."""
+    stride = sweeps_in_a_moment(len(profile))
+    for first in range(0, _ROUNDS, stride):
+        if _turns(game, levels, costs, profile, visits, first, min(first + stride, _ROUNDS)):
+            return True
+        if overrun(grace):
+            break
+    return False
+
+
+def respond_in_turn(problem: Problem, prices: Floats | float, start: Ints, grace: float = 0.3) -> tuple[Floats, bool]:
     """A pure equilibrium as a table of strategies, or else the frequencies of the cycle."""
     game, levels = problem.scaled, problem.levels
     profile, visits = start.copy(), np.zeros(levels.x.shape)
-    settled = take_turns(game, levels, game.costs(prices), profile, visits)
+    settled = take_turns(game, levels, game.costs(prices), profile, visits, grace)
     return (pure(problem, profile) if settled else visits), settled
 
 
@@ -69,7 +80,7 @@ def _indifferent(problem: Problem, prices: Floats, start: Floats, support: Bools
     unknowns = np.append(start[free], payoffs(start[free])[mixing].max(axis=1))
     for _ in range(40):
         here = residual(unknowns)
-        if not np.abs(here).max() > 1e-13 * sharpness:
+        if not np.abs(here).max() > 1e-13 * sharpness or overrun(0.7):
             break
         jacobian = np.array([residual(unknowns + nudge) - here for nudge in 1e-7 * np.eye(len(here))]).T / 1e-7
         step = np.linalg.lstsq(np.nan_to_num(jacobian), -here)[0]
@@ -86,7 +97,7 @@ def mixed_equilibrium(problem: Problem, prices: Floats, frequencies: Floats) -> 
     generator, support = np.random.default_rng(0), frequencies > 0
     for attempt in range(8):
         sizes = support.sum(axis=1).tolist()
-        if not 1 < math.prod(sizes) <= min(_MOST_PROFILES, 100_000 // support.size):
+        if not 1 < math.prod(sizes) <= min(_MOST_PROFILES, 100_000 // support.size) or overrun(0.7):
             return None
         start = support * (frequencies + generator.random(support.shape) * (attempt + 0.01))
         with np.errstate(all="ignore"):  # a wild step is judged by its residual, like any other

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from stackelberg._clock import overrun
 from stackelberg._types import Floats
-from stackelberg.game.contract import Measures, MethodFailure, Proposal
+from stackelberg.game.contract import Measures, Proposal
 from stackelberg.game.problem import Problem
-from stackelberg.game.replay import describe_replays, leaders_choice
+from stackelberg.game.replay import describe_replays, leaders_choice, no_equilibrium
 from stackelberg.levels.check import appraise, as_lists, as_table
 from stackelberg.levels.followers import mixed_equilibrium, respond_in_turn
 from stackelberg.levels.playable import playable
@@ -14,7 +15,9 @@ from stackelberg.levels.playable import playable
 def measure(problem: Problem, proposal: Proposal) -> Measures:
     network, levels, prices = problem.network, problem.levels, proposal.prices
     game = problem.scaled
-    replays = [respond_in_turn(problem, prices, start) for start in (0 * levels.counts, levels.counts - 1)]
+    needed = 0.7 if proposal.strategies is None else 0.4
+    replays = [respond_in_turn(problem, prices, 0 * levels.counts, needed)]
+    replays.append(respond_in_turn(problem, prices, levels.counts - 1, 0.5 if replays[0][1] else needed))
     found = [table for table, settled in replays if settled]
     if proposal.strategies is not None:
         strategies = as_table(problem, proposal.strategies)
@@ -22,7 +25,7 @@ def measure(problem: Problem, proposal: Proposal) -> Measures:
         if not found and (mixed := mixed_equilibrium(problem, prices, (replays[0][0] + replays[1][0]) / 2)) is not None:
             found = [mixed]
         if not found:
-            raise MethodFailure("best responses cycle at these prices, and no mixed equilibrium was found")
+            raise no_equilibrium("best responses cycle at these prices, and no mixed equilibrium was found")
         strategies = max(found, key=lambda table: leaders_choice(problem, prices, (table * levels.x).sum(axis=1)))
 
     def revenue(table: Floats) -> float:
@@ -32,7 +35,7 @@ def measure(problem: Problem, proposal: Proposal) -> Measures:
     played = appraise(problem, prices, strategies)
     if played.error:
         notes.append(f"There are too many profiles to list: payoffs are sampled, to a relative {played.error:.1e}.")
-    proved = playable(game, levels, prices, prices).sum() == network.cells
+    proved = not overrun(0.6) and playable(game, levels, prices, prices).sum() == network.cells
     return Measures(
         powers=played.powers,
         utilities=played.utilities,

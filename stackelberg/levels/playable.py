@@ -2,12 +2,19 @@
 
 import numpy as np
 
+from stackelberg._clock import overrun
 from stackelberg._jit import kernel
 from stackelberg._types import Bools, Floats
 from stackelberg.game.rounding import DOWN, UP
 from stackelberg.game.scaled import Scaled, dot
 from stackelberg.game.scenario import Levels
 from stackelberg.game.utilities.interface import has_ranges, step_slope_range
+
+
+@kernel
+def most_passes(cells: int) -> int:
+    """How often one call may go over a box of levels, so that the clock is looked at in time."""
+    return 3 + 40_000_000 // (cells * (cells + 200))
 
 
 @kernel
@@ -25,10 +32,9 @@ def power_extent(levels: Levels, allowed: Bools, low: Floats, high: Floats) -> b
 
 @kernel
 def keep_playable(game: Scaled, levels: Levels, costs_low: Floats, costs_high: Floats, allowed: Bools) -> bool:
-    """Strike out levels that a neighbouring level beats whatever the others do. False if a link has none left."""
+    """Strike out levels that a neighbouring level beats whatever the others do. True if more may follow."""
     low, high = np.empty(len(allowed)), np.empty(len(allowed))
-    changed = True
-    while changed:
+    for _ in range(most_passes(len(allowed))):
         changed = False
         if not power_extent(levels, allowed, low, high):
             return False
@@ -43,12 +49,15 @@ def keep_playable(game: Scaled, levels: Levels, costs_low: Floats, costs_high: F
                         allowed[k, level], changed = False, True
                     if allowed[k, level - 1] and least > costs_high[k] * UP:
                         allowed[k, level - 1], changed = False, True
+        if not changed:
+            return False
     return True
 
 
 def playable(game: Scaled, levels: Levels, lowest: Floats | float, highest: Floats | float) -> Bools:
     """The levels that an equilibrium, pure or mixed, can use at prices in this range."""
     allowed = np.arange(levels.x.shape[1]) < levels.counts[:, None]
-    if has_ranges(game.utility):
-        keep_playable(game, levels, game.costs(lowest), game.costs(highest), allowed)
+    while has_ranges(game.utility) and keep_playable(game, levels, game.costs(lowest), game.costs(highest), allowed):
+        if overrun(0.3):
+            break
     return allowed

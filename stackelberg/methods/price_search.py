@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from stackelberg._clock import Deadline
+from stackelberg._clock import Deadline, overrun
 from stackelberg._types import Floats
 from stackelberg.game.contract import MethodFailure, Options, Proposal
 from stackelberg.game.pricing import peaks, price_grid, solo_prices
@@ -28,7 +28,7 @@ class _Search:
         self.trials = 0
 
     def attempt(self, prices: Floats) -> float:
-        if self.deadline.passed() and self.revenue > -math.inf:
+        if self.deadline.passed() and (self.revenue > -math.inf or overrun(0.2)):
             return -math.inf
         self.trials += 1
         revenue = self.problem.earnings(prices)
@@ -79,7 +79,9 @@ def propose(problem: Problem, options: Options) -> Proposal:
         _scan(lambda price: search.attempt(np.full(network.cells, price)), grid, network.cells, 1e-10)
     else:
         _search_per_user(search)
-    if search.revenue == -math.inf:
+    if search.revenue == -math.inf and overrun(0.2) and problem.admits(np.zeros(network.cells)):
+        search.prices = problem.silencing_prices()
+    elif search.revenue == -math.inf:
         raise MethodFailure(
             "at none of the prices tried did the followers settle within the constraints; try the method exact"
         )

@@ -61,8 +61,10 @@ def run_method(problem: Problem, method: Method, options: Options) -> Result:
         return unanswered(problem.scenario, method.name, "infeasible", message)
     began = _clock.now()
     try:
-        proposal = method.propose(problem, options)
-        return score(problem, proposal, method.name, _clock.now() - began, options.gap)
+        # A plug-in is not stopped at the limit, so its check is not hurried either.
+        with _clock.finishing_by(options.deadline if method.built_in else None, problem.network.cells):
+            proposal = method.propose(problem, options)
+            return score(problem, proposal, method.name, _clock.now() - began, options.gap)
     except MethodFailure as failure:
         status = "infeasible" if isinstance(failure, Infeasible) else "failed"
         return unanswered(problem.scenario, method.name, status, str(failure), _clock.now() - began)
