@@ -1,21 +1,30 @@
 """Power levels, per-user prices: search the pure profiles for a bound on every equilibrium, and the best pure one."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from stackelberg._clock import overrun
 from stackelberg._types import Bools, Floats, Ints
 from stackelberg.game.problem import Problem
 from stackelberg.game.rounding import UP
 from stackelberg.game.utilities.efficiency.kernels import efficiency
 from stackelberg.levels.followers import take_turns
 from stackelberg.levels.playable import playable
-from stackelberg.levels.proof.bound import expand_levels, holding_costs, reduce_levels
+from stackelberg.levels.proof.ascent import climb
+from stackelberg.levels.proof.bound import (
+    EVERY_PROFILE,
+    expand_levels,
+    holding_costs,
+    price_clusters,
+    reduce_levels,
+    under_toll,
+)
+from stackelberg.levels.proof.clusters import ClusterSearch
 from stackelberg.search.frontier import Frontier
 from stackelberg.search.goal import Goal
-
-_EVERY_PROFILE = -1.0
 
 
 class LevelOutcome(NamedTuple):
@@ -54,6 +63,8 @@ class LevelSearch:
         """Repair a guess into a profile that prices can hold, and keep it if it is the best."""
         profile, free = guess.copy(), self.game.leak == 0
         for _ in range(100):
+            if self.revenue > -math.inf and overrun(0.2):
+                return
             x, costs = holding_costs(self.game, self.levels, profile)
             if (subsidised := (costs < 0) & ~free).any():
                 profile[subsidised] -= 1
@@ -103,35 +114,50 @@ class LevelSearch:
         """
         offset, deadline = toll * self.loose_budget * UP if toll else 0.0, self.goal.deadline.share(share)
         common = self.game, self.transposed, self.levels
-        pure_budget = self.loose_budget if pure_only else _EVERY_PROFILE
+        outside, pure_budget = under_toll(self.game, toll), self.loose_budget if pure_only else EVERY_PROFILE
         best, top, single = self.profile, -math.inf, -math.inf
 
         def cutoff() -> float:
             return self.goal.cutoff(self.revenue if pure_only else max(top + offset, self.revenue)) - offset
 
-        def consider(profile: Ints) -> None:
+        def consider(profile: Ints) -> float:
             nonlocal best, top
             revenue, load = self.value(profile)
             if revenue - toll * load > top:
                 best, top = profile.copy(), revenue - toll * load
             if revenue > self.revenue and load <= self.budget:
                 self.offer(profile)
+            return revenue - toll * load
 
         def split(children: Bools) -> Floats:
             nonlocal single
             profiles, used = np.zeros((len(children), len(self.links)), dtype=np.int64), cutoff()
-            bounds = expand_levels(*common, children, toll, pure_budget, used, profiles)
+            bounds = expand_levels(*common, children, outside, pure_budget, used, profiles)
             leaves = (children.sum(axis=(1, 2)) == len(self.links)) & (bounds > used)
             for index in {*np.flatnonzero(leaves), *([bounds.argmax()] if bounds.max() > used else [])}:
                 consider(profiles[index])
             single = max(bounds[leaves].max(initial=single), used)  # levels struck out at a cutoff are worth up to it
             return np.where(leaves, -math.inf, bounds)
 
+        def reduce(box: Bools, cutoff: float, profile: Ints) -> tuple[float, int]:
+            return reduce_levels(*common, box, outside, pure_budget, cutoff, profile)
+
         box, guess = self.root.copy(), self.profile.copy()
         consider(guess)
-        bound, _ = reduce_levels(*common, box, toll, pure_budget, -math.inf, guess)
+        bound, _ = reduce(box, -math.inf, guess)
         consider(guess)
         if bound > cutoff():
+            climb(*common, box, toll, guess, deadline.share(0.5))
+            consider(guess)
+        if not pure_only:
+            clusters = ClusterSearch(
+                box, bound, best, self.transposed, reduce, partial(price_clusters, *common, toll), consider, cutoff
+            )
+            for bound in clusters.rounds(deadline.share(0.8)):
+                single = cutoff()
+                self.goal.report(self.revenue, min(self.bound, max(bound, single) + offset))
+            self.nodes += clusters.nodes
+        if bound > cutoff() and (pure_only or top > self.revenue):  # the best profile is no equilibrium
             self.ascend(box & (box.sum(axis=1, keepdims=True) > 1))
             consider(self.profile)
         frontier = Frontier(box, bound)
@@ -148,6 +174,8 @@ def _price_the_budget(search: LevelSearch, loud: Ints) -> tuple[float, list[Ints
     """Lower the bound by a toll on interference, set where a profile over the budget and one under it tie."""
     sides, toll = [loud, search.profile], 0.0
     for _ in range(30):
+        if overrun(0.1):
+            break
         (high, over), (low, under) = map(search.value, sides)
         toll = max((high - low) / (over - under), 0.0)
         found = search.maximise(toll, False, 0.3)
@@ -166,7 +194,8 @@ def prove_levels(problem: Problem, goal: Goal) -> LevelOutcome:
     supports = []
     if not search.closed():
         search.ascend(search.root)
-        search.maximise(toll, True, 0.8)
+        if not overrun(0.1):
+            search.maximise(toll, True, 0.8)
         if toll > 0 or search.value(rivals[0])[0] > search.revenue:  # or else the gap is only an unfinished search
             one_hot = np.eye(search.root.shape[1], dtype=bool)
             supports = [np.logical_or.reduce(one_hot[profiles]) for profiles in (rivals, [*rivals, search.profile])]

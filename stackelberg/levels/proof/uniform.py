@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from stackelberg._clock import overrun
 from stackelberg._types import Bools, Ints
 from stackelberg.game.problem import Problem
 from stackelberg.game.rounding import DOWN, UP
@@ -42,6 +43,8 @@ class BestUniform:
         order = np.arange(1.0, 1 + allowed.shape[1])
         doubtful = allowed.sum() > len(allowed)
         for merit in (order, 1 / order, *self._generator.random((3, *allowed.shape)))[: 5 if doubtful else 1]:
+            if overrun(0.1):
+                break
             self._offer(price, (allowed * merit).argmax(axis=1))
 
 
@@ -74,10 +77,10 @@ def prove_uniform_levels(problem: Problem, goal: Goal) -> LevelOutcome:
         goal.report(best.revenue, -min(stuck[:1] + waiting[:1])[0])
     bound = max(-min(stuck + waiting[:1])[0], best.revenue * UP)
     supports = []
-    if bound > goal.cutoff(best.revenue):
+    if bound > goal.cutoff(best.revenue) and not overrun(0.1):
         per_user = LevelSearch(problem, Goal(goal.gap, goal.deadline, lambda *_: None))
         per_user.maximise(0.0, False, 0.3)
         bound, nodes = min(bound, per_user.bound), nodes + per_user.nodes
-        distinct = {mask.tobytes(): mask for _, low, high in stuck[:50] for mask in [playable(game, levels, low, high)]}
-        supports = list(distinct.values())[:4]
+        masks = (playable(game, levels, low, high) for _, low, high in stuck[:50] if not overrun(0))
+        supports = list({mask.tobytes(): mask for mask in masks}.values())[:4]
     return LevelOutcome(np.full(len(game.base), best.price), best.profile, bound, nodes, supports)
