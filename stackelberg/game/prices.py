@@ -1,4 +1,4 @@
-"""Prices as users give them, checked and put in the links' order."""
+"""Prices and powers as users give them, checked and put in the links' order."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from stackelberg._types import Floats
 from stackelberg.game.network import Network, real_array
 
 
-def _by_label(network: Network, prices: Any) -> list[Any]:
+def _by_label(network: Network, prices: Any, noun: str = "price") -> list[Any]:
     given, names = {str(label): price for label, price in prices.items()}, network.labels[1:]
     for order in (names, *([str(first + link) for link in range(len(names))] for first in (0, 1))):
         if given.keys() == set(order):
@@ -18,7 +18,7 @@ def _by_label(network: Network, prices: Any) -> list[Any]:
         return list(given.values())
     if strangers := given.keys() - set(names):
         raise InputError(unknown("link", min(strangers), names))
-    raise InputError(f"there is no price for link {min(set(names) - given.keys())}")
+    raise InputError(f"there is no {noun} for link {min(set(names) - given.keys())}")
 
 
 def price_vector(network: Network, prices: object) -> Floats:
@@ -32,4 +32,15 @@ def price_vector(network: Network, prices: object) -> Floats:
         raise InputError(
             f"the price of link {network.labels[link + 1]} is {vector[link]:g}; prices must be finite, from 0 to 1e200"
         )
+    return vector
+
+
+def power_vector(network: Network, powers: object) -> Floats:
+    """K finite powers, given as prices may be."""
+    array = real_array("powers", _by_label(network, powers, "power") if hasattr(powers, "items") else powers)
+    if array.size not in (1, network.cells) or array.squeeze().ndim > 1:
+        raise InputError(f"expected {network.cells} powers in W, one per femtocell, but got {array.size}")
+    vector = np.full(network.cells, array.ravel())
+    for link in np.flatnonzero(~np.isfinite(vector)):
+        raise InputError(f"the power of link {network.labels[link + 1]} is {vector[link]:g}; powers must be finite")
     return vector

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from stackelberg._errors import InputError, require_choice
+from stackelberg.game.answer import Answer
 from stackelberg.game.contract import Options, Proposal
 from stackelberg.game.problem import Problem
 from stackelberg.game.scenario import Scenario
@@ -17,7 +18,7 @@ MethodSpec = str | os.PathLike[str] | Callable[[Scenario], Any]
 
 class Method(NamedTuple):
     name: str
-    propose: Callable[[Problem, Options], Proposal]
+    propose: Callable[[Problem, Options], Proposal | Answer]
     built_in: bool
 
 
@@ -48,9 +49,10 @@ def require_distinct(names: list[str]) -> None:
 
 
 def find_method(spec: MethodSpec) -> Method:
-    """A built-in method's name, a plug-in file, or a function from a scenario to prices."""
+    """A built-in method's name, a plug-in file, or a function from a scenario to prices or powers."""
     if isinstance(spec, os.PathLike) or (isinstance(spec, str) and spec.endswith(".py")):
         spec = Plugin.read(spec)
+        spec.forget_if_outdated()
     if isinstance(spec, Plugin):
         spec.load()
     if callable(spec):

@@ -8,6 +8,7 @@ from stackelberg.game.network import Network
 from stackelberg.game.scenario import Scenario, as_scenario
 from stackelberg.levels.learning import STEPS, Learning, learn_levels
 from stackelberg.solving.kinds import pose
+from stackelberg.solving.queries import count_query
 
 
 def play(
@@ -28,6 +29,7 @@ def play(
     problem = pose(as_scenario(scenario))
     if problem.learns:
         raise InputError("play is for continuous powers; with power_levels use learn")
+    count_query()
     return play_out(problem, prices, schedule, start, damping, seed, max_rounds)
 
 
@@ -38,4 +40,5 @@ def learn(
     problem = pose(as_scenario(scenario))
     if not problem.learns:
         raise InputError("learn needs power_levels; for continuous powers use play")
+    count_query()
     return learn_levels(problem, prices, schedule, steps, seed)

@@ -1,23 +1,22 @@
-"""Users' own code: a Python file with `solve(scenario)` that returns prices."""
+"""Users' own code: a Python file with `solve(scenario)` that returns prices or powers."""
 
 import ast
-import atexit
 import functools
 import os
-import shutil
 import sys
-import tempfile
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from stackelberg._errors import InputError, one_line
-from stackelberg.game.contract import MethodFailure, Proposal
-from stackelberg.game.prices import price_vector
+from stackelberg.game.answer import Answer, read_answer
+from stackelberg.game.contract import MethodFailure
 from stackelberg.game.scenario import Scenario
+from stackelberg.solving.queries import queries_so_far
+from stackelberg.solving.watching import Watch, changed_files, named_files
 
 
 def describe_failure(error: BaseException, filename: str | None) -> str:
@@ -41,28 +40,28 @@ def _neighbours(source: bytes, folder: Path, found: dict[str, bytes]) -> dict[st
     return found
 
 
-def _make_importable(folder: Path, helpers: tuple[tuple[str, bytes], ...]) -> None:
-    if not all((folder / file).is_file() and (folder / file).read_bytes() == text for file, text in helpers):
-        folder = Path(tempfile.mkdtemp())  # a worker on another machine
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        for file, text in helpers:
-            (folder / file).write_bytes(text)
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))  # last, so that a file such as scipy.py hides no library
+class _Loaded(NamedTuple):
+    module: ModuleType
+    watch: Watch
 
 
-@functools.cache
-def _run(plugin: "Plugin") -> ModuleType:
-    module = ModuleType(f"_stackelberg_user_{abs(hash(plugin))}")
+_loaded: dict["Plugin", _Loaded] = {}
+
+
+def _run(plugin: "Plugin") -> _Loaded:
+    module, folder = ModuleType(f"_stackelberg_user_{abs(hash(plugin))}"), Path(plugin.path).parent
     module.__file__ = plugin.path
     sys.modules[module.__name__] = module
-    _make_importable(Path(plugin.path).parent, plugin.helpers)
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))  # last, so that a file such as scipy.py hides no library
+    watch = Watch(plugin.named_files())
     try:
-        exec(compile(plugin.source, plugin.path, "exec", dont_inherit=True), module.__dict__)
+        with watch.recording():
+            exec(compile(plugin.source, plugin.path, "exec", dont_inherit=True), module.__dict__)
     except (Exception, SystemExit) as error:
         name = Path(plugin.path).name
         raise InputError(f"{name} could not be loaded: {describe_failure(error, plugin.path)}") from None
-    return module
+    return _Loaded(module, watch)
 
 
 @dataclass(frozen=True)
@@ -83,29 +82,54 @@ class Plugin:
 
     def module(self) -> ModuleType:
         """The file, run once under a name that collides with nothing."""
-        return _run(self)
+        if self not in _loaded:
+            _loaded[self] = _run(self)
+        return _loaded[self].module
+
+    def named_files(self) -> list[str]:
+        return named_files([self.source, *(text for _, text in self.helpers)], Path(self.path).parent)
+
+    def forget_if_outdated(self) -> None:
+        """Have the file run again if it, a module beside it or a data file that it read has changed."""
+        for earlier in [plugin for plugin in _loaded if plugin.path == self.path]:
+            if earlier != self or changed_files(_loaded[earlier].watch.files):
+                del _loaded[earlier]
+                for file, _ in earlier.helpers:
+                    helper = sys.modules.get(name := file.removesuffix(".py"))
+                    if getattr(helper, "__file__", None) == str(Path(self.path).with_name(file)):
+                        del sys.modules[name]
 
     @property
     def __name__(self) -> str:
         return Path(self.path).stem
 
-    def load(self) -> Callable[[Scenario], Any]:
+    def load(self) -> Callable[..., Any]:
         solve = getattr(self.module(), "solve", None)
         if not callable(solve):
             raise InputError(f"{Path(self.path).name} must define solve(scenario), which returns the prices")
         return solve
 
-    def __call__(self, scenario: Scenario) -> Any:
-        return self.load()(scenario)
+    def __call__(self, scenario: Scenario, **parameters: Any) -> Any:
+        solve = self.load()
+        with _loaded[self].watch.recording():
+            return solve(scenario, **parameters)
 
 
-def call_solver(solver: Callable[[Scenario], Any], scenario: Scenario) -> Proposal:
+def unwrapped(solver: Any) -> Any:
+    return unwrapped(solver.func) if isinstance(solver, functools.partial) else solver
+
+
+def call_solver(solver: Callable[[Scenario], Any], scenario: Scenario) -> Answer:
+    """The answer, with the number of times that the followers were asked among its details."""
+    before = queries_so_far()
     try:
-        answer = solver(scenario)
-        if answer is None:
-            raise InputError("solve(scenario) returned nothing; it must return the prices")
-        return Proposal(price_vector(scenario.network, answer))
+        returned = solver(scenario)
+        if returned is None:
+            raise InputError("solve(scenario) returned nothing; it must return the prices, or {'powers': powers}")
+        answer = read_answer(scenario.network, returned)
     except (Exception, SystemExit) as error:
-        code = getattr(solver, "__code__", None)
-        filename = solver.path if isinstance(solver, Plugin) else code.co_filename if code else None
+        code = getattr(inner := unwrapped(solver), "__code__", None)
+        filename = inner.path if isinstance(inner, Plugin) else code.co_filename if code else None
         raise MethodFailure(describe_failure(error, filename)) from None
+    own = {"own_queries" if name == "queries" else name: number for name, number in answer.details.items()}
+    return answer._replace(details=own | {"queries": queries_so_far() - before})

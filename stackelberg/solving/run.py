@@ -5,6 +5,7 @@ import dataclasses
 
 from stackelberg import _clock
 from stackelberg._errors import require_choice, require_number, require_whole
+from stackelberg.game.answer import Answer
 from stackelberg.game.contract import Infeasible, MethodFailure, Options, Progress, Proposal
 from stackelberg.game.layouts.disc import DiscLayout
 from stackelberg.game.network import Network
@@ -13,6 +14,7 @@ from stackelberg.game.result import Result, decibels
 from stackelberg.game.scenario import Scenario, as_scenario, named_formulas
 from stackelberg.levels.learning import SCHEDULES
 from stackelberg.solving.catalogue import Method, MethodSpec, find_method, require_workable
+from stackelberg.solving.holding import as_proposal
 from stackelberg.solving.kinds import pose
 from stackelberg.solving.score import score
 
@@ -60,17 +62,21 @@ def run_method(problem: Problem, method: Method, options: Options) -> Result:
         )
         return unanswered(problem.scenario, method.name, "infeasible", message)
     began = _clock.now()
+    proposal = None
     try:
         # A plug-in is not stopped at the limit, so its check is not hurried either.
         with _clock.finishing_by(options.deadline if method.built_in else None, problem.network.cells):
             proposal = method.propose(problem, options)
-            return score(problem, proposal, method.name, _clock.now() - began, options.gap)
+            seconds = _clock.now() - began
+            return score(problem, as_proposal(problem, proposal), method.name, seconds, options.gap)
     except MethodFailure as failure:
         status = "infeasible" if isinstance(failure, Infeasible) else "failed"
-        return unanswered(problem.scenario, method.name, status, str(failure), _clock.now() - began)
+        seconds = _clock.now() - began if proposal is None else seconds
+        result = unanswered(problem.scenario, method.name, status, str(failure), seconds)
+        return dataclasses.replace(result, details=dict(proposal.details)) if isinstance(proposal, Answer) else result
 
 
-def score_given(problem: Problem, name: str, proposal: Proposal) -> Result:
+def score_given(problem: Problem, name: str, proposal: Proposal | Answer) -> Result:
     """Score a proposal that was made elsewhere, and so comes with no bound."""
     return run_method(problem, Method(name, lambda *_: proposal, False), make_options(1e-6, 0))
 

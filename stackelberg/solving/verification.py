@@ -1,13 +1,16 @@
-"""Score prices that were found elsewhere."""
+"""Score prices or powers that were found elsewhere."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from stackelberg._errors import InputError
 from stackelberg.files.access import PathLike
 from stackelberg.files.prices import read_prices
+from stackelberg.game.answer import Answer, read_answer
 from stackelberg.game.contract import Proposal
 from stackelberg.game.network import Network
 from stackelberg.game.prices import price_vector
@@ -15,6 +18,7 @@ from stackelberg.game.problem import Problem
 from stackelberg.game.result import Result
 from stackelberg.game.scenario import Scenario, as_scenario
 from stackelberg.solving.kinds import pose
+from stackelberg.solving.queries import count_query
 from stackelberg.solving.run import score_given
 
 
@@ -27,19 +31,20 @@ def _claim(problem: Problem, result: Result) -> Proposal:
 
 def verify(
     scenario: Scenario | Network,
-    prices: ArrayLike | Result | PathLike,
+    prices: ArrayLike | Mapping[str, Any] | Result | PathLike,
     *,
     variable: str | None = None,
     decimal: str | None = None,
 ) -> Result:
     """Score K prices, one price for all, a file of them, or a result, whose powers or strategies are checked too.
 
+    `{"powers": p}`, or a file that calls its numbers powers, is scored at the best prices that hold them.
     For a file, `variable` names the array, sheet or column, and `decimal` its decimal mark, where they are ambiguous.
     """
     scenario = as_scenario(scenario)
     given = read_prices(Path(prices), scenario, variable, decimal) if isinstance(prices, str | os.PathLike) else prices
     problem = pose(scenario)
+    count_query()
     if isinstance(given, Result):
-        given = _claim(problem, given)
-    proposal = given if isinstance(given, Proposal) else Proposal(price_vector(problem.network, given))
-    return score_given(problem, "verify", proposal)
+        return score_given(problem, "verify", _claim(problem, given))
+    return score_given(problem, "verify", given if isinstance(given, Answer) else read_answer(problem.network, given))

@@ -20,9 +20,10 @@ from stackelberg.files.tables.labels import (
     positions,
 )
 from stackelberg.files.tables.sheets import OPENING_ROWS, Grid, peek
+from stackelberg.game.answer import says_powers
 
 _MOST_COLUMNS = 200
-Prices = tuple[list[complex], list[str]]  # with notes on how they were read
+Prices = tuple[list[complex], list[str], str | None]  # with notes on how they were read, and their heading
 
 
 def _is_price(heading: str | None) -> bool:
@@ -60,7 +61,9 @@ def _require_meant_for_all(labels: Sequence[str | None], links: Sequence[str]) -
 
 def _row_of_prices(frame: Frame, links: Sequence[str]) -> range | None:
     """The columns of the prices, if this frame has them side by side."""
-    if len(frame.rows) > 1 or len(links) == 1 or sum(map(_is_price, frame.header or ())) == 1 < len(frame.header or ()):
+    header = frame.header or ()
+    has_one_column = any(sum(map(says, header)) == 1 < len(header) for says in (_is_price, says_powers))
+    if len(frame.rows) > 1 or len(links) == 1 or has_one_column:
         return None
     filled = [at for at, cell in enumerate(frame.grid.row(frame.rows[0])) if cell]
     if len(filled) == len(links) and is_value(frame.grid.cell(frame.rows[0], filled[0])) and frame.heading(filled[0]):
@@ -80,6 +83,14 @@ def _read_row(frame: Frame, columns: range, links: Sequence[str], numbers: Numbe
     return prices
 
 
+def _row_heading(frame: Frame, columns: range) -> str | None:
+    """The word before the row, or else the first of headings such as power1, power2."""
+    before = frame.grid.cell(frame.rows[0], columns[0] - 1) if columns[0] else ""
+    return (
+        before if has_text([before]) else frame.heading(columns[0]) if says_powers(frame.heading(columns[0])) else None
+    )
+
+
 def _price_column(columns: list[Column], links: Sequence[str], wanted: str | None) -> Column:
     headings = [column.heading for column in columns if column.heading]
     if wanted:
@@ -92,6 +103,8 @@ def _price_column(columns: list[Column], links: Sequence[str], wanted: str | Non
         labelled = (column.at for column in columns if column.role is Role.LABELS and link_order(column.cells, links))
         end = next(labelled, _MOST_COLUMNS)
         numbering = [c for c in named if c.at < end and (link_order(c.cells, links) or is_count(c.cells))]
+        if named and says_powers(named[-1].heading):  # beside powers, a shuffled count may well be the prices
+            numbering = [column for column in numbering if not column.heading]
         if all(column in numbering for column in named[:-1]):
             named = named[-1:]
         else:
@@ -138,7 +151,7 @@ def _notes(others: list[Column], price: Column, match: Match | None) -> list[str
     """What was decided by looks, and not by a heading or by the links' names."""
     notes = []
     if not _is_price(price.heading) and any(column.may_be_data for column in others):
-        notes.append(f"The prices are {price}.")
+        notes.append(f"The {'powers' if says_powers(price.heading) else 'prices'} are {price}.")
     if match and match.column.role is Role.LABELS:
         return notes
     unused = [column for column in others if column.role is not Role.COUNTER and not (match and column is match.column)]
@@ -165,9 +178,9 @@ def _read_column(frame: Frame, links: Sequence[str], numbers: Numbers, wanted: s
     if len(prices) == 1:
         _require_meant_for_all([price.heading, *(c.cells[0] for c in others if c.role is not Role.NUMBERS)], links)
     if len(prices) != len(links) or len(links) == 1 == len(columns):
-        return prices, []
+        return prices, [], price.heading
     match = _naming_column(others, price, links)
-    return [prices[at] for at in match.order] if match else prices, _notes(others, price, match)
+    return [prices[at] for at in match.order] if match else prices, _notes(others, price, match), price.heading
 
 
 def _first_row_is_header(outline: Outline, headed: Frame, links: Sequence[str], wanted: str | None) -> bool:
@@ -212,13 +225,13 @@ def _read_transposed(rows: list[Row], links: Sequence[str], numbers: Numbers) ->
     """A table that was transposed with its headings has a row headed link and one headed price, among others."""
     headed = [row for row in rows if len(row.cells) == len(links) + 1 and row.cells[0] not in links]
     naming = [row for row in headed if LINK_HEADING.fullmatch(row.cells[0])]
-    priced = [row for row in headed if _is_price(row.cells[0])]
+    priced = [row for row in headed if _is_price(row.cells[0])] or [row for row in headed if says_powers(row.cells[0])]
     if len(rows) <= 2 or len(naming) != 1 or len(priced) != 1 or not (order := link_order(naming[0].cells[1:], links)):
         return None
     prices = numbers.row(priced[0].line, priced[0].cells[1:], 2)
     numbers.finish()
     note = f"The prices are row {priced[0].line}, and their links row {naming[0].line}; other rows were left out."
-    return [prices[at] for at in order], [note]
+    return [prices[at] for at in order], [note], priced[0].cells[0]
 
 
 def read_per_link(sheet: Sheet, links: Sequence[str], column: str | None, decimal: str | None) -> Prices:
@@ -236,6 +249,6 @@ def read_per_link(sheet: Sheet, links: Sequence[str], column: str | None, decima
         if sheet.separator == "," and not decimal:
             _require_commas_to_separate(frame)
         if not column and (columns := _row_of_prices(frame, links)):
-            return _read_row(frame, columns, links, numbers), outline.notes
-        prices, notes = _read_column(frame, links, numbers, column)
-    return prices, outline.notes + notes
+            return _read_row(frame, columns, links, numbers), outline.notes, _row_heading(frame, columns)
+        prices, notes, heading = _read_column(frame, links, numbers, column)
+    return prices, outline.notes + notes, heading
