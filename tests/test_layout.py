@@ -15,7 +15,8 @@ import pytest
 
 import stackelberg as sb
 from stackelberg import _jit
-from stackelberg.studies import study_report, sweep
+from stackelberg.studies import running
+from stackelberg.studies.outputs import report
 from tests.support import ROOT
 
 PACKAGE = ROOT / "stackelberg"
@@ -126,8 +127,17 @@ def test_stored_scenarios_and_results_still_open():
 
 def test_a_stored_study_still_opens_and_is_not_run_again(tmp_path, monkeypatch):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
-    monkeypatch.setattr(sweep, "run_locally", lambda *_: pytest.fail("the stored rows were not used"))
-    monkeypatch.setattr(study_report, "save_figure", lambda *_: b"")
+    monkeypatch.setattr(running, "run_locally", lambda *_: pytest.fail("the stored rows were not used"))
+    monkeypatch.setattr(report, "save_figure", lambda *_: b"")
     sb.study(tmp_path / "study.toml", tmp_path)
     stored = pd.read_csv(STORED / "results.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "results.csv")[stored.columns], stored)
+
+
+def test_a_stored_study_of_format_2_still_opens_and_is_not_run_again(tmp_path, monkeypatch):
+    shutil.copytree(STORED.with_name("format-2"), tmp_path, dirs_exist_ok=True)
+    monkeypatch.setattr(running, "run_locally", lambda *_: pytest.fail("the stored rows were not used"))
+    monkeypatch.setattr(report, "save_figure", lambda *_: b"")
+    stored = pd.read_csv(tmp_path / "results.csv")
+    sb.study(tmp_path / "study.toml", tmp_path)
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "results.csv")[stored.columns], stored)

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from stackelberg._display import Displayed
 from stackelberg._version import __version__
 
 BILEVEL_FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class BilevelResult:
+class BilevelResult(Displayed):
     """docs/own-games.md describes each field. Everything is keyed by component names."""
 
     status: str

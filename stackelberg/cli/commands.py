@@ -172,7 +172,7 @@ def compare(
 @flags.with_scenario_flags()
 def verify(
     source: Annotated[Path, Argument(metavar="SCENARIO", help="A scenario or a gain table.")],
-    prices: Annotated[Path, Argument(metavar="PRICES", help="A file with K prices or one for all, or a result.")],
+    prices: Annotated[Path, Argument(metavar="PRICES", help="A file of prices or of powers, or a result.")],
     variable: Annotated[str | None, Option(help="The array, sheet or column of PRICES that holds them.")] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark in PRICES, where it is ambiguous.")] = None,
     as_json: flags.Json = False,
@@ -180,7 +180,7 @@ def verify(
     *,
     keys: flags.ScenarioFlags,
 ) -> None:
-    """Score prices that were found elsewhere."""
+    """Score prices or powers that were found elsewhere."""
     with output_diverted():
         scenario = keys.read(source)
         _check_output(output, prices, *_sources(scenario))
@@ -213,23 +213,30 @@ def generate(
 @app.command()
 def study(
     file: Annotated[Path, Argument(metavar="STUDY", help="A study file.")],
-    out: Annotated[Path, Option(help="The folder for results. A study that was begun there is resumed.")],
+    out: Annotated[Path, Option(help="The folder for results. Rows that are there already are reused.")],
     workers: Annotated[int | None, Option(help="Local processes. Default: one per core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
     export: Annotated[list[str] | None, Option(help="Also save the solved networks: npz or mat. Repeatable.")] = None,
+    column: flags.Column = False,
 ) -> None:
     """Score methods against the proved optimum over many networks."""
     try:
         with output_diverted():
             summary = stackelberg.study(
-                file, out, workers=workers, scheduler=scheduler, export=export or (), progress=Ticker().networks
+                file,
+                out,
+                workers=workers,
+                scheduler=scheduler,
+                export=export or (),
+                progress=Ticker().networks,
+                column=column,
             )
     except KeyboardInterrupt:
         _fail("interrupted; run the same command again to resume", 130)
-    from stackelberg.cli.tables import print_table
+    from stackelberg.cli.layout import print_table
     from stackelberg.reports.summary import readable
 
-    print_table(*readable(summary), 2)
+    print_table(*readable(summary))
     print(f"Wrote {out / 'report.html'}")
 
 
@@ -237,11 +244,12 @@ def study(
 def reproduce(
     out: Annotated[Path, Option(help="The folder for the figures.")],
     quick: Annotated[bool, Option("--quick", help="Few drops: under a minute.")] = False,
+    column: flags.Column = False,
 ) -> None:
     """Draw the paper's seven figures, and measure its claims."""
-    from stackelberg.cli.tables import print_table
+    from stackelberg.cli.layout import print_table
 
-    claims = stackelberg.reproduce(out, quick=quick, progress=Ticker().networks)
+    claims = stackelberg.reproduce(out, quick=quick, progress=Ticker().networks, column=column)
     print_table(["quantity", "measured"], [list(claim) for claim in claims], 1)
     print(f"Wrote figure-1.png to figure-7.png in {out}")
 

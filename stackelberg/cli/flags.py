@@ -21,6 +21,7 @@ TimeLimit = Annotated[float, Option(help="Seconds after which the best answer so
 Workers = Annotated[int | None, Option(help="Threads for a long proof of per-user prices. Default: one per core.")]
 Seed = Annotated[int, Option(help="Seed for the methods that draw random numbers.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
+Column = Annotated[bool, Option("--column", help="Fit the figures to one column of an IEEE paper: 3.5 in, 8 pt.")]
 Output = Annotated[Path | None, Option("--output", "-o", help="Also write the result: JSON, or a table if .csv.")]
 
 

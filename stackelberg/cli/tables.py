@@ -2,29 +2,15 @@
 
 from collections import Counter
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-
 from stackelberg.bilevel.result import BilevelResult
+from stackelberg.cli.layout import print_table, wrapped
 from stackelberg.game.result import Result, decibels, objective_of, unit_of
 from stackelberg.reports.result_tables import comparison_remarks, comparison_table, describe_status, link_table, number
 
 
-def print_table(headings: list[str], rows: list[list[str]], text_columns: int) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for index, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if index < text_columns else "right", no_wrap=True)
-    for row in rows:
-        table.add_row(*("".join(c if c.isprintable() else " " for c in cell) for cell in row))
-    # A fixed width, as a number cut to fit a narrow terminal would be a wrong number.
-    Console(markup=False, emoji=False, highlight=False, width=1000).print(table)
-    print()
-
-
 def _print_lines(lines: dict[str, str], notes: tuple[str, ...]) -> None:
     for name, text in (*lines.items(), *(("note", note) for note in notes)):
-        print(f"{name:12} {text}".rstrip())
+        print(wrapped(text, f"{name:12} "))
 
 
 def _uniqueness(result: Result) -> str:
@@ -52,9 +38,8 @@ def print_result(result: Result) -> None:
         words = {"same": "this equilibrium", "other": "another equilibrium", "unsettled": "does not settle"}
         lines["replay"] = "; ".join(f"{start.replace('_', ' ')}, {words[end]}" for start, end in result.replay.items())
     lines["equilibrium"] = _uniqueness(result)
-    if result.paper_condition is not None:
-        verdict = "holds" if result.paper_condition else "does not hold"
-        lines["Theorem 2"] = f"the paper's own condition for uniqueness {verdict}"
+    if result.paper_condition:  # it is sufficient and not necessary, so its failure says nothing
+        lines["Theorem 2"] = "the paper's sufficient condition for uniqueness holds"
     _print_lines(lines, result.notes)
 
 
@@ -79,4 +64,4 @@ def print_bilevel(result: BilevelResult) -> None:
 
 def print_comparison(results: list[Result]) -> None:
     print_table(*comparison_table(results))
-    print(*comparison_remarks(results), sep="\n")
+    print(*map(wrapped, comparison_remarks(results)), sep="\n")

@@ -39,11 +39,11 @@ class Ticker:
 
     def proof(self, objective: float, bound: float) -> None:
         gap = f"{(bound - objective) / abs(objective):.2e}" if 0 < abs(objective) < float("inf") else "open"
-        self._say(f"objective {objective:.7g}  bound {bound:.7g}  gap {gap}  (Ctrl-C keeps the best so far)")
+        self._say(f"best {objective:.7g}  bound {bound:.7g}  gap {gap}  (Ctrl-C ends)")
 
     def game(self, objective: float | None, bound: float) -> None:
         best = "none yet" if objective is None else f"{objective:.9g}"
-        self._say(f"objective {best}  bound {bound:.9g}  (Ctrl-C keeps the best)")
+        self._say(f"objective {best}  bound {bound:.9g}  (Ctrl-C ends)")
 
     def networks(self, done: int, total: int) -> None:
         self._say(f"{done:,} of {total:,} networks")

@@ -86,3 +86,23 @@ def format_quantity(number: float, kind: str) -> str:
             texts = [f"{10 * math.log10(number / convert(0)):g} {unit}"] if number > 0 else []
         exact += [text for text in texts if parse_quantity(text, kind) == number]
     return min(exact, key=lambda text: ("dBm" not in text, len(text)))
+
+
+def split_quantity(text: str) -> tuple[float, str] | None:
+    """A quantity's number and its unit, if it is one."""
+    match = _QUANTITY.fullmatch(plain_text(text).replace("\u03bc", "u").strip())
+    units = {unit.lower(): unit for known in _UNITS.values() for unit in known}
+    return (float(match[1].replace(",", ".")), units[match[2].lower()]) if match and match[2].lower() in units else None
+
+
+def in_unit(quantity: str | float, unit: str) -> float:
+    """A quantity as a number of these units. A bare number is in SI units, or in dB where those are wanted."""
+    if isinstance(quantity, str) and (parts := split_quantity(quantity)) and parts[1] == unit:
+        return parts[0]
+    if unit == "dB" and not isinstance(quantity, str):
+        return quantity
+    kind = next(kind for kind, known in _UNITS.items() if unit in known)
+    number, convert = parse_quantity(quantity, kind) if isinstance(quantity, str) else quantity, _UNITS[kind][unit]
+    if unit.startswith("dB"):
+        return round(10 * math.log10(number / convert(0)), 10) if number > 0 else -math.inf
+    return float(f"{number / convert(1):.12g}")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stackelberg._display import Displayed
 from stackelberg._types import Floats
 from stackelberg._version import __version__
 
@@ -13,7 +14,7 @@ RESULT_FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
+class Result(Displayed):
     """A method's prices as scored by the shared check, in SI units. docs/results.md describes each field."""
 
     method: str

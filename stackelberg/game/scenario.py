@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stackelberg._display import Displayed
 from stackelberg._errors import InputError, require_choice, require_number
 from stackelberg._limits import MAX_LEVELS
 from stackelberg._types import Floats, Ints
@@ -26,7 +27,7 @@ class Levels(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Scenario:
+class Scenario(Displayed):
     """`macro_sinr` is a linear target. `power_levels` (W), one list or one per femtocell, makes the game discrete.
 
     `utility`, `objective` and `macro_utility` are names or formulas, which may use `parameters`. `interference_cap` is

@@ -9,14 +9,16 @@ from stackelberg.game.pricing import price_grid
 from stackelberg.game.scenario import Scenario
 from stackelberg.levels.learning import SCHEDULES, Learning
 from stackelberg.paper.experiments import CONTINUOUS_METHODS, DISCRETE_METHODS, EXACT, paper_scenario, price_sweep
-from stackelberg.reports.drawing import Look, add_legend, line_style, new_figure, style
+from stackelberg.reports.curves import Axis, draw_curves
+from stackelberg.reports.drawing import add_legend, marker_size, new_figure
+from stackelberg.reports.looks import Look, line_style, method_looks, style
 from stackelberg.solving.dynamics import learn
 from stackelberg.solving.kinds import pose
 from stackelberg.solving.run import solve
 
 _LABELS = {
     "revenue": "Revenue (nat/J)",
-    "efficiency": "Mean femtocell efficiency (nat/J)",
+    "efficiency": "Mean efficiency (nat/J)",
     "macro_sinr": "Mean macro SINR (dB)",
 }
 _NAMES = {EXACT: "optimal prices", "price-update": "Algorithm 2", "no-price": "no price", "asymptotic": "asymptotic"}
@@ -38,7 +40,7 @@ def _against_price(discrete: bool) -> Figure:
     legend = {"equilibrium": line_style(0), "optimal price": optimum}
     curves: list[tuple[Floats, pd.DataFrame, Look]] = [(prices, price_sweep(scenario, prices), line_style(0))]
     for index, schedule in enumerate(SCHEDULES if discrete else (), 1):
-        look: Look = style(index) | {"linestyle": "", "markersize": 4}
+        look: Look = style(index) | {"linestyle": "", "markersize": marker_size(4)}
         legend[f"learnt, {schedule} schedule"] = look
         curves.append((prices[::20], pd.DataFrame(_learnt_sweep(scenario, prices[::20], schedule)), look))
     for panel, letter, column in zip(panels, "ab", ("efficiency", "revenue"), strict=True):
@@ -46,24 +48,32 @@ def _against_price(discrete: bool) -> Figure:
             panel.plot(places, sweep[column], **look)
         panel.axvline(best.prices[0], **optimum)
         panel.set(xscale="log", xlabel="Uniform price (nat/J per W)", ylabel=_LABELS[column], title=f"({letter})")
-    panels[1].set_ylim(
-        -0.04 * (best.revenue or 0), 1.3 * (best.revenue or 1)
-    )  # frozen strategies overpay without limit
-    add_legend(figure, list(legend), list(legend.values()))
+    top = 1.3 * (best.revenue or 1)
+    panels[1].set_ylim(-0.03 * top, 1.04 * top)
+    for line, (places, sweep, look) in zip(
+        list(panels[1].lines), curves, strict=False
+    ):  # frozen strategies overpay without limit
+        if (above := (sweep.revenue > top).to_numpy()).any():
+            line.set_ydata(sweep.revenue.where(~above))
+            arrow = {"color": look["color"], "marker": r"$\uparrow$", "linestyle": "", "markersize": marker_size(9)}
+            panels[1].plot(places[above], np.full(above.sum(), top), **arrow)
+            legend[f"off the scale, up to {sweep.revenue.max():.1e}"] = arrow
+    add_legend(figure, legend)
     return figure
 
 
 def _against_cells(rows: pd.DataFrame, discrete: bool, columns: tuple[str, ...]) -> Figure:
     figure, panels = new_figure(len(columns))
     methods = DISCRETE_METHODS if discrete else CONTINUOUS_METHODS
+    looks = dict(zip((_NAMES.get(method, method) for method in methods), method_looks(methods), strict=True))
+    own = rows[rows.discrete == discrete]
+    own = own.assign(method=own.method.replace(_NAMES), unit=own.seed)
     for panel, letter, column in zip(panels, "ab", columns, strict=False):
-        for index, method in enumerate(methods):
-            means = rows[(rows.discrete == discrete) & (rows.method == method)].groupby("cells")[column].mean()
-            panel.plot(means.index, means, markerfacecolor="none", markersize=9 - index, **style(index))
-        panel.set(xlabel="Femtocells, K", xticks=sorted(set(rows.cells)), ylabel=_LABELS[column])
+        legend = draw_curves(
+            panel, own, Axis("cells", "Femtocells, K"), Axis(column, _LABELS[column], linear=True), looks
+        )
         panel.set_title(f"({letter})" if len(columns) > 1 else "")
-    looks = [style(index) | {"markerfacecolor": "none"} for index in range(len(methods))]
-    add_legend(figure, [_NAMES.get(method, method) for method in methods], looks)
+    add_legend(figure, legend)
     return figure
 
 
@@ -72,9 +82,9 @@ def _against_steps(runs: list[Learning], curves: list[Floats], label: str, names
     for panel, schedule, run, curve in zip(panels, SCHEDULES, runs, curves, strict=True):
         for index, column in enumerate(curve.T):
             panel.plot(run.trace_steps, column, **line_style(index))
-        panel.set(xlabel="Step", ylabel=label, ylim=(0, 1.05 * np.max(curves)))
+        panel.set(xlabel="Step", ylabel=label, ylim=np.array([-0.03, 1.05]) * np.max(curves))
         panel.set_title(f"{schedule} schedule: final regret {run.regret:.1%}")
-    add_legend(figure, names, [line_style(index) for index in range(len(names))])
+    add_legend(figure, {name: line_style(index) for index, name in enumerate(names)})
     return figure
 
 

@@ -1,8 +1,11 @@
-"""The look that all figures share, and the accuracy-against-cost plot."""
+"""The page that all figures share, their axes for shares, and the accuracy-against-cost plot."""
 
 import io
+import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -15,53 +18,97 @@ from matplotlib.ticker import NullLocator
 
 from stackelberg._types import Floats
 from stackelberg.files.access import writing
+from stackelberg.reports.looks import Look
 
-# Okabe and Ito's palette, safe for colour-blind readers. Markers and dashes repeat the distinction.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
-_MARKERS = "osD^vP*X<>"
-_DASHES = ("-", "--", "-.", ":")
-Look = dict[str, Any]
-SHARE_LABEL = "Objective (% of the optimum)"
-
-
-def style(index: int) -> Look:
-    return {"color": COLOURS[index % 7], "marker": _MARKERS[index % 10], "linestyle": _DASHES[index % 4]}
+SHARE_LABEL = "Share of the optimum (%)"
+COLUMN_INCHES, COLUMN_POINTS = 3.5, 8
+_FINEST_LOSS = 1e-4  # per cent, which is the usual gap
+_in_column = ContextVar("in_column", default=False)
 
 
-def line_style(index: int) -> Look:
-    return style(index) | {"marker": ""}
+class Drawing(Figure):
+    """A figure that shows itself in a notebook without pyplot, and is saved with fonts that publishers accept."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        for axis in (axis for panel in self.axes for axis in (panel.xaxis, panel.yaxis)):
+            if axis.get_scale() == "log" and np.ptp(np.log10(axis.get_view_interval())) > 1.5:
+                axis.set_minor_locator(NullLocator())  # clutter, and half of the drawing time
+        with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png", dpi=110)
+        return stream.getvalue()
 
 
-def literal(text: str) -> str:
-    """A user's text, shortened, and not read as mathematics."""
-    return (text if len(text) <= 48 else f"{text[:45]}...").replace("$", r"\$")
+@contextmanager
+def page(column: bool) -> Iterator[None]:
+    """With `column`, the figures that are made inside fit one column of an IEEE paper."""
+    small = {"font.size": COLUMN_POINTS, "axes.titlesize": COLUMN_POINTS, "lines.linewidth": 1, "lines.markersize": 4}
+    token = _in_column.set(column)
+    try:
+        with matplotlib.rc_context(small if column else {}):  # type: ignore[arg-type]
+            yield
+    finally:
+        _in_column.reset(token)
+
+
+def marker_size(points: float) -> float:
+    return 0.7 * points if _in_column.get() else points
+
+
+def literal(text: str, width: int = 48) -> str:
+    """A user's text, wrapped, and not read as mathematics."""
+    return textwrap.fill(text, min(width, 40) if _in_column.get() else width, max_lines=3).replace("$", r"\$")
 
 
 def new_figure(panels: int = 1, height: float = 4.0) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(6.8 if panels == 1 else 9.6, height), layout="constrained")
-    axes = list(figure.subplots(1, panels, squeeze=False)[0])
+    """Panels stand side by side, or in a column one above the other."""
+    size, shape = (6.8 if panels == 1 else 9.6, height), (1, panels)
+    if _in_column.get():
+        size, shape = (COLUMN_INCHES, 0.55 * height * panels), (panels, 1)
+    figure = Drawing(figsize=size, layout="constrained")
+    axes = list(figure.subplots(*shape, squeeze=False).ravel())
     for panel in axes:
         panel.grid(alpha=0.25)
         panel.spines[["top", "right"]].set_visible(False)
+        panel.tick_params(which="both", labelsize=matplotlib.rcParams["font.size"])  # ticks are made after `page` ends
     return figure, axes
 
 
-def add_legend(figure: Figure, names: Sequence[str], styles: Sequence[Look] | None = None) -> None:
-    handles = [Line2D([], [], **look) for look in styles or map(style, range(len(names)))]
-    labels = [literal(name) for name in names]
-    columns = min(len(labels), max(1, int(figure.get_figwidth() * 11 / (8 + max(map(len, labels))))))
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+def add_legend(figure: Figure, looks: dict[str, Look]) -> None:
+    """Below the axes, in as many columns as fit. The figure grows to make room for it."""
+    handles, labels = [Line2D([], [], **look) for look in looks.values()], [literal(name) for name in looks]
+    points, lines = matplotlib.rcParams["font.size"], [line for label in labels for line in label.split("\n")]
+    for columns in range(min(len(labels), 6), 0, -1):
+        groups = np.array_split(np.array([max(map(len, label.split("\n"))) for label in labels]), columns)
+        if sum(3.8 + 0.58 * group.max() for group in groups) * points <= 72 * figure.get_figwidth():
+            break
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1)
+    figure.set_figheight(figure.get_figheight() + 1.5 * points / 72 * np.ceil(len(lines) / columns))
+
+
+def share_axis(panel: Axes, percents: Floats, along: str = "y") -> str:
+    """Where a method comes within 1% of the optimum, each further nine gets the same room. Returns the axis's label."""
+    losses = 100 - percents[np.isfinite(percents)]
+    near = losses[(losses > _FINEST_LOSS) & (losses < 1)]
+    if not len(near):
+        panel.set(**{f"{along}lim": (-4, 104)})
+        return SHARE_LABEL
+    finest = 10 ** np.floor(np.log10(near.min()))
+    ticks = [0, *(100 - np.geomspace(10, finest, round(2 - np.log10(finest)))), 100]
+    stretch = (lambda share: -np.arcsinh(4 * (100 - share) / finest), lambda place: 100 + np.sinh(place) * finest / 4)
+    getattr(panel, f"set_{along}scale")("function", functions=stretch)
+    getattr(panel, f"set_{along}ticks")(ticks, [f"{tick:.10g}" for tick in ticks])
+    panel.set(**{f"{along}lim": (-50, 100 + finest / 7)})
+    return SHARE_LABEL
 
 
 def rendered(figure: Figure, kind: str = "png") -> bytes:
-    for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):
-        if axis.get_scale() == "log":
-            axis.set_minor_locator(NullLocator())  # clutter, and half of the drawing time
     stream = io.BytesIO()
-    # Type 42 fonts are the ones that publishers accept.
-    with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(stream, format=kind, dpi=150)
+    figure.savefig(stream, format=kind, dpi=300 if figure.get_figwidth() == COLUMN_INCHES else 150)
     figure.set_layout_engine("none")  # laid out once, for every format
     return stream.getvalue()
 
@@ -70,7 +117,7 @@ def save_figure(figure: Figure, stem: Path, inputs: Sequence[Path] = ()) -> byte
     """Write it as PNG and PDF, and return the PNG."""
     images = {kind: rendered(figure, kind) for kind in ("png", "pdf")}
     for kind, image in images.items():
-        with writing(stem.with_suffix(f".{kind}"), inputs) as scratch:
+        with writing(stem.with_name(f"{stem.name}.{kind}"), inputs) as scratch:
             scratch.write_bytes(image)
     return images["png"]
 
@@ -88,17 +135,25 @@ def pareto_front(seconds: Floats, shares: Floats) -> list[int]:
     return front
 
 
-def accuracy_against_cost(names: Sequence[str], seconds: Floats, low: Floats, high: Floats) -> Figure:
-    figure, (panel,) = new_figure(height=4.4)
-    seconds = np.maximum(seconds, 1e-6)
-    front = pareto_front(seconds, low)
+def accuracy_against_cost(
+    looks: dict[str, Look], costs: Floats, low: Floats, high: Floats, label: str = "Time per network (s)"
+) -> Figure:
+    """A method whose cost is not known is left out."""
+    figure, (panel,) = new_figure()
+    known = np.isfinite(costs) & np.isfinite(low)
+    shown: dict[str, Look] = {
+        name: look | {"linestyle": "", "markersize": marker_size(8)}
+        for (name, look), ok in zip(looks.items(), known, strict=True)
+        if ok
+    }
+    costs, low, high = np.maximum(costs[known], 1e-6), 100 * low[known], 100 * high[known]
+    front = pareto_front(costs, low / 100)
     grey: Look = {"color": "#777777", "linestyle": "-", "linewidth": 1}
-    panel.step(seconds[front], 100 * low[front], where="post", **grey)
-    looks: list[Look] = [style(index) | {"linestyle": "", "markersize": 8} for index in range(len(names))]
-    for index, look in enumerate(looks):
-        panel.vlines(seconds[index], 100 * low[index], 100 * high[index], color=look["color"])
-        panel.plot(seconds[index], 100 * low[index], **look)
-    panel.set(xscale="log", xlabel="Time per network (s)", ylabel=SHARE_LABEL, ylim=(-4, 105))
-    panel.set_xlim(whole_decades(seconds))
-    add_legend(figure, [*names, "Pareto front"], [*looks, grey])
+    panel.step(costs[front], low[front], where="post", **grey)
+    for index, look in enumerate(shown.values()):
+        panel.vlines(costs[index], low[index], high[index], color=look["color"])
+        panel.plot(costs[index], low[index], **look)
+    panel.set(xscale="log", xlabel=label, ylabel=share_axis(panel, low))
+    panel.set_xlim(whole_decades(costs) if len(costs) else (1e-3, 1))
+    add_legend(figure, shown | {"Pareto front": grey})
     return figure

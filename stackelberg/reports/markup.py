@@ -2,6 +2,7 @@
 
 import base64
 import csv
+import functools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,16 +13,9 @@ from stackelberg._version import __version__
 from stackelberg.files.access import writing
 from stackelberg.files.results import inert
 
-_LATEX = str.maketrans(
-    {letter: f"\\{letter}" for letter in "&%$#_{}"}
-    | {letter: f"{{{letter}}}" for letter in "[]*"}  # after a line break, [ and * would be read as its options
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "\n": " ", "\r": " "}
-)
-
 
 class Section(NamedTuple):
-    """A table is its headings, its rows, and how many leading columns are text."""
+    """A table is its headings, its rows, and how many leading columns are text. A row of one cell is a subheading."""
 
     title: str
     text: str
@@ -38,16 +32,19 @@ def write_csv(path: Path, rows: Iterable[dict[str, Any]], inputs: Sequence[Path]
             writer.writerow([inert(cell) if type(cell) is str else cell for cell in row.values()])
 
 
-def latex_table(headings: list[str], rows: list[list[str]], text_columns: int) -> str:
-    head, *body = (" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in (headings, *rows))
-    columns = "l" * text_columns + "r" * (len(headings) - text_columns)
-    lines = [f"% stackelberg {__version__}; needs the booktabs package", rf"\begin{{tabular}}{{{columns}}}"]
-    return "\n".join([*lines, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])
+@functools.cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
+    environment.filters["base64"] = lambda image: base64.b64encode(image).decode()
+    return environment
 
 
 def html_page(title: str, lead: str, sections: list[Section]) -> str:
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
-    environment.filters["base64"] = lambda image: base64.b64encode(image).decode()
-    return environment.get_template("report.html").render(
-        title=title, lead=lead, sections=sections, version=__version__
+    return (
+        _templates().get_template("report.html").render(title=title, lead=lead, sections=sections, version=__version__)
     )
+
+
+def html_fragment(table: tuple[list[str], list[list[str]], int] | None, remarks: list[str]) -> str:
+    """For a notebook."""
+    return _templates().get_template("table.html").render(table=table, remarks=remarks)

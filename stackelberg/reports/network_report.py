@@ -9,18 +9,21 @@ from matplotlib.figure import Figure
 
 from stackelberg._types import Floats
 from stackelberg.files.access import write_text
+from stackelberg.game.network import Network, couplings
 from stackelberg.game.pricing import price_grid
 from stackelberg.game.problem import Problem
 from stackelberg.game.result import Result, objective_of, unit_of
-from stackelberg.game.scenario import origin_of
-from stackelberg.reports.drawing import COLOURS, Look, accuracy_against_cost, add_legend, literal, new_figure, rendered
+from stackelberg.game.scenario import Scenario, origin_of
+from stackelberg.reports.drawing import accuracy_against_cost, add_legend, literal, marker_size, new_figure, rendered
+from stackelberg.reports.looks import COLOURS, Look, method_looks
 from stackelberg.reports.markup import Section, html_page
 from stackelberg.reports.result_tables import comparison_remarks, comparison_table, link_table
+from stackelberg.reports.scenario_table import scenario_table
 
 
-def _interference_graph(problem: Problem) -> nx.DiGraph:
+def _interference_graph(network: Network) -> nx.DiGraph:
     """The strongest edges, weighted by what a link at its circuit power adds to another's noise, as a share of it."""
-    game = problem.scaled
+    game = couplings(network)
     strength = game.coupling / game.base[:, None]
     graph = nx.DiGraph()
     graph.add_nodes_from(range(len(strength)))
@@ -31,13 +34,14 @@ def _interference_graph(problem: Problem) -> nx.DiGraph:
     return graph
 
 
-def _map(problem: Problem, powers: Floats) -> Figure:
-    figure, (panel,) = new_figure(height=6.4)
-    graph, drop = _interference_graph(problem), origin_of(problem.scenario).drop
+def network_map(scenario: Scenario, powers: Floats | None = None) -> Figure:
+    cells = scenario.network.cells
+    figure, (panel,) = new_figure(height=6.0)
+    graph, drop = _interference_graph(scenario.network), origin_of(scenario).drop
     legend: dict[str, Look] = {}
     if drop is None:
         places = nx.spring_layout(graph.to_undirected(), seed=0, weight=None)
-        users = stations = np.array([places[link] for link in range(len(powers))])
+        users = stations = np.array([places[link] for link in range(cells)])
         panel.set_axis_off()
     else:
         users, stations = drop.transmitters[1:], drop.receivers[1:]
@@ -49,7 +53,7 @@ def _map(problem: Problem, powers: Floats) -> Figure:
             ("macro station", drop.receivers[0], "^"),
             ("macro user", drop.transmitters[0], "*"),
         ):
-            legend[name] = {"color": "black", "marker": marker, "markersize": 10, "linestyle": ""}
+            legend[name] = {"color": "black", "marker": marker, "markersize": marker_size(10), "linestyle": ""}
             panel.plot(*place, **legend[name])
     if graph.edges:
         weights = np.array([weight for _, _, weight in graph.edges.data("weight")])
@@ -57,15 +61,20 @@ def _map(problem: Problem, powers: Floats) -> Figure:
         ends = [(users[source], stations[victim]) for source, victim in graph.edges]
         panel.add_collection(LineCollection(ends, linewidths=widths, colors=COLOURS[3], alpha=0.7, zorder=1))
         legend["interference"] = {"color": COLOURS[3], "linewidth": 2}
-    for name, chosen, look in (("active cell", powers > 0, ("o", 0)), ("silenced cell", powers == 0, ("X", 1))):
-        legend[name] = {"marker": look[0], "color": COLOURS[look[1]], "linestyle": "", "markersize": 7}
+    groups = (
+        {"femtocell": np.ones(cells, dtype=bool)}
+        if powers is None
+        else {"active cell": powers > 0, "silenced cell": powers == 0}
+    )
+    for (name, chosen), marker, colour in zip(groups.items(), "oX", COLOURS, strict=False):
+        legend[name] = {"marker": marker, "color": colour, "linestyle": "", "markersize": marker_size(7)}
         panel.plot(*stations[chosen].T, **legend[name])
-    if len(powers) <= 40:
-        for label, place in zip(problem.network.labels[1:], stations, strict=True):
+    if cells <= 40:
+        for label, place in zip(scenario.network.labels[1:], stations, strict=True):
             panel.annotate(literal(label), place, xytext=(5, 5), textcoords="offset points")
     panel.margins(0.1)
     panel.set_aspect("equal", "datalim")
-    add_legend(figure, list(legend), list(legend.values()))
+    add_legend(figure, legend)
     return figure
 
 
@@ -84,17 +93,21 @@ def _objective_curves(problem: Problem, prices: Floats, truth: Result) -> Figure
     scaled.set_xlabel("Factor on all of exact's prices")
     uniform.set_xlabel(f"One price for all ({f'{unit_of(truth)} per W'.lstrip()})")
     looks = [{"color": COLOURS[0]}, {"color": COLOURS[1], "linestyle": "--"}]
-    add_legend(figure, ["where best responses settle", "exact"], looks)
+    add_legend(figure, dict(zip(["where best responses settle", "exact"], looks, strict=True)))
     return figure
+
+
+def shares_against_time(results: list[Result]) -> Figure:
+    names = [result.method for result in results]
+    shares = ([r.ok * (share or 0.0) for share in (r.revenue_share_low, r.revenue_share)] for r in results)
+    seconds, (low, high) = np.array([result.seconds for result in results]), np.array(list(shares)).T
+    return accuracy_against_cost(dict(zip(names, method_looks(names), strict=True)), seconds, low, high)
 
 
 def write_network_report(problem: Problem, results: list[Result], path: Path) -> None:
     truth, (lead, *remarks) = results[0], comparison_remarks(results)
     sections = [Section("Methods", " ".join(remarks), table=comparison_table(results))]
     if truth.ok and truth.prices is not None and truth.powers is not None:
-        shares = ([r.ok * (share or 0.0) for share in (r.revenue_share_low, r.revenue_share)] for r in results)
-        seconds, (low, high) = np.array([result.seconds for result in results]), np.array(list(shares)).T
-        costs = accuracy_against_cost([result.method for result in results], seconds, low, high)
         where = (
             "Positions are not known, so coupled cells are drawn together. "
             if origin_of(problem.scenario).drop is None
@@ -103,8 +116,8 @@ def write_network_report(problem: Problem, results: list[Result], path: Path) ->
         lines = "Lines show the strongest interference between femtocells; thicker is stronger."
         if truth.revenue_share is not None:
             text = "A method with no valid answer has a share of zero."
-            sections.append(Section("Accuracy against cost", text, rendered(costs)))
-        sections.append(Section("Map", where + lines, rendered(_map(problem, truth.powers))))
+            sections.append(Section("Accuracy against cost", text, rendered(shares_against_time(results))))
+        sections.append(Section("Map", where + lines, rendered(network_map(problem.scenario, truth.powers))))
         if truth.revenue:
             curves, name = (
                 rendered(_objective_curves(problem, truth.prices, truth)),
@@ -112,5 +125,6 @@ def write_network_report(problem: Problem, results: list[Result], path: Path) ->
             )
             sections.append(Section(f"{name} curve", "A curve has a gap where a constraint is broken.", curves))
         sections.append(Section("Links", "At exact's prices.", table=link_table(truth)))
+    sections.append(Section("Scenario", "", table=scenario_table(problem.scenario)))
     title = f"{problem.network.cells} femtocells, {problem.scenario.pricing} prices"
     write_text(path, html_page(title, lead, sections), origin_of(problem.scenario).sources)

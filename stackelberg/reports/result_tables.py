@@ -12,6 +12,20 @@ def number(value: float | None, style: str) -> str:
     return "-" if value is None or not np.isfinite(value) else format(value, style)
 
 
+def without_empty_columns(table: TextTable) -> TextTable:
+    """A column is empty if it has nothing but dashes and counts of zero. A row of one cell is a subheading."""
+    headings, rows, text_columns = table
+    full = [row for row in rows if len(row) == len(headings)]
+    kept = [
+        at for at in range(len(headings)) if at <= text_columns or any(row[at] not in ("", "-", "0") for row in full)
+    ]
+    return (
+        [headings[at] for at in kept],
+        [[row[at] for at in kept] if len(row) > 1 else row for row in rows],
+        text_columns,
+    )
+
+
 def describe_status(result: Result | BilevelResult) -> str:
     if result.status == "optimal":
         return f"optimal: proved to within a gap of {result.gap:.1e}"
@@ -55,7 +69,7 @@ def link_table(result: Result) -> TextTable:
 
 def _share_range(low: float | None, high: float | None) -> str:
     """A share of the optimum; a range where the proof is open."""
-    top = number(None if high is None else 100 * high, ".5g")
+    top = number(None if high is None else 100 * high, ".6g" if (high or 0) > 0.999 else ".4g")
     return top if low == high else f"{number(100 * (low or 0), '.5g')} to {top}"
 
 
@@ -70,30 +84,30 @@ def comparison_table(results: list[Result]) -> TextTable:
         "method",
         "status",
         f"{name}\nloss {unit}" if by_loss else f"{name}\nshare %",
+        "seconds",
+        "queries",
+        "iterations",
         "price\nerror",
         "power\nerror",
-    ]
-    headings += [
         f"{_utility_name(truth)}\nmean, {unit_of(truth)}".removesuffix(", "),
         "macro\nSINR dB",
-        "seconds",
-        "iterations",
     ]
     rows = [
         [
             result.method,
             result.status,
             _loss_range(result) if by_loss else _share_range(result.revenue_share_low, result.revenue_share),
+            number(result.seconds, ".5f"),
+            number(result.details.get("queries"), "d"),
+            number(result.iterations, "d"),
             number(result.price_error, ".2g"),
             number(result.power_error, ".2g"),
             number(None if result.utilities is None else result.utilities.mean(), ".4g"),
             number(result.macro_sinr and decibels(result.macro_sinr), ".2f"),
-            number(result.seconds, ".5f"),
-            number(result.iterations, "d"),
         ]
         for result in results
     ]
-    return headings, rows, 2
+    return without_empty_columns((headings, rows, 2))
 
 
 def _welfare_remarks(results: list[Result]) -> list[str]:

@@ -6,8 +6,10 @@ from typing import Any
 import pandas as pd
 from scipy.special import stdtrit
 
+from stackelberg.reports.result_tables import TextTable, number, without_empty_columns
 
-def _half_width(rows: pd.DataFrame, column: str) -> float:
+
+def half_width(rows: pd.DataFrame, column: str) -> float:
     """Half a 95% Student interval. Grid points that share a seed or a file are averaged first, as they are related."""
     means = rows.groupby("unit", observed=True)[column].mean().dropna()
     return float(stdtrit(len(means) - 1, 0.975) * means.sem()) if len(means) > 1 else math.nan
@@ -26,14 +28,15 @@ def _statistics(rows: pd.DataFrame) -> dict[str, Any]:
         "timed_out": int(rows.timed_out.sum()),
         "share_low": low,
         "share_high": high,
-        "interval_low": max(low - _half_width(rows, "share_low"), 0.0),
-        "interval_high": min(high + _half_width(rows, "share_high"), max(high, 1.0)),
+        "interval_low": max(low - half_width(rows, "share_low"), 0.0),
+        "interval_high": min(high + half_width(rows, "share_high"), max(high, 1.0)),
         "worst_share": rows.share_low.min(),
         "median_seconds": rows.seconds.median(),
         "mean_loss": rows.loss.mean(),
         "mean_loss_high": rows.loss_high.mean(),
         "worst_loss": rows.loss_high.max(),
         "without_share": int(by_loss.sum()),
+        "mean_queries": rows.queries.mean(),
     }
 
 
@@ -43,7 +46,11 @@ def summarise(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 
 def percent(share: float) -> str:
-    return "-" if math.isnan(share) else f"{100 * share:.2f}" if share >= 0.01 or share == 0 else f"{100 * share:.2g}"
+    """With enough digits to show what a share lacks of 100%, down to the usual gap."""
+    if math.isnan(share):
+        return "-"
+    digits = 2 if not 1e-6 <= 1 - share < 2e-3 else min(-math.floor(math.log10((1 - share) / 2)) - 1, 4)
+    return f"{100 * share:.{digits}f}" if share >= 0.01 or share == 0 else f"{100 * share:.2g}"
 
 
 def scored_by_loss(summary: pd.DataFrame) -> bool:
@@ -51,20 +58,24 @@ def scored_by_loss(summary: pd.DataFrame) -> bool:
     return "without_share" in summary and bool(summary.without_share.any())
 
 
-def readable(summary: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
-    """Headings and cells, for the terminal, HTML and LaTeX alike. The first two columns are text."""
-    headings = ["method", "setting", "networks", "share %", "95% interval", "worst %", "median s"]
-    headings += ["failed", "infeasible", "timed out"]
-    if by_loss := scored_by_loss(summary):
-        headings[3:6] = "mean loss", "at most", "worst loss"
+def _cells(row: dict[str, Any], by_loss: bool) -> list[str]:
+    share = " to ".join(dict.fromkeys((percent(row["share_low"]), percent(row["share_high"]))))
+    interval = " to ".join(dict.fromkeys((percent(row["interval_low"]), percent(row["interval_high"]))))
+    scores = [share, interval, percent(row["worst_share"])]
+    if by_loss:
+        scores = [number(row[name], ".4g") for name in ("mean_loss", "mean_loss_high", "worst_loss")]
+    costs = [number(row["median_seconds"], ".2g"), number(row["mean_queries"], ".4g")]
+    return [row["method"], *scores, *costs, *(str(row[name]) for name in ("failed", "infeasible", "timed_out"))]
+
+
+def readable(summary: pd.DataFrame) -> TextTable:
+    """For the terminal, HTML and LaTeX alike: the methods under a subheading for each setting."""
+    by_loss = scored_by_loss(summary)
+    scores = ["mean\nloss", "at\nmost", "worst\nloss"] if by_loss else ["share\n%", "95%\ninterval", "worst\n%"]
+    headings = ["method", *scores, "median\ntime (s)", "mean\nqueries", "failed", "infeasible", "timed\nout"]
     rows = []
-    for row in summary.to_dict("records"):
-        share = " to ".join(dict.fromkeys((percent(row["share_low"]), percent(row["share_high"]))))
-        interval = f"{percent(row['interval_low'])} to {percent(row['interval_high'])}".replace("- to -", "-")
-        counts = (str(row[name]) for name in ("failed", "infeasible", "timed_out"))
-        figures = [f"{row['networks']:,}", share, interval, percent(row["worst_share"]), f"{row['median_seconds']:.2g}"]
-        if by_loss:
-            losses = (f"{row[name]:.4g}".replace("nan", "-") for name in ("mean_loss", "mean_loss_high", "worst_loss"))
-            figures = [figures[0], *losses, figures[-1]]
-        rows.append([row["method"], row["setting"], *figures, *counts])
-    return headings, rows
+    for setting, own in summary.groupby("setting", sort=False, observed=True):
+        count = int(own.networks.iloc[0])
+        rows.append([f"{setting} ({count:,} network{'s' * (count != 1)})"])
+        rows += [_cells(row, by_loss) for row in own.to_dict("records")]
+    return without_empty_columns((headings, rows, 1))

@@ -18,7 +18,7 @@ _SLACK = 1e-5  # of a price, for powers that were rounded
 _RIVALS = np.concatenate([[0], np.geomspace(1e-12, 1e-2, 150, endpoint=False), np.linspace(1e-2, 1, 250)])
 
 
-def _refusal(problem: Problem, link: int, cause: str) -> Infeasible:
+def _refusal(problem: Problem, link: int | np.integer, cause: str) -> Infeasible:
     return Infeasible(f"no prices hold these powers: link {problem.network.labels[link + 1]} {cause}")
 
 

@@ -141,5 +141,6 @@ class Watch:
         finally:
             _recording.remove(self)
             for module in list(sys.modules.values())[modules:] if len(sys.modules) > modules else ():
-                if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str):
+                names = getattr(module, "__dict__", {})
+                if names.get("__spec__") and isinstance(file := names.get("__file__"), str):
                     self.note(file)  # an import may have read only the compiled copy

@@ -1,11 +1,12 @@
 """Accuracy against cost on one network."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from stackelberg._display import Comparison
 from stackelberg._errors import InputError
 from stackelberg._types import Floats
 from stackelberg.files.access import PathLike, require_writable
@@ -23,9 +24,11 @@ from stackelberg.solving.catalogue import (
     usual_methods,
 )
 from stackelberg.solving.kinds import pose
+from stackelberg.solving.naming import function_name, numbered, require_name
 from stackelberg.solving.run import scenario_or_default, solve
 
 _WELFARE_GAP, _WELFARE_SECONDS = 1e-5, 10.0
+Methods = Sequence[MethodSpec] | Mapping[str, MethodSpec]
 
 
 def _distance(values: Floats, truth: Floats) -> float | None:
@@ -90,20 +93,37 @@ def _with_best_welfare(scenario: Scenario, truth: Result, gap: float, time_limit
     )
 
 
+def _named(*groups: Methods) -> dict[str, MethodSpec]:
+    """Functions that would share a name are told apart by their arguments, or else by number."""
+    chosen = {
+        require_name(name): spec for group in groups if isinstance(group, Mapping) for name, spec in group.items()
+    }
+    listed = list(dict.fromkeys(spec for group in groups if not isinstance(group, Mapping) for spec in group))
+    names = [find_method(spec).name for spec in listed]
+    names = [
+        function_name(spec) if callable(spec) and names.count(name) > 1 else name
+        for spec, name in zip(listed, names, strict=True)
+    ]
+    names = numbered(names, [callable(spec) for spec in listed])
+    require_distinct([*names, *chosen])
+    return dict(zip(names, listed, strict=True)) | chosen
+
+
 def compare(
     scenario: Scenario | Network | None = None,
-    methods: Sequence[MethodSpec] | None = None,
+    methods: Methods | None = None,
     *,
-    solvers: Sequence[MethodSpec] = (),
+    solvers: Methods = (),
     gap: float = 1e-6,
     time_limit: float = 60.0,
     seed: int = 0,
     report: PathLike | None = None,
     progress: Progress | None = None,
     workers: int | None = None,
-) -> list[Result]:
+) -> Comparison:
     """Run `exact`, then `methods` (by default all that apply), then `solvers`, and score each against `exact`.
 
+    Either may be a dict from display names.
     `time_limit` is for each built-in method. Ctrl-C ends the comparison with the results so far.
     `report` names an HTML file to write.
     """
@@ -115,16 +135,15 @@ def compare(
         usual = usual_methods(problem)
         skipped = [f"Left out: {reason}." for name in usual if (reason := refusal(name, problem))]
         methods = [name for name in usual if not refusal(name, problem)]
-    specs = list(dict.fromkeys(["exact", *methods, *solvers]))
-    names = [find_method(spec).name for spec in specs]
-    require_workable(names, problem)
-    require_distinct(names)
+    named = _named(["exact"], methods, solvers)
+    specs = list(named.values())
+    require_workable([find_method(spec).name for spec in specs], problem)
     if report is not None:
         require_writable(Path(report), [*origin_of(scenario).sources, *(spec for spec in specs if not callable(spec))])
     results: list[Result] = []
-    for spec in specs:
+    for name, spec in named.items():
         result = solve(scenario, spec, gap=gap, time_limit=time_limit, seed=seed, progress=progress, workers=workers)
-        results.append(result)
+        results.append(dataclasses.replace(result, method=name))
         if results[-1].interrupted:
             break
     results[0] = _cross_checked(problem, dataclasses.replace(results[0], notes=(*results[0].notes, *skipped)))
@@ -136,4 +155,4 @@ def compare(
         from stackelberg.reports.network_report import write_network_report
 
         write_network_report(problem, results, Path(report))
-    return results
+    return Comparison(results)

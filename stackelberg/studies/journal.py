@@ -1,74 +1,158 @@
-"""A study's finished networks, in SQLite: a network's rows are stored all at once or not at all."""
+"""A study's finished rows, in SQLite, filed under what they depend on and not under their place in the study.
+
+A row belongs to a network, which is a grid point's digest and a seed, and to one version of a method: its stamp
+and the files that it read. Nothing is deleted, so a study that returns to an earlier version finds its rows.
+"""
 
 import json
+import os
 import sqlite3
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from stackelberg._errors import InputError
-from stackelberg._types import Bools
 from stackelberg.files.access import located, require_format
-from stackelberg.studies.plan import STUDY_FORMAT
-from stackelberg.studies.trial import Record
+from stackelberg.solving.watching import WRITTEN, digest_of
+
+JOURNAL_FORMAT = 2
+Key = tuple[str, int]
+_TABLES = (
+    "study (format INTEGER, fingerprint TEXT)",
+    "network (point TEXT, seed INTEGER, truth TEXT, PRIMARY KEY (point, seed))",
+    "method (id INTEGER PRIMARY KEY, stamp TEXT)",
+    "source (method INTEGER, path TEXT, digest TEXT, PRIMARY KEY (method, path, digest))",
+    "numbering (owner TEXT PRIMARY KEY, numbering TEXT)",
+    "output (path TEXT PRIMARY KEY, digest TEXT)",
+    "trial (point TEXT, seed INTEGER, method INTEGER, row TEXT, PRIMARY KEY (point, seed, method))",
+)
+_IN_STUDY, _IN_WORKING_FOLDER = "study:", "cwd:"
 
 
 class Journal:
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
+    """`folder` is the study's. Paths are kept relative to it, so that a project can be moved."""
 
-    def __len__(self) -> int:
-        return int(self._connection.execute("SELECT count(*) FROM network").fetchone()[0])
+    def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
+        self.connection, self._folder = connection, folder.absolute()
+        self._filed: set[tuple[int, str, str]] = set()
 
-    def finished(self, networks: int) -> Bools:
-        flags = np.zeros(networks, dtype=bool)
-        for (number,) in self._connection.execute("SELECT number FROM network"):
-            flags[number] = True
-        return flags
+    def format(self) -> int | None:
+        """None if it holds no rows."""
+        if not self.connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'study'").fetchone():
+            return None
+        if stored := self.connection.execute("SELECT format FROM study").fetchone():
+            require_format(stored[0], JOURNAL_FORMAT)
+        return stored[0] if stored and self.connection.execute("SELECT 1 FROM network").fetchone() else None
 
-    def add(self, records: list[Record]) -> None:
-        with self._connection:
-            self._connection.executemany("INSERT OR IGNORE INTO network VALUES (?, ?, ?)", records)
+    def lay_out(self) -> None:
+        for table in _TABLES:
+            self.connection.execute(f"DROP TABLE IF EXISTS {table.split()[0]}")
+            self.connection.execute(f"CREATE TABLE {table}")
+        self.connection.execute("INSERT INTO study VALUES (?, '{}')", (JOURNAL_FORMAT,))
 
-    def rows(self) -> Iterator[tuple[int, list[dict[str, Any]]]]:
-        for number, rows in self._connection.execute("SELECT number, rows FROM network ORDER BY number"):
-            yield number, json.loads(rows)
+    def _stored(self, path: str) -> str:
+        if not os.path.isabs(path):
+            return _IN_WORKING_FOLDER + Path(path).as_posix()
+        same_drive = Path(path).drive == self._folder.drive
+        return _IN_STUDY + Path(os.path.relpath(path, self._folder) if same_drive else path).as_posix()
 
-    def truth(self, number: int) -> dict[str, Any]:
-        found = self._connection.execute("SELECT truth FROM network WHERE number = ?", (number,)).fetchone()
+    def _path(self, stored: str) -> str:
+        if stored.startswith(_IN_STUDY):
+            return os.path.normpath(self._folder / stored.removeprefix(_IN_STUDY))
+        return stored.removeprefix(_IN_WORKING_FOLDER)
+
+    def files(self, method: int) -> dict[str, set[str]]:
+        digests = defaultdict(set)
+        for path, digest in self.connection.execute("SELECT path, digest FROM source WHERE method = ?", (method,)):
+            digests[self._path(path)].add(digest)
+        return digests
+
+    def changed_files(self, method: int) -> list[str]:
+        return [path for path, seen in self.files(method).items() if WRITTEN not in seen and seen != {digest_of(path)}]
+
+    def versions(self, stamp: str) -> list[int]:
+        """Of the method with this stamp, the latest first."""
+        return [
+            found
+            for (found,) in self.connection.execute("SELECT id FROM method WHERE stamp = ? ORDER BY id DESC", (stamp,))
+        ]
+
+    def new_version(self, stamp: str) -> int:
+        return int(self.connection.execute("INSERT INTO method (stamp) VALUES (?)", (stamp,)).lastrowid or 0)
+
+    def current_version(self, stamp: str) -> int:
+        """The version whose files are as they are now."""
+        return next((found for found in self.versions(stamp) if not self.changed_files(found)), 0) or self.new_version(
+            stamp
+        )
+
+    def add_files(self, method: int, files: Iterable[tuple[str, str]]) -> None:
+        fresh = {(method, path, digest) for path, digest in files} - self._filed
+        self._filed |= fresh
+        rows = [(method, self._stored(path), digest) for _, path, digest in fresh]
+        self.connection.executemany("INSERT OR IGNORE INTO source VALUES (?, ?, ?)", rows)
+
+    def settle_written_files(self, method: int) -> None:
+        """A file that a method itself wrote counts as changed only if it changes from now on."""
+        for path, seen in self.files(method).items():
+            if WRITTEN in seen:
+                self.connection.execute(
+                    "DELETE FROM source WHERE method = ? AND path = ?", (method, self._stored(path))
+                )
+                self.connection.execute(
+                    "INSERT INTO source VALUES (?, ?, ?)", (method, self._stored(path), digest_of(path))
+                )
+
+    def add(self, key: Key, truth: str | None, rows: Iterable[tuple[int, str]]) -> None:
+        if truth is not None:
+            self.connection.execute("INSERT OR IGNORE INTO network VALUES (?, ?, ?)", (*key, truth))
+        self.connection.executemany("INSERT OR IGNORE INTO trial VALUES (?, ?, ?, ?)", [(*key, *row) for row in rows])
+
+    def finished(self, point: str) -> Iterator[tuple[int, int]]:
+        """The seed and the method of each row at this grid point."""
+        return self.connection.execute("SELECT seed, method FROM trial WHERE point = ?", (point,))
+
+    def rows(self, key: Key, methods: list[int]) -> list[dict[str, Any]]:
+        found = dict(self.connection.execute("SELECT method, row FROM trial WHERE point = ? AND seed = ?", key))
+        return list(json.loads(f"[{','.join(found[method] for method in methods)}]"))
+
+    def own_columns(self, method: int) -> list[str]:
+        query = """SELECT row FROM trial WHERE method = ? AND row LIKE '%"own": {"%'"""
+        rows = self.connection.execute(query, (method,))
+        return list(dict.fromkeys(name for (row,) in rows for name in json.loads(row).get("own", ())))
+
+    def note_export(self, numbering: str) -> None:
+        with self.connection:
+            self.connection.execute("INSERT OR REPLACE INTO numbering VALUES ('export', ?)", (numbering,))
+
+    def numbering_of(self, answers: str, current: str) -> str:
+        """The numbering that the file of answers with this digest was made for: the last exported before it."""
+        query = "SELECT numbering FROM numbering WHERE owner IN (?, 'export') ORDER BY owner = 'export'"
+        (found,) = self.connection.execute(query, (answers,)).fetchone() or (current,)
+        with self.connection:
+            self.connection.execute("INSERT OR IGNORE INTO numbering VALUES (?, ?)", (answers, found))
+        return str(found)
+
+    def truth(self, key: Key) -> dict[str, Any]:
+        found = self.connection.execute("SELECT truth FROM network WHERE point = ? AND seed = ?", key).fetchone()
         return dict(json.loads(found[0]))
-
-    def adopt(self, fingerprint: dict[str, str]) -> None:
-        """Start on this study, or make sure that it is the one already begun."""
-        with self._connection as connection:
-            connection.execute("BEGIN EXCLUSIVE")
-            connection.execute("CREATE TABLE IF NOT EXISTS study (format INTEGER, fingerprint TEXT)")
-            connection.execute("CREATE TABLE IF NOT EXISTS network (number INTEGER PRIMARY KEY, rows TEXT, truth TEXT)")
-            stored = connection.execute("SELECT format, fingerprint FROM study").fetchone()
-            if stored is None or not len(self):
-                connection.execute("DELETE FROM study")
-                connection.execute("INSERT INTO study VALUES (?, ?)", (STUDY_FORMAT, json.dumps(fingerprint)))
-                return
-        require_format(stored[0], STUDY_FORMAT)
-        before = json.loads(stored[1])
-        changed = sorted(key for key in before.keys() | fingerprint.keys() if before.get(key) != fingerprint.get(key))
-        if changed:
-            raise InputError(f"it holds the rows of a different study ({changed[0]} changed); use another folder")
 
 
 @contextmanager
-def open_journal(path: Path, fingerprint: dict[str, str]) -> Iterator[Journal]:
+def open_journal(path: Path, folder: Path) -> Iterator[Journal]:
     with located(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        with closing(sqlite3.connect(path, timeout=0.5)) as connection:
+        # joblib draws tasks, and so stored optima, from a thread of its own.
+        with closing(sqlite3.connect(path, timeout=0.5, check_same_thread=False)) as connection:
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # held to the end, which keeps a second run out
-            journal = Journal(connection)
-            with located(path.parent):
-                journal.adopt(fingerprint)
+            journal = Journal(connection, folder)
+            with located(path.parent), connection:
+                connection.execute("BEGIN EXCLUSIVE")
+                if journal.format() is None:
+                    journal.lay_out()
             yield journal
     except sqlite3.Error as error:
         cause = "another run of the study is using it" if "locked" in str(error) else str(error)

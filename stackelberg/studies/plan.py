@@ -1,10 +1,11 @@
-"""A study file, checked and laid out as a numbered list of networks."""
+"""A study, checked and laid out as a numbered list of networks."""
 
 import glob
-import hashlib
 import itertools
 import json
 import math
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,19 +19,33 @@ from stackelberg.files.gains import count_drops
 from stackelberg.files.scenarios import build_scenario
 from stackelberg.files.schema import TABLES, Table, choice, setting_key, validate, with_settings
 from stackelberg.game.scenario import Scenario, origin_of
-from stackelberg.solving.catalogue import find_method, require_distinct, require_workable
+from stackelberg.solving.catalogue import require_workable
 from stackelberg.solving.kinds import pose
 from stackelberg.solving.plugins import Plugin
 from stackelberg.solving.run import make_options
+from stackelberg.studies.entrants.answers import AnswerFiles
+from stackelberg.studies.entrants.code import Code, digest
+from stackelberg.studies.entrants.entries import Entry, read_entries
 
 STUDY_FORMAT = 1
 _MOST_POINTS = 100_000
 
 
+class Curve(Table):
+    y: str = "share"
+    x: str
+    where: dict[str, Any] = Field(default_factory=dict)
+
+
+class Figures(Table):
+    column: bool = False
+    curves: list[Curve] | None = None
+
+
 class _StudyFile(Table):
     format: int = STUDY_FORMAT
     name: str | None = None
-    methods: list[str] = Field(default_factory=list)
+    methods: Any = Field(default_factory=list)
     reference: Annotated[str, choice("branch-and-bound", "exact")] = "branch-and-bound"
     seeds: Any = None
     gap: float = 1e-6
@@ -40,24 +55,29 @@ class _StudyFile(Table):
     network: dict[str, Any] | None = None
     game: dict[str, Any] | None = None
     layout: dict[str, Any] | None = None
+    figures: Figures = Figures()
 
 
 @dataclass(frozen=True)
 class Job:
     """What is run on each network. It holds all that a worker needs; the reference method comes first."""
 
-    methods: tuple[str | Plugin, ...]
+    entries: tuple[Entry, ...]
     gap: float
     time_limit: float
+    run: str = ""  # tells one run of a study from the next
 
     @property
     def names(self) -> list[str]:
-        return [method if isinstance(method, str) else method.__name__ for method in self.methods]
+        return [entry.name for entry in self.entries]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Network i is grid point i // len(seeds), with seed number i % len(seeds)."""
+    """Network i is grid point i // len(seeds), with seed number i % len(seeds).
+
+    `digests` has, for each grid point, a digest of all that its rows depend on besides their seed and method.
+    """
 
     name: str
     job: Job
@@ -65,8 +85,12 @@ class Plan:
     folder: Path
     points: list[dict[str, Any]]
     seeds: range | list[int]
+    axes: dict[str, list[Any]]
+    figures: Figures
     inputs: list[Path]
-    fingerprint: dict[str, str]
+    gain_files: dict[Path, None]
+    digests: list[str]
+    cells: list[int]
 
     def __len__(self) -> int:
         return len(self.points) * len(self.seeds)
@@ -81,11 +105,24 @@ class Plan:
     def seed(self, index: int) -> int:
         return self.seeds[index % len(self.seeds)]
 
+    def key(self, index: int) -> tuple[str, int]:
+        return self.digests[index // len(self.seeds)], self.seed(index)
+
+    @property
+    def numbering(self) -> str:
+        """A digest of which network each number stands for, whatever the game played on it."""
+        return digest(repr(([own.partition("/")[0] for own in self.digests], list(self.seeds))).encode())
+
+    def samples(self) -> list[Scenario]:
+        """A network of each size."""
+        firsts = {cells: point for point, cells in reversed(list(enumerate(self.cells)))}
+        return [self.scenario(point * len(self.seeds)) for point in sorted(firsts.values())]
+
     def document(self, index: int) -> dict[str, Any]:
         return with_settings(self.base, self.point(index) | ({"seed": self.seed(index)} if self.drawn else {}))
 
     def scenario(self, index: int) -> Scenario:
-        return build_scenario(self.document(index), self.folder, tuple(self.inputs[:1]))
+        return build_scenario(self.document(index), self.folder)
 
 
 def _seeds(given: Any, drawn: bool) -> range | list[int]:
@@ -155,7 +192,7 @@ def _base(spec: _StudyFile, folder: Path) -> tuple[dict[str, Any], list[Path]]:
     return base, files
 
 
-def _with_drops(points: list[dict[str, Any]], base: dict[str, Any], folder: Path) -> list[dict[str, Any]]:
+def with_drops(points: list[dict[str, Any]], base: dict[str, Any], folder: Path) -> list[dict[str, Any]]:
     """A file that stacks several drops stands for all of them, unless one is chosen."""
     expanded: list[dict[str, Any]] = []
     for point in points:
@@ -164,17 +201,41 @@ def _with_drops(points: list[dict[str, Any]], base: dict[str, Any], folder: Path
     return expanded
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+def grid_points(axes: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
 
 
-def read_plan(path: Path) -> Plan:
-    with located(path):
-        return _read_plan(path)
+def point_digest(point: dict[str, Any], plan: Plan, scenario: Scenario) -> str:
+    """Of the network, a slash, and of the rules. Measured gains count by value, so a file can gain drops."""
+    document = with_settings(plan.base, point | ({"seed": 0} if plan.drawn else {}))
+    network = [document.get("layout") or None, document.get("network") or None, scenario.network.labels]
+    rules = [document.get("game") or None, plan.job.entries[0].runs, plan.job.gap, plan.job.time_limit]
+    of_network, of_rules = (json.dumps(part, sort_keys=True, default=str).encode() for part in (network, rules))
+    gains = b"" if plan.drawn else scenario.network.gains.tobytes()
+    return f"{digest(of_network + gains)[:16]}/{digest(of_rules)[:16]}"
 
 
-def _read_plan(path: Path) -> Plan:
-    document, folder = read_toml(path), path.parent
+def _plain(entry: Any) -> Any:
+    """Python's ranges, tuples and paths, and NumPy's numbers, as a file would have them."""
+    if isinstance(entry, Mapping):
+        return {key: _plain(part) for key, part in entry.items()}
+    if isinstance(entry, list | tuple | range):
+        return [_plain(part) for part in entry]
+    return os.fspath(entry) if isinstance(entry, os.PathLike) else entry.tolist() if hasattr(entry, "tolist") else entry
+
+
+def read_plan(study: Path | Mapping[str, Any]) -> Plan:
+    if isinstance(study, Mapping):
+        methods = study.get("methods", [])
+        listed = {"methods": list(methods) if isinstance(methods, tuple) else methods}
+        return _plan(
+            _plain({key: entry for key, entry in study.items() if key != "methods"}) | listed, Path(), [], "Study"
+        )
+    with located(study):
+        return _plan(read_toml(study), study.parent, [study], study.stem)
+
+
+def _plan(document: dict[str, Any], folder: Path, inputs: list[Path], name: str) -> Plan:
     require_format(document.get("format", STUDY_FORMAT), STUDY_FORMAT)
     spec = validate(_StudyFile, document)
     make_options(spec.gap, spec.time_limit)
@@ -183,34 +244,30 @@ def _read_plan(path: Path) -> Plan:
     if "gains" not in axes and "gains" not in base.get("network", {}):
         base.setdefault("layout", {})
     seeds = _seeds(spec.seeds, "layout" in base)
-    entries = dict.fromkeys([spec.reference, *spec.methods])
-    job = Job(tuple(Plugin.read(folder / e) if e.endswith(".py") else e for e in entries), spec.gap, spec.time_limit)
-    require_distinct([find_method(method).name for method in job.methods])
+    job = Job(read_entries(spec.methods, spec.reference, folder), spec.gap, spec.time_limit)
 
     def require_size(points: int) -> None:
-        if points > _MOST_POINTS or points * len(seeds) * len(entries) > MAX_STUDY_ROWS:
+        if points > _MOST_POINTS or points * len(seeds) * len(job.entries) > MAX_STUDY_ROWS:
             raise InputError(
-                f"the study has {points:,} grid points and {points * len(seeds) * len(entries):,} rows; "
+                f"the study has {points:,} grid points and {points * len(seeds) * len(job.entries):,} rows; "
                 f"the limits are {_MOST_POINTS:,} and {MAX_STUDY_ROWS:,}"
             )
 
     require_size(math.prod(map(len, axes.values())))
-    points = _with_drops([dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())], base, folder)
+    points = with_drops(grid_points(axes), base, folder)
     require_size(len(points))
-    # Versions are left out: each row records its own, so a later release can finish a study or report on it.
-    settings = json.dumps([base, points, str(seeds), job.names, job.gap, job.time_limit], sort_keys=True, default=str)
-    fingerprint = {"the study's settings": _digest(settings.encode())}
-    plan = Plan(spec.name or path.stem, job, base, folder, points, seeds, [path, *files], fingerprint)
-    gain_files: dict[Path, None] = {}
+    plan = Plan(spec.name or name, job, base, folder, points, seeds, axes, spec.figures, [*inputs, *files], {}, [], [])
+    built_in = [entry.runs for entry in job.entries if isinstance(entry.runs, str)]
     for index in range(0, len(plan), len(seeds)):  # mistakes show now, not an hour into the run
         scenario = plan.scenario(index)
-        gain_files |= dict.fromkeys(origin_of(scenario).sources[1:])
-        require_workable(job.names, pose(scenario))
-    for number, file in enumerate(gain_files):
-        plan.inputs.append(file)
-        fingerprint[f"gain file {number + 1}, {file.name}"] = _digest(file.read_bytes())
-    for plugin in job.methods:
-        if isinstance(plugin, Plugin):
-            plan.inputs.append(Path(plugin.path))
-            fingerprint[f"the plug-in {plugin.__name__}"] = _digest(repr((plugin.source, plugin.helpers)).encode())
+        require_workable(built_in, pose(scenario))
+        plan.gain_files.update(dict.fromkeys(origin_of(scenario).sources))
+        plan.digests.append(point_digest(plan.point(index), plan, scenario))
+        plan.cells.append(scenario.network.cells)
+    plan.inputs.extend(plan.gain_files)
+    for entry in job.entries:
+        if isinstance(entry.runs, AnswerFiles):
+            plan.inputs.extend(entry.runs.paths)
+        elif isinstance(entry.runs, Code) and isinstance(entry.runs.body, Plugin):
+            plan.inputs.append(Path(entry.runs.body.path))
     return plan

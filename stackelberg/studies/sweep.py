@@ -1,33 +1,57 @@
 """Run a study: many networks, many methods, each scored against the proved optimum."""
 
-from collections.abc import Callable, Sequence
+import sys
+import tempfile
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from stackelberg._errors import InputError, require_choice, require_whole
-from stackelberg.files.access import PathLike, require_writable
+from stackelberg.files.access import PathLike, located, require_writable
 from stackelberg.studies.journal import open_journal
+from stackelberg.studies.outputs.grid import require_drawable
 from stackelberg.studies.plan import read_plan
-from stackelberg.studies.trial import Task, sandbox
-from stackelberg.studies.workers import run_locally, run_on_cluster
+from stackelberg.studies.running import Run
+from stackelberg.studies.upgrade import upgrade
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+def _say(text: str) -> None:
+    print(textwrap.fill(text, 80), file=sys.stderr, flush=True)
+
+
+def _export(run: Run, out: Path, kinds: Sequence[str]) -> None:
+    if kinds:
+        from stackelberg.studies.outputs.export import export_truth
+
+        export_truth(run.plan, run.journal, run.versions, out, kinds)
+        run.journal.note_export(run.plan.numbering)
+
+
 def study(
-    path: PathLike,
-    out: PathLike,
+    path: PathLike | Mapping[str, Any],
+    out: PathLike | None = None,
     *,
     workers: int | None = None,
     scheduler: str | None = None,
     export: Sequence[str] = (),
     progress: Callable[[int, int], None] | None = None,
+    column: bool = False,
 ) -> "pd.DataFrame":
-    """Run or resume the study in a file, write its tables, figures and report to `out`, and return its summary.
+    """Run, resume or extend a study, write its tables, figures and report to `out`, and return its summary.
+
+    The study is a file, or a dict of the same keys, whose methods may be functions. With no `out`, nothing is kept.
+    The summary carries `rows`, a table of every row; `reused`, how many of them were not run again; and
+    `figure(y, x)`, which draws a measure against a key of the grid.
 
     It uses `workers` local processes (default: all cores), or the Dask cluster at `scheduler`. `export` may list "npz"
-    and "mat" for the solved networks. `progress(done, total)` is called as networks finish.
+    and "mat" for the solved networks. `progress(done, total)` is called as networks finish. With `column`, figures
+    fit one column of an IEEE paper.
     """
     if workers is not None:
         require_whole("workers", workers, 1, 1024)
@@ -36,33 +60,22 @@ def study(
     export = [export] if isinstance(export, str) else export
     for kind in export:
         require_choice("export format", kind, ("npz", "mat"))
-    plan, out = read_plan(Path(path)), Path(out)
-    for name in ("journal.sqlite", "results.csv", "summary.csv", "summary.tex", "report.html"):
-        require_writable(out / name, plan.inputs)
-    with open_journal(out / "journal.sqlite", plan.fingerprint) as journal:
-        finished = journal.finished(len(plan))
-        done = int(finished.sum())
-        tasks = (
-            Task(number, plan.seed(number), plan.document(number) if plan.drawn else plan.scenario(number))
-            for number in range(len(plan))
-            if not finished[number]
-        )
-        if done < len(plan):
-            run = run_on_cluster(plan.job, tasks, scheduler) if scheduler else run_locally(plan.job, tasks, workers)
-            try:
-                for records in run:
-                    journal.add(records)
-                    done += len(records)
-                    if progress:
-                        progress(done, len(plan))
-            finally:
-                sandbox.close()
-        # Imported late: workers import this package too, and need no plotting.
-        from stackelberg.studies.study_report import write_outputs
+    if export and out is None:
+        raise InputError("export needs a folder; give out")
+    plan = read_plan(path if isinstance(path, Mapping) else Path(path))
+    require_drawable(plan)
+    with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as chosen:
+        folder = Path(chosen)
+        for name in ("journal.sqlite", "results.csv", "summary.csv", "summary.tex", "report.html"):
+            require_writable(folder / name, plan.inputs)
+        with open_journal(folder / "journal.sqlite", plan.folder) as journal:
+            if journal.format() == 1:
+                with located(folder):
+                    upgrade(journal, plan)
+            run = Run(plan, journal, workers, scheduler, progress, _say)
+            run.complete(partial(_export, run, folder, export))
+            _say(run.reuse())
+            # Imported late: workers import this package too, and need no plotting.
+            from stackelberg.studies.outputs.report import write_outputs
 
-        summary = write_outputs(plan, journal, out)
-        if export:
-            from stackelberg.studies.export import export_truth
-
-            export_truth(plan, journal, out, export)
-    return summary
+            return write_outputs(run, folder, column or plan.figures.column, with_report=out is not None)

@@ -1,40 +1,51 @@
-"""Run every method on one network. This is all that a worker does."""
+"""Run methods on one network. This is all that a worker does."""
 
 import dataclasses
 import functools
 import importlib.metadata
 import json
-import math
 import platform
 import threading
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from stackelberg._errors import InputError, one_line
 from stackelberg._version import __version__
 from stackelberg.files.scenarios import build_scenario
-from stackelberg.game.contract import Proposal
+from stackelberg.game.answer import Answer, checked_answer
 from stackelberg.game.problem import Problem
 from stackelberg.game.result import Result, decibels
 from stackelberg.game.scenario import Scenario
 from stackelberg.solving.catalogue import find_method
+from stackelberg.solving.holding import POWERS_HINT
 from stackelberg.solving.kinds import pose
-from stackelberg.solving.plugins import Plugin
 from stackelberg.solving.run import make_options, run_method, score_given, unanswered
 from stackelberg.studies.comparison import against, has_shares
+from stackelberg.studies.entrants.code import Code
+from stackelberg.studies.entrants.entries import Entry
+from stackelberg.studies.entrants.sandbox import Files, Sandboxes
 from stackelberg.studies.plan import Job
-from stackelberg.studies.sandbox import Sandbox
 
-sandbox = Sandbox()
+_WARM_UP_SECONDS = 1.0
+sandboxes = Sandboxes()
+_warm: set[tuple[str, type]] = set()
 _one_at_a_time = threading.Lock()  # a Dask worker may have threads, but IPOPT and the sandbox take one caller
 
 
 class Task(NamedTuple):
-    """A layout travels as its settings. A measured network travels whole, as a worker may not have its file."""
+    """A layout travels as its settings. A measured network travels whole, as a worker may not have its file.
+
+    `entries` are the places of the methods to run. `truth` is the reference's answer, unless that is among them.
+    """
 
     number: int
     seed: int
     scenario: Scenario | dict[str, Any]
+    entries: list[int]
+    truth: dict[str, Any] | None
+    answers: dict[int, Answer]
 
 
 class Row(NamedTuple):
@@ -57,21 +68,30 @@ class Row(NamedTuple):
     macro_sinr_db: float | None
     regret: float | None
     unique: bool | None
-    seconds: float
+    seconds: float | None
     iterations: int | None
     versions: str
     objective: float | None
     loss: float | None
     loss_high: float | None
     mean_utility: float | None
+    queries: float | None
+    own: dict[str, float | None]
 
 
 class Record(NamedTuple):
-    """As JSON: a row for each method, and the reference method's answer."""
+    """As JSON: a row for each method that was run, by its place, and the reference's answer if it was among them."""
 
     number: int
-    rows: str
-    truth: str
+    rows: dict[int, str]
+    truth: str | None
+
+
+class Batch(NamedTuple):
+    """`files` is what each user's method has read so far."""
+
+    records: list[Record]
+    files: dict[int, Files]
 
 
 @functools.cache
@@ -80,32 +100,47 @@ def versions() -> str:
     return "; ".join((f"stackelberg {__version__}", f"python {platform.python_version()}", *libraries))
 
 
-def _run(problem: Problem, method: str | Plugin, job: Job, seed: int) -> tuple[Result, bool]:
+def _run_built_in(problem: Problem, name: str, job: Job, seed: int) -> tuple[Result, bool]:
+    method = find_method(name)
+    if (name, type(problem)) not in _warm:  # the first call loads kernels, and is not timed
+        _warm.add((name, type(problem)))
+        run_method(problem, method, make_options(job.gap, min(job.time_limit, _WARM_UP_SECONDS), seed))
+    result = run_method(problem, method, make_options(job.gap, job.time_limit, seed))
+    return result, result.status != "optimal" and result.seconds >= 0.95 * job.time_limit
+
+
+def _run(problem: Problem, job: Job, task: Task, place: int) -> tuple[Result, bool]:
     """The result, and whether time ran out."""
-    if isinstance(method, str):
-        found = find_method(method)
-        options = make_options(job.gap, job.time_limit, seed)
-        result = run_method(problem, found, options)
-        return result, result.status != "optimal" and result.seconds >= 0.95 * job.time_limit
-    prices, message, seconds, timed_out = sandbox.ask(method, problem.scenario, seed, job.time_limit)
-    if prices is None:
-        return unanswered(problem.scenario, method.__name__, "failed", message, seconds), timed_out
-    return dataclasses.replace(score_given(problem, method.__name__, Proposal(prices)), seconds=seconds), False
+    entry = job.entries[place]
+    if isinstance(entry.runs, str):
+        return _run_built_in(problem, entry.runs, job, task.seed)
+    if isinstance(entry.runs, Code):
+        sandbox = sandboxes.of(entry.runs, job.run)
+        answer, message, seconds, timed_out = sandbox.ask(entry.runs, problem.scenario, task.seed, job.time_limit)
+    else:
+        answer, message, seconds, timed_out = None, "the file has no row for this network", np.nan, False
+        if given := task.answers.get(place):
+            details = dict(given.details)
+            seconds = details.pop("seconds", None) or np.nan
+            answer = checked_answer(problem.network, given.kind, given.values)._replace(details=details)
+    if answer is None:
+        return unanswered(problem.scenario, entry.name, "failed", message, seconds), timed_out
+    return dataclasses.replace(score_given(problem, entry.name, answer), seconds=seconds), False
 
 
-def _row(result: Result, timed_out: bool, truth: Result, best_known: float, shares: bool) -> Row:
+def _row(entry: Entry, result: Result, timed_out: bool, truth: Result, shares: bool) -> Row:
+    """While the proof is open, the top of a share's range depends on the other methods, and `rows.py` sets it."""
     scored = against(result, truth, shares)
     low = high = 0.0 if truth.ok and shares else None  # no verified answer earns nothing
     if result.ok and truth.ok and shares:
-        low = high = scored.revenue_share
-        if truth.status != "optimal":
-            low, high = scored.revenue_share_low, (result.objective or 0) / best_known if best_known else 1.0
+        low, high = scored.revenue_share_low, scored.revenue_share
+    own = {} if isinstance(entry.runs, str) else dict(result.details)
     return Row(
         cells=len(result.labels) - 1 if result.labels else None,
         method=result.method,
         status=result.status,
         timed_out=timed_out,
-        message=result.message,
+        message=result.message or (POWERS_HINT if POWERS_HINT in result.notes else ""),
         revenue=result.revenue,
         optimum=truth.objective,
         upper_bound=truth.upper_bound,
@@ -118,44 +153,60 @@ def _row(result: Result, timed_out: bool, truth: Result, best_known: float, shar
         macro_sinr_db=None if result.macro_sinr is None else decibels(result.macro_sinr),
         regret=result.regret,
         unique=result.unique,
-        seconds=result.seconds,
+        seconds=None if np.isnan(result.seconds) else result.seconds,
         iterations=result.iterations,
         versions=versions(),
         objective=result.objective,
         loss=scored.loss if result.ok else None,
         loss_high=scored.loss_high if result.ok else None,
         mean_utility=None if result.utilities is None else float(result.utilities.mean()),
+        queries=own.pop("queries", None),
+        own=own,
     )
 
 
-def _outcomes(job: Job, task: Task) -> tuple[list[tuple[Result, bool]], bool]:
-    """Each method's result and whether time ran out; and whether the game's objective has shares."""
+def _remembered(truth: dict[str, Any], scenario: Scenario | None) -> Result:
+    numbers = {name: truth[name] for name in ("status", "revenue", "upper_bound")}
+    result = Result(method="", objective=truth.get("objective"), **numbers)
+    if truth["prices"] is None or scenario is None:
+        return result
+    prices, powers = np.array(truth["prices"]), np.array(truth["powers"])
+    return dataclasses.replace(result, prices=prices, powers=powers, payments=scenario.network.payments(prices, powers))
+
+
+def _outcomes(job: Job, task: Task) -> tuple[dict[int, tuple[Result, bool]], Scenario | None]:
+    """Each method's result, and whether time ran out."""
     try:
         scenario = task.scenario if isinstance(task.scenario, Scenario) else build_scenario(task.scenario, Path())
     except InputError as error:
-        return [(Result(method=name, status="failed", message=str(error)), False) for name in job.names], True
-    problem, outcomes = pose(scenario), []
-    for method, name in zip(job.methods, job.names, strict=True):
+        return dict.fromkeys(task.entries, (Result(method="", status="failed", message=str(error)), False)), None
+    problem, outcomes = pose(scenario), {}
+    for place in task.entries:
         try:
-            outcomes.append(_run(problem, method, job, task.seed))
+            outcomes[place] = _run(problem, job, task, place)
         except Exception as error:  # counted as a failure; the other rows stand
-            outcomes.append((unanswered(scenario, name, "failed", one_line(error)), False))
-    return outcomes, has_shares(scenario)
+            outcomes[place] = unanswered(scenario, job.names[place], "failed", one_line(error), np.nan), False
+    return outcomes, scenario
 
 
-def run_tasks(job: Job, tasks: list[Task]) -> list[Record]:
-    records = []
-    for task in tasks:
-        with _one_at_a_time:
-            outcomes, shares = _outcomes(job, task)
-        truth = outcomes[0][0]
-        best_known = max((result.objective or 0.0 for result, _ in outcomes if result.ok), default=-math.inf)
-        if truth.upper_bound is not None and best_known > truth.upper_bound + 1e-8 * abs(truth.upper_bound):
-            message = "another method's verified objective lies above this bound; please report this as a bug"
-            truth = dataclasses.replace(truth, status="failed", message=message)
-            outcomes[0] = truth, False
-        rows = [_row(result, timed_out, truth, best_known, shares)._asdict() for result, timed_out in outcomes]
-        kept = {name: getattr(truth, name) for name in ("status", "prices", "powers", "strategies", "revenue")}
-        kept |= {"upper_bound": truth.upper_bound, "objective": truth.objective}
-        records.append(Record(task.number, json.dumps(rows), json.dumps(kept, default=lambda array: array.tolist())))
-    return records
+def _record(job: Job, task: Task) -> Record:
+    outcomes, scenario = _outcomes(job, task)
+    truth = outcomes[0][0] if task.truth is None else _remembered(task.truth, scenario)
+    shares = scenario is None or has_shares(scenario)
+    rows = {
+        at: json.dumps(_row(job.entries[at], *outcome, truth, shares)._asdict()) for at, outcome in outcomes.items()
+    }
+    if task.truth is not None:
+        return Record(task.number, rows, None)
+    names = ("status", "prices", "powers", "strategies", "revenue", "upper_bound", "objective")
+    kept = {name: getattr(truth, name) for name in names}
+    return Record(task.number, rows, json.dumps(kept, default=lambda array: array.tolist()))
+
+
+def run_tasks(job: Job, tasks: list[Task]) -> Batch:
+    with _one_at_a_time:
+        records = [_record(job, task) for task in tasks]
+        ran = {place: job.entries[place].runs for task in tasks for place in task.entries}
+        return Batch(
+            records, {at: sandboxes.of(code, job.run).files[:] for at, code in ran.items() if isinstance(code, Code)}
+        )

@@ -3,9 +3,11 @@
 import gc
 import itertools
 import logging
+import pickle
 import queue
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
@@ -15,16 +17,16 @@ import joblib
 
 from stackelberg._errors import InputError, one_line
 from stackelberg.studies.plan import Job
-from stackelberg.studies.trial import Record, Task, run_tasks
+from stackelberg.studies.trial import Batch, Task, run_tasks
 
 _BATCH_SECONDS = 0.25
 _POLL_SECONDS = 1.0
 _CONNECT_SECONDS = 10
 _DASK_LOGGERS = ("distributed", "distributed.client", "asyncio", "tornado.application")
-_NO_WORKERS = "The cluster has no workers left. Waiting for some to join; if you stop now, the same command resumes."
+_NO_WORKERS = "The cluster has no workers left. Waiting for some to join.\nIf you stop now, the same command resumes."
 
 
-def _timed(job: Job, tasks: list[Task]) -> tuple[list[Record], float]:
+def _timed(job: Job, tasks: list[Task]) -> tuple[Batch, float]:
     began = time.perf_counter()
     return run_tasks(job, tasks), (time.perf_counter() - began) / len(tasks)
 
@@ -43,13 +45,13 @@ class _Batches:
             return batch
         raise StopIteration
 
-    def finished(self, outcome: tuple[list[Record], float]) -> list[Record]:
-        records, seconds_each = outcome
+    def finished(self, outcome: tuple[Batch, float]) -> Batch:
+        batch, seconds_each = outcome
         self._size = max(1, min(int(_BATCH_SECONDS / max(seconds_each, 1e-4)), 2 * self._size))
-        return records
+        return batch
 
 
-def run_locally(job: Job, tasks: Iterator[Task], workers: int | None) -> Iterator[list[Record]]:
+def run_locally(job: Job, tasks: Iterator[Task], workers: int | None) -> Iterator[Batch]:
     batches = _Batches(tasks)
     with joblib.parallel_config("loky", inner_max_num_threads=1, idle_worker_timeout=10):
         parallel = joblib.Parallel(workers or -1, return_as="generator_unordered", batch_size=1, max_nbytes=None)
@@ -88,14 +90,17 @@ def _require_package(client: Any) -> None:
         raise InputError(f"{lacking[0]} cannot import stackelberg; install it for Dask's scheduler and every worker")
 
 
-def _gather(client: Any, job: Job, batches: _Batches) -> Iterator[list[Record]]:
+def _gather(client: Any, job: Job, batches: _Batches) -> Iterator[Batch]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        sent = client.submit(pickle.loads, pickle.dumps(job), pure=False)  # once, as it may hold large files
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     running: set[Any] = set()
     had_workers = True
     while True:
         threads = sum(client.nthreads().values())
         for batch in itertools.islice(batches, max(2 * max(threads, 1) - len(running), 0)):
-            running.add(future := client.submit(_timed, job, batch, pure=False))
+            running.add(future := client.submit(_timed, sent, batch, pure=False))
             future.add_done_callback(done.put)
         if not running:
             return
@@ -116,7 +121,7 @@ def _gather(client: Any, job: Job, batches: _Batches) -> Iterator[list[Record]]:
         yield batches.finished(outcome)
 
 
-def run_on_cluster(job: Job, tasks: Iterator[Task], address: str) -> Iterator[list[Record]]:
+def run_on_cluster(job: Job, tasks: Iterator[Task], address: str) -> Iterator[Batch]:
     try:
         import distributed
     except ImportError:

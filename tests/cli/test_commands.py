@@ -25,6 +25,7 @@ def test_generate_solve_and_verify(tmp_path):
     assert "exists" in run("generate", cwd=tmp_path).stderr
     table = run("solve", "scenario.toml", "-o", "result.json", cwd=tmp_path).stdout
     assert all(word in table for word in ("dBm", "silenced", "optimal", "macro SINR", "proved unique"))
+    assert max(map(len, table.splitlines())) <= 80 and "does not hold" not in table
     stored = sb.load_result(tmp_path / "result.json")
     expected = sb.solve(sb.generate(cells=12, seed=1, macro_radius=60), "branch-and-bound")
     assert stored.revenue == pytest.approx(expected.revenue, rel=1e-9)
@@ -79,3 +80,20 @@ def test_kernels_are_announced_once_and_cached_beside_a_read_only_install(tmp_pa
         for _ in range(2)
     )
     assert "Compiling" in first and second == "" and list((tmp_path / "cache").rglob("*.nbc"))
+
+
+def test_a_comparison_and_progress_lines_fit_80_columns(capsys):
+    from stackelberg.cli.tables import print_comparison
+    from stackelberg.cli.terminal import Ticker
+
+    print_comparison(sb.compare(sb.generate(cells=2), ["asymptotic-corrected"], solvers={"x" * 90: lambda _: 0.01}))
+    for say, numbers in (
+        ("proof", (-1e-100 / 3, -1e100 / 3)),
+        ("game", (-1e-100 / 3,) * 2),
+        ("networks", (10**7,) * 2),
+    ):
+        ticker = Ticker()
+        ticker._last -= 60
+        getattr(ticker, say)(*numbers)
+    shown = capsys.readouterr()
+    assert len(shown.err.splitlines()) == 3 and max(map(len, (shown.out + shown.err).splitlines())) <= 80

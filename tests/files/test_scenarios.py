@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import stackelberg as sb
 from stackelberg.files.access import writing
 from stackelberg.files.units import format_quantity, parse_quantity
-from stackelberg.studies import study_report
+from stackelberg.studies.outputs import report
 from tests.files.test_gains import ARRAY_WRITERS, CLEAN, DB, NAMED
 from tests.support import ROOT, awkward_network, run
 
@@ -180,7 +180,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
 
 
 def test_a_study_runs_over_files_and_stacks(tmp_path, monkeypatch):
-    monkeypatch.setattr(study_report, "save_figure", lambda *_: b"")
+    monkeypatch.setattr(report, "save_figure", lambda *_: b"")
     np.save(tmp_path / "g-stack.npy", [DB - drop for drop in range(4)])
     (tmp_path / "g-one.csv").write_text(CLEAN)
     (tmp_path / "s.toml").write_text('[network]\ngain_unit = "dB"\n[grid]\ngains = "g-*"\n')

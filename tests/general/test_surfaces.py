@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import stackelberg as sb
-from stackelberg.studies import study_report
+from stackelberg.studies.outputs import report
 from tests.support import ROOT, run
 
 MODELS = ROOT / "models" / "formulas"
@@ -66,7 +66,7 @@ def test_compare_gives_losses_and_the_best_welfare(tmp_path):
 
 
 def test_a_study_sweeps_a_parameter_and_exports_the_game(tmp_path, monkeypatch):
-    monkeypatch.setattr(study_report, "save_figure", lambda *_: b"")
+    monkeypatch.setattr(report, "save_figure", lambda *_: b"")
     (tmp_path / "study.toml").write_text(
         'methods = ["no-price"]\nseeds = 2\n[layout]\ncells = 2\n'
         '[game]\nutility = "rate"\nobjective = "payment - cost * power"\n[grid]\nparameters.cost = [1e7, 3e7]\n'

@@ -10,7 +10,7 @@ import pytest
 from scipy.io import loadmat
 
 import stackelberg as sb
-from stackelberg.studies import study_report
+from stackelberg.studies.outputs import report
 from stackelberg.studies.plan import read_plan
 from tests.support import ROOT
 
@@ -26,11 +26,12 @@ def numbers(folder):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr(study_report, "save_figure", lambda *_: b"")
+    monkeypatch.setattr(report, "save_figure", lambda *_: b"")
 
 
 def write_study(folder, text=STUDY):
-    (folder / "helper.py").write_text("SCALE = 1e19\n")
+    (folder / "helper.py").write_text("import numpy as np\nSCALE = np.load(__file__[:-2] + 'npy')\n")
+    np.save(folder / "helper.npy", 1e19)
     (folder / "noisy.py").write_text(NOISY)
     (folder / "study.toml").write_text(text)
     return folder / "study.toml"
@@ -53,7 +54,7 @@ def test_rows_match_single_solves(finished):
     shares = rows.query("cells == 2 and method == 'noisy'").share_low
     line = summary.query("setting == 'cells = 2' and method == 'noisy'").iloc[0]
     assert line.interval_high == pytest.approx(shares.mean() + 2.200985 * shares.std() / 12**0.5)
-    assert len(list(out.glob("figures/*.pdf"))) == len(list(out.glob("figures/*.png"))) == 4
+    assert len(list(out.glob("figures/*.pdf"))) == len(list(out.glob("figures/*.png"))) == 7
 
 
 def test_the_worst_network_can_be_rerun(finished):
@@ -75,18 +76,20 @@ def test_the_numbers_do_not_depend_on_the_workers(finished, tmp_path, no_figures
     pd.testing.assert_frame_equal(numbers(tmp_path / "out"), numbers(finished[0]), check_exact=True)
 
 
-def test_a_dask_cluster_is_sent_the_plugins(finished, tmp_path, no_figures, monkeypatch):
+def test_a_dask_cluster_is_sent_the_plugins_and_their_data(finished, tmp_path, no_figures, monkeypatch):
     from distributed import LocalCluster
 
-    from stackelberg.studies import sweep
+    from stackelberg.studies import running
 
-    def plan_then_remove_the_files(path):
-        plan = read_plan(path)
-        for file in tmp_path.glob("*.py"):
+    def run_without_the_files(*arguments, run=running.run_on_cluster):
+        hidden = {file: file.read_bytes() for file in tmp_path.glob("*.*py")}
+        for file in hidden:
             file.unlink()
-        return plan
+        yield from run(*arguments)
+        for file, content in hidden.items():
+            file.write_bytes(content)
 
-    monkeypatch.setattr(sweep, "read_plan", plan_then_remove_the_files)
+    monkeypatch.setattr(running, "run_on_cluster", run_without_the_files)
     options = {"n_workers": 2, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster:
         sb.study(write_study(tmp_path), tmp_path / "out", scheduler=cluster.scheduler_address)
@@ -110,18 +113,6 @@ def test_a_killed_study_resumes_to_the_same_table(finished, tmp_path, no_figures
     sb.study(path, tmp_path / "out", workers=1, progress=lambda done, _: resumed.append(done))
     assert resumed[0] > 1 and resumed[-1] == 24
     pd.testing.assert_frame_equal(numbers(tmp_path / "out"), numbers(finished[0]), check_exact=True)
-
-
-@pytest.mark.parametrize(
-    ("file", "text", "cause"),
-    [("study.toml", STUDY.replace("5]", "4]"), "settings"), ("helper.py", "SCALE = 2e19", "plug-in noisy")],
-)
-def test_a_changed_study_is_not_mixed_in(finished, tmp_path, file, text, cause):
-    path, before = write_study(tmp_path), (finished[0] / "results.csv").read_bytes()
-    (tmp_path / file).write_text(text)
-    with pytest.raises(sb.InputError, match=f"different study .*{cause} changed"):
-        sb.study(path, finished[0])
-    assert (finished[0] / "results.csv").read_bytes() == before
 
 
 def test_a_plugin_that_raises_hangs_or_crashes_costs_only_its_row(tmp_path, no_figures):
@@ -160,6 +151,10 @@ def test_open_proofs_give_ranges_and_unreachable_targets_are_counted(tmp_path, n
         ('[grid]\ngains = "none*.csv"', "no file matches"),
         ("seeds = 4000000\n[grid]\ncells = [1, 2]", "the limits are"),
         ("format = 2", "upgrade"),
+        ('methods = [{method = "noisy.py", parameters = {alpha = 1}}]', "method 1: .*unexpected keyword"),
+        ('methods = [{method = "no-price", parameters = {alpha = 1}}]', "does not apply to a built-in"),
+        ('methods = [{method = "no-price", name = "noisy"}, "noisy.py"]', "two solvers are named"),
+        ('[grid]\ncells = [1, 2]\n[figures]\ncurves = [{x = "cell"}]', "did you mean 'cells'"),
     ],
 )
 def test_a_bad_study_is_refused_before_anything_is_written(tmp_path, text, cause):
@@ -171,4 +166,4 @@ def test_a_bad_study_is_refused_before_anything_is_written(tmp_path, text, cause
 @pytest.mark.parametrize("path", sorted((ROOT / "models/studies").glob("*.toml")), ids=lambda path: path.stem)
 def test_the_shipped_studies_are_valid(path):
     plan = read_plan(path)
-    assert sb.solve(plan.scenario(len(plan) - 1), plan.job.methods[-1]).ok
+    assert sb.solve(plan.scenario(len(plan) - 1), plan.job.entries[0].runs).ok

@@ -11,6 +11,7 @@ from scipy.io import savemat
 from stackelberg._version import __version__
 from stackelberg.files.access import writing
 from stackelberg.studies.journal import Journal
+from stackelberg.studies.outputs.rows import VERIFIED, reconciled
 from stackelberg.studies.plan import Plan
 
 _EXPORT_FORMAT = 1
@@ -27,7 +28,7 @@ def _padded(rows: Sequence[Any] | None, cells: int, width: int) -> Any:
 def _arrays(plan: Plan, journal: Journal, numbers: list[int]) -> dict[str, Any]:
     columns, discrete = defaultdict(list), []
     for number in numbers:
-        scenario, truth = plan.scenario(number), journal.truth(number)
+        scenario, truth = plan.scenario(number), journal.truth(plan.key(number))
         network = scenario.network
         for name in ("gains", "bandwidth", "noise", "macro_power", "circuit_power", "max_power"):
             columns[name].append(getattr(network, name))
@@ -56,13 +57,19 @@ def _arrays(plan: Plan, journal: Journal, numbers: list[int]) -> dict[str, Any]:
     return {"format": _EXPORT_FORMAT, "version": __version__} | {name: np.array(c) for name, c in columns.items()}
 
 
-def export_truth(plan: Plan, journal: Journal, out: Path, kinds: Sequence[str]) -> None:
-    """One file for each number of cells, in parts where it would be large. Networks with no answer are left out."""
+def solved_networks(plan: Plan, journal: Journal, methods: list[int]) -> dict[int, list[int]]:
+    """The numbers of the networks that have an answer, for each number of cells. `methods` has the reference first."""
     by_cells = defaultdict(list)
-    for number, (reference, *_) in journal.rows():
-        if reference["status"] in ("optimal", "feasible"):
+    for number in range(len(plan)):
+        reference = reconciled(journal.rows(plan.key(number), methods))[0]
+        if reference["status"] in VERIFIED:
             by_cells[reference["cells"]].append(number)
-    for cells, numbers in by_cells.items():
+    return dict(by_cells)
+
+
+def export_truth(plan: Plan, journal: Journal, methods: list[int], out: Path, kinds: Sequence[str]) -> None:
+    """One file for each number of cells, in parts where it would be large. Networks with no answer are left out."""
+    for cells, numbers in solved_networks(plan, journal, methods).items():
         size = max(1, min(_ENTRIES_PER_FILE // (cells + 1) ** 2, 100_000))
         for first in range(0, len(numbers), size):
             arrays = _arrays(plan, journal, numbers[first : first + size])

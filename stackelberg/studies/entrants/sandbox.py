@@ -1,0 +1,200 @@
+"""Run users' code in processes of its own, so that code that hangs or crashes costs only its own row."""
+
+import contextlib
+import faulthandler
+import os
+import pickle
+import queue
+import random
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from stackelberg import _clock
+from stackelberg._errors import one_line
+from stackelberg.game.answer import Answer
+from stackelberg.game.contract import MethodFailure
+from stackelberg.game.scenario import Scenario
+from stackelberg.search.threads import default_to_one_core
+from stackelberg.solving.plugins import call_solver
+from stackelberg.solving.watching import Watch
+from stackelberg.studies.entrants.code import Code
+from stackelberg.studies.entrants.shipping import Site
+
+_LOADING_SECONDS = 120.0
+_GRACE_SECONDS = 2.0
+_SERVER = "import sys; sys.path[:] = sys.argv[1:]; from stackelberg.studies.entrants.sandbox import serve; serve()"
+Files = list[tuple[str, str]]  # paths, each with a digest that it had when it was read
+
+
+class Outcome(NamedTuple):
+    """An answer, or the reason for its absence."""
+
+    answer: Answer | None
+    message: str
+    seconds: float
+    timed_out: bool = False
+
+
+def _send(message: object, stream: IO[bytes]) -> None:
+    pickle.dump(message, stream)
+    stream.flush()
+
+
+def _loaded(code: Code, watch: Watch) -> Callable[[Scenario], Any] | str:
+    for path in code.named:
+        watch.expect(path)
+    try:
+        with watch.recording():
+            return code.load()
+    except Exception as error:
+        return one_line(error)
+
+
+def _called(solver: Callable[[Scenario], Any], scenario: Scenario, seed: int) -> Outcome:
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002 (plug-ins may draw from the global generator)
+    if torch := sys.modules.get("torch"):
+        torch.manual_seed(seed)
+    began = _clock.now()
+    try:
+        return Outcome(call_solver(solver, scenario), "", _clock.now() - began)
+    except MethodFailure as failure:
+        return Outcome(None, str(failure), _clock.now() - began)
+
+
+def serve() -> None:
+    """The child's side. Each request is answered twice: once the code is loaded, and once it has run."""
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    default_to_one_core()
+    watch, solvers = Watch(), {}
+    with contextlib.suppress(EOFError, BrokenPipeError):
+        while True:
+            stamp, code, scenario, seed, time_limit = pickle.load(requests)
+            # Ends a hung child even if the study that started it was killed.
+            faulthandler.dump_traceback_later(min(time_limit, 1e6) + _LOADING_SECONDS, exit=True)
+            if code is not None:
+                solvers[stamp] = _loaded(code, watch)
+            _send((None, watch.news()), answers)
+            solver = solvers[stamp]
+            with watch.recording():
+                outcome = Outcome(None, solver, 0.0) if isinstance(solver, str) else _called(solver, scenario, seed)
+            faulthandler.cancel_dump_traceback_later()
+            _send((outcome, watch.news()), answers)
+
+
+def _listen(stream: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:
+    with stream, contextlib.suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            inbox.put(pickle.load(stream))
+    inbox.put(None)
+
+
+class Sandbox:
+    """One child process, started when first needed and replaced when it is lost. It ends when its input closes.
+
+    `files` is all that its children have read. A child may keep what it read, so any later answer may depend on it.
+    """
+
+    def __init__(self, code: Code) -> None:
+        self.site = Site(code)
+        self.files: Files = []
+        self._folder = self.site.here(code.folder)
+        self._child: subprocess.Popen[bytes] | None = None
+        self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._sent: set[str] = set()
+        self._warm: set[tuple[str, int]] = set()
+
+    def _started(self) -> IO[bytes]:
+        if self._child is None:
+            paths = [os.path.abspath(path) for path in sys.path]
+            command, pipe = [sys.executable, "-c", _SERVER, *paths, self._folder], subprocess.PIPE
+            self._child = subprocess.Popen(command, stdin=pipe, stdout=pipe, cwd=self._folder, start_new_session=True)
+            self._inbox, self._sent, self._warm = queue.SimpleQueue(), set(), set()
+            threading.Thread(target=_listen, args=(self._child.stdout, self._inbox), daemon=True).start()
+        assert self._child.stdin is not None
+        return self._child.stdin
+
+    def close(self) -> None:
+        if (child := self._child) is None:
+            return
+        self._child = None
+        with contextlib.suppress(OSError):
+            os.killpg(child.pid, signal.SIGKILL) if os.name == "posix" else child.kill()
+        with contextlib.suppress(OSError):
+            assert child.stdin is not None
+            child.stdin.close()
+        child.wait()
+
+    def _receive(self, seconds: float) -> Outcome | None:
+        if (message := self._inbox.get(timeout=seconds)) is None:
+            raise BrokenPipeError
+        self.files += [(self.site.at_home(path), digest) for path, digest in message[1].items()]
+        return message[0]
+
+    def _call(self, code: Code, scenario: Scenario, seed: int, time_limit: float) -> Outcome | None:
+        """None if the child had to be stopped."""
+        outcome, began = None, _clock.now()
+        try:
+            stream = self._started()
+            _send(
+                (code.stamp, None if code.stamp in self._sent else self.site.settle(code), scenario, seed, time_limit),
+                stream,
+            )
+            self._sent.add(code.stamp)
+            self._receive(_LOADING_SECONDS)
+            began = _clock.now()
+            outcome = self._receive(min(time_limit, 1e6) + _GRACE_SECONDS)
+        except queue.Empty:
+            return None
+        except OSError:
+            return Outcome(None, "the plug-in crashed its process", _clock.now() - began)
+        finally:
+            if outcome is None:
+                self.close()
+        return outcome
+
+    def ask(self, code: Code, scenario: Scenario, seed: int, time_limit: float) -> Outcome:
+        """The first call for each K is a warm-up, and is made again for its time: it may import, load or compile."""
+        outcome, shape = self._call(code, scenario, seed, time_limit), (code.stamp, scenario.network.cells)
+        if outcome and outcome.answer and shape not in self._warm:
+            self._warm.add(shape)
+            outcome = self._call(code, scenario, seed, time_limit)
+        if outcome is None or (self._child and outcome.seconds > time_limit):
+            return Outcome(None, f"no answer within the time limit of {time_limit:g} s", time_limit, True)
+        return outcome
+
+
+class Sandboxes:
+    """One for each family of code. None outlives its run of a study, as it may hold weights that have since changed."""
+
+    def __init__(self) -> None:
+        self._run = ""
+        self._open: dict[str, Sandbox] = {}
+
+    def of(self, code: Code, run: str) -> Sandbox:
+        if run != self._run:
+            self.close()
+            self._run = run
+        if code.family not in self._open:
+            self._open[code.family] = Sandbox(code)
+        return self._open[code.family]
+
+    def close(self) -> None:
+        while self._open:
+            sandbox = self._open.popitem()[1]
+            sandbox.close()
+            sandbox.site.clear()
+
+
+def try_out(code: Code, scenarios: list[Scenario], time_limit: float) -> tuple[list[Outcome], Files]:
+    """Run code here on a few networks, to see what it reads and what it returns."""
+    with contextlib.closing(Sandbox(code)) as sandbox:
+        return [sandbox.ask(code, scenario, 0, time_limit) for scenario in scenarios], sandbox.files

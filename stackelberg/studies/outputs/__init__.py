@@ -1,0 +1,1 @@
+"""What a study writes: rows, report, figures and ground truth."""

@@ -1,0 +1,166 @@
+"""Bring a journal up to date with a study: find the rows that it lacks, and run those alone."""
+
+import dataclasses
+import os
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from stackelberg._types import Bools
+from stackelberg.game.answer import Answer
+from stackelberg.solving.watching import digest_of
+from stackelberg.studies.entrants.answers import AnswerFiles, Networks, match_answers
+from stackelberg.studies.entrants.code import Code, digest
+from stackelberg.studies.entrants.sandbox import try_out
+from stackelberg.studies.entrants.shipping import with_files
+from stackelberg.studies.journal import Journal
+from stackelberg.studies.plan import Job, Plan
+from stackelberg.studies.trial import Batch, Task, sandboxes
+from stackelberg.studies.workers import run_locally, run_on_cluster
+
+
+@dataclass
+class Run:
+    """`methods` has each entry's version in the journal, and `reused` how many of its rows were there already."""
+
+    plan: Plan
+    journal: Journal
+    workers: int | None
+    scheduler: str | None
+    progress: Callable[[int, int], None] | None
+    say: Callable[[str], None]
+    methods: dict[int, int] = field(default_factory=dict)
+    reused: dict[int, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    _answers: dict[int, dict[int, Answer]] = field(default_factory=dict)
+
+    @property
+    def versions(self) -> list[int]:
+        return [self.methods[place] for place in sorted(self.methods)]
+
+    def reuse(self) -> str:
+        reused, total = sum(self.reused.values()), len(self.plan) * len(self.plan.job.entries)
+        return f"Reused {reused:,} of {total:,} rows; ran {total - reused:,}."
+
+    def complete(self, export: Callable[[], None]) -> None:
+        """`export` is called before files of answers are read, as it is the remedy for ones that no longer fit."""
+        entries = dict(enumerate(self.plan.job.entries))
+        stamps = {at: e.runs.stamp if isinstance(e.runs, Code) else e.runs for at, e in entries.items()}
+        runnable = {at: stamp for at, stamp in stamps.items() if isinstance(stamp, str)}
+        self._fill(runnable)
+        if outdated := self._outdated():
+            self._fill({at: runnable[at] for at in outdated})
+        for at, path in self._outdated().items():
+            self._note(
+                f"{entries[at].name} read a version of {path} other than the one here now, so its rows may be mixed. "
+                "If it ran on a cluster, list the file under `files`, and open it by a path relative to the plug-in."
+            )
+        given = {at: files for at, files in stamps.items() if isinstance(files, AnswerFiles)}
+        now = self.plan.numbering if given else ""
+        paths = [path for files in given.values() for path in files.paths]
+        outdated_files = {path for path in paths if self.journal.numbering_of(digest_of(str(path)), now) != now}
+        export()
+        if given:
+            self._fill(self._read_answers(given, outdated_files))
+
+    def _note(self, text: str) -> None:
+        self.notes.append(text)
+        self.say(text)
+
+    def _outdated(self) -> dict[int, str]:
+        """The methods whose files changed under them, each with one such file."""
+        return {at: files[0] for at, method in self.methods.items() if (files := self.journal.changed_files(method))}
+
+    def _read_answers(self, given: dict[int, AnswerFiles], outdated: set[Path]) -> dict[int, str]:
+        from stackelberg.studies.outputs.export import solved_networks
+
+        plan, stamps = self.plan, {}
+        networks = Networks(
+            solved_networks(plan, self.journal, self.versions),
+            lambda number: plan.scenario(number).network.gains,
+            lambda number: self.journal.truth(plan.key(number)),
+        )
+        for at, files in given.items():
+            self._answers[at], notes = match_answers(files, networks, outdated)
+            held = [
+                (plan.key(number), own.kind, own.values.tolist(), own.details)
+                for number, own in self._answers[at].items()
+            ]
+            stamps[at] = digest(repr(sorted(held, key=lambda row: row[0])).encode())
+            for note in notes:
+                self._note(note)
+        return stamps
+
+    def _choose_versions(self, stamps: dict[int, str]) -> None:
+        with self.journal.connection:
+            for at, stamp in stamps.items():
+                earlier = self.journal.versions(stamp)
+                self.methods[at] = self.journal.current_version(stamp)
+                if earlier and self.methods[at] not in earlier:
+                    changed = os.path.basename(self.journal.changed_files(earlier[0])[0])
+                    self.say(f"{changed} has changed, so {self.plan.job.names[at]} is run again.")
+
+    def _missing(self, places: list[int]) -> Bools:
+        """[network, entry]."""
+        plan, columns = self.plan, {}
+        missing = np.zeros((len(plan), len(plan.job.entries)), dtype=bool)
+        missing[:, places] = True
+        for at in places:
+            columns[self.methods[at]] = [other for other in places if self.methods[other] == self.methods[at]]
+        offsets = {seed: offset for offset, seed in enumerate(plan.seeds)}
+        for index, point in enumerate(plan.digests):
+            for seed, method in self.journal.finished(point):
+                for at in columns.get(method, ()) if seed in offsets else ():
+                    missing[index * len(offsets) + offsets[seed], at] = False
+        return missing
+
+    def _tasks(self, missing: Bools) -> Iterator[Task]:
+        plan = self.plan
+        for number in np.flatnonzero(missing.any(axis=1)).tolist():
+            places = np.flatnonzero(missing[number]).tolist()
+            scenario = plan.document(number) if plan.drawn else plan.scenario(number)
+            truth = None if 0 in places else self.journal.truth(plan.key(number))
+            answers = {at: own[number] for at, own in self._answers.items() if number in own}
+            yield Task(number, plan.seed(number), scenario, places, truth, answers)
+
+    def _job(self, missing: Bools) -> Job:
+        """For a cluster, each plug-in is first tried here, to learn which files to send with it."""
+        job, entries = self.plan.job, list(self.plan.job.entries)
+        for at in np.flatnonzero(missing.any(axis=0)) if self.scheduler else ():
+            if isinstance(code := entries[at].runs, Code):
+                tried = [path for path, _ in try_out(code, self.plan.samples(), job.time_limit)[1]]
+                known = [path for method in self.journal.versions(code.stamp) for path in self.journal.files(method)]
+                entries[at] = dataclasses.replace(entries[at], runs=with_files(code, [*tried, *known]))
+        return dataclasses.replace(job, entries=tuple(entries), run=uuid.uuid4().hex)
+
+    def _store(self, batch: Batch) -> None:
+        with self.journal.connection:
+            for at, files in batch.files.items():
+                self.journal.add_files(self.methods[at], files)
+            for number, rows, truth in batch.records:
+                self.journal.add(self.plan.key(number), truth, [(self.methods[at], row) for at, row in rows.items()])
+
+    def _fill(self, stamps: dict[int, str]) -> None:
+        self._choose_versions(stamps)
+        missing = self._missing(list(stamps))
+        self.reused |= {at: int((~missing[:, at]).sum()) for at in stamps}
+        done = int((~missing.any(axis=1)).sum())
+        if done < len(self.plan):
+            job, tasks = self._job(missing), self._tasks(missing)
+            batches = (
+                run_on_cluster(job, tasks, self.scheduler) if self.scheduler else run_locally(job, tasks, self.workers)
+            )
+            try:
+                for batch in batches:
+                    self._store(batch)
+                    done += len(batch.records)
+                    if self.progress:
+                        self.progress(done, len(self.plan))
+            finally:
+                sandboxes.close()
+        with self.journal.connection:
+            for at in stamps:
+                self.journal.settle_written_files(self.methods[at])
