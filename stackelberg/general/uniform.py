@@ -31,6 +31,8 @@ from stackelberg.search.frontier import Frontier
 from stackelberg.search.goal import Goal, Outcome
 from stackelberg.search.starts import Start
 
+_RESOLVED = 1e-25  # of a cap. A best response that comes out lower may be only where its search gave up.
+
 
 @kernel
 def _enclose(game: Game, box: Floats) -> float:
@@ -109,7 +111,10 @@ class BestPrice:
         costs = scaled.costs(price)
         x = settle(scaled, costs, start) if len(start) <= 200 else None
         x = equilibrium(scaled, costs, start) if x is None else x
-        if x is not None and self._problem.admits(x) and (value := value_of(self._game, x, costs)) > self.value:
+        if x is None or not self._problem.admits(x) or not (value := value_of(self._game, x, costs)) > self.value:
+            return
+        resolved = np.all((x == 0) | (x > _RESOLVED * scaled.cap))
+        if resolved or deviations(self._problem, np.full(len(x), price), self._problem.watts(x)).verified:
             self.price, self.x, self.value = price, x, value
 
     def offer_tie(self, price: float, x: Floats) -> None:

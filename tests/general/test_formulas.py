@@ -79,9 +79,9 @@ def exactly(text, **names):
     return mpmath.mpf(eval(text, functions | {"log2": lambda value: mpmath.log(value, 2)} | names))
 
 
-def assert_ranges_hold(seed):
+def assert_ranges_hold(seed, utility=None):
     rng = np.random.default_rng(seed)
-    utility = f"{random_formula(rng, ['sinr', 'power'], 2)} + log(1 + sinr)"
+    utility = utility or f"{random_formula(rng, ['sinr', 'power'], 2)} + log(1 + sinr)"
     objective = f"payment + {random_formula(rng, ['utility', 'payment', 'sinr'], 1)}"
     problem = pose(sb.Scenario(NETWORK, utility=utility, objective=objective))
 
@@ -118,6 +118,11 @@ def assert_ranges_hold(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_ranges_hold_at_fifty_digits(seed):
     assert_ranges_hold(seed)
+
+
+@pytest.mark.parametrize("utility", ["(1 - exp(-sinr)) ** 2.3 / (power + 0.3)", "sinr ** 0.3 * power ** 1.7"])
+def test_ranges_hold_where_powers_are_gathered(utility):
+    assert_ranges_hold(0, utility)
 
 
 def test_a_formula_is_derived_once_whatever_its_parameters(tmp_path, monkeypatch, capsys):

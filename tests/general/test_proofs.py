@@ -148,3 +148,42 @@ def test_the_answer_does_not_depend_on_units_or_order():
     )
     other = prove(sb.Scenario(restated, utility="rate", interference_cap=scenario.interference_cap * 1e-9))
     assert other.status == "optimal" and other.objective == pytest.approx(1e9 * prove(scenario).objective, rel=2e-6)
+
+
+PAIR = sb.Network([[1, 0.2], [0.1, 1]], macro_link="none", bandwidth=1, noise=0.2, max_power=1)
+
+
+@pytest.mark.parametrize("bits", [20, 80])
+def test_unpriced_followers_find_the_peak_of_goodput(bits):
+    scenario = sb.load(ROOT / "models/formulas/goodput.toml", parameters={"bits": bits})
+    played = sb.play(scenario, 0)
+    assert played.converged
+    assert played.powers == pytest.approx(reference.replies(scenario, 0, played.powers[None])[0], rel=1e-6)
+
+
+@pytest.mark.parametrize("pricing", ["per-user", "uniform"])
+@pytest.mark.parametrize("exponent", [0.01, 0.3])
+def test_a_power_of_the_sinr_whose_exponent_is_a_parameter(exponent, pricing):
+    scenario = sb.Scenario(ALONE, utility="sinr ** a", parameters={"a": exponent}, pricing=pricing)
+    result = prove(scenario, time_limit=0.5)
+    assert result.ok and result.objective == pytest.approx(exponent)
+    assert result.status == "optimal" or pricing == "uniform"
+
+
+@pytest.mark.parametrize("rules", [{"pricing": "uniform"}, {"power_levels": [0, 0.2, 1]}])
+def test_a_rate_at_finite_block_length_which_falls_steeply_from_silence(rules):
+    utility = "log2(1 + sinr) - a * sqrt(1 - 1 / (1 + sinr) ** 2)"
+    scenario = sb.Scenario(PAIR, utility=utility, parameters={"a": 0.3}, **rules)
+    result = prove(scenario)
+    assert result.status == "optimal"
+    assert_true(scenario, result, brute_force(scenario))
+    assert sb.verify(scenario, 100).ok
+
+
+def test_the_check_takes_a_varying_exponent_of_a_base_that_reaches_zero():
+    assert sb.verify(sb.Scenario(PAIR, utility="sinr ** sinr"), 0).ok
+
+
+def test_a_utility_whose_changes_are_lost_in_its_rounding_is_refused():
+    with pytest.raises(sb.InputError, match="too little to check"):
+        sb.Scenario(PAIR, utility="1e17 + (1 - exp(-sinr)) ** 8")

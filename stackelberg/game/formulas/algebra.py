@@ -11,6 +11,7 @@ import sympy
 from sympy.polys.fields import sfield
 
 from stackelberg.game.formulas.evaluation import SIGNS
+from stackelberg.game.formulas.powers import product_of, sum_of
 from stackelberg.game.formulas.shapes import Shape
 from stackelberg.game.utilities.formula import codes
 
@@ -42,8 +43,17 @@ def _built(shape: Shape, names: dict[str, Any], raised: float = 1.0) -> Any:
         return sympy.Rational(Fraction(parts[1])) if raised <= _MOST_POWER else constant(parts[0])
     if kind == "**":
         raised *= max(abs(parts[1][2]), 1) if parts[1][0] == "small" else 1
-        return _built(parts[0], names, raised) ** _built(parts[1], names, raised)
+        return _raised(_built(parts[0], names, raised), _built(parts[1], names, raised))
+    if kind == "sqrt":
+        return _raised(_built(parts[0], names, raised), sympy.S.Half)
     return (SIGNS.get(kind) or getattr(sympy, kind))(*(_built(part, names, raised) for part in parts))
+
+
+def _raised(base: Any, power: Any) -> Any:
+    """A root's argument is factored if it can be: the range of 1 - 1 / (1 + s) ** 2 is rounded to below zero."""
+    if not power.is_Integer and base.is_Add and not base.is_polynomial() and (factored := _tidy(base)).is_Mul:
+        base = factored
+    return base**power
 
 
 @functools.lru_cache(maxsize=50_000)
@@ -54,12 +64,13 @@ def _derivative(expression: Any, by: Any) -> Any:
     parts = expression.args
     slopes = [_derivative(part, by) for part in parts]
     if expression.is_Add:
-        return sympy.Add(*slopes)
+        return sum_of(slopes)
     if expression.is_Mul:
-        return sympy.Add(*(sympy.Mul(*parts[:at], slope, *parts[at + 1 :]) for at, slope in enumerate(slopes) if slope))
+        return sum_of([product_of(*parts[:at], slope, *parts[at + 1 :]) for at, slope in enumerate(slopes)])
     if expression.is_Pow:  # SymPy's form divides by the base, which may be zero
         base, power = parts
-        return power * base ** (power - 1) * slopes[0] + (expression * sympy.log(base) * slopes[1] if slopes[1] else 0)
+        by_base = product_of(power, base ** (power - 1), slopes[0])
+        return by_base + (expression * sympy.log(base) * slopes[1] if slopes[1] else 0)
     return expression.fdiff() * slopes[0]
 
 

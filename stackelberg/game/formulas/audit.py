@@ -63,8 +63,9 @@ def formula_deviations(
         size = np.abs(here) + costs + np.where(powers > 0, curvature * powers, scales / stride) + 1e-300
         pull = here - costs
         room = np.where(pull > 0, cap - powers, powers)
-        residual = np.minimum(np.abs(pull) / size, room / np.where(pull > 0, cap, stride)).max()
-        shift = np.minimum(np.maximum(np.abs(pull) - 2e-14 * size, 0) / (curvature + 1e-9 * size / stride), room)
+        unbalanced = np.where(np.isinf(pull), 1, np.abs(pull) / size)  # a slope may be infinite at silence
+        residual = np.minimum(unbalanced, room / np.where(pull > 0, cap, stride)).max()
+        shift = np.fmin(np.maximum(np.abs(pull) - 2e-14 * size, 0) / (curvature + 1e-9 * size / stride), room)
         misstated = costs @ shift / max(costs @ powers, 1e-300) if costs @ powers else 0.0
     regret, residual, misstated = np.nan_to_num([regret, residual, misstated], nan=1e100, posinf=1e100).tolist()
     return regret, residual, misstated, 0.0

@@ -15,7 +15,7 @@ from stackelberg._jit import cache_root
 from stackelberg.game.formulas.shapes import Shape
 from stackelberg.game.utilities.formula import codes
 
-_SOURCES = (Path(__file__).with_name("algebra.py"), Path(__file__).with_name("assembly.py"), Path(codes.__file__))
+_SOURCES = (*map(Path(__file__).with_name, ("algebra.py", "powers.py", "assembly.py")), Path(codes.__file__))
 
 
 def _digest(content: bytes) -> str:

@@ -21,6 +21,7 @@ OBJECTIVES = {"revenue": "payment", "welfare": "utility"}
 VARIABLES = ("sinr", "power", "utility", "payment", "macro_sinr")
 _RESERVED = (*VARIABLES, "bandwidth", "circuit_power", *FUNCTIONS)
 _NEAR_SILENCE = 1e-15  # of max_power. A slope may be infinite at silence, as that of sqrt(sinr) is.
+_LEAST_CHANGE = 1e-9
 _UNDEFINED, _KINKED = "is undefined or unbounded", "has no finite slope"
 Parameters = Mapping[str, float | Floats]
 ALL = slice(None)
@@ -115,6 +116,18 @@ class Payoffs:
             macro = evaluate(self.macro_tree, self.macro_names(Span(0.0, network.gains[1:, 0] @ cap)), SPANS)
         return bool(np.sum(terms.low + 0 * cap) + as_span(macro).low >= 0)
 
+    def _require_discernible(self) -> None:
+        """The check compares utilities, so it is blind to changes that are lost in their rounding."""
+        cap = self.network.max_power
+        trials, quiet = np.geomspace(_NEAR_SILENCE * cap, cap, 200), floors(self.network, 0 * cap)
+        found = self.sloped_utility(trials, quiet)
+        change = max(np.ptp(found.value, axis=0).max(), np.abs(found.slope * trials).max())
+        if 0 < change < _LEAST_CHANGE * np.abs(found.value).max():
+            raise InputError(
+                f"utility: the powers change it by under {_LEAST_CHANGE:g} of its size, which is too little to check; "
+                "take out its value at silence"
+            )
+
     def require_sound(self) -> None:
         network = self.network
         cap, none, quiet = network.max_power, np.zeros(network.cells), floors(network, 0 * network.max_power)
@@ -144,7 +157,8 @@ class Payoffs:
         ):
             if self._texts[key] not in (*UTILITIES.values(), *OBJECTIVES.values()):
                 require_sound(key, self._texts[key], tree, naming, box, fails, where)
-        if self.macro_tree.parts:
+        self._require_discernible()
+        if self.macro_tree.parts or self.macro_tree.number:
             require_sound(
                 "macro_utility",
                 self._texts["macro_utility"],

@@ -110,7 +110,7 @@ class Sloped:
 
     def __pow__(self, power: Any) -> "Sloped":
         if isinstance(power, Sloped):
-            return _apply("exp", power * _apply("log", self))
+            return Sloped(self.value**power.value, _apply("exp", power * _apply("log", self)).slope)
         return Sloped(self.value**power, self.value ** np.where(power == 0, 0, power - 1) * power * self.slope)
 
     def __rpow__(self, base: Any) -> "Sloped":

@@ -101,12 +101,13 @@ def reduce_levels(
                         (charges.least[k, level], charges.most[k, level]),
                     )
                     function = STEP_GAIN if rival >= 0 else OBJECTIVE
-                    by_z = jet_ranges(
-                        link, function, Cell(x, x, cell.z_low, cell.z_high, paid[0], paid[1], max(rival, 0.0))
-                    )[2]
-                    by_z = by_z if x > 0 else (0.0, 0.0)
-                    quiet = Cell(x, x, cell.z_low, cell.z_low, paid[0], paid[1], max(rival, 0.0))
-                    worth[k, level] = top(link, function, 1.0, quiet, math.inf)
+                    floors = Cell(x, x, cell.z_low, cell.z_high, paid[0], paid[1], max(rival, 0.0))
+                    by_z = jet_ranges(link, function, floors)[2] if x > 0 else (0.0, 0.0)
+                    if by_z[1] < math.inf:
+                        floors = Cell(x, x, cell.z_low, cell.z_low, paid[0], paid[1], max(rival, 0.0))
+                    else:  # the slope is unknown, as where u is steep at silence, so all floors are covered at once
+                        by_z = (0.0, 0.0)
+                    worth[k, level] = top(link, function, 1.0, floors, math.inf)
                     harm[k], severe = min(harm[k], -by_z[1]), max(severe, -by_z[0])
             doubt[k], size = severe - harm[k], size + 2 * max(-harm[k], 0.0) * cell.z_low
         branch, widest, changed = -1, -1.0, False
