@@ -58,6 +58,11 @@ class Chain:
         return isinstance(self.proof, Proof) and self.proof.max_min
 
     @property
+    def rationed(self) -> bool:
+        """Whether the proof gets only a few seconds. In interdiction it gets all, as only it can find the optimum."""
+        return self.options.method == "auto" and not (self.max_min and self.stated.integer.any())
+
+    @property
     def treatment(self) -> str:
         """What was made of the followers."""
         if isinstance(self.proof, IntegerSearch):
@@ -208,8 +213,7 @@ class Chain:
             descend = self.local.descend_from if self.local else None
             self.proof = Proof(self.record, self.options, descend)
         began, first = _clock.now(), most_nodes < math.inf
-        seconds = AUTO_PROOF_SECONDS - self.proof_seconds if self.options.method == "auto" else math.inf
-        allowed = Deadline(seconds, self.deadline)
+        allowed = Deadline(AUTO_PROOF_SECONDS - self.proof_seconds if self.rationed else math.inf, self.deadline)
         try:
             self.proof.prepare(allowed)
             self.proof.advance(

@@ -47,7 +47,7 @@ def _why_unproved(chain: Chain) -> list[str]:
         remarks.append(_UNATTAINED)
     if chain.deadline.passed():
         return [_STOPPED, *remarks]
-    if chain.options.method == "auto" and chain.proof_seconds >= 0.99 * AUTO_PROOF_SECONDS:
+    if chain.rationed and chain.proof_seconds >= 0.99 * AUTO_PROOF_SECONDS:
         return [f"The proof was given {AUTO_PROOF_SECONDS:g} s; the method global gives it all the time.", *remarks]
     return ["The bound could not be brought any closer; finite bounds on all variables may help.", *remarks]
 
@@ -82,6 +82,11 @@ def _with_answer(chain: Chain, best: Equilibrium, blank: BilevelResult) -> Bilev
         best = dataclasses.replace(best, multipliers=None)  # they have only grown without limit
     sign, proof, notes = chain.stated.leader.sign, chain.proof, _why_unproved(chain)
     bound = -math.inf if proof is None else proof.bound
+    first = chain.first_terrain
+    runs_off = np.isinf(np.where(best.point > 0, first.upper, first.lower)) & (np.abs(best.point) > 1e5 * first.unit)
+    if bound == -math.inf and runs_off.any():
+        names = listed(chain.stated.variables[place] for place in np.flatnonzero(runs_off))
+        notes.insert(0, f"The problem may be unbounded: nothing limits {names}, which came out very large.")
     tested = [follower.name for follower in chain.stated.followers if best.assurances[follower.block] == "tested"]
     if tested:
         names = ", ".join(tested[:4]) + (f" and {len(tested) - 4} more" if len(tested) > 4 else "")

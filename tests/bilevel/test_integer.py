@@ -169,6 +169,32 @@ def test_two_integer_followers_play_a_nash_equilibrium():
     assert result.status == "optimal" and result.objective == min(costs)
 
 
+def test_a_decimal_constant_costs_no_step():
+    model = integer_game(lambda x, y: -x - y, lambda x, y: -y, (0, 9))
+    model.x.domain, model.f.under = pyo.Integers, pyo.Constraint(expr=model.f.y <= model.x)
+    model.wish = pyo.Constraint(expr=0.1 * model.x + 1000.1 <= 1000.4)
+    assert solved(model).objective == -6
+
+
+@pytest.mark.parametrize("budget", [1e8, 1])
+def test_a_reply_that_is_feasible_only_within_a_tolerance_cuts_nothing(budget):
+    model = integer_game(lambda x, y: x, lambda x, y: y, (0, 0))
+    model.x.domain, model.f.takes = pyo.Binary, pyo.Var(range(3), domain=pyo.Binary)
+    costs = [share * budget for share in (0.33333334, 0.33333335, 0.33333333)]
+    model.f.budget = pyo.Constraint(expr=sum(cost * model.f.takes[k] for k, cost in enumerate(costs)) <= budget)
+    model.f.cost.set_value(-sum(model.f.takes.values()))
+    model.cost.set_value(model.x + sum(model.f.takes.values()))
+    result = solved(model)
+    assert result.objective == 2 and result.bound <= 2
+
+
+def test_an_unbounded_integer_leader_is_not_called_optimal():
+    model = integer_game(lambda x, y: y - x, lambda x, y: y, (0, 9))
+    model.x.domain, model.x.bounds = pyo.Integers, (0, None)
+    result = sb.solve_bilevel(model, [model.f], starts=1, time_limit=1)
+    assert result.status in ("feasible", "failed") and result.bound is None
+
+
 def test_one_run_of_scip_decides_nothing(monkeypatch):
     take_route(monkeypatch, "SCIP")
     request = search.Background.__init__

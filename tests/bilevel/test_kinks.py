@@ -48,6 +48,17 @@ def test_a_followers_limit_on_an_absolute_value():
     assert solved(model).multiplier(model.f.band) == pytest.approx(-4) and answer(model) == (3, 1)
 
 
+def test_a_kink_does_not_jump_a_pole():
+    model = game(lambda x, y: -y, bounds=(-1.9, 1.9))
+    model.delay = pyo.Constraint(expr=1 / (2 - abs(model.f.y)) <= 1)
+    assert solved(model).objective == pytest.approx(-1)
+
+
+def test_a_kink_takes_no_share_of_a_multiplier():
+    model = game(follower=lambda x, y: MaxExpression((3 * y, 5 * y - 4)), bounds=(0, 9))
+    assert solved(model).multiplier(model.f.y) == pytest.approx(3)
+
+
 def with_tariff(owner, values, kind="EQ"):
     """The follower sells y at the price x, and its cost of making y has slopes 1, 2 and 4."""
     model = game(lambda x, y: (x - 5) * y, lambda x, y: y, bounds=(0, 6))

@@ -132,6 +132,19 @@ def test_a_cost_that_levels_off_still_falls(cost, most):
     assert solved(model, method="local").objective == pytest.approx(100) and model.f.y.value == most
 
 
+def test_a_level_cost_is_followed_along_a_row():
+    model = game(lambda x, y: x**2 + y, lambda x, y: y, bounds=(0, None))
+    model.f.z = pyo.Var(bounds=(0, None))
+    model.f.split = pyo.Constraint(expr=model.f.y + model.f.z == 200)
+    model.f.cost.set_value(pyo.exp(-model.f.y) + pyo.exp(-model.f.z))
+    assert solved(model, method="local").objective == pytest.approx(100)
+
+
+def test_a_constant_under_the_leaders_factor_is_set_aside():
+    model = game(lambda x, y: x**2 - y, lambda x, y: (6 + x) * ((y**2 - 1) ** 2 + 1e-2 * y + 1e14), bounds=(-2, 2))
+    assert solved(model, method="local").objective == pytest.approx(-min(np.roots([4, 0, -4, 1e-2])))
+
+
 @pytest.fixture
 def scip_alone(monkeypatch):
     """The interval search may build and tighten, but bounds no box."""

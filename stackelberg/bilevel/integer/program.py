@@ -139,7 +139,8 @@ def as_linear_game(bilevel: Bilevel, unit: Floats, deadline: Deadline) -> Linear
             weights[linking] = steps
         for sign, end in ((1, row.upper), (-1, row.lower)):
             if (limit := sign * (end - constant) / step) < np.inf:
-                sides.append(_Side(columns, sign * weights, whole_below(limit) if whole else limit, follows))
+                limit = whole_below(limit, (abs(end) + abs(constant)) / step) if whole else limit
+                sides.append(_Side(columns, sign * weights, limit, follows))
     cost, follower_cost = leader.sign * _dense(aim, unit), follower.sign * _dense(follower_aim, unit) * own
     cost, step, _ = _in_steps(cost, integer | (cost == 0))
     return LinearGame(

@@ -103,6 +103,15 @@ class _BestResponse(pyscipopt.Conshdlr):
         point = np.array([self.model.getSolVal(solution, variable) for variable in self._variables])
         return np.where(self._integer, np.round(point), point) + 0.0
 
+    def _is_open(self, reply: Any) -> bool:
+        """A cut from a reply that a solver's tolerance let through would remove true equilibria."""
+        for columns, weights, limit in self._rows:
+            terms = reply[columns] * weights
+            allowed = 1e-14 * np.abs(terms).sum() + 1e-9 * (not self._integer[columns].all())
+            if terms.sum() > limit + allowed:
+                return False
+        return True
+
     def _better_reply(self, point: Any) -> Any:
         """The point with the follower's best choice in it, or None if it has that already."""
         choice = point[: self._leaders] * self._linking + 0.0
@@ -110,6 +119,9 @@ class _BestResponse(pyscipopt.Conshdlr):
             self._replies[key] = found = self._follower.reply(choice.tolist())
             if found is not None:
                 found[:] = np.where(self._integer, np.round(found), found)
+            if found is None or not self._is_open(found):
+                self._replies[key] = None
+            else:
                 self._unsent.append(np.append(point[: self._leaders], found[self._leaders :]))
         if (reply := self._replies[key]) is None:
             raise LookupError
@@ -121,14 +133,14 @@ class _BestResponse(pyscipopt.Conshdlr):
         try:
             best = self._better_reply(self._point(solution)) is None
         except LookupError:
-            best = False
+            self.doubtful, best = True, False
         return {"result": SCIP_RESULT.FEASIBLE if best else SCIP_RESULT.INFEASIBLE}
 
     def consenfolp(self, *_: Any) -> dict[str, Any]:
         point = self._point(None)
         try:
             reply = self._better_reply(point)
-        except LookupError:  # the follower is unbounded, or its solver failed
+        except LookupError:  # the follower is unbounded, or its solver's reply cannot be trusted
             self.doubtful = True
             self.model.interruptSolve()
             return {"result": SCIP_RESULT.CUTOFF}

@@ -16,6 +16,8 @@ def common_step(numbers: Floats) -> float | None:
     sizes = np.unique(np.abs(numbers[numbers != 0]))
     if not len(sizes):
         return 1.0
+    if sizes[-1] < 2**40 and not np.any(sizes % 1):
+        return float(np.gcd.reduce(sizes.astype(np.int64)))
     ratios, parts = sizes / sizes[0], 1
     for ratio in ratios.tolist():
         if abs(ratio * parts - round(ratio * parts)) > _ROUNDING * ratio * parts:
@@ -26,6 +28,6 @@ def common_step(numbers: Floats) -> float | None:
     return float(sizes[0] / parts) if np.all(np.abs(counts - np.round(counts)) <= _ROUNDING * counts) else None
 
 
-def whole_below(number: float) -> int:
-    """The floor of a number that rounding may have left just under a whole one."""
-    return math.floor(number + 4 * _ROUNDING * max(abs(number), 1))
+def whole_below(number: float, mass: float = 0.0) -> int:
+    """The floor of a number that rounding may have left just under a whole one. It is a sum of terms of size `mass`."""
+    return math.floor(number + min(_ROUNDING * max(4 * abs(number), mass, 4), 0.25))

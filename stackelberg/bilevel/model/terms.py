@@ -14,27 +14,42 @@ def _is_constant(expression: Any) -> bool:
     return type(expression) in nodes.native_types or not expression.is_potentially_variable()
 
 
-def additive_terms(expression: Any) -> list[Any]:
-    """With constant factors multiplied in."""
-    terms, waiting = [], [(1.0, expression)]
+def _held_factor(node: Any, own: Any) -> tuple[Any, Any] | None:
+    """A product or quotient as a factor that the player cannot change, and the rest."""
+
+    def is_held(part: Any) -> bool:
+        return _is_constant(part) or (own is not None and not any(variable in own for variable in free_variables(part)))
+
+    def plain(part: Any) -> Any:
+        return constant(part) if _is_constant(part) else part
+
+    if isinstance(node, nodes.DivisionExpression) and is_held(node.args[1]):
+        return 1 / plain(node.args[1]), node.args[0]
+    for first, second in (node.args, node.args[::-1]) if type(node) is nodes.ProductExpression else ():
+        if not _is_constant(second) and second.is_expression_type() and is_held(first):
+            return plain(first), second
+    return None
+
+
+def additive_terms(expression: Any, own: Any = None) -> list[Any]:
+    """With constant factors multiplied in, and, if `own` is given, all factors that have none of those variables."""
+    terms: list[Any] = []
+    waiting: list[tuple[Any, Any]] = [(1, expression)]
     opened: set[int] = set()  # a shared sum is opened once, or nested ones would multiply
     while waiting:
         factor, node = waiting.pop()
         if _is_constant(node) or not node.is_expression_type() or id(node) in opened:
-            terms.append(node if factor == 1 else factor * node)
+            terms.append(factor * node)
             continue
         opened.add(id(node))
         if isinstance(node, nodes.SumExpression) or node.is_named_expression_type():
             waiting += [(factor, term) for term in reversed(node.args)]
         elif isinstance(node, nodes.NegationExpression):
             waiting.append((-factor, node.args[0]))
-        elif isinstance(node, nodes.DivisionExpression) and _is_constant(node.args[1]):
-            waiting.append((factor / constant(node.args[1]), node.args[0]))
-        elif type(node) is nodes.ProductExpression and any(map(_is_constant, node.args)):
-            number, rest = node.args if _is_constant(node.args[0]) else node.args[::-1]
-            waiting.append((factor * constant(number), rest))
+        elif parts := _held_factor(node, own):
+            waiting.append((factor * parts[0], parts[1]))
         else:
-            terms.append(node if factor == 1 else factor * node)
+            terms.append(factor * node)
     return terms
 
 
@@ -42,7 +57,7 @@ def with_own_terms(follower: Player) -> Player:
     """Set aside the terms that a follower cannot change. A large one would drown its real choices in rounding."""
     own, mine, aside = ComponentSet(follower.variables), list[Any](), list[Any]()
     with blaming(follower.objective):
-        for term in additive_terms(follower.expression):
+        for term in additive_terms(follower.expression, own):
             (mine if any(variable in own for variable in free_variables(term)) else aside).append(term)
     if not aside:
         return follower

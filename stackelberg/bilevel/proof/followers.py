@@ -13,6 +13,7 @@ from stackelberg.bilevel.kkt.single_level import SingleLevel
 from stackelberg.bilevel.model.expressions import free_variables
 from stackelberg.bilevel.model.scales import Scales
 from stackelberg.bilevel.model.structure import Bilevel, Player
+from stackelberg.bilevel.proof.intervals.lifted import Box
 from stackelberg.bilevel.proof.intervals.lifting import NoBound, lift
 from stackelberg.bilevel.proof.intervals.tree import Tree
 from stackelberg.bilevel.proof.scip import BY_SCIP, SecondOpinion
@@ -39,6 +40,13 @@ def _alone(terrain: Terrain, follower: Player, point: Floats, spread: float) -> 
         [(follower.objective, spread), *((row.source, terrain.scales.size[row.source]) for row in rows)]
     )
     return SingleLevel(game, scales=Scales(terrain.unit[own], sizes), held=held)
+
+
+def _may_be_open(tree: Tree, point: Floats) -> bool:
+    """Whether the point's whole numbers are not ruled out once they are taken exactly."""
+    whole, (lower, upper) = tree.lifted.integer, tree.lifted.box
+    box = Box(np.where(whole, np.round(point), lower), np.where(whole, np.round(point), upper))
+    return not whole.any() or tree.tighten(box) is not None
 
 
 class Surveyor:
@@ -77,6 +85,8 @@ class Surveyor:
             if (visit := tree.step(deadline)) is None or not (visit.closed or visit.fault < 1e-6):
                 continue
             point = visit.point[: len(choice)]
+            if not _may_be_open(tree, visit.point):
+                continue
             if visit.point[tree.lifted.objective] < cost - 1e-4:
                 return None, [point]
             if len(found) <= _MOST_CONTENDERS and all(np.abs(point - seen).max() > _APART for seen in found):

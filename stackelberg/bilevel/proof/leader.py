@@ -9,6 +9,7 @@ from stackelberg._clock import Deadline
 from stackelberg._types import Floats
 from stackelberg.bilevel.kkt.cuts import cut_from, impose
 from stackelberg.bilevel.kkt.duality import add_duality
+from stackelberg.bilevel.kkt.networks import bound_network_multipliers
 from stackelberg.bilevel.kkt.pairing import with_pairs_joined
 from stackelberg.bilevel.kkt.single_level import SingleLevel
 from stackelberg.bilevel.model.scales import Scales, far_limits
@@ -135,6 +136,7 @@ class Proof:
         idle = _idle_limits(bilevel, scales, deadline)
         self._single = SingleLevel(bilevel, scales=scales, fritz_john=True, idle=idle, deadline=deadline)
         _require_derivatives(self._single)
+        bound_network_multipliers(self._single)
         self.max_min = add_duality(self._single, deadline)
         self._add_cuts()
         self._plant(deadline)

@@ -20,10 +20,11 @@ from stackelberg.bilevel.model.expressions import (
     Rebuilder,
     blaming,
     free_variables,
+    is_number,
     nonlinear_nodes,
 )
 from stackelberg.bilevel.model.gradients import gradient
-from stackelberg.bilevel.model.smoothness import value_range
+from stackelberg.bilevel.model.smoothness import is_defined_throughout, value_range
 from stackelberg.bilevel.model.structure import Player, Row
 from stackelberg.bilevel.reading.piecewise import is_largest_where, uses_ordered_sets
 
@@ -74,7 +75,9 @@ def _pressures(player: Player, variables: Any, ignored: Any = ()) -> Any:
         if used := [variable for variable in free_variables(expression) if variable in variables]:
             smooth = Rebuilder(lambda variable: variable, Differentiable())(expression)
             for variable, slope in zip(used, gradient(smooth, used), strict=True):
-                found.setdefault(variable, []).extend((is_objective, *value_range(side * slope)) for side in sides)
+                steady = is_number(slope) or is_defined_throughout(slope)  # it may rise on both sides of a pole
+                ranges = (value_range(side * slope) if steady else (-math.inf, math.inf) for side in sides)
+                found.setdefault(variable, []).extend((is_objective, *ends) for ends in ranges)
     return found
 
 
@@ -99,7 +102,8 @@ class Smoothing:
 
         def largest(pieces: list[Any], function: str) -> Any:
             variable = self._scratch.largest.add()
-            variable.setlb(0 if function == "abs" or any(value_range(piece)[0] >= 0 for piece in pieces) else None)
+            lowest, highest = map(max, zip(*map(value_range, pieces), strict=True))
+            variable.bounds = 0 if function == "abs" or lowest >= 0 else None, highest + 1e-6 * abs(highest)
             chosen = any(other in own for piece in pieces for other in free_variables(piece))
             own.update([variable] * chosen)
             self._kinks[id(variable)] = _Kink(
@@ -150,6 +154,7 @@ class Smoothing:
         for follower in self.players[1:]:
             self._relax_piecewise_costs(follower)
         pressures = {player.name: _pressures(player, everything) for player in self.players}
+        unbounded = []
         for kink in reversed(self._kinks.values()):
             owner, variable = by_name[kink.owner.name], kink.variable
             if not (users := [name for name, found in pressures.items() if variable in found]):
@@ -161,10 +166,14 @@ class Smoothing:
                 self._pick_a_piece(kink, owner)
             elif owner is self.players[0]:
                 self.epigraphs.insert(0, (variable, [row.source for row in kink.rows]))
+            elif all(least == most for _, least, most in pressures[owner.name][variable]):
+                unbounded.append(variable)
             owner.rows.extend(kink.rows)
             inner = ComponentSet(v for piece in kink.pieces for v in free_variables(piece) if v in everything)
             for other, found in _pressures(dataclasses.replace(owner, expression=0.0, rows=kink.rows), inner).items():
                 pressures[owner.name].setdefault(other, []).extend(found)
+        for variable in unbounded:  # a bound that is not needed would take a share of the user's multipliers
+            variable.bounds = None, None
 
     def _pick_a_piece(self, kink: _Kink, owner: Player) -> None:
         if owner is not self.players[0]:

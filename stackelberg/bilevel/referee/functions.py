@@ -4,7 +4,7 @@ from typing import Any
 
 import casadi
 import numpy as np
-from pyomo.common.collections import ComponentMap
+from pyomo.common.collections import ComponentMap, ComponentSet
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats, Ints
@@ -39,8 +39,9 @@ class Functions:
                 require_time(deadline)
                 bodies.append(translate(row.body))
             require_time(deadline)
+            chosen = None if player is bilevel.leader else ComponentSet(player.variables)
             with blaming(player.objective):
-                terms[player.name] = casadi.vertcat(*map(translate, additive_terms(player.expression)))
+                terms[player.name] = casadi.vertcat(*map(translate, additive_terms(player.expression, chosen)))
             costs.append(lagrangian := player.sign * casadi.sum1(terms[player.name]))
             if player is bilevel.leader or not len(own):
                 slopes.append(casadi.SX.zeros(len(own)))

@@ -48,7 +48,9 @@ def solve_integer(alone: Alone, deadline: Deadline) -> tuple[Floats | None, floa
         return None, -math.inf
     factor = 1e4 / (np.abs(gradient).max() or 1.0)  # HiGHS stops at an absolute gap of 1e-6
     highs, normals = highspy.Highs(), alone.normals(alone.stay).tocsr()  # SciPy's own copy prints as it goes
-    for name, setting in {"output_flag": False, "time_limit": deadline.remaining(), "mip_rel_gap": 0.0}.items():
+    # A reply that is feasible only within a loose tolerance would hide the best one that truly is.
+    options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-10}
+    for name, setting in (options | {"time_limit": deadline.remaining()}).items():
         highs.setOptionValue(name, setting)
     columns = np.arange(len(gradient), dtype=np.int32)
     highs.addVars(len(columns), np.maximum(alone.low, -_WALL), np.minimum(alone.high, _WALL))

@@ -7,7 +7,9 @@ from scipy import linalg, sparse
 
 from stackelberg._types import Floats
 from stackelberg.bilevel.model.structure import Player
+from stackelberg.bilevel.referee.alone import Derivatives
 from stackelberg.bilevel.referee.pieces import Piece
+from stackelberg.bilevel.referee.plateaus import slide
 from stackelberg.bilevel.referee.terrain import Terrain
 
 _MOST_VARIABLES = 200
@@ -63,47 +65,20 @@ def _floor(terrain: Terrain, state: Floats, direction: Floats, size: float) -> t
     return edge(-1, end, -end), edge(1, -end, end)
 
 
-def _slide(terrain: Terrain, piece: Piece, state: Floats, direction: Floats) -> float:
-    """How far the follower goes where its cost has all but levelled off, like tanh(y) at 50, and yet still falls.
-
-    Indifference is told from that by the slope: it is steady along the way, or changes sign with the inputs' rounding.
-    """
-    functions, along = terrain.functions, direction[: terrain.functions.variables]
-
-    def slope(at: Floats) -> float:
-        return float(functions.precisely(at).value[functions.first_slope :][along != 0] @ along[along != 0])
-
-    if (here := slope(state)) == 0:
-        return 0.0
-    before, after = (slope(state + step * direction) for step in (-1e-3, 1e-3))
-    if not (before * np.sign(here) > 0 < after * np.sign(here) and abs(after - before) > 1e-6 * abs(here)):
-        return 0.0
-    scale = np.abs(state) + np.concatenate([terrain.unit, terrain.multiplier_unit])
-    nudges = 1e-14 * scale * np.random.default_rng(0).uniform(-1, 1, (3, len(state)))
-    if any(slope(state + sign * nudge) * np.sign(here) <= 0 for nudge in nudges for sign in (1, -1)):
-        return 0.0
-    way = -np.sign(here) * direction
-    room = (np.where(way > 0, piece.upper, piece.lower) - state)[way != 0] / way[way != 0]
-    return float(-np.sign(here) * min(room.min(), 1e3))
-
-
-def shift_to_floors(terrain: Terrain, piece: Piece, followers: list[tuple[Player, bool]]) -> tuple[Floats, Floats]:
-    """The move of the point that takes these followers to the floors of their valleys, and how unsure that is.
-
-    With each follower comes whether its cost could level off, which a quadratic one cannot.
-    """
+def shift_to_floors(
+    terrain: Terrain, piece: Piece, followers: list[tuple[Player, Derivatives]]
+) -> tuple[Floats, Floats]:
+    """The move of the point that takes these followers to the floors of their valleys, and how unsure that is."""
     functions, (shift, doubt) = terrain.functions, np.zeros((2, len(piece.state)))
     if followers:
         entries = np.nan_to_num(functions.jacobian(piece.state), posinf=0, neginf=0)
         shape = (len(piece.output_lower), len(piece.state))
         jacobian = sparse.csr_array((entries, (functions.jacobian_rows, functions.jacobian_columns)), shape=shape)
-        valleys = (
-            (f, may_level, axis) for f, may_level in followers for axis in _flat_directions(terrain, piece, f, jacobian)
-        )
-        for follower, may_level, axis in itertools.islice(valleys, _MOST_VALLEYS):
+        valleys = ((f, form, axis) for f, form in followers for axis in _flat_directions(terrain, piece, f, jacobian))
+        for follower, form, axis in itertools.islice(valleys, _MOST_VALLEYS):
             low, high = _floor(terrain, piece.state + shift, axis, terrain.size[functions.cost_index(follower)])
-            if low == high and may_level:
-                shift += axis * _slide(terrain, piece, piece.state + shift, axis)
+            if not form.quadratic and (low == high or high - low > 1e-3):
+                low, high = slide(terrain, follower, piece.state + shift, axis, form.affine_rows) or (low, high)
             middle = (low + high) / 2
             shift += axis * middle * (abs(middle) > 2 * _CLOSE + abs(high - low) / 20)
             doubt += np.abs(axis) * max(abs(low), abs(high))

@@ -128,12 +128,12 @@ class Referee:
         """Also returns how far each variable may still be from the floor of a flat valley."""
         terrain, players = self.terrain, self.terrain.bilevel.players
         polished, doubt = polish(terrain, point, players, self._deadline), 0 * point
-        for last in (False, False, True):
+        for last in (False, False, False, True):
             if polished is None:
                 break
             piece = polished.settled.piece
             shapes = [(follower, self.alone(follower, point).derivatives) for follower in self._choosers]
-            curved = [(f, not shape.quadratic) for f, shape in shapes if not shape.quadratic or shape.coupled]
+            curved = [(f, shape) for f, shape in shapes if not shape.quadratic or shape.coupled]
             shift, doubt = shift_to_floors(terrain, piece, curved)
             if last and np.any(np.abs(shift) > 0.1 * terrain.unit):
                 return None, doubt

@@ -138,7 +138,8 @@ class Tree:
         """Boxes that hold all the solutions of this one, or None if it cannot be split further."""
         if parts := self._brancher.discrete(box, point, found):
             return parts
-        if found and self._is_exact(outcome, point, found):
+        chosen = not np.any((box.lower < box.upper) & self.lifted.integer)
+        if found and chosen and self._is_exact(outcome, point, found):
             return None
         exact = found is None or (found.terms / self.lifted.size).max() < 1e-9 or outcome.bound == -math.inf
         if exact and (parts := self._brancher.discrete(box, point, None)):
