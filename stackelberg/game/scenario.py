@@ -13,6 +13,7 @@ from stackelberg._errors import InputError, require_choice, require_number
 from stackelberg._limits import MAX_LEVELS
 from stackelberg._types import Floats, Ints
 from stackelberg.game.formulas.payoffs import Parameters, Payoffs, checked_parameters
+from stackelberg.game.formulas.syntax import NAME
 from stackelberg.game.layouts.drop import Drop
 from stackelberg.game.network import Network, read_only, real_array
 
@@ -94,6 +95,13 @@ class Scenario(Displayed):
         )
         if not (self.utility == "efficiency" and seeks_revenue(self)):
             payoffs_of(self).require_sound()
+        self.__dict__["notes"] += tuple(note for note in _unused_parameters(self) if note not in self.notes)
+
+
+def _unused_parameters(scenario: Scenario) -> list[str]:
+    """A misspelt name would otherwise leave the game as it was, in silence."""
+    used = NAME.findall(f"{scenario.utility} {scenario.objective} {scenario.macro_utility or ''}")
+    return [f"No formula uses the parameter '{name}'." for name in scenario.parameters or () if name not in used]
 
 
 def _trimmed(formula: Any) -> Any:

@@ -1,10 +1,14 @@
 """Watch the followers answer given prices."""
 
+import dataclasses
+
 from numpy.typing import ArrayLike
 
 from stackelberg._errors import InputError
+from stackelberg.continuous.check import deviations
 from stackelberg.continuous.followers import ROUNDS, Play, play_out
 from stackelberg.game.network import Network
+from stackelberg.game.prices import price_vector
 from stackelberg.game.scenario import Scenario, as_scenario
 from stackelberg.levels.learning import STEPS, Learning, learn_levels
 from stackelberg.solving.kinds import pose
@@ -30,7 +34,11 @@ def play(
     if problem.learns:
         raise InputError("play is for continuous powers; with power_levels use learn")
     count_query()
-    return play_out(problem, prices, schedule, start, damping, seed, max_rounds)
+    played = play_out(problem, prices, schedule, start, damping, seed, max_rounds)
+    if played.converged and problem.scenario.utility != "efficiency":  # a formula's search for a reply can stop short
+        verified = deviations(problem, price_vector(problem.network, prices), played.powers).verified
+        return dataclasses.replace(played, converged=bool(verified))
+    return played
 
 
 def learn(

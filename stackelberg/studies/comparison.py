@@ -80,17 +80,18 @@ def _cross_checked(problem: Problem, truth: Result) -> Result:
     return dataclasses.replace(truth, details=truth.details | {"cvxpy_difference": largest}, notes=(*truth.notes, note))
 
 
-def _with_best_welfare(scenario: Scenario, truth: Result, gap: float, time_limit: float) -> Result:
-    """The most welfare that any prices attain under the same rules."""
-    best = truth
+def _with_best_welfare(scenario: Scenario, results: list[Result], gap: float, time_limit: float) -> Result:
+    """The first result, with the most welfare that any prices were found to attain under the same rules."""
+    best = truth = results[0]
     if scenario.objective != "welfare" or scenario.macro_utility is not None:
         benevolent = dataclasses.replace(scenario, objective="welfare", macro_utility=None)
-        best = solve(benevolent, "branch-and-bound", gap=gap, time_limit=time_limit)
-    if not best.ok:
+        method = "branch-and-bound" if scenario.power_levels is None else "exact"  # only exact tries mixed strategies
+        best = solve(benevolent, method, gap=gap, time_limit=time_limit)
+    if not best.ok or best.objective is None:
         return truth
-    return dataclasses.replace(
-        truth, best_welfare=best.objective, details=truth.details | {"welfare_bound": best.upper_bound}
-    )
+    attained = [float(result.utilities.sum()) for result in results if result.ok and result.utilities is not None]
+    details = truth.details | {"welfare_bound": best.upper_bound}
+    return dataclasses.replace(truth, best_welfare=max([best.objective, *attained]), details=details)
 
 
 def _named(*groups: Methods) -> dict[str, MethodSpec]:
@@ -148,7 +149,7 @@ def compare(
             break
     results[0] = _cross_checked(problem, dataclasses.replace(results[0], notes=(*results[0].notes, *skipped)))
     if results[0].ok and not results[-1].interrupted:
-        results[0] = _with_best_welfare(scenario, results[0], max(gap, _WELFARE_GAP), min(time_limit, _WELFARE_SECONDS))
+        results[0] = _with_best_welfare(scenario, results, max(gap, _WELFARE_GAP), min(time_limit, _WELFARE_SECONDS))
     shares = has_shares(scenario) and (results[0].objective != 0 or seeks_revenue(scenario))
     results = [against(result, results[0], shares) for result in results]
     if report is not None:

@@ -94,3 +94,24 @@ def test_a_study_sweeps_a_parameter_and_exports_the_game(tmp_path, monkeypatch):
 def test_bad_keys_are_refused(keys, message):
     with pytest.raises(sb.InputError, match=message):
         sb.load(MODELS / "kang.toml", **keys)
+
+
+def test_a_parameter_that_no_formula_uses_is_noted():
+    scenario = sb.generate(cells=2, utility="value * log(1 + sinr)", parameters={"value": 1, "valu": 2})
+    assert [note for note in scenario.notes if "parameter" in note] == ["No formula uses the parameter 'valu'."]
+
+
+def test_a_slope_with_no_range_at_silence_still_has_a_uniform_price():
+    network = sb.Network([[1.0]], noise=1.0, max_power=4.0, macro_link="none")
+    scenario = sb.Scenario(network, pricing="uniform", utility="sqrt(power) * log(1 + sinr)")
+    result = sb.solve(scenario, "branch-and-bound", gap=1e-2, time_limit=2)
+    # Full power is the reply up to its marginal utility, which is below its mean utility.
+    assert result.ok and result.revenue == pytest.approx(np.log(5) + 8 / 5, rel=1e-2)
+
+
+def test_the_best_welfare_is_at_least_that_of_every_verified_result():
+    network = sb.Network([[1.0, 0.1], [0.2, 1.0]], noise=0.5, max_power=2.0, macro_link="none")
+    results = sb.compare(
+        sb.Scenario(network, utility="rate", power_levels=[0, 2], interference_cap=3.0), ["no-price"], time_limit=1
+    )
+    assert results[0].best_welfare >= results[0].utilities.sum() > network.bandwidth * np.log(5)

@@ -88,7 +88,10 @@ def _survey_links(utility: Formula, quiet: Floats, loud: Floats, cap: Floats) ->
         cost = silencing_cost(link, quiet[k], loud[k], cap[k])
         utility.silenceable[k] = cost < 1e200
         if not utility.silenceable[k]:
-            cost = value_at(link, SLOPE, FAINT * min(cap[k], quiet[k]), quiet[k], 0.0, 0.0)
+            # The slope need not be steepest at silence, where only its range may be unbounded.
+            cost, x = 0.0, FAINT * min(cap[k], quiet[k])
+            while x < cap[k]:
+                cost, x = max(cost, value_at(link, SLOPE, x, quiet[k], 0.0, 0.0)), 1.5 * x
         utility.silencing[k] = 1.01 * cost if cost > 0 else 1 / cap[k]
         unpriced = best_reply(link, quiet[k], 0.0, cap[k])
         favourite = peak(link, GAIN, 0.0, unpriced, quiet[k], 0.0, 0.0)[1]
