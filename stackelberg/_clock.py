@@ -100,6 +100,20 @@ def overrun(share: float) -> bool:
     return _run.deadline is not None and _run.deadline.overdue() > share * _run.grace
 
 
+class _Overtime(Deadline):
+    def __init__(self, share: float) -> None:
+        super().__init__(math.inf)
+        self._share = share
+
+    def passed(self) -> bool:
+        return overrun(self._share)
+
+
+def overtime(share: float) -> Deadline:
+    """`overrun`, for code that polls a deadline."""
+    return _Overtime(share)
+
+
 def sweeps_in_a_moment(cells: int) -> int:
     """How many passes over all links and pairs a kernel may make between two looks at the clock."""
     return 1 + 100_000_000 // (cells * (cells + 2000))

@@ -132,3 +132,10 @@ def bimatrix(scenario, prices):
     efficiency = network.bandwidth * np.log1p(powers / floors(network, powers)) / (powers + network.circuit_power)
     payoffs = efficiency - prices * network.gains[1:, 0] * powers
     return payoffs[..., 0], payoffs[..., 1]
+
+
+def box_round(rng, game, x, price, width):
+    """Any box that holds the point, which may sit on a side. Silent links may wake, and capped ones may fall."""
+    point, size = np.append(x, price), np.append(np.maximum(x, 0.01 * np.minimum(game.base, 1)), price)
+    below, above = width * size * rng.random((2, len(size))) * (rng.random((2, len(size))) < 0.7)
+    return np.array([np.maximum(point - below, 0), np.minimum(point + above, np.append(game.cap, np.inf))])

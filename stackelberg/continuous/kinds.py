@@ -98,7 +98,8 @@ class Continuous(Problem):
     def _solve_from(self, start: Start, tolerance: float, deadline: Deadline) -> Attempt:
         with paused():
             from stackelberg.continuous.local import solve_from
-        return solve_from(self, start, tolerance, deadline)
+            from stackelberg.search.ipopt import attempted
+        return attempted(lambda: solve_from(self, start, tolerance, deadline))
 
 
 class PerUser(Continuous):

@@ -45,7 +45,8 @@ class _GeneralContinuous(_General, Continuous):
     def _solve_from(self, start: Start, tolerance: float, deadline: Deadline) -> Attempt:
         with paused():
             from stackelberg.general.model import solve_from
-        return solve_from(self, start, tolerance, deadline)
+            from stackelberg.search.ipopt import attempted
+        return attempted(lambda: solve_from(self, start, tolerance, deadline))
 
 
 class GeneralPerUser(_GeneralContinuous, PerUser):

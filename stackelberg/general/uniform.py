@@ -4,16 +4,21 @@ import math
 
 import numpy as np
 
+from stackelberg._clock import overrun
 from stackelberg._jit import kernel
 from stackelberg._types import Floats
 from stackelberg.continuous.check import deviations
 from stackelberg.continuous.followers import equilibrium, settle
+from stackelberg.continuous.uniform.centred import centre_of, centred_bound, multipliers_for
 from stackelberg.game.pricing import price_grid, solo_prices
 from stackelberg.game.problem import Problem
 from stackelberg.game.rounding import DOWN, UP
+from stackelberg.game.scaled import dot
+from stackelberg.game.utilities.formula.arithmetic import add, multiply
+from stackelberg.game.utilities.formula.codes import BY_PAYMENT, OBJECTIVE, SLOPE
 from stackelberg.game.utilities.formula.ranges import middle, shift_of
 from stackelberg.game.utilities.formula.responses import narrow
-from stackelberg.game.utilities.formula.tape import open_link, turn_to
+from stackelberg.game.utilities.formula.tape import jet_ranges, open_link, plain_range, rectangle, turn_to
 from stackelberg.general.game import (
     HIGH,
     LOW,
@@ -22,8 +27,10 @@ from stackelberg.general.game import (
     cell_of,
     formula_of,
     game_of,
+    macro_ranges,
     meet_constraints,
     no_answer,
+    paying,
     payment_slopes,
 )
 from stackelberg.general.per_user.holding import value_of
@@ -52,15 +59,56 @@ def _enclose(game: Game, box: Floats) -> float:
 
 
 @kernel
+def objective_jets(game: Game, box: Floats) -> Floats:
+    """Each link's term and its condition, u_x less its cost, as `centred_bound` takes them."""
+    link, centre, jets = open_link(game.tape, 0), centre_of(box), np.zeros((8, len(game.cap), 2))
+    by_load = macro_ranges(link, dot(game.leak, box[LOW]) * DOWN, dot(game.leak, box[HIGH]) * UP)[2]
+    macro = macro_ranges(link, dot(game.leak, centre) * DOWN, dot(game.leak, centre) * UP)[1]
+    for k in range(len(game.cap)):
+        turn_to(link, game.tape, k)
+        x, z, leak = centre[k], game.base[k] + dot(game.coupling[k], centre), game.leak[k]
+        cost, costs, cell = (
+            centre[-1] * leak,
+            (box[LOW, -1] * leak * DOWN, box[HIGH, -1] * leak * UP),
+            cell_of(game, box, k),
+        )
+        point = paying(rectangle(x, x, z * DOWN, z * UP), cost * x * DOWN, cost * x * UP)
+        value = plain_range(link, OBJECTIVE, point)
+        value = add(*value, macro, macro) if k == 0 else value
+        jets[0, k, 0], jets[0, k, 1] = value
+        if cell.high > 0:
+            cell = paying(cell, costs[0] * cell.low * DOWN, costs[1] * cell.high * UP)
+            _, by_x, by_z = jet_ranges(link, OBJECTIVE, cell)
+            by_payment, (_, slope_x, slope_z) = jet_ranges(link, BY_PAYMENT, cell)[1], jet_ranges(link, SLOPE, cell)
+            ranges = (
+                add(*add(*by_x, *multiply(*by_payment, *costs)), *multiply(*by_load, leak, leak)),
+                by_z,
+                multiply(*by_payment, leak * cell.low * DOWN, leak * cell.high * UP),
+                add(*plain_range(link, SLOPE, point), -cost * UP, -cost * DOWN),
+                slope_x,
+                slope_z,
+                (-leak, -leak),
+            )
+            for quantity in range(7):
+                jets[1 + quantity, k, 0], jets[1 + quantity, k, 1] = ranges[quantity]
+    return jets
+
+
+@kernel
 def _reduce(game: Game, box: Floats, per_payment: float, cutoff: float) -> float:
     bound = math.inf
-    for _ in range(50):
+    rounds = min(1 + 4000 // len(game.cap), 50)
+    for _ in range(rounds):
         progress = _enclose(game, box)
         if progress < 0:
             return -math.inf
         bound = bound_at_prices(game, box, box[LOW, -1], box[HIGH, -1], per_payment)
         if bound <= cutoff or progress < 0.2:
             break
+    if bound > cutoff and box[HIGH, -1] < 2 * box[LOW, -1]:
+        jets = objective_jets(game, box)
+        multipliers = multipliers_for(game.transposed, box, jets, min(2 + rounds, 12))
+        bound = min(bound, centred_bound(game.transposed, game.cap, box, jets, multipliers))
     return bound
 
 
@@ -128,6 +176,8 @@ class BestPrice:
     def polish(self, width: float) -> None:
         """A pattern search on the price, which also finds a kink, a jump or the edge of a constraint."""
         for _ in range(200 if self.value > -math.inf else 0):
+            if overrun(0.05):
+                break
             price = self.price
             self.offer(price * (1 + width), self.x)
             self.offer(price / (1 + width), self.x)
@@ -139,8 +189,9 @@ class BestPrice:
 def prove_uniform(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:
     game, best, cells = game_of(problem), BestPrice(problem), problem.network.cells
     ceiling, solo = float(problem.silencing_prices()[0]), solo_prices(problem.scaled)
-    for price in (0.0, ceiling, *np.quantile(solo, [0.25, 0.5, 1]).tolist()):
-        best.offer(price, np.zeros(cells))
+    for price in (ceiling, 0.0, *np.quantile(solo, [0.25, 0.5, 1]).tolist()):
+        if best.value == -math.inf or not overrun(0.1):
+            best.offer(price, np.zeros(cells))
     if hint is not None and hint.price is not None:
         best.offer(hint.price, hint.x)
     root = np.array([np.zeros(cells + 1), [*game.cap, ceiling if formula_of(problem).silenceable.all() else math.inf]])
@@ -159,7 +210,7 @@ def prove_uniform(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:
         return bounds
 
     while not goal.deadline.passed() and frontier.step(split, max(goal.cutoff(best.value), stuck)):
-        if len(frontier):
+        if len(frontier) and not overrun(0):
             box = frontier.best_box()
             best.offer(float(min(box[:, -1].mean(), 2 * box[LOW, -1] + ceiling)), box[:, :-1].mean(axis=0))
         if frontier.nodes > next_polish:

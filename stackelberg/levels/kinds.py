@@ -120,7 +120,8 @@ class Discrete(Problem):
     def _solve_mixed(self, support: Bools, profile: Ints, deadline: Deadline) -> Attempt:
         with paused():
             from stackelberg.levels.model import solve_mixed
-        return solve_mixed(self, support, profile, deadline)
+            from stackelberg.search.ipopt import attempted
+        return attempted(lambda: solve_mixed(self, support, profile, deadline))
 
 
 class PerUserLevels(Discrete):

@@ -12,18 +12,11 @@ from stackelberg.continuous.uniform.bound import revenue_jets
 from stackelberg.continuous.uniform.centred import centre_of, centred_bound, multipliers_for
 from stackelberg.game.pricing import solo_prices
 from stackelberg.solving.kinds import pose
-from tests.support import INTERFERENCE_LIMITED, awkward_network
+from tests.support import INTERFERENCE_LIMITED, awkward_network, box_round
 
 
 def exact_condition(x, z, cost):
     return 1 + x - (z + x) * (mpmath.log1p(x / z) + cost * (1 + x) ** 2)
-
-
-def box_round(rng, game, x, price, width):
-    """Any box that holds the point, which may sit on a side. Silent links may wake, and capped ones may fall."""
-    point, size = np.append(x, price), np.append(np.maximum(x, 0.01 * np.minimum(game.base, 1)), price)
-    below, above = width * size * rng.random((2, len(size))) * (rng.random((2, len(size))) < 0.7)
-    return np.array([np.maximum(point - below, 0), np.minimum(point + above, np.append(game.cap, np.inf))])
 
 
 def game_at_rest(seed):

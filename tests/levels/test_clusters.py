@@ -1,28 +1,16 @@
 """Clusters of links with power levels, against the list of all profiles."""
 
-import itertools
 from functools import partial
 
 import numpy as np
 import pytest
 
 import stackelberg as sb
-from stackelberg._clock import Deadline
 from stackelberg.levels.proof import clusters
 from stackelberg.levels.proof.bound import EVERY_PROFILE, price_clusters, reduce_levels, under_toll
 from stackelberg.solving.kinds import pose
-from tests.support import awkward_network, floors
-
-LEVELS = np.array([0, 2e-4, 2e-3])
-PROFILES = np.array(list(itertools.product(range(3), repeat=8)))
-
-
-def network_of(seed):
-    if seed % 4 == 3:
-        return awkward_network(5 * seed, 8)
-    return sb.generate(
-        cells=8, seed=seed, macro_radius=25 + 20 * (seed % 4), noise="-70 dBm", macro_power="-20 dBm"
-    ).network
+from tests.profiles import LEVELS, PROFILES, assert_rounds_keep_the_best, network_of
+from tests.support import floors
 
 
 def values(network):
@@ -31,22 +19,6 @@ def values(network):
     floor, circuit = floors(network, here), network.circuit_power
     rise = np.log1p(here / floor) / (here + circuit) - np.log1p(below / floor) / (below + circuit)
     return network.bandwidth * (here * rise / (here - below)).sum(axis=1)
-
-
-def assert_rounds_keep_the_best(worth, transposed, reduce, price, rng):
-    """From random boxes, with no incumbent that could hide a wrong bound."""
-    for largest in (1, 2, 3, 4):
-        box = (rng.random((8, 3)) < 0.6) | np.eye(3, dtype=bool)[rng.integers(0, 3, 8)]
-        inside = np.where(box[np.arange(8), PROFILES].all(axis=1), worth, -np.inf)
-        cutoff = inside.max() - abs(inside.max()) * 10 ** rng.uniform(-9, -1)
-        reference, fixed = rng.integers(0, 3, 8), partial(float, cutoff)
-        search = clusters.ClusterSearch(
-            box, np.inf, reference, transposed, reduce, price, lambda _: rng.random(), fixed
-        )
-        for _ in range(3):
-            if box.sum() > 8:
-                search._round(largest, rng.integers(0, 3, 8) * rng.integers(2), Deadline(60))
-                assert inside.max() <= search.bound < np.inf and box[np.arange(8), PROFILES[inside.argmax()]].all()
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -62,7 +34,7 @@ def test_no_profile_beats_the_sum_of_the_clusters(seed, monkeypatch):
         return reduce_levels(game, transposed, levels, box, under_toll(game, toll), EVERY_PROFILE, cutoff, profile)
 
     price = partial(price_clusters, game, transposed, levels, toll)
-    assert_rounds_keep_the_best(worth - toll * loads, transposed, reduce, price, rng)
+    assert_rounds_keep_the_best(lambda inside: (worth - toll * loads)[inside], transposed, reduce, price, rng)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stackelberg._clock import Deadline
+from stackelberg._clock import Deadline, overrun
 from stackelberg._types import Bools, Floats, Ints
 from stackelberg.game.problem import Problem
 from stackelberg.game.scenario import payoffs_of
@@ -63,7 +63,7 @@ class BestProfile:
         """Repair a guess into a profile that prices can hold, and keep it if it is the best."""
         problem, profile = self.problem, guess.copy()
         for _ in range(100):
-            if profile.tobytes() in self._tried:
+            if profile.tobytes() in self._tried or (self.value > -math.inf and overrun(0.2)):
                 return
             self._tried.add(profile.tobytes())
             low, high = self._holding_costs(profile)

@@ -2,16 +2,19 @@
 
 import heapq
 import math
+from functools import partial
 
 import numpy as np
 
-from stackelberg._clock import Deadline, paused
+from stackelberg._clock import Deadline, overrun, paused
 from stackelberg._types import Bools, Floats, Ints
 from stackelberg.game.problem import Problem
 from stackelberg.game.rounding import DOWN, UP
 from stackelberg.general.game import HIGH, LOW, Game, bound_at_prices, formula_of, game_of, no_answer, payment_slopes
 from stackelberg.general.levels.bound import Charges, extent_of, keep_held, reduce_levels
+from stackelberg.general.levels.clusters import price_clusters
 from stackelberg.general.levels.holding import BestProfile
+from stackelberg.levels.proof.clusters import ClusterSearch
 from stackelberg.levels.proof.per_user import LevelOutcome
 from stackelberg.search.frontier import Frontier
 from stackelberg.search.goal import Goal
@@ -56,7 +59,7 @@ class _ProfileSearch:
         rival = np.where((affine & (most < 0))[:, None] & (up.max(axis=2) > 0), x[links, up.argmax(axis=2)], rival)
         paid = np.where((x > 0) & self.root, self._costs, 0) * x
         tolls = multipliers @ (self.normals - (UP - 1) * np.abs(self.normals))
-        return Charges(np.where(x > 0, rival, -1.0), paid[LOW] * DOWN, paid[HIGH] * UP, tolls)
+        return Charges(np.where(x > 0, rival, -1.0), paid[LOW] * DOWN, paid[HIGH] * UP, tolls, np.zeros(x.shape))
 
     def is_closed(self) -> bool:
         self.goal.report(self.best.value, self.bound)
@@ -71,13 +74,14 @@ class _ProfileSearch:
         def cutoff() -> float:
             return self.goal.cutoff(self.best.value if pure else max(top + offset, self.best.value)) - offset
 
-        def consider(profile: Ints) -> None:
+        def consider(profile: Ints) -> float:
             nonlocal found, top
             value = reduce_levels(*common, one_hot[profile], False, -math.inf, profile.copy())[0]
             if value > top:
                 found, top = profile.copy(), value
             if value + offset > self.best.value:
                 self.best.offer(profile)
+            return value
 
         def split(children: Bools) -> Floats:
             nonlocal struck
@@ -98,9 +102,19 @@ class _ProfileSearch:
             struck = max(struck, used)  # a level that was struck out is worth up to the cutoff
             return bounds
 
+        def reduce(box: Bools, cutoff: float, profile: Ints) -> tuple[float, int]:
+            return reduce_levels(*common, box, False, cutoff, profile)
+
         box, guess = self.root.copy(), self.root.argmax(axis=1)
-        bound = reduce_levels(*common, box, False, -math.inf, guess)[0]
+        bound = reduce(box, -math.inf, guess)[0]
         consider(guess)
+        if not pure:
+            price = partial(price_clusters, *common)
+            clusters = ClusterSearch(box, bound, found, self.game.transposed, reduce, price, consider, cutoff)
+            for bound in clusters.rounds(deadline.share(0.8)):
+                struck = cutoff()
+                self.goal.report(self.best.value, min(self.bound, max(bound, struck) + offset))
+            self.nodes += clusters.nodes
         frontier = Frontier(box, bound)
         while True:
             if not pure:
@@ -147,11 +161,13 @@ def prove_levels(problem: Problem, goal: Goal) -> LevelOutcome:
     search = _ProfileSearch(problem, goal, best)
     best.offer(search.root.argmax(axis=1))
     search.maximise(np.zeros(len(search.limits)), False, Deadline(0))  # a first point, to choose rival levels by
+    if overrun(0.1):
+        return _outcome(best, search.bound, search.nodes, [])
     multipliers, mixed = search.price_constraints(goal.deadline.share(0.7))
-    if not search.is_closed():
+    if not search.is_closed() and not overrun(0):
         best.ascend(search.root, goal.deadline.share(0.5))
         search.maximise(multipliers, True, goal.deadline.share(0.7))
-    if not search.is_closed():
+    if not search.is_closed() and not overrun(0):
         search.maximise(multipliers, False, goal.deadline)
     one_hot = np.eye(search.root.shape[1], dtype=bool)
     supports = [
@@ -177,6 +193,8 @@ def prove_uniform_levels(problem: Problem, goal: Goal) -> LevelOutcome:
         for merit in (order, 1 / order, *generator.random((3, *allowed.shape)))[
             : 5 if allowed.sum() > len(allowed) else 1
         ]:
+            if best.value > -math.inf and overrun(0.1):
+                break
             best.play(low, (allowed * merit).argmax(axis=1))
         return -bound_at_prices(game, extent_of(problem.levels, allowed), low, high, per_payment), low, high
 
@@ -194,10 +212,10 @@ def prove_uniform_levels(problem: Problem, goal: Goal) -> LevelOutcome:
         nodes += 2
         goal.report(best.value, -min(stuck[:1] + waiting[:1])[0])
     bound, supports = -min(stuck + waiting[:1])[0], []
-    if bound > goal.cutoff(best.value):
+    if bound > goal.cutoff(best.value) and not overrun(0):
         per_user = _ProfileSearch(problem, Goal(goal.gap, goal.deadline, lambda *_: None), best)
         per_user.price_constraints(goal.deadline.share(0.5))
         bound, nodes = min(bound, per_user.bound), nodes + per_user.nodes
-        masks = (_held(game, problem, low, high)[0] for _, low, high in stuck[:50])
+        masks = (_held(game, problem, low, high)[0] for _, low, high in stuck[:50] if not overrun(0))
         supports = list({mask.tobytes(): mask for mask in masks if mask is not None}.values())[:4]
     return _outcome(best, bound, nodes, supports)

@@ -142,6 +142,8 @@ class ClusterSearch:
 
     def _round(self, largest: int, origin: Ints, deadline: Deadline) -> None:
         box, pricing = self._box, self._price(self._box, origin)
+        if not sum(pricing.constants) < math.inf:
+            return
         clusters = []
         for links in _join(self._transposed, pricing, largest):
             if deadline.passed():
