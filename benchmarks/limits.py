@@ -27,6 +27,7 @@ def methods_for(cells, game):
 
 
 def measure(cells, utility):
+    sb.solve()  # imports come before the limit starts
     network = sb.generate(cells=cells, **INTERFERENCE_LIMITED).network
     for name, settings in GAMES.items():
         game = settings | ({"utility": utility} if utility != "efficiency" else {})

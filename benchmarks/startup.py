@@ -1,4 +1,4 @@
-"""The CPU time of a warm `stackelberg solve`. Argument: the folder of another version, to run in turns with this one."""
+"""The CPU time of a warm `stackelberg solve`. Argument: another version's folder, to run by turns with this one."""
 
 import os
 import resource

@@ -21,6 +21,7 @@ _TOLERANCE = 2e-13
 _PATIENCE = 40
 _LEAST_STEP = 1 / 64
 ROUNDS = 5000
+MANY_LINKS = 400  # beyond these, taking turns settles a dense network in a fraction of the rounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,13 +95,15 @@ def _first_memory(start: Floats) -> Floats:
 
 
 def respond(
-    game: Scaled, costs: Floats, start: Floats, rounds: int = ROUNDS, grace: float = 0.3
+    game: Scaled, costs: Floats, start: Floats, rounds: int = ROUNDS, grace: float = 0.3, in_turn: bool = False
 ) -> tuple[Floats, bool]:
-    """Synchronous best responses from `start`, damped when needed: the last point, and whether it is at rest."""
+    """Best responses from `start`, at once or in turn, damped if need be: the last point, and whether it rests."""
     x, memory, stride = start.copy(), _first_memory(start), 2 + sweeps_in_a_moment(len(start)) // 8
     for first in range(0, rounds, stride):
         turns = first, min(first + stride, rounds)
-        if _iterate(game, costs, x, _SYNCHRONOUS, True, 0, turns, memory, np.empty((0, len(x))))[0]:
+        if _iterate(
+            game, costs, x, _SEQUENTIAL if in_turn else _SYNCHRONOUS, True, 0, turns, memory, np.empty((0, len(x)))
+        )[0]:
             return x, True
         if overrun(grace):
             break
@@ -136,7 +139,7 @@ def settle(game: Scaled, costs: Floats, start: Floats, grace: float = 0.3) -> Fl
 
 def equilibrium(game: Scaled, costs: Floats, start: Floats) -> Floats | None:
     """An equilibrium for use inside a search: a few best responses, then Newton's method if they are slow."""
-    x, converged = respond(game, costs, start, 200)
+    x, converged = respond(game, costs, start, 200, in_turn=len(start) > MANY_LINKS)
     return x if converged else settle(game, costs, x)
 
 

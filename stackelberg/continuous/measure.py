@@ -5,7 +5,7 @@ import numpy as np
 from stackelberg._clock import overrun
 from stackelberg._types import Floats
 from stackelberg.continuous.check import deviations, paper_condition_holds
-from stackelberg.continuous.followers import respond, settle
+from stackelberg.continuous.followers import MANY_LINKS, respond, settle
 from stackelberg.continuous.uniqueness import GRACE, examine
 from stackelberg.game.contract import Measures, Proposal
 from stackelberg.game.problem import Problem
@@ -23,11 +23,14 @@ def _same(game: Scaled, x: Floats, other: Floats) -> bool:
 def measure(problem: Problem, proposal: Proposal) -> Measures:
     network, game, prices = problem.network, problem.scaled, proposal.prices
     costs, paid = game.costs(prices), prices * game.leak
-    needed = 0.7 if proposal.powers is None else 0.4
-    replays = [respond(game, costs, np.zeros_like(costs), grace=needed)]
+    silence, notes, spare = np.zeros_like(costs), [], None
+    if proposal.powers is None and network.cells > MANY_LINKS:  # first, as time may run out in the replays
+        last, converged = respond(game, costs, silence, 200, 0.7, in_turn=True)
+        spare = last if converged else None
+    needed = 0.7 if proposal.powers is None and spare is None else 0.4
+    replays = [respond(game, costs, silence, grace=needed)]
     replays.append(respond(game, costs, game.cap, grace=0.5 if replays[0][1] else needed))
-    found = [x for x, converged in replays if converged]
-    notes = []
+    found = [x for x, converged in replays if converged] + ([] if spare is None else [spare])
     if proposal.powers is not None:
         powers, x = proposal.powers, proposal.powers / network.circuit_power
     else:

@@ -14,7 +14,7 @@ main()
 """
 UNNEEDED = {
     *("cvxpy", "h5py", "matplotlib", "networkx", "pandas", "scipy.integrate", "scipy.stats", "sympy"),
-    *("numba.np.linalg", "stackelberg.general", "stackelberg.game.utilities.formula.tape"),
+    *("numba.np.linalg", "stackelberg.general", "stackelberg.levels.proof"),
 }
 
 
