@@ -6,15 +6,19 @@ import numpy as np
 from _common import heading, row
 
 import stackelberg as sb
+from stackelberg.solving.kinds import pose
+from stackelberg.solving.run import make_options
+from stackelberg.solving.score import score
 
 LEVELS = [f"{level} mW" for level in (0, 0.25, 0.5, 1, 2, 8)]
 
 
 def prove(**settings):
-    """The result, and the CPU seconds that it took with its check."""
-    scenario = sb.generate(**settings)
-    began = time.process_time()
-    return sb.solve(scenario, "branch-and-bound", time_limit=2), time.process_time() - began
+    """The result, and the CPU seconds of the search alone and with its check."""
+    problem, options, began = pose(sb.generate(**settings)), make_options(1e-6, 3), time.process_time()
+    proposal = problem.prove(options)
+    searched = time.process_time() - began
+    return score(problem, proposal, "branch-and-bound", searched, options.gap), time.process_time() - began
 
 
 def closed(results):
@@ -23,7 +27,7 @@ def closed(results):
 
 for settings in ({}, {"pricing": "uniform"}, {"power_levels": LEVELS}):
     prove(cells=100, **settings)
-heading("K", "closed 1e-6", "median ms", "times per-user", "with the check")
+heading("K", "closed 1e-6", "median CPU ms", "times per-user", "with the check")
 for cells in (2, 6, 20, 50, 200):
     pairs = [[prove(cells=cells, seed=seed, pricing=kind) for kind in ("uniform", "per-user")] for seed in range(10)]
     seconds = np.median([[(result.seconds, whole) for result, whole in pair] for pair in pairs], axis=0)
