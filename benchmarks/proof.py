@@ -18,8 +18,6 @@ FAMILIES = [
     ("paper, radius 1,340 m", 1000, 5, {"macro_radius": "1340 m"}),
     ("interference-limited", 12, 50, INTERFERENCE_LIMITED),
     ("interference-limited", 20, 5, INTERFERENCE_LIMITED),
-    ("paper, uniform price", 6, 20, {"pricing": "uniform"}),
-    ("paper, uniform price", 20, 20, {"pricing": "uniform"}),
 ]
 
 

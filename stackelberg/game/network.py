@@ -226,6 +226,12 @@ def couplings(network: Network) -> Couplings:
 
 def floors(network: Network, powers: ArrayLike) -> Floats:
     """Noise and interference over the direct gain, in W. `powers` may be a stack of profiles."""
-    direct, cross = network.gains.diagonal()[1:], network.gains[1:, 1:].copy()
-    np.fill_diagonal(cross, 0)
-    return (network.noise[1:] + network.gains[0, 1:] * network.macro_power + np.asarray(powers) @ cross) / direct
+    powers, heard = np.asarray(powers), network.noise[1:] + network.gains[0, 1:] * network.macro_power
+    if powers.shape[-1:] != heard.shape:
+        raise ValueError(f"powers needs {network.cells} values, one for each femtocell")
+    rows = 1 + 300_000 // network.cells  # a copy of a large matrix, all at once, takes far longer than the product
+    for first in range(0, network.cells, rows):
+        cross = network.gains[1 + first : 1 + first + rows, 1:].copy()
+        np.fill_diagonal(cross[:, first:], 0)
+        heard = heard + powers[..., first : first + rows] @ cross
+    return heard / network.gains.diagonal()[1:]

@@ -5,6 +5,7 @@ import pytest
 
 import stackelberg as sb
 from stackelberg.game.scenario import origin_of
+from tests.support import floors
 
 GAINS = [[1e-6, 2e-8, 1e-8], [3e-9, 1e-4, 2e-7], [5e-9, 4e-7, 2e-4]]
 
@@ -67,3 +68,8 @@ def test_the_layout_is_seeded_and_follows_the_path_loss_law():
     assert gains[2, 0] == pytest.approx(np.linalg.norm(transmitters[2]) ** -4, rel=1e-12)
     shadowed = sb.generate(cells=30, seed=4, shadowing="8 dB").network.gains
     assert np.std(10 * np.log10(shadowed / gains)) == pytest.approx(8, rel=0.1)
+
+
+def test_the_sinr_of_a_network_that_is_summed_in_blocks():
+    network, powers = sb.generate(cells=600).network, np.random.default_rng(0).random((2, 600))
+    assert network.sinr(powers) == pytest.approx(powers / floors(network, powers), rel=1e-12)
