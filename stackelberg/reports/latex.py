@@ -14,7 +14,7 @@ _ESCAPES = (
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030c\u0327"  # those that LaTeX's default fonts can set
 # In points, at 8 pt in Computer Modern, which is wider than IEEE's Times.
-_COLUMN, _PADDING, _LETTER, _NARROW_LETTER, _NARROWEST_NAME = 250.0, 6.0, 4.6, 2.9, 62.0
+_COLUMN, _PADDING, _LETTER, _NARROW_LETTER, _NARROWEST_NAME = 250.0, 4.0, 4.3, 2.7, 47.0
 
 
 def _letter(letter: str) -> str:
@@ -36,7 +36,8 @@ def escaped(text: str) -> str:
 def _width(text: str) -> float:
     return max(
         sum(
-            _NARROW_LETTER if c in " .,-()iltf" else _LETTER * (1.6 if c in "%mwMW" or c.isupper() else 1) for c in line
+            _NARROW_LETTER if c in " .,-()iltf" else _LETTER * (1.6 if c in "%+=mwMW" or c.isupper() else 1)
+            for c in line
         )
         for line in text.split("\n")
     )
@@ -45,7 +46,8 @@ def _width(text: str) -> float:
 def _name(text: str, width: float) -> str:
     """A word that is too long for the column may break anywhere."""
     words = (
-        escaped(word) if _width(word) < width else r"\allowbreak{}".join(map(_letter, word)) for word in text.split(" ")
+        escaped(word) if max(map(_width, word.split("-"))) < width else r"\allowbreak{}".join(map(_letter, word))
+        for word in text.split(" ")
     )
     return " ".join(words)
 
@@ -56,28 +58,28 @@ def _stacked(text: str) -> str:
 
 
 def _tabular(headings: list[str], rows: list[list[str]], widths: list[float], first: float) -> list[str]:
-    whole = first + sum(widths)
+    whole = min(first + sum(widths) + 8 * len(widths), _COLUMN)
     body = []
     for row in rows:
         if len(row) == 1:
-            span = rf"\multicolumn{{{len(headings)}}}{{@{{}}p{{{whole:.0f}pt}}@{{}}}}"
-            body += [
-                r"\midrule",
-                rf"{span}{{\raggedright\itshape {_name(row[0], whole)}}} \tabularnewline",
-            ]
+            # Of no width, or it would stretch the last column.
+            box = rf"\parbox[t]{{{whole:.0f}pt}}{{\raggedright\itshape {_name(row[0], whole)}\strut}}"
+            body += [r"\midrule", rf"\makebox[0pt][l]{{{box}}} \tabularnewline"]
         else:
             body.append(
                 " & ".join([rf"\raggedright {_name(row[0], first)}", *map(escaped, row[1:])]) + r" \tabularnewline"
             )
-    columns = rf"@{{}}p{{{first:.0f}pt}}{'r' * len(widths)}@{{}}"
+    columns = rf"@{{\extracolsep{{\fill}}}}p{{{first:.0f}pt}}{'r' * len(widths)}@{{}}"
     head = " & ".join(map(_stacked, headings)) + r" \\"
     rule = [] if len(rows[0]) == 1 else [r"\midrule"]
-    return [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, *rule, *body, r"\bottomrule", r"\end{tabular}"]
+    begin = rf"\begin{{tabular*}}{{{whole:.0f}pt}}{{{columns}}}"
+    return [begin, r"\toprule", head, *rule, *body, r"\bottomrule", r"\end{tabular*}"]
 
 
 def latex_table(table: TextTable) -> str:
     """The first column holds names. Columns that do not fit beside them go to a second table below."""
-    headings, rows, _ = table
+    headings = table[0]
+    rows = [[name, *(cell.replace(" to ", "--") for cell in cells)] for name, *cells in table[1]]
     full = [headings, *(row for row in rows if len(row) > 1)]
     widths = [_PADDING + max(_width(row[at]) for row in full) for at in range(len(headings))]
     parts: list[list[int]] = [[]]
@@ -87,7 +89,7 @@ def latex_table(table: TextTable) -> str:
         parts[-1].append(at)
     lines = [
         f"% stackelberg {__version__}; needs the booktabs package",
-        r"\begingroup\fontsize{8}{9.5}\selectfont\setlength{\tabcolsep}{3pt}%",
+        r"\begingroup\fontsize{8}{9.5}\selectfont\setlength{\tabcolsep}{2pt}%",
     ]
     for part in parts:
         own = [[row[at] for at in (0, *part)] if len(row) > 1 else row for row in (headings, *rows)]

@@ -57,11 +57,13 @@ def _holding_costs(problem: Problem, payoffs: Payoffs, powers: Floats) -> tuple[
     return low, np.where(inside, slope, np.where(powers == cap, np.fmin(high, slope), high))
 
 
-def _price_ranges(problem: Problem, payoffs: Payoffs, powers: Floats) -> tuple[Floats, Floats]:
+def _price_ranges(problem: Problem, payoffs: Payoffs, powers: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each link's lowest and highest price, and by how much rounding in the powers may have moved them."""
     low, high = _holding_costs(problem, payoffs, powers)
     floors, leak = problem.floors(powers), problem.network.gains[1:, 0]
     gained = np.abs(payoffs.utility(powers, floors) - payoffs.utility(0 * powers, floors))
-    slack = 0 * powers if problem.learns else _SLACK * gained / np.where(powers > 0, powers, 1)
+    scale = np.maximum(gained / np.where(powers > 0, powers, 1), np.where(np.isfinite(low), low, 0))
+    slack = 0 * powers if problem.learns else _SLACK * scale
     for link in np.flatnonzero(high < -slack):
         raise _refusal(problem, link, f"would send less than {powers[link]:.6g} W even at a price of zero")
     for link in np.flatnonzero((leak == 0) & (low > slack)):
@@ -70,15 +72,20 @@ def _price_ranges(problem: Problem, payoffs: Payoffs, powers: Floats) -> tuple[F
     for link in np.flatnonzero(low > high):
         raise _refusal(problem, link, f"prefers another power to {powers[link]:.6g} W at every price")
     per_watt = np.where(leak > 0, leak, 1)
-    return np.where(leak > 0, low / per_watt, 0), np.where(leak > 0, high / per_watt, math.inf)
+    return np.where(leak > 0, low / per_watt, 0), np.where(leak > 0, high / per_watt, math.inf), slack / per_watt
 
 
-def _one_range(problem: Problem, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    dear, cheap = int(low.argmax()), int(high.argmin())
-    if low[dear] > high[cheap] * (1 + (0 if problem.learns else _SLACK)):
+def _one_range(problem: Problem, low: Floats, high: Floats, slack: Floats) -> tuple[Floats, Floats]:
+    if low.max() <= high.min():
+        return np.full_like(low, low.max()), np.full_like(high, high.min())
+    dear, cheap = int((low - slack).argmax()), int((high + slack).argmin())
+    least, most = low[dear] - slack[dear], high[cheap] + slack[cheap]
+    if least > most:
         other = f"link {problem.network.labels[cheap + 1]} one of at most {high[cheap]:.6g}"
         raise _refusal(problem, dear, f"needs a price of at least {low[dear]:.6g}, and {other}, but pricing is uniform")
-    return np.full_like(low, min(low[dear], high[cheap])), np.full_like(high, high[cheap])
+    surest = np.where(low == high, slack, math.inf).argmin()  # the link whose power says most about the price
+    price = np.full_like(low, np.clip(low[surest], least, most))
+    return price, price
 
 
 def _best_within(problem: Problem, payoffs: Payoffs, powers: Floats, low: Floats, high: Floats) -> Floats:
@@ -105,11 +112,11 @@ def _without_rounding(problem: Problem, prices: Floats, powers: Floats) -> Float
 
 def _holding(problem: Problem, given: Floats) -> Proposal:
     powers, payoffs = _playable(problem, given), payoffs_of(problem.scenario)
-    low, high = _price_ranges(problem, payoffs, powers)
+    low, high, slack = _price_ranges(problem, payoffs, powers)
     for link in np.flatnonzero(low == math.inf):
         raise _refusal(problem, link, "is not silent at any price")
     if problem.uniform:
-        low, high = _one_range(problem, low, high)
+        low, high = _one_range(problem, low, high, slack)
     prices = _best_within(problem, payoffs, powers, low, high)
     if (levels := problem.scenario.power_levels) is not None:
         return Proposal(prices, powers, tuple(1.0 * (own == power) for own, power in zip(levels, powers, strict=True)))

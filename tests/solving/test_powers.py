@@ -23,6 +23,14 @@ def test_the_optimal_powers_earn_the_optimum_even_in_single_precision(keys, pric
             assert held.objective == pytest.approx(best.objective, rel=1e-5) and held.objective <= best.upper_bound
 
 
+@pytest.mark.parametrize("price", [0, 1e12])
+def test_powers_that_are_hardly_priced_are_held_by_one_price(price):
+    scenario = sb.generate(cells=4, pricing="uniform")
+    free = sb.verify(scenario, price)
+    held = sb.verify(scenario, {"powers": free.powers.astype(np.float32)})
+    assert held.ok and held.powers == pytest.approx(free.powers, rel=1e-5)
+
+
 @pytest.mark.parametrize(
     ("objective", "price"), [("revenue", 1 / 3), ("utility - payment", 0), ("payment - 4 * payment**2", 1 / 16)]
 )

@@ -136,7 +136,7 @@ def test_open_proofs_give_ranges_and_unreachable_targets_are_counted(tmp_path, n
     summary = sb.study(write_study(tmp_path, text), tmp_path / "out", workers=1)
     line = summary.iloc[1]
     assert (line.networks, line.open_proofs, line.no_optimum, line.infeasible) == (2, 1, 1, 1)
-    assert 0 < line.share_low < 0.99 * line.share_high and " to " in (tmp_path / "out/summary.tex").read_text()
+    assert 0 < line.share_low < 0.99 * line.share_high and "--" in (tmp_path / "out/summary.tex").read_text()
 
 
 @pytest.mark.parametrize(
