@@ -46,7 +46,9 @@ def _as_number(entry: Any) -> float | None:
     return number if isinstance(number, int | float) and math.isfinite(number) else None
 
 
-def checked_answer(network: Network, kind: str, values: object) -> Answer:
+def checked_answer(network: Network, kind: str, values: Any) -> Answer:
+    if hasattr(values, "detach"):  # a PyTorch tensor, which may track gradients or lie on a GPU
+        values = values.detach().cpu()
     return Answer(kind, (price_vector if kind == "prices" else power_vector)(network, values))
 
 

@@ -82,11 +82,15 @@ def add_legend(figure: Figure, looks: dict[str, Look]) -> None:
     """Below the axes, in as many columns as fit. The figure grows to make room for it."""
     handles, labels = [Line2D([], [], **look) for look in looks.values()], [literal(name) for name in looks]
     points, lines = matplotlib.rcParams["font.size"], [line for label in labels for line in label.split("\n")]
-    for columns in range(min(len(labels), 6), 0, -1):
-        groups = np.array_split(np.array([max(map(len, label.split("\n"))) for label in labels]), columns)
-        if sum(3.8 + 0.58 * group.max() for group in groups) * points <= 72 * figure.get_figwidth():
-            break
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1)
+    longest = max(map(len, lines))
+    for columns in range(min(len(labels), 2 + int(72 * figure.get_figwidth() / points / (4 + 0.5 * longest))), 0, -1):
+        legend = figure.legend(
+            handles, labels, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1
+        )
+        with warnings.catch_warnings(action="ignore"):  # of missing glyphs
+            if columns == 1 or legend.get_window_extent().width <= 0.97 * figure.bbox.width:
+                break
+        legend.remove()
     figure.set_figheight(figure.get_figheight() + 1.5 * points / 72 * np.ceil(len(lines) / columns))
 
 

@@ -3,12 +3,10 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-
-import numpy as np
+from typing import NamedTuple
 
 from stackelberg._display import Comparison
 from stackelberg._errors import InputError
-from stackelberg._types import Floats
 from stackelberg.files.access import PathLike, require_writable
 from stackelberg.game.contract import MethodFailure, Progress
 from stackelberg.game.network import Network
@@ -31,9 +29,9 @@ _WELFARE_GAP, _WELFARE_SECONDS = 1e-5, 10.0
 Methods = Sequence[MethodSpec] | Mapping[str, MethodSpec]
 
 
-def _distance(values: Floats, truth: Floats) -> float | None:
-    size = np.abs(truth).max(initial=0)
-    return float(np.abs(values - truth).max() / size) if size > 0 else None
+def _distance(values: list[float], truth: list[float]) -> float | None:
+    size = max(truth)
+    return max(abs(own - best) for own, best in zip(values, truth, strict=True)) / size if size > 0 else None
 
 
 def has_shares(scenario: Scenario) -> bool:
@@ -41,24 +39,34 @@ def has_shares(scenario: Scenario) -> bool:
     return seeks_revenue(scenario) or payoffs_of(scenario).is_never_negative()
 
 
-def against(result: Result, truth: Result, shares: bool = True) -> Result:
-    """The result with its loss, its share of the reference objective, and its errors in prices and powers."""
+class Standing(NamedTuple):
+    """A result's share of the reference objective, its loss, and its errors, named as a result's fields are."""
+
+    revenue_share: float | None = None
+    revenue_share_low: float | None = None
+    loss: float | None = None
+    loss_high: float | None = None
+    price_error: float | None = None
+    power_error: float | None = None
+
+
+def standing(result: Result, truth: Result, shares: bool) -> Standing:
     if not truth.ok or result.objective is None or truth.objective is None:
-        return result
+        return Standing()
     assert result.prices is not None and result.powers is not None
     assert truth.prices is not None and truth.powers is not None and truth.payments is not None
     share = result.objective / truth.objective if truth.objective > 0 else 1.0
     low = result.objective / truth.upper_bound if truth.upper_bound else None
     ceiling = truth.objective if truth.status == "optimal" else truth.upper_bound
-    paying = truth.payments > 0  # any high enough price silences a link, so those prices have no error
-    return dataclasses.replace(
-        result,
+    # Any high enough price silences a link, so those prices have no error. Lists are faster than arrays at usual sizes.
+    prices = zip(result.prices.tolist(), truth.prices.tolist(), truth.payments.tolist(), strict=True)
+    return Standing(
         revenue_share=share if shares else None,
         revenue_share_low=None if not shares else share if truth.status == "optimal" else low,
         loss=truth.objective - result.objective,
         loss_high=None if ceiling is None else ceiling - result.objective,
-        price_error=_distance(result.prices[paying] / truth.prices[paying], np.ones(paying.sum())),
-        power_error=_distance(result.powers, truth.powers),
+        price_error=max((abs(own / best - 1) for own, best, paid in prices if paid > 0), default=None),
+        power_error=_distance(result.powers.tolist(), truth.powers.tolist()),
     )
 
 
@@ -75,7 +83,7 @@ def _cross_checked(problem: Problem, truth: Result) -> Result:
     if differences.max() > 1e-8:
         message = "CVXPY finds a better response; please report this as a bug"
         truth = dataclasses.replace(truth, status="failed", message=message)
-    largest = float(np.abs(differences).max())
+    largest = float(abs(differences).max())
     note = f"An independent best response in CVXPY gives the same payoffs to {largest:.0e}."
     return dataclasses.replace(truth, details=truth.details | {"cvxpy_difference": largest}, notes=(*truth.notes, note))
 
@@ -151,7 +159,7 @@ def compare(
     if results[0].ok and not results[-1].interrupted:
         results[0] = _with_best_welfare(scenario, results, max(gap, _WELFARE_GAP), min(time_limit, _WELFARE_SECONDS))
     shares = has_shares(scenario) and (results[0].objective != 0 or seeks_revenue(scenario))
-    results = [against(result, results[0], shares) for result in results]
+    results = [dataclasses.replace(result, **standing(result, results[0], shares)._asdict()) for result in results]
     if report is not None:
         from stackelberg.reports.network_report import write_network_report
 

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import importlib.metadata
 import json
+import math
 import platform
 import threading
 from pathlib import Path
@@ -11,10 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stackelberg._clock import Deadline
 from stackelberg._errors import InputError, one_line
+from stackelberg._types import Floats
 from stackelberg._version import __version__
 from stackelberg.files.scenarios import build_scenario
 from stackelberg.game.answer import Answer, checked_answer
+from stackelberg.game.contract import Options
 from stackelberg.game.problem import Problem
 from stackelberg.game.result import Result, decibels
 from stackelberg.game.scenario import Scenario
@@ -22,7 +26,7 @@ from stackelberg.solving.catalogue import find_method
 from stackelberg.solving.holding import POWERS_HINT
 from stackelberg.solving.kinds import pose
 from stackelberg.solving.run import make_options, run_method, score_given, unanswered
-from stackelberg.studies.comparison import against, has_shares
+from stackelberg.studies.comparison import has_shares, standing
 from stackelberg.studies.entrants.code import Code
 from stackelberg.studies.entrants.entries import Entry
 from stackelberg.studies.entrants.sandbox import Files, Sandboxes
@@ -30,6 +34,7 @@ from stackelberg.studies.plan import Job
 
 _WARM_UP_SECONDS = 1.0
 sandboxes = Sandboxes()
+_built_in = functools.cache(find_method)
 _warm: set[tuple[str, type]] = set()
 _one_at_a_time = threading.Lock()  # a Dask worker may have threads, but IPOPT and the sandbox take one caller
 
@@ -101,11 +106,12 @@ def versions() -> str:
 
 
 def _run_built_in(problem: Problem, name: str, job: Job, seed: int) -> tuple[Result, bool]:
-    method = find_method(name)
+    method = _built_in(name)
     if (name, type(problem)) not in _warm:  # the first call loads kernels, and is not timed
         _warm.add((name, type(problem)))
         run_method(problem, method, make_options(job.gap, min(job.time_limit, _WARM_UP_SECONDS), seed))
-    result = run_method(problem, method, make_options(job.gap, job.time_limit, seed))
+    options = Options(job.gap, Deadline(job.time_limit), seed, "default", lambda *_: None)  # the plan has checked these
+    result = run_method(problem, method, options)
     return result, result.status != "optimal" and result.seconds >= 0.95 * job.time_limit
 
 
@@ -128,9 +134,13 @@ def _run(problem: Problem, job: Job, task: Task, place: int) -> tuple[Result, bo
     return dataclasses.replace(score_given(problem, entry.name, answer), seconds=seconds), False
 
 
+def _mean(values: Floats) -> float:
+    return math.fsum(values.tolist()) / len(values)
+
+
 def _row(entry: Entry, result: Result, timed_out: bool, truth: Result, shares: bool) -> Row:
     """While the proof is open, the top of a share's range depends on the other methods, and `rows.py` sets it."""
-    scored = against(result, truth, shares)
+    scored = standing(result, truth, shares)
     low = high = 0.0 if truth.ok and shares else None  # no verified answer earns nothing
     if result.ok and truth.ok and shares:
         low, high = scored.revenue_share_low, scored.revenue_share
@@ -149,17 +159,17 @@ def _row(entry: Entry, result: Result, timed_out: bool, truth: Result, shares: b
         share_high=high,
         price_error=scored.price_error,
         power_error=scored.power_error,
-        mean_efficiency=None if result.efficiency is None else float(result.efficiency.mean()),
+        mean_efficiency=None if result.efficiency is None else _mean(result.efficiency),
         macro_sinr_db=None if result.macro_sinr is None else decibels(result.macro_sinr),
         regret=result.regret,
         unique=result.unique,
-        seconds=None if np.isnan(result.seconds) else result.seconds,
+        seconds=None if math.isnan(result.seconds) else result.seconds,
         iterations=result.iterations,
         versions=versions(),
         objective=result.objective,
         loss=scored.loss if result.ok else None,
         loss_high=scored.loss_high if result.ok else None,
-        mean_utility=None if result.utilities is None else float(result.utilities.mean()),
+        mean_utility=None if result.utilities is None else _mean(result.utilities),
         queries=own.pop("queries", None),
         own=own,
     )

@@ -48,6 +48,7 @@ def test_a_figure_fits_a_column_and_a_method_keeps_its_colour(summary):
     figure = summary.figure(column=True)
     assert re.search(rb"/MediaBox \[ 0 0 252 ", rendered(figure, "pdf"))
     assert {text.get_fontsize() for text in figure.findobj(Text) if text.get_text()} == {8}
+    assert figure.legends[0].get_window_extent().width < figure.bbox.width
     assert [text.get_text() for text in figure.legends[0].texts] == ["branch-and-bound", "Theirs"]
     looks = method_looks(["no-price", "mine", "asymptotic-corrected"])
     assert figure.axes[0].containers[1][0].get_color() == looks[2]["color"] and method_looks(["mine"]) == [looks[1]]
