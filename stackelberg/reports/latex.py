@@ -36,7 +36,7 @@ def escaped(text: str) -> str:
 def _width(text: str) -> float:
     return max(
         sum(
-            _NARROW_LETTER if c in " .,-()iltf" else _LETTER * (1.6 if c in "%+=mwMW" or c.isupper() else 1)
+            _NARROW_LETTER if c in " .,-()iltf" else _LETTER * (1.6 if c in "%+=<>&#@mw" or c.isupper() else 1)
             for c in line
         )
         for line in text.split("\n")
