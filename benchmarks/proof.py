@@ -5,7 +5,7 @@ import sys
 import time
 
 import numpy as np
-from _common import INTERFERENCE_LIMITED, SOLVERS, heading, peak_megabytes, row
+from _common import SOLVERS, heading, peak_megabytes, row
 
 import stackelberg as sb
 
@@ -16,8 +16,6 @@ SCIP_LIMIT = 10
 FAMILIES = [
     *(("paper", cells, 100, {}) for cells in (6, 20, 50, 100, 200)),
     ("paper, radius 1,340 m", 1000, 5, {"macro_radius": "1340 m"}),
-    ("interference-limited", 12, 50, INTERFERENCE_LIMITED),
-    ("interference-limited", 20, 5, INTERFERENCE_LIMITED),
 ]
 
 

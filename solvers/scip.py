@@ -9,13 +9,13 @@ from _reduced import Reduced, slope
 from pyscipopt import Model, log, quicksum
 
 
-def prove(scenario, gap, time_limit):
+def prove(scenario, gap, time_limit, cpu_clock=False):
     """The prices, SCIP's relative gap, and its seconds."""
     game = Reduced(scenario)
     unit = np.mean(game.weight * game.top * slope(game.top / 2, game.base))
     model = Model()
     model.hideOutput()
-    model.setParams({"limits/gap": gap, "limits/time": time_limit})
+    model.setParams({"limits/gap": gap, "limits/time": time_limit, "timing/clocktype": 1 if cpu_clock else 2})
     x = [model.addVar(ub=top) for top in game.top]
     payments = [model.addVar() for _ in x]
     for k, (base, top) in enumerate(zip(game.base, game.top, strict=True)):

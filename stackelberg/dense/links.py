@@ -11,7 +11,10 @@ from stackelberg.game.utilities.interface import Range, _compiled
 
 
 class Links(Protocol):
-    """Only `ceilings` and `contract_box` must be rigorous. The other two steer the search."""
+    """Only `ceilings` and `contract_box` must be rigorous. The compiled methods may not allocate."""
+
+    def for_thread(self) -> "Links":
+        """The same links, with scratch of their own if they need any. This one is not compiled."""
 
     def terms(self, k: int, x: Lanes, z: Lanes) -> Lanes:
         """f_k, roughly."""

@@ -26,8 +26,8 @@ from stackelberg.dense.block import (
 from stackelberg.dense.budget import fit_multiplier, nudge_multiplier
 from stackelberg.dense.ceiling import link_ceiling, trim
 from stackelberg.dense.grids import label_range, regrid
-from stackelberg.dense.lanes import load, repeated, store
-from stackelberg.dense.links import Links, contract_box
+from stackelberg.dense.lanes import LAST, WIDTH, lane, larger, largest, load, repeated, store, with_lane
+from stackelberg.dense.links import Links, contract_box, terms
 from stackelberg.dense.messages import (
     X_MEAN,
     X_SPREAD,
@@ -89,7 +89,23 @@ def bound_box(block: Block, links: Links, box: Floats, dual: Floats, known: floa
 
 
 @inner_kernel
-def _choose_split(block: Block, box: Floats, dual: Floats, aim: Aim, work: Work) -> None:
+def _sinr_cut(links: Links, k: int, x: float, least: float, most: float, unit: float) -> float:
+    """An SINR at which to split, or 0. Messages cannot see past a term's chord in ln SINR, so cut its deepest sag."""
+    if least < _NEARLY_SILENT:
+        return _NEARLY_SILENT if most > _NEARLY_SILENT else 0.0
+    ratio, sinrs, shares = (most / least) ** (1 / LAST), repeated(least), repeated(0.0)
+    for place in range(1, WIDTH):
+        sinrs, shares = with_lane(sinrs, place, lane(sinrs, place - 1) * ratio), with_lane(shares, place, place / LAST)
+    values = terms(links, k, repeated(x), x / sinrs)
+    sags = larger(lane(values, 0) + shares * (lane(values, LAST) - lane(values, 0)) - values, 0.0)
+    for place in range(1, LAST):
+        if lane(sags, place) == largest(sags) > 0.03 * unit:
+            return lane(sinrs, place)
+    return 0.0
+
+
+@inner_kernel
+def _choose_split(block: Block, links: Links, box: Floats, dual: Floats, aim: Aim, work: Work) -> None:
     """Note in the dual the link whose pairs are most in doubt, and where to cut it: near silence, if it may be."""
     count, choice, worst = len(block.base), 0, -1.0
     weigh_pairs(block, dual, _HEAT * aim.unit, aim.unit, work)
@@ -106,10 +122,10 @@ def _choose_split(block: Block, box: Floats, dual: Floats, aim: Aim, work: Work)
                 choice, worst = k, score
     low, high = box[LOW, choice], box[HIGH, choice]
     mean, spread = work.spreads[X_MEAN, choice], work.spreads[X_SPREAD, choice]
-    least, most = max(box[SINR_LOW, choice], low / box[FLOOR_HIGH, choice]), high / box[FLOOR_LOW, choice]
-    if least < _NEARLY_SILENT < min(most, box[SINR_HIGH, choice]) and spread > 0.1 * mean:
-        row, cut = SINR_LOW, _NEARLY_SILENT
-    else:
+    least = max(box[SINR_LOW, choice], low / box[FLOOR_HIGH, choice])
+    most = min(box[SINR_HIGH, choice], high / box[FLOOR_LOW, choice])
+    row, cut = SINR_LOW, _sinr_cut(links, choice, mean, least, most, aim.unit) if spread > 0.1 * mean else 0.0
+    if not cut > 0:
         share = (mean - 0.2 * spread - low) / (high - low)
         row, cut = LOW, low + (high - low) * (min(share, 0.9) if share > 1e-3 else 1e-3)
     dual[-1, SPLIT_LINK], dual[-1, SPLIT_ROW], dual[-1, SPLIT_AT] = choice, row, cut
@@ -141,7 +157,7 @@ def grow(
                 bound = min(bound_box(block, links, boxes[child], duals[child], inherited, aim, work), inherited)
                 bounds[child], nodes = bound if bound > aim.cutoff else -math.inf, nodes + 1
                 if bound > aim.cutoff:
-                    _choose_split(block, boxes[child], duals[child], aim, work)
+                    _choose_split(block, links, boxes[child], duals[child], aim, work)
                     for k in range(count):
                         points[child, k] = work.spreads[X_MEAN, k]
                 elif not is_split:

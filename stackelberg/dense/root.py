@@ -17,7 +17,7 @@ from stackelberg.search.threads import Threads
 
 
 class Client(Protocol):
-    nodes: int
+    effort: float  # what its links cost to bound, beside the paper's
 
     @property
     def value(self) -> float:
@@ -27,7 +27,10 @@ class Client(Protocol):
     def cutoff(self) -> float:
         """A bound at or below this ends the proof. It never falls."""
 
-    def offer(self, x: Floats) -> object:
+    def count(self, nodes: int) -> None:
+        """So many more boxes have been bounded."""
+
+    def offer(self, point: Floats) -> object:
         """Try a promising point."""
 
 
@@ -72,7 +75,7 @@ class Root:
             if self.is_open():
                 found = bound_box(self.block, self.links, self.box, self.dual, self.paired_bound, self.aim(), self.work)
                 self.paired_bound, self.bound = min(self.paired_bound, found), min(self.bound, found)
-                self.client.nodes += 1
+                self.client.count(1)
         return passes * node_cost(self.count)
 
     def breadth(self) -> float:

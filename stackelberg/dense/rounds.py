@@ -73,7 +73,8 @@ class Round:
             starts.append((block, links, Start(box, dual, self.bounds[number])))
             yield node_cost(len(members)), _sum_above(self.bounds)
         for number, (block, links, start) in enumerate(starts):
-            yield from self._search_tree(number, Tree(block, links, start, root.threads, profiled=True), most_nodes)
+            tree = Tree(block, links, start, root.threads, root.client.effort, profiled=True)
+            yield from self._search_tree(number, tree, most_nodes)
         root.client.offer(self._point)
 
     def _search_tree(self, number: int, tree: Tree, most_nodes: float) -> Search:
@@ -82,11 +83,8 @@ class Round:
         nodes, checked_nodes, checked_bound = 0, 0, math.inf
         while nodes < most_nodes:
             step = tree.step(root.aim(others), root.deadline)
-            nodes, root.client.nodes, self.bounds[number] = (
-                nodes + step.nodes,
-                root.client.nodes + step.nodes,
-                tree.bound,
-            )
+            root.client.count(step.nodes)
+            nodes, self.bounds[number] = nodes + step.nodes, tree.bound
             for point in step.points[:1]:
                 self._point[members] = point
             yield step.work, root.client.cutoff if tree.is_closed else _sum_above(self.bounds)

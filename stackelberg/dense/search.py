@@ -15,6 +15,7 @@ from stackelberg.game.rounding import PAD
 from stackelberg.search.race import Race, Search
 from stackelberg.search.threads import Threads
 
+MOST_LINKS = 1000  # a dual takes 128 bytes for each pair
 _MOST_IN_ONE_TREE = 100
 _FEWEST_TO_CLUSTER = 24
 
@@ -31,10 +32,10 @@ def _search_whole(root: Root) -> Search:
     client = root.client
     while root.is_open():
         solves, start = root.solves, Start(root.box.copy(), root.dual.copy(), root.paired_bound)
-        tree = Tree(root.block, root.links, start, root.threads)
+        tree = Tree(root.block, root.links, start, root.threads, client.effort)
         while root.is_open() and (solves == root.solves or tree.bound <= root.bound):
             step = tree.step(root.aim(), root.deadline)
-            client.nodes += step.nodes
+            client.count(step.nodes)
             for point in step.points[:3]:
                 client.offer(point)
             root.bound = min(root.bound, tree.bound)
@@ -47,7 +48,7 @@ def _reported(search: Search, root: Root) -> Search:
     """The box has lost what lay at or below the cutoff, so no bound may be under it."""
     yield 0.0, max(root.bound, root.client.cutoff)
     for work, bound in search:
-        yield work, max(bound, root.client.cutoff)
+        yield work * root.client.effort, max(bound, root.client.cutoff)
 
 
 def enter_dense_searches(
@@ -69,4 +70,4 @@ def enter_dense_searches(
     if root.count <= _MOST_IN_ONE_TREE:
         # Clusters lead early, but only the whole tree is sure to finish. It doubles for each half unit or so of gap.
         doublings = 2 * (root.bound - client.value) / root.unit
-        race.enter(_reported(_search_whole(root), root), 1.0 if doublings < 14 else 1 / 20)
+        race.enter(_reported(_search_whole(root), root), max(client.effort**-2 if doublings < 14 else 0, 1 / 20))

@@ -55,15 +55,18 @@ class Tree:
     With `profiled`, they also keep what `cuts.project` makes of them.
     """
 
-    def __init__(self, block: Block, links: Links, start: Start, threads: Threads, profiled: bool = False) -> None:
+    def __init__(
+        self, block: Block, links: Links, start: Start, threads: Threads, effort: float, profiled: bool = False
+    ) -> None:
         self._block, self._links, self._threads = block, links, threads
         self._dual, self._profiled, self._cost = start.dual, profiled, node_cost(len(block.base))
         self._leaves = min(max(_FAMILY_BYTES // start.dual.nbytes, 2), _LEAVES)
         first = np.vstack([start.box, np.full((3 * WIDTH * profiled, start.box.shape[1]), start.bound)])
         self._frontier = Frontier(first, start.bound, fan=self._leaves, batch=max(16, 4 * threads.count))
+        self._most_nodes = min(max(int(0.05 / (effort * self._cost)), 4), 64)
         self._kept: dict[int, Floats] = {}
         self._keys = itertools.count(1)
-        self._idle: queue.SimpleQueue[tuple[Floats, Work]] = queue.SimpleQueue()
+        self._idle: queue.SimpleQueue[tuple[Floats, Work, Links]] = queue.SimpleQueue()
         self._dropped = -np.inf
 
     def __len__(self) -> int:
@@ -87,19 +90,19 @@ class Tree:
     def _grow(self, boxes: Floats, bounds: Floats, aim: Aim, keep: bool) -> _Grown:
         count, own = len(self._block.base), self._kept.pop(int(boxes[0][_KEY]), None)
         try:
-            duals, work = self._idle.get_nowait()
+            duals, work, links = self._idle.get_nowait()
         except queue.Empty:
-            duals, work = np.empty((self._leaves, *self._dual.shape)), new_work(count)
+            duals = np.empty((self._leaves, *self._dual.shape))
+            work, links = new_work(count), self._links.for_thread()
         duals[0] = self._dual if own is None else own
         family = Family(boxes, duals, bounds, np.empty((self._leaves, count)))
         level = max(bounds[0] - aim.unit * (_WARM_DESCENT if keep else _COLD_DESCENT), aim.cutoff)
-        most_nodes = min(max(int(0.05 / self._cost), 4), 64)
-        nodes = grow(self._block, self._links, family, aim, own is not None, level, most_nodes, work)
+        nodes = grow(self._block, links, family, aim, own is not None, level, self._most_nodes, work)
         if self._profiled:
             project(self._block, duals, bounds, boxes[:, BOX_ROWS:].reshape(self._leaves, 3, WIDTH, -1))
         leaves = np.flatnonzero(bounds > -np.inf).tolist()
         kept = {leaf: duals[leaf].copy() for leaf in leaves} if keep else {}
-        self._idle.put((duals, work))
+        self._idle.put((duals, work, links))
         return _Grown(nodes, family.points[bounds.argmax()] if leaves else None, kept)
 
     def step(self, aim: Aim, deadline: Deadline) -> Step:

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 Search = Iterator[tuple[float, float]]
 """Yields, now and then, about the seconds of work that it has just done, and a bound."""
 
+_WIDE_GAP = 0.05
+
 
 @dataclass
 class _Runner:
@@ -27,6 +29,10 @@ class Race:
         """However far it lags, it gets `least_share` as much work as the leader."""
         charged = min((runner.charged for runner in self._runners), default=0.0)
         self._runners.append(_Runner(search, least_share, charged=charged))
+
+    def is_slow(self, gap: float, head_start: float) -> bool:
+        """Whether the work so far calls for other searches: `head_start` at a wide gap, and more at a narrow one."""
+        return self.work * max(gap, _WIDE_GAP / 100) >= head_start * _WIDE_GAP and self.work >= head_start
 
     def turn(self, attained: float) -> bool:
         """False if every search has ended."""

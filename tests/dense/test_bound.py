@@ -116,13 +116,15 @@ def test_a_ruined_dual_proves_nothing_false(junk):
 class Bystander:
     """A proof that learns nothing from the search."""
 
-    nodes = 0
+    effort = 1.0
 
     def __init__(self, value):
         self.value = self.cutoff = value
 
-    def offer(self, x):
+    def offer(self, _):
         pass
+
+    count = offer
 
 
 @pytest.mark.parametrize("seed", range(24))

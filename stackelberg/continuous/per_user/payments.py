@@ -68,6 +68,9 @@ class Payments(NamedTuple):
 
     part: Part
 
+    def for_thread(self) -> "Payments":
+        return self
+
     def terms(self, k: int, x: Lanes, z: Lanes) -> Lanes:
         z, spent = larger(z, 3.0 * x * x), 1.0 / (1.0 + x)  # r falls away below that floor, where no maximiser lies
         return (

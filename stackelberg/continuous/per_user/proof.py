@@ -30,9 +30,7 @@ from stackelberg.search.starts import Start
 from stackelberg.search.threads import Threads
 
 _FIRST_CLUSTER_SIZE = 12
-# The separable bound works alone for about this many seconds, and for longer the smaller its gap is.
-_HEAD_START, _LONGEST_HEAD_START, _WIDE_GAP = 0.02, 2.0, 0.05
-_MOST_DENSE_LINKS = 1000  # a dual takes 128 bytes for each pair
+_HEAD_START = 0.02  # about the seconds for which the separable bound works alone
 
 
 def whole_part(game: Scaled) -> Part:
@@ -59,6 +57,8 @@ def root_box(part: Part) -> Floats:
 
 class _Proof:
     """Bounds the value that `incumbent` maximises. Values are reported, and gaps measured, with `offset` added."""
+
+    effort = 1.0
 
     def __init__(self, whole: Part, incumbent: Incumbent, goal: Goal, offset: float = 0.0) -> None:
         self.whole, self.incumbent, self.goal, self.offset = whole, incumbent, goal, offset
@@ -201,31 +201,34 @@ class _Proof:
     def value(self) -> float:
         return self.incumbent.value
 
-    def offer(self, x: Floats) -> None:
-        self.incumbent.offer(x)
+    def count(self, nodes: int) -> None:
+        self.nodes += nodes
+
+    def offer(self, point: Floats) -> None:
+        self.incumbent.offer(point)
 
     def _needs_help(self) -> bool:
         gap = (self.bound - self.value) / (abs(self.value + self.offset) or 1e-300)
-        return self._race.work >= (
-            _LONGEST_HEAD_START if gap < _WIDE_GAP / 100 else _HEAD_START * max(_WIDE_GAP / gap, 1)
-        )
+        return self._race.is_slow(gap, _HEAD_START)
 
     def _call_for_help(self, threads: Threads) -> None:
         """Look harder for a good point, and then enter the dense bound in the race."""
         with paused():
             from stackelberg.continuous.per_user.crowded import explore, payments_of
-            from stackelberg.dense.search import enter_dense_searches, whole_block
+            from stackelberg.dense.search import MOST_LINKS, enter_dense_searches, whole_block
         whole, explorer, deadline = self.whole, explore(self.incumbent), self.goal.deadline.share(0.3)
         for _ in range(len(whole.weight) // 5):
             if deadline.passed() or self.finished() or next(explorer, None) is None:
                 break
         self._race.enter(explorer)
-        if len(whole.weight) <= _MOST_DENSE_LINKS and not self.finished():
+        if len(whole.weight) <= MOST_LINKS and not self.finished():
             budget, links_of = whole.budget + whole.budget_error, functools.partial(payments_of, whole)
             block = whole_block(whole.coupling, whole.base_low, self.box, whole.sure_cost, whole.leak, budget)
             enter_dense_searches(self._race, self, block, links_of, self.box, self._bound, threads, self.goal.deadline)
 
     def run(self) -> None:
+        if self.finished():
+            return
         self._race.enter(self._search())
         while not self.finished() and not self._needs_help() and self._race.turn(self.value):
             pass

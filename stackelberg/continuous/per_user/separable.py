@@ -56,8 +56,11 @@ def _bound_at(part: Part, box: Floats, harm: Floats, multiplier: float, point: F
         x = min(stationary_edge(low if plus * DOWN > minus else 0.0, high, z, z, cost / weight, False), high)
         gain, loss, plus, minus = payment_parts(x, z)
         tilt = weight * (plus - minus) - cost
-        total += weight * (gain - loss) - cost * (x - low) + max(tilt * (high - x), tilt * (low - x))
-        size += weight * (gain + loss) + 2 * (weight * (plus + minus) + cost) * high
+        term = weight * (gain - loss) - cost * (x - low) + max(tilt * (high - x), tilt * (low - x))
+        parts, most = weight * (gain + loss) + 2 * (weight * (plus + minus) + cost) * high, weight * high / (high + z)
+        if most < term + PAD * parts:  # a tangent near silence can be very steep
+            term = parts = most
+        total, size = total + term, size + parts
         point[k] = max(x, low)
     return total + PAD * size
 

@@ -33,7 +33,9 @@ def prove_per_user(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:
     bound, nodes = math.inf, 0
 
     def stage(share: float) -> Goal:
-        return Goal(goal.gap, goal.deadline.share(share), lambda value, own: goal.report(value, min(own, bound)))
+        return goal._replace(
+            deadline=goal.deadline.share(share), report=lambda value, own: goal.report(value, min(own, bound))
+        )
 
     def relax(share: float, keep_budget: bool) -> bool:
         """Returns whether it ended before its time was up."""

@@ -86,7 +86,7 @@ def cost_range(part: Part, box: Floats, k: int, per_watt: Range) -> Range:
 
 
 @inner_kernel
-def _update_harm(part: Part, link: Link, box: Floats, k: int, cell: Cell) -> None:
+def update_harm(part: Part, link: Link, box: Floats, k: int, cell: Cell) -> None:
     least, most = span(link, GAIN_Z, cell) if cell.high > 0 else (0.0, 0.0)
     most = min(most, 0.0) if part.quieter_is_better else most
     box[HARM_LOW, k], box[HARM_HIGH, k] = max(box[HARM_LOW, k], -most), min(box[HARM_HIGH, k], -least)
@@ -120,7 +120,7 @@ def contract(part: Part, link: Link, box: Floats, negligible: float) -> float:
             return -1.0
         width = cell.high - cell.low
         box[LOW, k], box[HIGH, k] = low, high
-        _update_harm(part, link, box, k, rectangle(low, high, z_low, z_high))
+        update_harm(part, link, box, k, rectangle(low, high, z_low, z_high))
         if width * (cost_high - cost_low) > negligible and width > 1e-9 * cell.high:
             progress = max(progress, 1 - (high - low) / width)
         if before * (z_high - z_low) > negligible:
@@ -133,7 +133,7 @@ def fill_harms(part: Part, box: Floats) -> None:
     link = open_link(part.tape, 0)
     for k in range(len(part.leak)):
         turn_to(link, part.tape, k)
-        _update_harm(part, link, box, k, part_cell(part, box, k))
+        update_harm(part, link, box, k, part_cell(part, box, k))
 
 
 @kernel

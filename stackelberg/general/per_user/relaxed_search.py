@@ -1,6 +1,7 @@
 """Bound the smooth relaxation: in clusters while that helps, and then as a whole."""
 
 import math
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from stackelberg._clock import paused
 from stackelberg._types import Floats, Ints
 from stackelberg.game.rounding import DOWN, PAD, UP
+from stackelberg.game.utilities.formula.codes import GAIN
 from stackelberg.general.boxes import Boxes
 from stackelberg.general.game import HIGH, LOW, Game
 from stackelberg.general.per_user.incumbent import Incumbent
@@ -24,8 +26,11 @@ from stackelberg.general.per_user.relaxation import (
 from stackelberg.general.per_user.separable import expand, point_value, reduce_box
 from stackelberg.search.frontier import MEMORY_BYTES
 from stackelberg.search.goal import Goal
+from stackelberg.search.race import Race, Search
+from stackelberg.search.threads import Threads
 
 _FIRST_CLUSTER_SIZE = 12
+_HEAD_START = 0.5  # about the seconds for which this bound works alone, before the dense one joins it
 
 
 def _enclosed(*products: tuple[Any, Any], side: int) -> Any:
@@ -33,6 +38,12 @@ def _enclosed(*products: tuple[Any, Any], side: int) -> Any:
     with np.errstate(invalid="ignore"):
         total = sum(np.dot(weights, values + side * PAD * np.abs(values)) for weights, values in products)
     return np.nan_to_num(total, nan=side * math.inf, posinf=math.inf, neginf=-math.inf)
+
+
+def _jet_length(part: Part) -> int:
+    """The steps in f with its derivatives, which the cost of a box goes by."""
+    first, last = part.tape.programs[2 * GAIN + 1, :2]
+    return max(int(last - first), 8)
 
 
 def _find_clusters(whole: Part, box: Floats, largest: int, affordable: float) -> list[Ints]:
@@ -99,14 +110,18 @@ class RelaxedSearch:
             self.box[HARM_LOW] = np.maximum(self.box[HARM_LOW], 0)
         if keep_budget:
             self.box[HIGH, -1] = highest_toll(self.whole, self.box)
-        self._attained, self._bound = -math.inf, math.inf
+        self._attained, self._bound, self._race = -math.inf, math.inf, Race()
         self._is_workable = self.box[HIGH, -1] < math.inf and incumbent.value > -math.inf
         if self._is_workable:
             self._reduce_root()
 
     @property
     def bound(self) -> float:
-        return self._bound + self._offset
+        return min(self._bound, self._race.bound) + self._offset
+
+    @property
+    def reached(self) -> float:
+        return self.incumbent.value - self._offset
 
     @property
     def cutoff(self) -> float:
@@ -125,19 +140,24 @@ class RelaxedSearch:
 
     def _finished(self) -> bool:
         self.goal.report(self.incumbent.value, self.bound)
-        return self._bound <= self.cutoff or self.goal.deadline.passed() or not self._is_workable
+        is_closed = min(self._bound, self._race.bound) <= self.cutoff
+        return is_closed or self.goal.deadline.passed() or not self._is_workable
 
-    def _offer(self, point: Floats) -> None:
+    def offer(self, point: Floats) -> None:
         self.incumbent.offer(point)
         if self.whole.leak @ point <= self.whole.budget:
             self._attained = max(self._attained, point_value(self.whole, point))
 
+    def _spent(self, nodes: int, links: int) -> tuple[float, float]:
+        self.nodes += nodes
+        return nodes * links * _jet_length(self.whole) ** 2 * 5e-8, self._bound
+
     def _reduce_root(self) -> None:
         self._bound = min(self._bound, reduce_box(self.whole, self.box, self.cutoff, self._negligible, True))
         if self._bound > self.cutoff:
-            self._offer(self.box[POINT, :-1].copy())
+            self.offer(self.box[POINT, :-1].copy())
 
-    def _search_whole(self) -> None:
+    def _search_whole(self) -> Search:
         boxes, point, next_climb = Boxes(self.box, self._bound), self.incumbent.x.copy(), 0.0
 
         def split(children: Floats) -> Floats:
@@ -146,18 +166,19 @@ class RelaxedSearch:
             bounds, value = expand(self.whole, children, self.cutoff, self._negligible, point)
             beats = self.whole.budget == math.inf and value > max(self._attained, self.incumbent.value - self._offset)
             if value > -math.inf and (boxes.nodes >= next_climb or beats):
-                self._offer(point)
+                self.offer(point)
                 next_climb = boxes.nodes + min(boxes.nodes / 2, 1000)
             return bounds
 
-        while (
-            not self._finished() and not (self._cannot_close() and boxes.nodes > 500) and boxes.step(split, self.cutoff)
-        ):
+        is_open = True
+        while is_open and not (self._cannot_close() and boxes.nodes > 500):
+            before, is_open = boxes.nodes, boxes.step(split, self.cutoff)
             self._bound = min(self._bound, boxes.bound)
-        self._bound = min(self._bound, boxes.bound)
-        self.nodes += boxes.nodes - 1
+            yield self._spent(boxes.nodes - before, len(point))
 
-    def _search_cluster(self, part: Part, box: Floats, slack: float, share: float) -> tuple[Boxes, Floats]:
+    def _search_cluster(
+        self, part: Part, box: Floats, slack: float, share: float
+    ) -> Generator[tuple[float, float], None, tuple[Boxes, Floats]]:
         """Search until the bound is within `slack` of what a point attains. No box is dropped: it may be needed."""
         boxes = Boxes(box, reduce_box(part, box, -math.inf, self._negligible, True), int(share * MEMORY_BYTES))
         point = box[POINT, :-1].copy()
@@ -170,14 +191,11 @@ class RelaxedSearch:
                 best, best_point = value, point.copy()
             return bounds
 
-        while (
-            boxes.nodes < 30 * len(point) ** 2 and not self._finished() and boxes.step(split, -math.inf, best + slack)
-        ):
-            pass
-        self.nodes += boxes.nodes - 1
+        while (before := boxes.nodes) < 30 * len(point) ** 2 and boxes.step(split, -math.inf, best + slack):
+            yield self._spent(boxes.nodes - before, len(point))
         return boxes, best_point
 
-    def _search_clusters(self, largest: int) -> None:
+    def _search_clusters(self, largest: int) -> Search:
         """Bound the clusters one by one and add up; then keep of each only what could beat the incumbent."""
         whole, box, reached = self.whole, self.box, self.incumbent.value - self._offset
         aim = max(0.3 * (self.cutoff - reached), 0.01 * (self._bound - reached))
@@ -186,8 +204,8 @@ class RelaxedSearch:
         macro, slopes = macro_terms(whole, box)
         searched, candidate, clustered = [], self.incumbent.x.copy(), np.concatenate(clusters)
         for links in clusters:
-            share = len(links) / len(clustered)
-            boxes, candidate[links] = self._search_cluster(*_restrict(whole, box, slopes, links), aim * share, share)
+            share, (part, own_box) = len(links) / len(clustered), _restrict(whole, box, slopes, links)
+            boxes, candidate[links] = yield from self._search_cluster(part, own_box, aim * share, share)
             searched.append(boxes)
         rest = np.setdiff1d(np.arange(len(candidate)), clustered)
         terms = [macro, *(boxes.bound for boxes in searched), *(-whole.sure_cost * box[LOW, :-1]).tolist()]
@@ -211,19 +229,74 @@ class RelaxedSearch:
 
     def _adopt(self, candidate: Floats, clusters: list[Ints]) -> None:
         """Try the clusters' best points together, then one at a time where they switch other links on."""
-        self._offer(candidate)
+        self.offer(candidate)
         for links in clusters:
             if not self.goal.deadline.passed() and np.any((candidate[links] > 0) != (self.incumbent.x[links] > 0)):
                 trial = self.incumbent.x.copy()
                 trial[links] = candidate[links]
-                self._offer(trial)
+                self.offer(trial)
+
+    def _search(self) -> Search:
+        largest = _FIRST_CLUSTER_SIZE
+        while 2 * largest < len(self.whole.leak) and self.whole.budget == math.inf:
+            before = self._bound + self._offset - self.incumbent.value
+            yield from self._search_clusters(largest)
+            yield self._spent(0, 0)
+            if not self._bound + self._offset - self.incumbent.value < 0.5 * before:
+                largest += largest // 2 if not self._cannot_close() else len(self.whole.leak)
+        yield from self._search_whole()
+
+    def _needs_help(self) -> bool:
+        gap = (self.bound - self.incumbent.value) / (abs(self.incumbent.value) or 1e-300)
+        return self._race.is_slow(gap, _HEAD_START) and not self._cannot_close()
+
+    def _call_for_help(self, threads: Threads) -> None:
+        """The dense bound has no place for a macro utility, or for an unbounded harm."""
+        with paused():
+            from stackelberg.dense.search import MOST_LINKS, enter_dense_searches, whole_block
+            from stackelberg.general.crowded.terms import Terms, terms_of
+        whole, box = self.whole, self.box[: HARM_HIGH + 1]
+        has_macro = macro_terms(whole, self.box) != (0, (0, 0))
+        if has_macro or len(whole.leak) > MOST_LINKS or not (np.isfinite(box).all() and self._bound < math.inf):
+            return
+
+        def links_of(box: Floats, members: Ints) -> Terms:
+            return terms_of(whole if len(members) == len(whole.leak) else _restrict(whole, box, (0.0, 0.0), members)[0])
+
+        block = whole_block(whole.coupling, whole.base_low, box, whole.sure_cost, whole.leak, whole.budget * UP)
+        enter_dense_searches(self._race, _Client(self), block, links_of, box, self._bound, threads, self.goal.deadline)
 
     def run(self) -> None:
-        largest = _FIRST_CLUSTER_SIZE
-        while not self._finished() and 2 * largest < len(self.whole.leak) and self.whole.budget == math.inf:
-            before = self.bound - self.incumbent.value
-            self._search_clusters(largest)
-            if not self.bound - self.incumbent.value < 0.5 * before:
-                largest += largest // 2 if not self._cannot_close() else len(self.whole.leak)
+        race = self._race
+        race.enter(self._search())
+        while not self._finished() and not self._needs_help():
+            if not race.turn(self.reached):
+                return
         if not self._finished():
-            self._search_whole()
+            with Threads(self.goal.workers) as threads:
+                self._call_for_help(threads)
+                while not self._finished() and not self._cannot_close() and race.turn(self.reached):
+                    pass
+
+
+class _Client:
+    """The search as the dense bound sees it."""
+
+    def __init__(self, search: RelaxedSearch) -> None:
+        self._search, self._cutoff = search, -math.inf
+        self.effort = _jet_length(search.whole) / 3
+
+    @property
+    def value(self) -> float:
+        return self._search.reached
+
+    @property
+    def cutoff(self) -> float:
+        self._cutoff = max(self._cutoff, self._search.cutoff)
+        return self._cutoff
+
+    def count(self, nodes: int) -> None:
+        self._search.nodes += nodes
+
+    def offer(self, point: Floats) -> None:
+        self._search.offer(point)
