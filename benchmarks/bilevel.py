@@ -70,7 +70,7 @@ def with_pympcc(problem):
 
 
 SOLVERS = {
-    "default (with SCIP)": ours(),
+    "default": ours(),
     "local, Scholtes": ours(method="local"),
     "local, penalty": ours(method="local", complementarity="penalty"),
     "local, one start": ours(method="local", starts=1),
