@@ -16,8 +16,10 @@ _SAME = 1e-6
 
 
 def _same(game: Scaled, x: Floats, other: Floats) -> bool:
+    if x is other:
+        return True
     # The second term spares a link on the verge of silence, whose power has no relative accuracy.
-    return bool(np.all(np.abs(x - other) <= _SAME * np.maximum(x, other) + 1e-11 * np.minimum(game.base, 1)))
+    return bool((np.abs(x - other) <= _SAME * np.maximum(x, other) + 1e-11 * np.minimum(game.base, 1)).all())
 
 
 def measure(problem: Problem, proposal: Proposal) -> Measures:
