@@ -64,6 +64,17 @@ def _run(plugin: "Plugin") -> _Loaded:
     return _Loaded(module, watch)
 
 
+def _forget_modules(files: list[str], folder: Path) -> None:
+    """Have those of the files that were imported from `folder`, and the packages that hold them, imported again."""
+    for file in (Path(file).absolute() for file in files):
+        if file.suffix != ".py" or not file.is_relative_to(folder):
+            continue
+        parts = file.relative_to(folder).with_suffix("").parts
+        if getattr(sys.modules.get(".".join(parts).removesuffix(".__init__")), "__file__", None) == str(file):
+            for name in [name for name in sys.modules if name.partition(".")[0] == parts[0]]:
+                del sys.modules[name]
+
+
 @dataclass(frozen=True)
 class Plugin:
     """A user's file. It holds its source and its helpers', so that it can be sent to a worker that has neither."""
@@ -93,11 +104,8 @@ class Plugin:
         """Have the file run again if it, a module beside it or a data file that it read has changed."""
         for earlier in [plugin for plugin in _loaded if plugin.path == self.path]:
             if earlier != self or changed_files(_loaded[earlier].watch.files):
-                del _loaded[earlier]
-                for file, _ in earlier.helpers:
-                    helper = sys.modules.get(name := file.removesuffix(".py"))
-                    if getattr(helper, "__file__", None) == str(Path(self.path).with_name(file)):
-                        del sys.modules[name]
+                helpers = [str(Path(self.path).with_name(file)) for file, _ in earlier.helpers]
+                _forget_modules([*helpers, *_loaded.pop(earlier).watch.files], Path(self.path).parent)
 
     @property
     def __name__(self) -> str:

@@ -1,4 +1,4 @@
-"""Which files a user's code depends on: those that it opens or imports, and those that its text names.
+"""Which files a user's code depends on: those that it opens, imports or lists, and those that its text names.
 
 Python reports each file that it opens. Libraries in C, such as HDF5, do not, so the text is searched as well.
 """
@@ -14,6 +14,7 @@ import sysconfig
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 from stackelberg._jit import cache_root
@@ -22,6 +23,8 @@ ABSENT, WRITTEN = "absent", "written"  # in place of a digest
 _FILE_NAME = re.compile(r"[^\n\0]{0,200}[^\s.]\.[A-Za-z]\w{0,11}")
 _CACHES = {"__pycache__", "site-packages", "dist-packages", ".cache", ".config", "Caches"}
 _SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/share", "/usr/lib")
+_LISTERS = {"glob", "iglob", "rglob", "iterdir", "walk", "_walk"}
+_LISTINGS = {"glob.glob/2", "pathlib.Path.glob", "pathlib.Path.rglob", "os.listdir", "os.scandir"}
 _recording: list["Watch"] = []
 
 
@@ -35,8 +38,21 @@ def _digest(path: str, _version: tuple[int, ...]) -> str:
         _recording[:] = paused
 
 
+def is_pattern(path: str) -> bool:
+    return glob.has_magic(path) and not os.path.exists(path)
+
+
+def _digest_of_names(pattern: str) -> str:
+    """Code that picks the latest checkpoint depends on which files there are."""
+    names = sorted(os.path.basename(match) for match in glob.glob(pattern, recursive=True))
+    names = [name for name in names if name not in _CACHES]
+    return hashlib.sha256(repr(names).encode()).hexdigest() if names else ABSENT
+
+
 def digest_of(path: str) -> str:
     try:
+        if is_pattern(path):
+            return _digest_of_names(path)
         state = os.stat(path)
         version = state.st_mtime_ns, state.st_ctime_ns, state.st_size
         return _digest(os.path.abspath(path), version) if os.path.isfile(path) else ABSENT
@@ -90,11 +106,34 @@ def named_files(sources: Iterable[bytes], folder: Path) -> list[str]:
     return files_called({pattern for source in sources for pattern in _patterns(source)}, folder)
 
 
+def _listed_by_user(frame: FrameType) -> bool:
+    """Imports and libraries list folders too, for reasons of their own."""
+    while frame.f_back and frame.f_code.co_name in _LISTERS:
+        frame = frame.f_back
+    file = frame.f_code.co_filename
+    return not file.startswith("<frozen") if file.startswith("<") else is_users(file)
+
+
+def _listed_pattern(event: str, arguments: tuple[Any, ...]) -> str | None:
+    if event == "glob.glob/2":
+        folder, pattern = arguments[2], arguments[0]
+    else:
+        folder, pattern = arguments[0], arguments[1] if event.startswith("pathlib") else "*"
+    if isinstance(folder, int):  # a descriptor
+        return None
+    depth = "**" if event.endswith("rglob") else ""
+    return os.path.normpath(os.path.join(glob.escape(os.fsdecode(folder or "")), depth, os.fsdecode(pattern)))
+
+
 def _hear(event: str, arguments: tuple[Any, ...]) -> None:
     if event == "open" and _recording and isinstance(arguments[0], str | bytes | os.PathLike):
         path, flags = os.path.normpath(os.fsdecode(arguments[0])), arguments[2]
         for watch in tuple(_recording):
             watch.note(path, bool(flags & (os.O_WRONLY | os.O_CREAT | os.O_TRUNC)))
+    elif event in _LISTINGS and _recording and _listed_by_user(sys._getframe(1)):
+        if pattern := _listed_pattern(event, arguments):
+            for watch in tuple(_recording):
+                watch.note(pattern)
 
 
 @functools.cache

@@ -109,3 +109,28 @@ def test_a_released_journal_is_upgraded_and_grows(here):
         assert journal.execute("UPDATE study SET format = format + 1 RETURNING format").fetchall() == [(3,)]
     with pytest.raises(sb.InputError, match="format 3 is newer"):
         grown(study)
+
+
+@pytest.mark.parametrize("listing", ["glob.glob('runs/*.npy')", "Path('runs').glob('*.npy')", "os.listdir('runs')"])
+def test_a_newer_checkpoint_in_a_listed_folder_is_a_change(here, listing):
+    (here / "runs").mkdir()
+    (here / "runs/epoch1.npy").touch()
+    (here / "net.py").write_text(f"import glob, os\nfrom pathlib import Path\nLATEST = max({listing})")
+    plugin = Plugin.read("net.py")
+    first = plugin.module()
+    (here / "notes.txt").touch()
+    plugin.forget_if_outdated()
+    assert plugin.module() is first
+    (here / "runs/epoch2.npy").touch()
+    plugin.forget_if_outdated()
+    assert str(plugin.module().LATEST).endswith("epoch2.npy")
+
+
+def test_an_edited_module_in_a_package_is_imported_again(here):
+    (here / "own_package").mkdir()
+    (here / "net.py").write_text("from own_package import settings\nSTEP = settings.STEP")
+    for step in (1, 20):
+        (here / "own_package/settings.py").write_text(f"STEP = {step}")
+        plugin = Plugin.read("net.py")
+        plugin.forget_if_outdated()
+        assert step == plugin.module().STEP

@@ -136,7 +136,9 @@ class Sandbox:
     def _receive(self, seconds: float) -> Outcome | None:
         if (message := self._inbox.get(timeout=seconds)) is None:
             raise BrokenPipeError
-        self.files += [(self.site.at_home(path), digest) for path, digest in message[1].items()]
+        self.files += [
+            (self.site.at_home(path), digest) for path, digest in message[1].items() if self.site.is_as_at_home(path)
+        ]
         return message[0]
 
     def _call(self, code: Code, scenario: Scenario, seed: int, time_limit: float) -> Outcome | None:

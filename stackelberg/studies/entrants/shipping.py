@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from stackelberg.solving.plugins import Plugin
-from stackelberg.solving.watching import digest_of
+from stackelberg.solving.watching import digest_of, is_pattern
 from stackelberg.studies.entrants.code import Code, digest
 
 _MOST_BYTES = 2**30  # a larger file must be on a disk that the workers share
@@ -39,6 +39,10 @@ class Site:
 
     def at_home(self, path: str) -> str:
         return path.removeprefix(self._root)
+
+    def is_as_at_home(self, path: str) -> bool:
+        """A copy holds only the files that were read, so its listings of folders say nothing of those at home."""
+        return not (self._root and is_pattern(path))
 
     def settle(self, code: Code) -> Code:
         """The code with this machine's paths, and without its load."""
