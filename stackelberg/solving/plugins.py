@@ -101,11 +101,17 @@ class Plugin:
         return named_files([self.source, *(text for _, text in self.helpers)], Path(self.path).parent)
 
     def forget_if_outdated(self) -> None:
-        """Have the file run again if it, a module beside it or a data file that it read has changed."""
-        for earlier in [plugin for plugin in _loaded if plugin.path == self.path]:
-            if earlier != self or changed_files(_loaded[earlier].watch.files):
-                helpers = [str(Path(self.path).with_name(file)) for file, _ in earlier.helpers]
-                _forget_modules([*helpers, *_loaded.pop(earlier).watch.files], Path(self.path).parent)
+        """Have the file run again if it, a module beside it or a data file that it read has changed.
+
+        Plug-ins in one folder may share a module, whose files only the first to import it was seen to read.
+        """
+        folder = Path(self.path).parent
+        beside = [plugin for plugin in _loaded if Path(plugin.path).parent == folder]
+        any_changed = any(changed_files(_loaded[plugin].watch.files) for plugin in beside)
+        for earlier in beside:
+            if any_changed or (earlier.path == self.path and earlier != self):
+                helpers = [str(folder / file) for file, _ in earlier.helpers]
+                _forget_modules([*helpers, *_loaded.pop(earlier).watch.files], folder)
 
     @property
     def __name__(self) -> str:

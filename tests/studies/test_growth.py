@@ -134,3 +134,20 @@ def test_an_edited_module_in_a_package_is_imported_again(here):
         plugin = Plugin.read("net.py")
         plugin.forget_if_outdated()
         assert step == plugin.module().STEP
+
+
+def test_retraining_reaches_each_plugin_that_shares_a_helper(here):
+    (here / "common_model.py").write_text("import numpy\nW = numpy.load('weights' + '.npy')")
+    for name in ("first.py", "second.py"):
+        (here / name).write_text("from common_model import W")
+    np.save("weights.npy", 1)
+    first, second = Plugin.read("first.py"), Plugin.read("second.py")
+    assert first.module().W == second.module().W == 1
+    np.save("weights.npy", 2)
+    second.forget_if_outdated()
+    assert second.module().W == 2
+
+
+def test_the_commonest_failure_is_told_with_its_numbers(here, capsys):
+    grown({"methods": [lambda _: {"powers": [7.0, 7.0]}], "seeds": 2, "layout": {"cells": 2}})
+    assert "link 1 has 7 W" in " ".join(capsys.readouterr().err.split())

@@ -163,11 +163,14 @@ def _write_report(
 def write_outputs(run: Run, out: Path, column: bool, with_report: bool) -> pd.DataFrame:
     plan = run.plan
     messages: Counter[tuple[str, str]] = Counter()
+    examples: dict[tuple[str, str], str] = {}
 
     def counting_messages() -> Iterator[dict[str, Any]]:
         for row in tidy_rows(plan, run.journal, run.versions):
             if row["message"]:
-                messages[row["method"], _VARYING.sub("#", row["message"])] += 1
+                kind = row["method"], _VARYING.sub("#", row["message"])
+                messages[kind] += 1
+                examples.setdefault(kind, row["message"])
             yield row
 
     write_csv(out / "results.csv", counting_messages(), plan.inputs)
@@ -178,7 +181,8 @@ def write_outputs(run: Run, out: Path, column: bool, with_report: bool) -> pd.Da
     summary, figures = _summary(plan, overall, by_setting), StudyFigures(plan, rows)
     for name in plan.job.names:
         if own := Counter({text: count for (method, text), count in messages.items() if method == name}):
-            run.say(f"{name}, on {own.total():,} of {len(plan):,} networks; most often: {own.most_common(1)[0][0]}")
+            example = examples[name, own.most_common(1)[0][0]]
+            run.say(f"{name}, on {own.total():,} of {len(plan):,} networks; for example: {example}")
     if with_report:
         first = summary.columns.get_loc("median_seconds") + 1
         stored = summary.copy()
