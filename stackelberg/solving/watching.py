@@ -114,13 +114,13 @@ def _listed_by_user(frame: FrameType) -> bool:
     return not file.startswith("<frozen") if file.startswith("<") else is_users(file)
 
 
-def _listed_pattern(event: str, arguments: tuple[Any, ...]) -> str | None:
+def _listed_pattern(event: str, arguments: tuple[Any, ...]) -> str:
     if event == "glob.glob/2":
         folder, pattern = arguments[2], arguments[0]
     else:
         folder, pattern = arguments[0], arguments[1] if event.startswith("pathlib") else "*"
     if isinstance(folder, int):  # a descriptor
-        return None
+        return ""
     depth = "**" if event.endswith("rglob") else ""
     return os.path.normpath(os.path.join(glob.escape(os.fsdecode(folder or "")), depth, os.fsdecode(pattern)))
 
@@ -131,9 +131,9 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
         for watch in tuple(_recording):
             watch.note(path, bool(flags & (os.O_WRONLY | os.O_CREAT | os.O_TRUNC)))
     elif event in _LISTINGS and _recording and _listed_by_user(sys._getframe(1)):
-        if pattern := _listed_pattern(event, arguments):
-            for watch in tuple(_recording):
-                watch.note(pattern)
+        pattern = _listed_pattern(event, arguments)
+        for watch in tuple(_recording) if pattern else ():
+            watch.note(pattern)
 
 
 @functools.cache
