@@ -3,11 +3,11 @@
 Usage: bilevel_linear.py FOLDER [MIBS]. MIBS is the path of its command. Each solver has 10 s for each instance.
 """
 
+import os
 import re
 import statistics
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 from _common import heading, row
@@ -15,6 +15,11 @@ from _common import heading, row
 import stackelberg as sb
 
 LIMIT = 10
+
+
+def processor_seconds():
+    """Those of child processes too."""
+    return sum(os.times()[:4])
 
 
 def ours(path):
@@ -37,14 +42,14 @@ for path in sorted(Path(sys.argv[1]).glob("*.aux")):
     if (family, "stackelberg") not in outcomes:
         ours(path)  # compiles the kernels
     for name, solver in solvers.items():
-        began = time.perf_counter()
+        began = processor_seconds()
         objective, proved = solver(path)
-        outcomes.setdefault((family, name), []).append((proved, time.perf_counter() - began))
+        outcomes.setdefault((family, name), []).append((proved, processor_seconds() - began))
         proved_values += [objective] * proved
     if proved_values and max(proved_values) - min(proved_values) > 1e-6:
         print(f"{path.name}: the proved values differ: {proved_values}", file=sys.stderr)
 
-heading("instances", "solver", "proved", "median s", "total s")
+heading("instances", "solver", "proved", "median CPU s", "total CPU s")
 for (family, name), runs in outcomes.items():
     proofs, seconds = zip(*runs, strict=True)
     row(family, name, f"{sum(proofs)} of {len(runs)}", statistics.median(seconds), sum(seconds))
