@@ -1,6 +1,7 @@
 """Fit tables and text to 80 columns. Words wrap and a wide table is split, but a number is never cut."""
 
 import itertools
+import re
 import textwrap
 
 from rich.cells import cell_len, chop_cells
@@ -8,11 +9,15 @@ from rich.cells import cell_len, chop_cells
 WIDTH = 80
 _GAP = "  "
 _NARROWEST_TEXT = 22
+_GLUE = "\N{NO-BREAK SPACE}"
 
 
 def wrapped(text: str, lead: str = "") -> str:
     indents = {"initial_indent": lead, "subsequent_indent": " " * len(lead)}
-    return textwrap.fill(text, WIDTH, break_on_hyphens=False, **indents) or lead.rstrip()  # type: ignore[arg-type]
+    # A setting such as "noise = -90 dBm" stays on one line.
+    glued = re.sub(r"\w+ = \S+( dBm?\b)?", lambda setting: setting[0].replace(" ", _GLUE), text)
+    filled = textwrap.fill(glued, WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+    return filled.replace(_GLUE, " ") or lead.rstrip()
 
 
 def _lines(text: str, width: int) -> list[str]:

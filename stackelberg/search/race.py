@@ -44,6 +44,6 @@ class Race:
             return True
         work, runner.bound = step[0], min(runner.bound, step[1])
         self.bound, self.work = min(self.bound, runner.bound), self.work + work
-        share = ((self.bound - attained) / (runner.bound - attained)) ** 2 if self.bound > attained else 1.0
+        share = ((self.bound - attained) / (runner.bound - attained)) ** 2 if attained < self.bound < math.inf else 1.0
         runner.charged += (work + 1e-4) / (share if share > runner.least_share else runner.least_share)
         return True

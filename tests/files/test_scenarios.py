@@ -189,8 +189,10 @@ def test_a_study_runs_over_files_and_stacks(tmp_path, monkeypatch):
     assert list(rows.gains) == ["g-one.csv"] + ["g-stack.npy"] * 4 and list(rows["drop"][1:]) == [0, 1, 2, 3]
     assert rows.revenue[0] == rows.revenue[1] != rows.revenue[2]
     (tmp_path / "g-one.csv").write_text(CLEAN.replace("60.5", "61.5"))
-    with pytest.raises(sb.InputError, match=r"g-one\.csv changed"):
-        sb.study(tmp_path / "s.toml", tmp_path / "out", workers=1)
+    again = sb.study(tmp_path / "s.toml", tmp_path / "out", workers=1)
+    assert again.reused == 4 and list(again.rows.revenue[1:]) == pytest.approx(list(rows.revenue[1:]), rel=1e-12)
+    edited = sb.load(tmp_path / "g-one.csv", gain_unit="dB")
+    assert again.rows.revenue[0] == pytest.approx(sb.solve(edited, "branch-and-bound").revenue) != rows.revenue[0]
 
 
 def test_inline_gains_note_what_was_assumed(tmp_path):
