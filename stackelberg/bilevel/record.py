@@ -12,6 +12,7 @@ from stackelberg.bilevel.model.structure import Bilevel
 from stackelberg.bilevel.referee.terrain import Terrain
 from stackelberg.bilevel.referee.verdict import Equilibrium, Referee, Verdict
 
+_NEAR_ZERO = 1e-2
 _LARGEST = 1e30  # in units; beyond this, the referee's own trials could overflow and show no gain
 
 
@@ -42,7 +43,8 @@ class Record:
         """Gaps are relative to the best cost; near zero, to 1, or to the cost's spread if that is less."""
         if self.best is None:
             return float(self.terrain.spread[self.terrain.functions.rows])
-        return max(abs(self.best.cost), min(1.0, self._spread))
+        floor = min(1.0, self._spread)
+        return abs(self.best.cost) if abs(self.best.cost) > _NEAR_ZERO * floor else floor
 
     def gap(self, bound: float) -> float:
         if self.best is None:

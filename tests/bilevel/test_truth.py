@@ -22,6 +22,12 @@ def test_restated_games(family, local_search):
     assert result.status in ("optimal", "infeasible") or result.notes
 
 
+def test_the_gap_is_relative_to_an_objective_in_small_units():
+    restated = Restated(296)
+    result = solve_model(restated.model, restated.followers, Options(local_search=False))
+    assert result.status == "optimal" and abs(result.bound / result.objective - 1) <= 1e-6 and restated.reached(result)
+
+
 def proved(model, optimum, **options):
     result = solved(model, method="global", **options)
     assert result.status == "optimal" and result.objective == pytest.approx(optimum, rel=1e-8, abs=1e-9)
