@@ -23,6 +23,8 @@ from stackelberg.bilevel.reading.kinks import Made
 from stackelberg.bilevel.reading.players import read_model
 from stackelberg.bilevel.referee.verdict import Equilibrium
 from stackelberg.bilevel.result import BilevelResult
+from stackelberg.bilevel.routes.general import search_and_bound
+from stackelberg.bilevel.routes.linear_integer import solve_as_integer_program
 from stackelberg.bilevel.stopping import OutOfTime, require_time
 
 _STOPPED = "The search was stopped before it had finished."
@@ -176,7 +178,9 @@ def _solve(model: Any, followers: Any, options: Options, deadline: Deadline, gra
         return BilevelResult(
             status="failed", method="presolve", message="time ran out while the model was read", notes=(_STOPPED,)
         )
-    chain.run()
+    with contextlib.suppress(OutOfTime):
+        if not solve_as_integer_program(chain):
+            search_and_bound(chain)
     result = _describe(chain)
     if result.ok and chain.record.best:
         for variable, number in _values(stated, chain.record.best):

@@ -8,9 +8,9 @@ import pytest
 from scipy.optimize import linprog
 
 import stackelberg as sb
-from stackelberg.bilevel import chain
 from stackelberg.bilevel.integer import search
 from stackelberg.bilevel.integer.exact import driver
+from stackelberg.bilevel.routes import linear_integer
 from tests.bilevel.test_solve import game, solved
 
 
@@ -18,7 +18,7 @@ def take_route(monkeypatch, route):
     if route == "SCIP":
         monkeypatch.setattr(driver, "exact_search", lambda _: None)
     if route == "intervals":
-        monkeypatch.setattr(chain, "as_linear_game", lambda *_: None)
+        monkeypatch.setattr(linear_integer, "as_linear_game", lambda *_: None)
     return {"exact": "whole numbers", "SCIP": "two runs", "intervals": "by "}[route]
 
 

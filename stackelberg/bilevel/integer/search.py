@@ -11,12 +11,11 @@ from stackelberg import _clock
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
 from stackelberg.bilevel.integer.program import LinearGame
-from stackelberg.bilevel.model.structure import Player
 from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.proof.background import Background
 from stackelberg.bilevel.record import Record
+from stackelberg.bilevel.referee.alone import Alone
 from stackelberg.bilevel.referee.replies import solve_integer
-from stackelberg.bilevel.referee.terrain import Terrain
 from stackelberg.bilevel.referee.verdict import Survey
 
 BY_EXACT_SEARCH = "a search in whole numbers with checked bounds"
@@ -48,11 +47,9 @@ def _suits_scip(game: LinearGame) -> bool:
     return bool(np.all((sizes == 0) | ((sizes > 1e-7) & (sizes < 1e6))) and np.abs(game.limit).max(initial=0) < _FAR)
 
 
-def confirm_by_highs(
-    record: Record, deadline: Deadline, _terrain: Terrain, follower: Player, point: Floats, *_: float
-) -> Survey:
+def confirm_by_highs(deadline: Deadline, alone: Alone, *_: float) -> Survey:
     """The search has solved the follower at each point that it offers. HiGHS must reach the same bound on its own."""
-    bound = solve_integer(record.referee.alone(follower, point), deadline)[1]
+    bound = solve_integer(alone, deadline)[1]
     return Survey("the search and HiGHS, which agree" if bound >= -1e-9 else None, [])
 
 

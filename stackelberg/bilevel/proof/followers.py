@@ -17,6 +17,7 @@ from stackelberg.bilevel.proof.intervals.lifted import Box
 from stackelberg.bilevel.proof.intervals.lifting import NoBound, lift
 from stackelberg.bilevel.proof.intervals.tree import Tree
 from stackelberg.bilevel.proof.scip import BY_SCIP, SecondOpinion
+from stackelberg.bilevel.referee.alone import Alone
 from stackelberg.bilevel.referee.terrain import Terrain
 from stackelberg.bilevel.referee.verdict import Survey
 
@@ -55,7 +56,8 @@ class Surveyor:
         self._variation: tuple[bytes, Floats] = b"", np.zeros(0)
         self._too_hard: set[str] = set()
 
-    def __call__(self, terrain: Terrain, follower: Player, point: Floats, cost: float, noise: float) -> Survey:
+    def __call__(self, alone: Alone, cost: float, noise: float) -> Survey:
+        terrain, follower, point = alone.terrain, alone.follower, alone.point
         if self._deadline.passed() or follower.name in self._too_hard:
             return Survey(None, [])
         if self._variation[0] != point.tobytes():

@@ -61,6 +61,7 @@ class Alone:
         self._size, self._sizes = terrain.size[terrain.functions.cost_index(follower)], terrain.size[rows]
         self.row_low, self.row_high = terrain.row_lower[rows] / self._sizes, terrain.row_upper[rows] / self._sizes
         self.stay = np.zeros(len(self.own))
+        self.integer_solution: tuple[Floats | None, float] | None = None
         self._base = float(np.nan_to_num(derivatives.values(point)[0], posinf=0, neginf=0))
 
     def moved(self, move: Floats) -> Floats:

@@ -42,7 +42,13 @@ def _solve_linear(alone: Alone, radius: float, deadline: Deadline) -> Iterator[F
 
 
 def solve_integer(alone: Alone, deadline: Deadline) -> tuple[Floats | None, float]:
-    """For a linear follower: HiGHS's best move, and its bound on the cost."""
+    """For a linear follower: HiGHS's best move, and its bound on the cost. One solve serves for both."""
+    if alone.integer_solution is None:
+        alone.integer_solution = _run_highs(alone, deadline)
+    return alone.integer_solution
+
+
+def _run_highs(alone: Alone, deadline: Deadline) -> tuple[Floats | None, float]:
     here, gradient = alone.bodies(alone.stay), alone.gradient(alone.stay)
     if not np.isfinite(here).all():
         return None, -math.inf

@@ -31,7 +31,7 @@ class Survey(NamedTuple):
     contenders: list[Floats]
 
 
-Surveyor = Callable[[Terrain, Player, Floats, float, float], Survey]
+Surveyor = Callable[[Alone, float, float], Survey]
 
 
 @dataclass(frozen=True)
@@ -174,7 +174,7 @@ class Referee:
                 break
             index = terrain.functions.cost_index(alone.follower)
             cost, noise = settled.reading.value[index], settled.reading.noise[index]
-            survey = self._surveyor(terrain, alone.follower, point, cost, noise)
+            survey = self._surveyor(alone, cost, noise)
             moves = [alone.move_to(contender) for contender in survey.contenders]
             moves += [descend(alone, move, self._deadline) for move in moves]
             challenges += self._challenges(alone, settled, sorted(moves, key=alone.cost), False)

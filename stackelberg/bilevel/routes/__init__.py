@@ -1,0 +1,1 @@
+"""The order in which the searches and the bounds are run."""
