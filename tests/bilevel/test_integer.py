@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 import stackelberg as sb
 from stackelberg.bilevel.integer import search
 from stackelberg.bilevel.integer.exact import driver
+from stackelberg.bilevel.referee import replies
 from stackelberg.bilevel.routes import linear_integer
 from tests.bilevel.test_solve import game, solved
 
@@ -169,10 +170,20 @@ def test_two_integer_followers_play_a_nash_equilibrium():
     assert result.status == "optimal" and result.objective == min(costs)
 
 
-def test_a_decimal_constant_costs_no_step():
+@pytest.mark.parametrize(
+    "up_to_three",
+    [
+        lambda x, z: 0.1 * x + 1000.1 <= 1000.4,
+        lambda x, z: 0.1 * x + 1000.1 <= 1000.4 - 0.1 * z,
+        lambda x, z: 0.1 * x + 1000.1 - 1000.4 <= 0,
+        lambda x, z: 1000.2 * x <= 1000.1 * x + 0.3,
+    ],
+)
+def test_decimals_that_nearly_cancel_cost_no_step(up_to_three):
     model = integer_game(lambda x, y: -x - y, lambda x, y: -y, (0, 9))
     model.x.domain, model.f.under = pyo.Integers, pyo.Constraint(expr=model.f.y <= model.x)
-    model.wish = pyo.Constraint(expr=0.1 * model.x + 1000.1 <= 1000.4)
+    model.z = pyo.Var(domain=pyo.Binary)
+    model.wish = pyo.Constraint(expr=up_to_three(model.x, model.z))
     assert solved(model).objective == -6
 
 
@@ -193,6 +204,14 @@ def test_an_unbounded_integer_leader_is_not_called_optimal():
     model.x.domain, model.x.bounds = pyo.Integers, (0, None)
     result = sb.solve_bilevel(model, [model.f], starts=1, time_limit=1)
     assert result.status in ("feasible", "failed") and result.bound is None
+
+
+def test_highs_solves_the_follower_once_for_a_point(monkeypatch):
+    points, run = [], replies._run_highs
+    monkeypatch.setattr(replies, "_run_highs", lambda alone, end: points.append(tuple(alone.point)) or run(alone, end))
+    model = integer_game(lambda x, y: -x - y, lambda x, y: -y, (0, 9))
+    model.x.domain, model.f.under = pyo.Integers, pyo.Constraint(expr=model.f.y <= model.x)
+    assert "HiGHS" in solved(model).proof and len(points) == len(set(points))
 
 
 def test_one_run_of_scip_decides_nothing(monkeypatch):

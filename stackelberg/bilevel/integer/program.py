@@ -1,5 +1,7 @@
 """A linear game as matrices, if it is one that a branch and cut can take."""
 
+import math
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,6 +15,7 @@ from stackelberg._types import Bools, Floats, Ints
 from stackelberg.bilevel.model.expressions import Rebuilder
 from stackelberg.bilevel.model.steps import common_step, whole_below
 from stackelberg.bilevel.model.structure import Bilevel
+from stackelberg.bilevel.model.terms import additive_terms
 from stackelberg.bilevel.stopping import require_time
 
 
@@ -92,6 +95,22 @@ def _in_steps(coefficients: Floats, integer: Bools) -> tuple[Floats, float, bool
     return coefficients / step, step, False
 
 
+def _whole_limit(bilevel: Bilevel, body: Any, limit: float, end: float, step: float) -> int:
+    """A limit in steps, rounded down. Terms that nearly cancel, as in `x + 1000.1 <= z + 1003.1`, leave it inexact."""
+    if math.ceil(limit) == limit or math.ceil(limit) - limit > 0.25:
+        return math.floor(limit)
+    constants, net, gross = end, defaultdict[int, float](float), defaultdict[int, float](float)
+    rebuild = Rebuilder(lambda variable: variable, pyo)
+    for term in additive_terms(body, bilevel.place):
+        form = generate_standard_repn(rebuild(term), quadratic=False)
+        constants += abs(form.constant)
+        for variable, coefficient in zip(form.linear_vars, form.linear_coefs, strict=True):
+            net[id(variable)] += coefficient
+            gross[id(variable)] += abs(coefficient)
+    cancelling = max((gross[key] / abs(net[key]) for key in net if abs(net[key]) > step / 2), default=0.0)
+    return whole_below(limit, constants / step + cancelling * abs(limit))
+
+
 def _dense(form: tuple[Ints, Floats, float], unit: Floats) -> Floats:
     coefficients = np.zeros(len(unit))
     coefficients[form[0]] = form[1]
@@ -139,7 +158,7 @@ def as_linear_game(bilevel: Bilevel, unit: Floats, deadline: Deadline) -> Linear
             weights[linking] = steps
         for sign, end in ((1, row.upper), (-1, row.lower)):
             if (limit := sign * (end - constant) / step) < np.inf:
-                limit = whole_below(limit, (abs(end) + abs(constant)) / step) if whole else limit
+                limit = _whole_limit(bilevel, row.body, limit, abs(end), step) if whole else limit
                 sides.append(_Side(columns, sign * weights, limit, follows))
     cost, follower_cost = leader.sign * _dense(aim, unit), follower.sign * _dense(follower_aim, unit) * own
     cost, step, _ = _in_steps(cost, integer | (cost == 0))
