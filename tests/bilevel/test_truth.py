@@ -146,6 +146,25 @@ def test_a_level_cost_is_followed_along_a_row():
     assert solved(model, method="local").objective == pytest.approx(100)
 
 
+@pytest.mark.parametrize(
+    ("cost", "least", "rule", "reply"),
+    [
+        (lambda y: pyo.exp(-y), 800, lambda y, z: y >= 800, 3200),
+        (lambda y: -pyo.tanh(y), 150, lambda y, z: z <= 1, 600),
+        (lambda y: -pyo.exp(y) / (1 + pyo.exp(y)), 45, lambda y, z: y + z == 135, 135),
+        (lambda y: pyo.exp(-y), 45, lambda y, z: y**2 + z**2 <= 135**2, 135),
+        (lambda y: 0.3 * pyo.tanh(y) - (0.1 + 0.2) * pyo.tanh(y), 45, lambda y, z: z <= 1, 45),
+    ],
+    ids=["row", "bound", "slack", "disc", "tie"],
+)
+def test_a_limit_does_not_hold_a_follower_on_a_plateau(cost, least, rule, reply):
+    model = game(lambda x, y: y, lambda x, y: cost(y), bounds=(least, 4 * least))
+    model.f.z, model.f.w = pyo.Var(bounds=(0, 4 * least)), pyo.Var(bounds=(-9, 9))
+    model.f.rule = pyo.Constraint(expr=rule(model.f.y, model.f.z))
+    model.f.cost.expr += (model.f.w - model.x) ** 2
+    assert solved(model, method="local", starts=2).objective == pytest.approx(reply)
+
+
 def test_a_constant_under_the_leaders_factor_is_set_aside():
     model = game(lambda x, y: x**2 - y, lambda x, y: (6 + x) * ((y**2 - 1) ** 2 + 1e-2 * y + 1e14), bounds=(-2, 2))
     assert solved(model, method="local").objective == pytest.approx(-min(np.roots([4, 0, -4, 1e-2])))

@@ -4,14 +4,23 @@ Indifference is told from that by the slope: it is steady along the way, or chan
 """
 
 from collections.abc import Callable
+from decimal import Decimal
 
 import numpy as np
+from scipy import optimize, sparse
 
-from stackelberg._types import Floats
+from stackelberg._clock import Deadline
+from stackelberg._types import Floats, Ints
 from stackelberg.bilevel.model.structure import Player
+from stackelberg.bilevel.referee.alone import Alone, Derivatives
+from stackelberg.bilevel.referee.replies import linear_system
 from stackelberg.bilevel.referee.terrain import Terrain
+from stackelberg.bilevel.stopping import require_time
 
 _FARTHEST = 100.0  # in reaches
+_FAINT = 1e-7
+_MOST_ROUNDS = 4
+_TOUCHING = 1e-9
 
 
 def _open_stretch(terrain: Terrain, follower: Player, point: Floats, along: Floats) -> tuple[float, float]:
@@ -39,35 +48,131 @@ def _last_falling(falls: Callable[[float], bool], end: float) -> float:
     return end if outer is None else inner
 
 
+class _Line:
+    """The slope of a follower's Lagrangian along a direction. If `plain`, it is that of the cost alone."""
+
+    def __init__(self, terrain: Terrain, state: Floats, direction: Floats, plain: bool) -> None:
+        functions = self._functions = terrain.functions
+        self._state, self._direction = functions.state(state[: functions.variables]) if plain else state, direction
+        self._scale = np.abs(self._state) + np.concatenate([terrain.unit, terrain.multiplier_unit * (not plain)])
+
+    def slope(self, distance: float, nudge: Floats | float = 0.0, shaker: np.random.Generator | None = None) -> Decimal:
+        functions = self._functions
+        outputs = functions.precisely.deeply(self._state + distance * self._direction + nudge, shaker)
+        pairs = zip(outputs[functions.first_slope :], self._direction.tolist(), strict=False)
+        terms = [slope * Decimal(share) for slope, share in pairs if share and slope.is_finite()]
+        total = sum(terms, Decimal(0))
+        return total if abs(total) * 10**13 > sum(map(abs, terms)) else Decimal(0)
+
+    def is_real(self, distance: float) -> bool:
+        here, shaker = self.slope(distance), np.random.default_rng(0)
+        if here == 0 or abs(self.slope(distance + 1e-3) - self.slope(distance - 1e-3)) * 10**6 <= abs(here):
+            return False
+        nudges = 1e-14 * self._scale * shaker.uniform(-1, 1, (3, len(self._state)))
+        return all(self.slope(distance, sign * nudge, shaker) * here > 0 for nudge in nudges for sign in (1, -1))
+
+
 def slide(
     terrain: Terrain, follower: Player, state: Floats, direction: Floats, affine_rows: bool
 ) -> tuple[float, float] | None:
     """The distances between which the follower comes to rest, or None if it is indifferent along this direction."""
-    functions, count = terrain.functions, terrain.functions.variables
-    along, state = direction[:count], functions.state(state[:count]) if affine_rows else state
-    scale = np.abs(state) + np.concatenate([terrain.unit, terrain.multiplier_unit * (not affine_rows)])
-    nudges = 1e-14 * scale * np.random.default_rng(0).uniform(-1, 1, (3, len(state)))
-
-    def slope(distance: float, nudge: Floats | float = 0.0) -> float:
-        slopes = functions.precisely(state + distance * direction + nudge).value[functions.first_slope :]
-        terms = np.nan_to_num(slopes[along != 0], posinf=0, neginf=0) * along[along != 0]
-        return float(terms.sum()) if abs(terms.sum()) > 1e-13 * np.abs(terms).sum() else 0.0
-
-    def is_real(distance: float) -> bool:
-        here = slope(distance)
-        if here == 0 or abs(slope(distance + 1e-3) - slope(distance - 1e-3)) <= 1e-6 * abs(here):
-            return False
-        return all(slope(distance, sign * nudge) * np.sign(here) > 0 for nudge in nudges for sign in (1, -1))
-
-    ends = _open_stretch(terrain, follower, state[:count], along)
-    if (here := slope(0)) != 0:
-        if not is_real(0):
+    line, count = _Line(terrain, state, direction, affine_rows), terrain.functions.variables
+    ends = _open_stretch(terrain, follower, state[:count], direction[:count])
+    if (here := line.slope(0)) != 0:
+        if not line.is_real(0):
             return None
-        rest = _last_falling(lambda distance: slope(distance) * np.sign(here) >= 0, ends[here < 0])
+        rest = _last_falling(lambda distance: line.slope(distance) * here >= 0, ends[here < 0])
         return rest, rest
-    # The slope is lost even in 50 digits. Further back it may show which way the cost falls.
-    steep = [next((end * share for share in (1e-6, 1e-3, 0.5, 0.9, 0.99) if is_real(end * share)), 0.0) for end in ends]
+    # The slope is lost or truly zero. Further back it may show which way the cost falls.
+    shares = (1e-6, 1e-3, 0.5, 0.9, 0.99)
+    steep = [next((end * share for share in shares if line.is_real(end * share)), 0.0) for end in ends]
     if all(steep) or not any(steep):
         return (steep[0], steep[1]) if all(steep) else None
-    rest = ends[slope(sum(steep)) < 0]
+    rest = ends[line.slope(sum(steep)) < 0]
     return rest, rest
+
+
+def _faint_slopes(terrain: Terrain, point: Floats, places: Ints) -> Floats:
+    """The size of each slope that other tests would take for none, here and nearby. The rest are infinite."""
+    functions, reach = terrain.functions, terrain.reach(point)
+    reading, scale = functions.precisely(functions.state(point)), reach / terrain.owner_size
+    slopes = np.abs(reading.value[functions.first_slope :]) * scale
+    least, faint = _FAINT + 1e6 * reading.noise[functions.first_slope :] * scale, np.zeros(len(point), dtype=bool)
+    faint[places] = ((slopes <= least) & ~terrain.integer)[places]
+    if faint.any():  # doubles overflow on a plateau, so the Hessian cannot show that it is one
+        inward = np.where(terrain.upper - point > point - terrain.lower, reach, -reach)
+        nearby = functions.precisely(functions.state(point + faint * inward * np.linspace(5e-4, 1e-3, len(point))))
+        faint &= np.abs(nearby.value[functions.first_slope :]) * scale <= least
+    return np.where(faint, slopes, np.inf)
+
+
+def _open_move(alone: Alone, place: int, way: int, level: Ints) -> Floats | None:
+    """A move of one variable that no binding limit blocks. Other level ones make room, the least steep if they can."""
+    rises, falls, move = alone.high > _TOUCHING, alone.low < -_TOUCHING, np.zeros(len(alone.own))
+    move[place] = way
+    if not (rises if way > 0 else falls)[place]:
+        return None
+    equal, _, under, room = linear_system(alone)
+    under, others = under[np.flatnonzero(room < _TOUCHING)], level[level != place]
+    if not (equal @ move).any() and np.all(under @ move <= 0):
+        return move
+    if not len(others):
+        return None
+    both_ways = [sparse.hstack([rows[:, others], -rows[:, others]]) for rows in (under, equal)]
+    ranges = [(0, 1e6 * is_open) for is_open in (*rises[others], *falls[others])]
+    weights = np.tile(1.0 + np.arange(len(others)), 2)
+    # A straight move must point into a curved row, not along it.
+    spare = -under @ move - np.maximum(under @ move, 0) * (not alone.derivatives.affine_rows)
+    found = optimize.linprog(weights, both_ways[0], spare, both_ways[1], -equal @ move, ranges).x
+    if found is None:
+        return None
+    move[others] = found[: len(others)] - found[len(others) :]
+    return move / np.abs(move).max()
+
+
+def _downhill(alone: Alone, place: int, slope: Decimal, level: Ints) -> Floats | None:
+    """Where the follower comes to rest as this variable goes the way that lowers its cost. None if it stays."""
+    terrain, functions, point = alone.terrain, alone.terrain.functions, alone.point
+    if not slope.is_finite() or slope == 0 or (move := _open_move(alone, place, 1 if slope < 0 else -1, level)) is None:
+        return None
+    along, allowed = np.zeros(len(point)), alone.violation(alone.stay) + 1e-12
+    along[alone.own] = move * alone.reach
+    line = _Line(terrain, point, functions.state(along), plain=True)
+
+    def falls(distance: float) -> bool:
+        return alone.violation(distance * move) <= allowed and line.slope(distance) <= 0
+
+    end = _open_stretch(terrain, alone.follower, point, along)[1]
+    if end > _TOUCHING and line.slope(0) < 0 and falls(min(end, 1e-3)) and line.is_real(0):
+        return alone.moved(_last_falling(falls, end) * move)
+    return None
+
+
+def _slide_follower(alone: Alone, faint: Floats, deadline: Deadline) -> Floats:
+    functions, hessian = alone.terrain.functions, alone.derivatives.hessian
+    level = np.argsort(faint)[: np.isfinite(faint).sum()]
+    curved, point, slopes = np.intersect1d(level, hessian.rows[hessian.rows == hessian.columns]), alone.point, None
+    for _ in range(_MOST_ROUNDS):
+        before = point
+        for place in curved.tolist():
+            require_time(deadline)
+            slopes = slopes or functions.precisely.deeply(functions.state(point))[functions.first_slope :]
+            if (moved := _downhill(alone, place, slopes[alone.own[place]], level)) is not None:
+                alone, point, slopes = Alone(alone.terrain, alone.derivatives, alone.follower, moved), moved, None
+        if point is before:
+            break
+    return point
+
+
+def slide_singly(
+    terrain: Terrain, point: Floats, followers: list[tuple[Player, Derivatives]], deadline: Deadline
+) -> Floats:
+    """The point after each level variable has gone downhill. So it leaves a limit that only seemed to hold it."""
+    curved = [(follower, form, terrain.functions.own(follower)) for follower, form in followers if not form.quadratic]
+    if not curved:
+        return point
+    faint = _faint_slopes(terrain, point, np.concatenate([own for *_, own in curved]))
+    for follower, form, own in curved:
+        if np.isfinite(faint[own]).any():
+            point = _slide_follower(Alone(terrain, form, follower, point), faint[own], deadline)
+    return point

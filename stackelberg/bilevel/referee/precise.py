@@ -5,6 +5,7 @@ In doubles, a residual near a double root is all rounding error, and a follower 
 
 import decimal
 import math
+import operator
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from stackelberg._types import Floats
 _EPSILON = 2.0**-53
 _CONTEXT = decimal.Context(prec=50, traps=[], Emax=9999, Emin=-9999)
 _ONE = Decimal(1)
+_MOST_DIGITS = 10_000
 
 
 class Reading(NamedTuple):
@@ -59,6 +61,14 @@ _FUNCTIONS: dict[int, Callable[[Decimal], Decimal]] = {
     },
 }
 _MULTIPLES = {casadi.OP_NEG: -1, casadi.OP_TWICE: 2, casadi.OP_ASSIGN: 1}
+_ARITHMETIC: dict[int, Callable[[Decimal, Decimal], Decimal]] = {
+    casadi.OP_ADD: operator.add,
+    casadi.OP_SUB: operator.sub,
+    casadi.OP_MUL: operator.mul,
+    casadi.OP_DIV: operator.truediv,
+    casadi.OP_SQ: lambda argument, _: argument * argument,
+    casadi.OP_INV: lambda argument, _: 1 / argument,
+}
 
 
 def _change(apply: Callable[[Decimal], Decimal], argument: Decimal, noise: float, result: Decimal) -> float:
@@ -94,6 +104,21 @@ class Precise:
             ]
         return Reading(np.array(value), np.nan_to_num(remainder, posinf=0, neginf=0), np.nan_to_num(noise, posinf=0))
 
+    def deeply(self, inputs: Floats, shaker: np.random.Generator | None = None) -> list[Decimal]:
+        """With as many digits as it takes to see that tanh(800) is not 1. `shaker` moves the rounded constants."""
+        work, results = [_ONE] * self._slots, [_ONE] * self._outputs
+        with decimal.localcontext(_CONTEXT) as context:
+            for code, target, first, second in self._steps:
+                if code == casadi.OP_OUTPUT:
+                    results[target] = work[first]
+                elif code == casadi.OP_INPUT:
+                    work[target] = Decimal(inputs[second])
+                elif code == casadi.OP_CONST:
+                    work[target] = first + Decimal(100 * second * shaker.uniform(-1, 1)) if shaker else first
+                else:
+                    work[target] = _deep_step(code, work[first], work[second], context)
+        return results
+
     def _run(self, inputs: list[float]) -> tuple[list[Decimal], list[float]]:
         work, size, noise = [_ONE] * self._slots, [0.0] * self._slots, [0.0] * self._slots
         results, result_noise = [_ONE] * self._outputs, [0.0] * self._outputs
@@ -115,6 +140,20 @@ class Precise:
                 number, error = _rarer_step(code, work[first], noise[first], work[second], noise[second])
             work[target], size[target], noise[target] = number, abs(float(number)), error
         return results, result_noise
+
+
+def _deep_step(code: int, first: Decimal, second: Decimal, context: decimal.Context) -> Decimal:
+    """Functions keep to 50 digits. The arithmetic after one gets enough to keep 1 apart from what is added to it."""
+    if code in _ARITHMETIC:
+        return _ARITHMETIC[code](first, second)
+    if code in _MULTIPLES:
+        return _MULTIPLES[code] * first
+    saturates = code == casadi.OP_TANH and abs(first) > 1
+    with decimal.localcontext(_CONTEXT):
+        result = (2 * abs(first)).exp() if saturates else _rarer_step(code, +first, 0.0, +second, 0.0)[0]
+    if saturates or code in (casadi.OP_EXP, casadi.OP_SINH, casadi.OP_COSH):
+        context.prec = max(context.prec, min(_CONTEXT.prec + 2 * result.adjusted(), _MOST_DIGITS))
+    return (1 - 2 / (result + 1)).copy_sign(first) if saturates else result
 
 
 def _rarer_step(code: int, first: Decimal, noise: float, second: Decimal, other_noise: float) -> tuple[Decimal, float]:

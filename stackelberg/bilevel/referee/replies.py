@@ -21,7 +21,7 @@ _MOST_DENSE = 60
 _WALL = 1e9  # in reaches; a follower that would run off stops here
 
 
-def _linear_system(alone: Alone) -> tuple[Any, Floats, Any, Floats]:
+def linear_system(alone: Alone) -> tuple[Any, Floats, Any, Floats]:
     """The rows, linearised at the point, as `equal @ move == level` and `under @ move <= room`."""
     normals, here = alone.normals(alone.stay).tocsr(), alone.bodies(alone.stay)
     equal = alone.row_low == alone.row_high
@@ -32,7 +32,7 @@ def _linear_system(alone: Alone) -> tuple[Any, Floats, Any, Floats]:
 
 
 def _solve_linear(alone: Alone, radius: float, deadline: Deadline) -> Iterator[Floats]:
-    equal, level, under, room = _linear_system(alone)
+    equal, level, under, room = linear_system(alone)
     box, gradient = np.clip([alone.low, alone.high], -radius, radius).T, alone.gradient(alone.stay)
     if np.isfinite([*level, *room]).all():
         options = {"time_limit": deadline.remaining(), "dual_feasibility_tolerance": 1e-10}
@@ -80,7 +80,7 @@ def _solve_quadratic(alone: Alone, around: Floats, deadline: Deadline) -> Floats
     entries = np.where(kept < count, 1.0, -1.0), (np.arange(len(kept)), kept % count)
     matrix, right, equalities = sparse.csc_array(entries, shape=(len(kept), count)), limits[kept], 0
     if len(alone.row_low):
-        equal, level, under, room = _linear_system(alone)
+        equal, level, under, room = linear_system(alone)
         matrix, right = sparse.vstack([equal, under, matrix], format="csc"), np.concatenate([level, room, right])
         equalities = len(level)
     settings = clarabel.DefaultSettings()

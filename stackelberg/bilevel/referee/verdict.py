@@ -13,6 +13,7 @@ from stackelberg.bilevel.model.structure import Player
 from stackelberg.bilevel.referee.alone import Alone, Derivatives
 from stackelberg.bilevel.referee.newton import Settled, Tie, settle
 from stackelberg.bilevel.referee.pieces import Piece, feasible_piece
+from stackelberg.bilevel.referee.plateaus import slide_singly
 from stackelberg.bilevel.referee.polish import Polished, polish
 from stackelberg.bilevel.referee.replies import descend, good_moves
 from stackelberg.bilevel.referee.terrain import Terrain
@@ -135,6 +136,8 @@ class Referee:
             shapes = [(follower, self.alone(follower, point).derivatives) for follower in self._choosers]
             curved = [(f, shape) for f, shape in shapes if not shape.quadratic or shape.coupled]
             shift, doubt = shift_to_floors(terrain, piece, curved)
+            moved = piece.state[: len(point)] + shift
+            shift = shift + (slide_singly(terrain, moved, curved, self._deadline) - moved)
             if last and np.any(np.abs(shift) > 0.1 * terrain.unit):
                 return None, doubt
             if last or not shift.any():
