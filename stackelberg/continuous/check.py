@@ -36,7 +36,7 @@ class Deviations(NamedTuple):
 
 
 @kernel
-def _bisect(audit: Audit, k: int, floor: float, circuit: float, cost: float, cap: float) -> float:
+def _bisect(audit: Audit, k: int, floor: float, circuit: float, cost: float, cap: float, precision: float) -> float:
     low, high = 0.0, cap
     if audited_slope(audit, k, low, floor, circuit) <= cost:
         return low
@@ -46,7 +46,7 @@ def _bisect(audit: Audit, k: int, floor: float, circuit: float, cost: float, cap
             low = middle
         else:
             high = middle
-        if high - low <= 1e-13 * high:
+        if high - low <= precision * high:
             break
     return low
 
@@ -58,9 +58,10 @@ def _deviations(
     regret = residual = paid = misstated = rounded = 0.0
     for k in range(len(powers)):
         power, floor, circuit, cost, cap = powers[k], floors[k], circuits[k], costs[k], caps[k]
-        best = _bisect(audit, k, floor, circuit, cost, cap)
+        best = _bisect(audit, k, floor, circuit, cost, cap, 1e-13)
         gain = audited_value(audit, k, best, floor, circuit) - audited_value(audit, k, power, floor, circuit)
-        unpriced = audited_value(audit, k, _bisect(audit, k, floor, circuit, 0.0, cap), floor, circuit)
+        # The peak is only a scale, and a rough one is lower, which raises the regret.
+        unpriced = audited_value(audit, k, _bisect(audit, k, floor, circuit, 0.0, cap, 1e-4), floor, circuit)
         regret = max(regret, (gain - cost * (best - power)) / unpriced)
         pull = relative_slope(audit, k, audited_slope(audit, k, power, floor, circuit) - cost, power, floor, circuit)
         room = (cap - power) / cap if pull > 0 else power / (power + min(floor, circuit, cap))
@@ -80,6 +81,6 @@ def deviations(problem: Problem, prices: Floats, powers: Floats) -> Deviations:
     return Deviations(*_deviations(audit, powers, floors, network.circuit_power, costs, network.max_power))
 
 
-def paper_condition_holds(network: Network, powers: Floats) -> bool:
+def paper_condition_holds(network: Network, powers: Floats, floors: Floats) -> bool:
     """The condition of the paper's Theorem 2: SINR >= p_a / p on every link."""
-    return bool(np.all(network.sinr(powers) * powers >= network.circuit_power))
+    return bool((powers / floors * powers >= network.circuit_power).all())

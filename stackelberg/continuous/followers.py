@@ -90,6 +90,15 @@ def _iterate(
     return False, turns[1], step
 
 
+@kernel
+def same_powers(base: Floats, x: Floats, other: Floats) -> bool:
+    """Whether two equilibria are one. The term in `base` spares a link on the verge of silence."""
+    same = True
+    for k in range(len(x)):
+        same &= abs(x[k] - other[k]) <= 1e-6 * max(x[k], other[k]) + 1e-11 * min(base[k], 1.0)
+    return same
+
+
 def _first_memory(start: Floats) -> Floats:
     return np.concatenate((start, (1.0, 0.0)))
 

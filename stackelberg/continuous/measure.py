@@ -3,29 +3,18 @@
 import numpy as np
 
 from stackelberg._clock import overrun
-from stackelberg._types import Floats
 from stackelberg.continuous.check import deviations, paper_condition_holds
-from stackelberg.continuous.followers import MANY_LINKS, respond, settle
+from stackelberg.continuous.followers import MANY_LINKS, respond, same_powers, settle
 from stackelberg.continuous.uniqueness import GRACE, examine
 from stackelberg.game.contract import Measures, Proposal
 from stackelberg.game.problem import Problem
 from stackelberg.game.replay import describe_replays, leaders_choice, no_equilibrium
-from stackelberg.game.scaled import Scaled
-
-_SAME = 1e-6
-
-
-def _same(game: Scaled, x: Floats, other: Floats) -> bool:
-    if x is other:
-        return True
-    # The second term spares a link on the verge of silence, whose power has no relative accuracy.
-    return bool((np.abs(x - other) <= _SAME * np.maximum(x, other) + 1e-11 * np.minimum(game.base, 1)).all())
 
 
 def measure(problem: Problem, proposal: Proposal) -> Measures:
     network, game, prices = problem.network, problem.scaled, proposal.prices
     costs, paid = game.costs(prices), prices * game.leak
-    silence, notes, spare = np.zeros_like(costs), [], None
+    silence, notes, spare = np.zeros(len(costs)), [], None
     if proposal.powers is None and network.cells > MANY_LINKS:  # first, as time may run out in the replays
         last, converged = respond(game, costs, silence, 200, 0.7, in_turn=True)
         spare = last if converged else None
@@ -44,15 +33,17 @@ def measure(problem: Problem, proposal: Proposal) -> Measures:
         x = max(found, key=lambda x: leaders_choice(problem, prices, x))
         powers = problem.watts(x)
 
-    replay, remarks = describe_replays(replays, lambda last: _same(game, x, last), lambda last: float(paid @ last))
+    replay, remarks = describe_replays(
+        replays, lambda last: same_powers(game.base, x, last), lambda last: float(paid @ last)
+    )
     proved, others = examine(game, prices)
     if not proved and overrun(GRACE):
         notes.append("Time ran out in the test of uniqueness.")
-    others = [other for other in found + others if not _same(game, x, other)]
-    checked = deviations(problem, prices, powers)
+    others = [other for other in found + others if not same_powers(game.base, x, other)]
+    checked, floors = deviations(problem, prices, powers), problem.floors(powers)
     return Measures(
         powers=powers,
-        utilities=problem.utilities(powers),
+        utilities=problem.utility.in_si(network, powers, floors),
         verified=checked.verified,
         regret=checked.regret,
         residual=checked.residual,
@@ -61,5 +52,5 @@ def measure(problem: Problem, proposal: Proposal) -> Measures:
         worst_revenue=min([network.revenue(prices, powers), *(float(paid @ other) for other in others)]),
         notes=(*remarks, *notes),
         doubt=checked.misstated + checked.undecided,
-        paper_condition=paper_condition_holds(network, powers) if problem.is_papers_game else None,
+        paper_condition=paper_condition_holds(network, powers, floors) if problem.is_papers_game else None,
     )

@@ -195,6 +195,14 @@ class Network:
                 leak=self.gains[1:, 0] * self.circuit_power,
             )
 
+    @cached_property
+    def _background(self) -> Floats:
+        return self.noise[1:] + self.gains[0, 1:] * self.macro_power
+
+    @cached_property
+    def _first_cross_gains(self) -> Floats:
+        return _cross_gains(self, 0)
+
     def sinr(self, powers: ArrayLike) -> Floats:
         """Each femtocell's linear SINR."""
         return np.asarray(powers) / floors(self, powers)
@@ -226,12 +234,18 @@ def couplings(network: Network) -> Couplings:
 
 def floors(network: Network, powers: ArrayLike) -> Floats:
     """Noise and interference over the direct gain, in W. `powers` may be a stack of profiles."""
-    powers, heard = np.asarray(powers), network.noise[1:] + network.gains[0, 1:] * network.macro_power
+    powers, heard = np.asarray(powers), network._background
     if powers.shape[-1:] != heard.shape:
         raise ValueError(f"powers needs {network.cells} values, one for each femtocell")
-    rows = 1 + 300_000 // network.cells  # a copy of a large matrix, all at once, takes far longer than the product
-    for first in range(0, network.cells, rows):
-        cross = network.gains[1 + first : 1 + first + rows, 1:].copy()
-        np.fill_diagonal(cross[:, first:], 0)
-        heard = heard + powers[..., first : first + rows] @ cross
+    rows = len(network._first_cross_gains)
+    heard = heard + powers[..., :rows] @ network._first_cross_gains
+    for first in range(rows, len(network._background), rows):
+        heard += powers[..., first : first + rows] @ _cross_gains(network, first)
     return heard / network.gains.diagonal()[1:]
+
+
+def _cross_gains(network: Network, first: int) -> Floats:
+    """A block of rows, without the direct gains. To copy a large matrix at once takes far longer than a product."""
+    cross = network.gains[1 + first : 2 + first + 300_000 // network.cells, 1:].copy()
+    np.fill_diagonal(cross[:, first:], 0)
+    return cross

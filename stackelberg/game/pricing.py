@@ -13,7 +13,7 @@ def holding_prices(game: Scaled, x: Floats) -> Floats:
     """
     costs = np.maximum(slopes(game, x, game.base + game.coupling @ x), 0)
     costs[x >= game.cap] *= 1 - 1e-13  # firmly at the cap, whichever way the price is rounded
-    return np.where(x > 0, game.prices(costs), game.silencing_prices())
+    return game.prices(np.where(x > 0, costs, game.utility.silencing_costs(game.base)))
 
 
 def solo_prices(game: Scaled) -> Floats:

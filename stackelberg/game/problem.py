@@ -105,7 +105,7 @@ class Problem(ABC):
     @property
     def is_trivial(self) -> bool:
         """Whether all prices are known to be as good as each other."""
-        return self.is_papers_game and not self.scaled.leak.any() and self.budget >= 0
+        return self.is_papers_game and not np.count_nonzero(self.scaled.leak) and self.budget >= 0
 
     def earnings(self, prices: Floats | float) -> float:
         """The objective where the followers settle, or -inf if they do not, or if a constraint is broken."""

@@ -50,11 +50,12 @@ class Frontier:
     def _remove(self, chosen: NDArray[np.intp]) -> None:
         """Fill the holes from the end, which moves no more boxes than are removed."""
         size = self._size - len(chosen)
-        stays = np.ones(len(chosen), dtype=bool)
-        stays[chosen[chosen >= size] - size] = False
-        holes, movers = chosen[chosen < size], size + np.flatnonzero(stays)
-        for store in (self._boxes, self._bounds, self._depths):
-            store[holes] = store[movers]
+        if len(holes := chosen[chosen < size]):
+            stays = np.ones(len(chosen), dtype=bool)
+            stays[chosen[chosen >= size] - size] = False
+            movers = size + stays.nonzero()[0]
+            for store in (self._boxes, self._bounds, self._depths):
+                store[holes] = store[movers]
         self._size = size
 
     def _add(self, boxes: NDArray[Any], bounds: Floats, depths: NDArray[np.int64]) -> None:
@@ -73,10 +74,10 @@ class Frontier:
 
         `expand` gets each box `fan` times, turns those into its parts in place, and returns their bounds.
         """
-        if len(beaten := np.flatnonzero(self._bounds[: self._size] <= cutoff)):
+        if len(beaten := (self._bounds[: self._size] <= cutoff).nonzero()[0]):
             self.retired = max(self.retired, self._bounds[beaten].max())
             self._remove(beaten)
-        chosen = np.flatnonzero(self._bounds[: self._size] > enough)
+        chosen = (self._bounds[: self._size] > enough).nonzero()[0]
         if not len(chosen):
             return False
         free = self._capacity - self._size

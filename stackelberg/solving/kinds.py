@@ -1,5 +1,6 @@
 """The one place where the kind of game is chosen. Each is imported when it is first met."""
 
+import functools
 import importlib
 
 from stackelberg.game.problem import Problem
@@ -16,9 +17,14 @@ _KINDS = {
 }
 
 
+@functools.cache
+def _kind(package: str, name: str) -> type[Problem]:
+    kind: type[Problem] = getattr(importlib.import_module(f"stackelberg.{package}.kinds"), name)
+    return kind
+
+
 def pose(scenario: Scenario) -> Problem:
     powers = "continuous" if scenario.power_levels is None else "levels"
     (tuned, general), utility = _KINDS[powers, scenario.pricing], choose_utility(scenario)
     package, name = (powers, tuned) if isinstance(utility, Efficiency) else ("general", general)
-    kind: type[Problem] = getattr(importlib.import_module(f"stackelberg.{package}.kinds"), name)
-    return kind(scenario, utility)
+    return _kind(package, name)(scenario, utility)

@@ -15,7 +15,7 @@ _TARGET_TOLERANCE = 1e-9
 
 def _uncharged_note(problem: Problem) -> tuple[str, ...]:
     network = problem.network
-    names = [network.labels[link + 1] for link in np.flatnonzero(network.gains[1:, 0] == 0)]
+    names = [network.labels[link + 1] for link in (network.gains[1:, 0] == 0).nonzero()[0]]
     if not names:
         return ()
     links = f"Link {names[0]} has" if len(names) == 1 else f"Links {', '.join(names)} have"

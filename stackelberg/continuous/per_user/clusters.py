@@ -44,8 +44,8 @@ def restrict(whole: Part, box: Floats, sure: Floats, links: Ints) -> tuple[Part,
     sure_others[links] = 0
     rows, columns = whole.coupling[links], whole.transposed[links]
     part = Part(
-        coupling=np.ascontiguousarray(rows[:, links]),
-        transposed=np.ascontiguousarray(columns[:, links]),
+        coupling=rows.take(links, axis=1),
+        transposed=columns.take(links, axis=1),
         weight=whole.weight[links],
         cap=whole.cap[links],
         leak=whole.leak[links],
@@ -58,7 +58,7 @@ def restrict(whole: Part, box: Floats, sure: Floats, links: Ints) -> tuple[Part,
         budget=np.inf,
         budget_error=0.0,
     )
-    return part, np.ascontiguousarray(box[:, np.append(links, -1)])
+    return part, box.take(np.append(links, -1), axis=1)
 
 
 def toll_at_origin(whole: Part, box: Floats) -> float:

@@ -22,7 +22,7 @@ class Incumbent:
     ) -> None:
         self.game, self.transposed, self.deadline, self._budget, self._toll = game, transposed, deadline, budget, toll
         self._overtime = _OVERTIME
-        self.x = np.zeros_like(game.base)
+        self.x = np.zeros(len(game.base))
         self.value = realise(game, self.x)
         self.multiplier = 0.0
 
@@ -44,7 +44,7 @@ class Incumbent:
         """Find the toll at which the climb just spends the budget, by regula falsi with the Illinois rule."""
         game, budget = self.game, self._budget
         x = self._climbed(start, self._toll, precision)
-        if game.leak @ x <= budget:
+        if budget == math.inf or game.leak @ x <= budget:
             return x, 0.0
         tolls, excesses = [0.0, float(game.silencing_prices().max())], [float(game.leak @ x) - budget, -budget]
         toll, last_side = self.multiplier or tolls[1] / 16, -1

@@ -34,7 +34,7 @@ _HEAD_START = 0.02  # about the seconds for which the separable bound works alon
 
 
 def whole_part(game: Scaled) -> Part:
-    none, transposed = np.zeros_like(game.base), np.ascontiguousarray(game.coupling.T)
+    none, transposed = np.zeros(len(game.base)), np.ascontiguousarray(game.coupling.T)
     ranges = game.base, game.base, none, none
     return Part(game.coupling, transposed, game.weight, game.cap, game.leak, *ranges, none, none, math.inf, 0.0)
 
@@ -48,8 +48,10 @@ def root_box(part: Part) -> Floats:
     """A box that is sure to hold a maximiser, with its harms and multiplier (docs/proof.md, "The first box")."""
     charged = part.leak > 0
     box = np.zeros((4, len(charged) + 1))
-    box[HIGH, :-1] = np.where(charged, np.minimum(part.cap, 1), part.cap)
-    box[HARM_HIGH, :-1] = np.where(charged, part.weight, part.weight.sum()) / part.base_low / 3
+    highest, at_stake = np.minimum(part.cap, 1), part.weight
+    if np.count_nonzero(charged) < len(charged):
+        highest, at_stake = np.where(charged, highest, part.cap), np.where(charged, at_stake, at_stake.sum())
+    box[HIGH, :-1], box[HARM_HIGH, :-1] = highest, at_stake / part.base_low / 3
     if part.budget < math.inf:
         box[HIGH, -1] = 1.01 * np.max(part.weight[charged] / (part.base_low * part.leak)[charged])
     return box
@@ -63,7 +65,7 @@ class _Proof:
     def __init__(self, whole: Part, incumbent: Incumbent, goal: Goal, offset: float = 0.0) -> None:
         self.whole, self.incumbent, self.goal, self.offset = whole, incumbent, goal, offset
         self.box, self.nodes = root_box(whole), 1
-        self._none = np.zeros_like(whole.weight)
+        self._none = np.zeros(len(whole.weight))
         self._bound, self._race = math.inf, Race()
         self._reduce_root()
 

@@ -6,6 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 
+from stackelberg.game.utilities.efficiency.kernels import best_paying_power
 from stackelberg.game.utilities.efficiency.ranges import (
     harm_range,
     payment_parts,
@@ -28,6 +29,13 @@ def random_floors(rng):
     low = 10 ** rng.uniform(-10, 8)
     high = low * (1 + 10 ** rng.uniform(-13, 4))
     return low, high, [low, high, *np.clip(np.geomspace(low, high, 7)[1:-1], low, high)]
+
+
+def test_the_best_paying_power_is_the_peak_or_the_cap():
+    for z in np.geomspace(1e-14, 1e14, 15):
+        peak = float(best_paying(z))
+        for cap in (peak / 3, peak * 1.001, 1e3):
+            assert best_paying_power(z, cap) == pytest.approx(min(peak, cap), rel=1e-12, abs=0)
 
 
 def test_the_shape_of_a_links_payment():

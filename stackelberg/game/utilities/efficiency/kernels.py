@@ -28,7 +28,7 @@ def best_response(z: float, c: float, cap: float) -> float:
         return 0.0
     x = min(cap, 2 + 2 * math.sqrt(z))
     if c > 0:
-        x = min(x, 1 / math.sqrt(c))
+        x = min(x, 1 / math.sqrt(c), (1 + 1e-15) / c - z)  # s is below both 1 / x^2 and 1 / (z + x)
     for _ in range(200):
         log = math.log1p(x / z)
         step = ((z + x) * (log + c * (1 + x) ** 2) - (1 + x)) / (log + c * (1 + x) * (1 + 2 * z + 3 * x))
@@ -48,13 +48,21 @@ def response_slope(x: float, z: float, c: float) -> float:
 
 
 @kernel
+def _past_peak(x: float, z: float) -> float:
+    """Above 0 where the payment x s(x, z) falls. It is -1 at silence, and nearly linear in x."""
+    return math.sqrt((z + x) / z * (2 * x + (z + x) * (1 - x) * efficiency(x, z)) / (1 + x)) - 1
+
+
+@kernel
 def best_paying_power(z: float, cap: float) -> float:
-    """x*(z), where a link's payment x s(x, z) peaks, or its cap if that is lower."""
+    """x*(z), where a link's payment x s(x, z) peaks, or its cap if that is lower. By secants within a bracket."""
     low, high = 0.0, min(1.0, math.sqrt(z), cap)
-    for _ in range(50):
-        x = (low + high) / 2
-        if z / (z + x) ** 2 > 2 * x / ((z + x) * (1 + x)) + (1 - x) * efficiency(x, z) / (1 + x):
-            low = x
-        else:
-            high = x
-    return high
+    last, at_last, x = low, -1.0, high
+    for _ in range(60):
+        at_x = _past_peak(x, z)
+        low, high = (low, x) if at_x > 0 else (x, high)
+        step = (x - last) * at_x / (at_x - at_last)
+        if low == high or abs(step) <= 1e-15 * x:
+            break
+        last, at_last, x = x, at_x, x - step if low < x - step < high else (low + high) / 2
+    return x
