@@ -1,4 +1,4 @@
-"""How long after its limit of 2 s a run ends, on dense networks. Arguments: the sizes, by default 2000 and 5000."""
+"""How long after its limit of 2 s a run ends, on dense networks. Arguments: the sizes."""
 
 import sys
 
@@ -11,10 +11,17 @@ from stackelberg.methods import BUILT_IN
 LIMIT = 2
 LEVELS = [0, 1e-5, 1e-4, 1e-3, 8e-3]
 GAMES = {
+    "per-user": {},
     "uniform": {"pricing": "uniform"},
     "levels": {"power_levels": LEVELS},
     "uniform levels": {"pricing": "uniform", "power_levels": LEVELS},
-    "per-user": {},
+}
+
+
+VARIANTS = {
+    "efficiency": {},
+    "rate": {"utility": "rate"},
+    "goodput": {"utility": "bandwidth * (1 - exp(-sinr)) ** 20 / (power + circuit_power)"},
 }
 
 
@@ -26,23 +33,28 @@ def methods_for(cells, game):
             yield name
 
 
-def measure(cells, utility):
-    sb.solve()  # imports come before the limit starts
+def lateness(network, game):
+    """The most seconds over, and the methods that gave no verified point."""
+    scenario, over, unverified = sb.Scenario(network, **game), 0.0, []
+    for method in methods_for(network.cells, game):
+        began = _clock.now()  # it stands still during compilation
+        result = sb.solve(scenario, method, time_limit=LIMIT, workers=1)
+        over = max(over, _clock.now() - began - LIMIT)
+        unverified += [method] * (result.status == "failed")
+    return over, unverified
+
+
+def measure(cells):
     network = sb.generate(cells=cells, **INTERFERENCE_LIMITED).network
-    for name, settings in GAMES.items():
-        game = settings | ({"utility": utility} if utility != "efficiency" else {})
-        scenario, runs = sb.Scenario(network, **game), {}
-        for method in methods_for(cells, game):
-            began = _clock.now()  # it stands still during compilation
-            result = sb.solve(scenario, method, time_limit=LIMIT)
-            runs[method] = max(_clock.now() - began - LIMIT, 0.0), result.ok
-        latest = max(runs, key=lambda method: runs[method][0])
-        unverified = ", ".join(method for method, (_, ok) in runs.items() if not ok)
-        row(cells, utility, name, len(runs), runs[latest][0], latest, unverified or "none")
+    target = {"macro_sinr": network.macro_sinr([0.0] * cells) / 2}
+    for variant, settings in VARIANTS.items():
+        runs = {name: lateness(network, game | settings) for name, game in (GAMES | {"target": target}).items()}
+        unverified = "; ".join(f"{name}: {', '.join(failed)}" for name, (_, failed) in runs.items() if failed)
+        row(cells, variant, *(round(over, 1) for over, _ in runs.values()), unverified or "none")
 
 
 if __name__ == "__main__":
-    heading("K", "utility", "game", "methods", "latest, s over", "by", "no verified point")
-    for size in map(int, sys.argv[1:] or (2000, 5000)):
-        measure(size, "efficiency")
-        measure(size, "rate")
+    sb.solve()  # imports come before the limit starts
+    heading("K", "utility", *GAMES, "target", "no verified point")
+    for size in map(int, sys.argv[1:] or (200, 1000, 2000, 5000)):
+        measure(size)

@@ -1,11 +1,12 @@
 """Solving time: a clock that stands still during compilation, and deadlines on it."""
 
 import math
+import os
 import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 
 class _Pauses(threading.local):
@@ -68,6 +69,8 @@ class Deadline:
         def interrupt(*_: object) -> None:
             self.interrupted, self._interrupted_at = True, now()
             signal.signal(signal.SIGINT, signal.default_int_handler)
+            with suppress(OSError):  # not `print`, which the signal may have broken into
+                os.write(2, b"Stopping, to check the best point so far. Ctrl-C again gives it up.\n")
 
         signal.signal(signal.SIGINT, interrupt)
         try:
@@ -114,6 +117,11 @@ def overtime(share: float) -> Deadline:
     return _Overtime(share)
 
 
+def sweeps_between_looks(cells: int) -> int:
+    """For a loop that can go on where it stopped. Few, as a formula may cost a link a thousand times the usual."""
+    return 1 + 1000 // cells
+
+
 def sweeps_in_a_moment(cells: int) -> int:
-    """How many passes over all links and pairs a kernel may make between two looks at the clock."""
+    """How many cheap passes over all links and pairs a kernel may make, if it cannot look at the clock."""
     return 1 + 100_000_000 // (cells * (cells + 2000))

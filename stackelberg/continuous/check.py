@@ -6,8 +6,6 @@ no code with any method.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from stackelberg._jit import kernel
 from stackelberg._types import Floats
 from stackelberg.game.formulas.audit import formula_deviations

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stackelberg._clock import overrun, sweeps_in_a_moment
+from stackelberg._clock import overrun, sweeps_between_looks
 from stackelberg._errors import InputError, require_choice, require_number, require_whole
 from stackelberg._jit import kernel
 from stackelberg._types import Floats
@@ -107,7 +107,7 @@ def respond(
     game: Scaled, costs: Floats, start: Floats, rounds: int = ROUNDS, grace: float = 0.3, in_turn: bool = False
 ) -> tuple[Floats, bool]:
     """Best responses from `start`, at once or in turn, damped if need be: the last point, and whether it rests."""
-    x, memory, stride = start.copy(), _first_memory(start), 2 + sweeps_in_a_moment(len(start)) // 8
+    x, memory, stride = start.copy(), _first_memory(start), 2 * sweeps_between_looks(len(start))
     for first in range(0, rounds, stride):
         turns = first, min(first + stride, rounds)
         if _iterate(

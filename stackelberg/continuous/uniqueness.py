@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stackelberg._clock import overrun, sweeps_in_a_moment
+from stackelberg._clock import overrun, sweeps_between_looks, sweeps_in_a_moment
 from stackelberg._jit import kernel
 from stackelberg._types import Floats
 from stackelberg.continuous.enclosure import HIGH, LOW, STALLED, enclose, first_box, inputs, widest_link
@@ -39,7 +39,7 @@ def _contracts(game: Scaled, box: Floats, sweeps: int) -> bool:
 
 def _holds_any(game: Scaled, box: Floats) -> bool:
     """Shrink the box in place while there is time. False if it has no equilibrium."""
-    stride = min(sweeps_in_a_moment(len(game.cap)), _SWEEPS)
+    stride = min(sweeps_between_looks(len(game.cap)), _SWEEPS)
     for _ in range(0, _SWEEPS, stride):
         progress = enclose(game, box, stride)
         if progress < STALLED or overrun(GRACE):

@@ -53,6 +53,11 @@ class Problem(ABC):
         return type(self.utility) is Efficiency
 
     @cached_property
+    def transposed(self) -> Floats:
+        """The coupling, with a row for what each link does to the others."""
+        return np.ascontiguousarray(self.scaled.coupling.T)
+
+    @cached_property
     def level_watts(self) -> Floats:
         """[link, level]. A link with fewer levels than others repeats its last."""
         assert self.scenario.power_levels is not None

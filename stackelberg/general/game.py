@@ -50,7 +50,7 @@ def formula_of(problem: Problem) -> Formula:
 
 def game_of(problem: Problem) -> Game:
     base, coupling, cap, _, leak, _ = problem.scaled
-    transposed, budget = np.ascontiguousarray(coupling.T), problem.budget + problem.budget_error
+    transposed, budget = problem.transposed, problem.budget + problem.budget_error
     return Game(formula_of(problem).tape, base, coupling, transposed, cap, leak, problem.min_sinr.copy(), budget)
 
 

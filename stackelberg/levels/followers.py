@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stackelberg._clock import overrun, sweeps_in_a_moment
+from stackelberg._clock import overrun, sweeps_between_looks
 from stackelberg._jit import kernel
 from stackelberg._types import Bools, Floats, Ints
 from stackelberg.game.problem import Problem
@@ -42,7 +42,7 @@ def _turns(game: Scaled, levels: Levels, costs: Floats, profile: Ints, visits: F
 
 def take_turns(game: Scaled, levels: Levels, costs: Floats, profile: Ints, visits: Floats, grace: float = 0.2) -> bool:
     """Best responses in turn, in place; ties go to the higher level. `visits` counts the levels played in a cycle."""
-    stride = sweeps_in_a_moment(len(profile))
+    stride = 3 * sweeps_between_looks(len(profile))
     for first in range(0, _ROUNDS, stride):
         if _turns(game, levels, costs, profile, visits, first, min(first + stride, _ROUNDS)):
             return True

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stackelberg._clock import overrun, sweeps_between_looks
 from stackelberg._errors import require_choice, require_whole
 from stackelberg._jit import kernel
 from stackelberg._types import Floats, Ints
@@ -18,6 +19,7 @@ from stackelberg.levels.check import appraise, as_lists
 
 SCHEDULES = ("default", "paper")
 STEPS = 20_000
+LEARNING_GRACE = 0.1
 _TRACE_ENTRIES = 2_000_000
 
 
@@ -54,18 +56,20 @@ def _learn(
     costs: Floats,
     strategies: Floats,
     as_printed: bool,
-    steps: int,
+    steps: tuple[int, int],
+    memory: Floats,
     generator: np.random.Generator,
     stride: int,
     trace: Floats,
 ) -> None:
+    """`memory` holds each level's learnt payoff and how often it was played, so that a later call can go on."""
     cells, most = strategies.shape
-    values, plays = np.zeros((cells, most)), np.zeros((cells, most))
+    values, plays = memory[0], memory[1]
     silent = np.empty(cells)
     for k in range(cells):
         silent[k] = value(game.utility, k, 0.0, game.base[k])  # payoffs are learnt as gains over silence
     x, played, weights = np.empty(cells), np.empty(cells, np.int64), np.empty(most)
-    for step in range(1, steps + 1):
+    for step in range(steps[0], steps[1]):
         for k in range(cells):
             played[k] = _draw(strategies[k], levels.counts[k], generator.random())
             x[k] = levels.x[k, played[k]]
@@ -102,7 +106,13 @@ def learn_levels(problem: Problem, prices: ArrayLike, schedule: str, steps: int,
     trace = np.zeros((1 + steps // stride, *strategies.shape))
     trace[0] = strategies
     generator, costs = np.random.default_rng(seed), game.costs(checked)
-    _learn(game, levels, costs, strategies, schedule == "paper", int(steps), generator, stride, trace)
+    memory, stretch = np.zeros((2, *strategies.shape)), 100 * sweeps_between_looks(len(costs))
+    for first in range(1, steps + 1, stretch):
+        span = first, min(first + stretch, int(steps) + 1)
+        _learn(game, levels, costs, strategies, schedule == "paper", span, memory, generator, stride, trace)
+        if overrun(LEARNING_GRACE):
+            trace = trace[: 1 + (span[1] - 1) // stride]
+            break
     strategies[strategies < 1e-15] = 0  # below rounding, and it keeps the profiles few enough to list
     strategies /= strategies.sum(axis=1, keepdims=True)
     ended = appraise(problem, checked, strategies)

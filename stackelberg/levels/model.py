@@ -136,4 +136,6 @@ def solve_mixed(problem: Problem, support: Bools, profile: Ints, deadline: Deadl
         played = appraise(problem, prices, strategies)
         if played.verified and problem.admits(played.powers / network.circuit_power):
             found.append(Proposal(prices, played.powers, as_lists(problem, strategies)))
+        if deadline.passed():
+            break
     return Attempt(max(found, key=problem.merit, default=None), iterations)

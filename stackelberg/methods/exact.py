@@ -2,15 +2,17 @@
 
 import dataclasses
 
+from stackelberg._clock import paused
 from stackelberg.game.contract import Options, Proposal
 from stackelberg.game.problem import Problem
 from stackelberg.methods import BUILT_IN, branch_and_bound
-from stackelberg.search.ipopt import naming_ipopt
 
 
 def propose(problem: Problem, options: Options) -> Proposal:
     most = BUILT_IN["mpec"].most_cells
     if (most is None or problem.network.cells <= most) and not problem.is_trivial:
+        with paused():
+            from stackelberg.search.ipopt import naming_ipopt
         return naming_ipopt(problem.prove_with_ipopt(options))
     searched = branch_and_bound.propose(problem, options)
     reason = "nothing can be earned" if problem.is_trivial else f"there are over {most} femtocells"

@@ -4,9 +4,11 @@ import dataclasses
 
 import numpy as np
 
+from stackelberg._clock import overrun
 from stackelberg._types import Floats
 from stackelberg.game.contract import Options, Proposal
 from stackelberg.game.problem import Problem
+from stackelberg.levels.learning import LEARNING_GRACE
 
 _ROUNDS = 50
 _DEFAULT_TARGET = 10**0.3
@@ -37,7 +39,9 @@ def propose(problem: Problem, options: Options) -> Proposal:
         seed = (options.seed * _ROUNDS + rounds) % 2**32
         reaction = problem.react(prices, options.schedule, seed)
         announced = _announce(problem, prices, reaction.powers, reaction.utilities)
-        if protected := _protection(problem, reaction.powers):
+        if overrun(LEARNING_GRACE):  # the round may have been cut, so nothing else can be read from it
+            reason = "time is up"
+        elif protected := _protection(problem, reaction.powers):
             reason = protected
         elif np.allclose(announced, prices, rtol=1e-9, atol=0):
             reason = "the prices no longer change"

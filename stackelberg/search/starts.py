@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stackelberg._clock import overrun
 from stackelberg._types import Floats
 from stackelberg.game.contract import MethodFailure, Options, Proposal
 from stackelberg.game.pricing import peaks, price_grid
@@ -45,8 +46,9 @@ def per_user_starts(problem: Problem) -> Iterator[Start]:
 
 def uniform_starts(problem: Problem) -> Iterator[Start]:
     grid = price_grid(problem.scaled, 20)
-    for peak in peaks(np.array([problem.earnings(price) for price in grid]))[:3]:
-        if (x := problem.settled_powers(grid[peak])) is not None:
+    earnings = np.array([-np.inf if overrun(0.1) else problem.earnings(price) for price in grid])
+    for peak in peaks(earnings)[:3]:
+        if not overrun(0.1) and (x := problem.settled_powers(grid[peak])) is not None:
             yield Start(x, float(grid[peak]))
 
 

@@ -3,6 +3,7 @@
 import functools
 import importlib
 
+from stackelberg._clock import paused
 from stackelberg.game.problem import Problem
 from stackelberg.game.scenario import Scenario
 from stackelberg.game.utilities.catalogue import choose_utility
@@ -19,7 +20,8 @@ _KINDS = {
 
 @functools.cache
 def _kind(package: str, name: str) -> type[Problem]:
-    kind: type[Problem] = getattr(importlib.import_module(f"stackelberg.{package}.kinds"), name)
+    with paused():
+        kind: type[Problem] = getattr(importlib.import_module(f"stackelberg.{package}.kinds"), name)
     return kind
 
 

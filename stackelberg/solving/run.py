@@ -100,9 +100,9 @@ def solve(
     A long proof of per-user prices runs on `workers` threads: by default, one per core.
     """
     scenario, chosen = scenario_or_default(scenario), find_method(method)
-    problem = pose(scenario)
-    require_workable([chosen.name], problem)
     options = make_options(gap, time_limit, seed, schedule, progress, workers)
+    problem = pose(scenario)  # on the clock: to survey a formula on thousands of links takes seconds
+    require_workable([chosen.name], problem)
     with options.deadline.ending_on_interrupt() if chosen.built_in else contextlib.nullcontext():
         result = run_method(problem, chosen, options)
     return dataclasses.replace(result, interrupted=True) if options.deadline.interrupted else result

@@ -2,38 +2,16 @@
 
 import numpy as np
 
-from stackelberg._clock import paused
 from stackelberg._types import Floats, Ints
 from stackelberg.continuous.per_user.contraction import HARM_HIGH, HARM_LOW, HIGH, LOW, Part
 from stackelberg.game.rounding import DOWN, UP
+from stackelberg.search.clusters import join_heaviest
 
 
 def find_clusters(whole: Part, box: Floats, sure: Floats, largest: int, affordable: float) -> list[Ints]:
-    """Join links along the edges that would cost the bound most if cut, into clusters of at most `largest`.
-
-    The weakest edges, costing `affordable` in all, are never joined. Links that stay alone are not listed.
-    """
-    with paused():  # slow to import, and small networks have no clusters
-        from networkx.utils import UnionFind
-    width = (box[HIGH] - box[LOW])[:-1]
-    costs = whole.coupling * width
+    costs = whole.coupling * (box[HIGH] - box[LOW])[:-1]
     costs *= (box[HARM_HIGH, :-1] - sure)[:, None]
-    most = 20 * len(width)
-    floor = affordable / costs.size
-    if costs.size > 100 * most:  # rank only what may be among the heaviest: sorting all would outlast a time limit
-        sample = costs.ravel()[::37]
-        floor = max(floor, np.partition(sample, -most // 10)[-most // 10])
-    victims, sources = np.nonzero(costs > floor)
-    weights = costs[victims, sources]
-    order = np.argsort(weights)
-    unranked = costs.sum() - weights.sum() if floor > affordable / costs.size else 0.0
-    order = order[unranked + np.cumsum(weights[order]) > affordable][::-1][:most]
-    groups = UnionFind()
-    for victim, source in zip(victims[order].tolist(), sources[order].tolist(), strict=True):
-        first, second = groups[victim], groups[source]
-        if first != second and groups.weights[first] + groups.weights[second] <= largest:
-            groups.union(first, second)
-    return [np.array(sorted(group)) for group in sorted(groups.to_sets(), key=len) if len(group) > 1]
+    return join_heaviest(costs, largest, affordable)
 
 
 def restrict(whole: Part, box: Floats, sure: Floats, links: Ints) -> tuple[Part, Floats]:

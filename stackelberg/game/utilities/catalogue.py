@@ -1,5 +1,6 @@
 """Which utility a game has."""
 
+from stackelberg._clock import paused
 from stackelberg.game.scenario import Scenario, payoffs_of, seeks_revenue
 from stackelberg.game.utilities.efficiency.utility import Efficiency
 from stackelberg.game.utilities.interface import Utility
@@ -10,6 +11,7 @@ def choose_utility(scenario: Scenario) -> Utility:
     as_in_the_paper = scenario.utility == "efficiency" and seeks_revenue(scenario) and scenario.min_sinr is None
     if as_in_the_paper:
         return Efficiency()
-    from stackelberg.game.utilities.formula.utility import Written  # its many kernels are slow to declare
+    with paused():
+        from stackelberg.game.utilities.formula.utility import Written  # its many kernels are slow to declare
 
     return Written(payoffs_of(scenario))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from stackelberg._clock import overrun, sweeps_between_looks
 from stackelberg._jit import inner_kernel, kernel
 from stackelberg._types import Floats
 from stackelberg.game.scaled import dot
@@ -11,7 +12,7 @@ from stackelberg.game.utilities.formula.codes import GAIN, GAIN_X, MACRO, OBJECT
 from stackelberg.game.utilities.formula.ranges import peak, stationary
 from stackelberg.game.utilities.formula.responses import best_reply
 from stackelberg.game.utilities.formula.tape import Link, jet_at, open_link, turn_to, value_at
-from stackelberg.general.game import Game
+from stackelberg.general.game import HIGH, LOW, Game
 
 
 @kernel
@@ -81,13 +82,19 @@ def hold(game: Game, x: Floats, costs: Floats, faintest: Floats) -> float:
 
 
 @kernel
-def climb(game: Game, lowest: Floats, highest: Floats, tolls: Floats, x: Floats, precision: float, jump: bool) -> None:
-    """Move x in place towards a stationary point of the relaxed objective less `tolls` @ x.
-
-    With `jump`, each link first looks over all its powers, and not only near its own.
-    """
-    link, harm = open_link(game.tape, 0), np.zeros(len(x))
-    for sweep in range(-1, 40 if precision > 1e-8 else 400):
+def _sweep(
+    game: Game,
+    limits: Floats,
+    tolls: Floats,
+    x: Floats,
+    harm: Floats,
+    precision: float,
+    jump: bool,
+    sweeps: tuple[int, int],
+) -> bool:
+    """True once x rests. Sweep -1 only fills in `harm`, with which a later call goes on."""
+    link, lowest, highest = open_link(game.tape, 0), limits[LOW], limits[HIGH]
+    for sweep in range(sweeps[0], sweeps[1]):
         change, macro = 0.0, jet_at(link, MACRO, dot(game.leak, x), 1.0, 0.0, 0.0)[1]
         for k in range(len(x)):
             turn_to(link, game.tape, k)
@@ -107,6 +114,18 @@ def climb(game: Game, lowest: Floats, highest: Floats, tolls: Floats, x: Floats,
             if sweep >= 0 and 0 < x[k] <= game.min_sinr[k] * z:
                 harm[k] += game.min_sinr[k] * max(cost - by_x, 0.0)
         if sweep >= 0 and change < precision:
+            return True
+    return False
+
+
+def climb(game: Game, limits: Floats, tolls: Floats, x: Floats, precision: float, jump: bool, grace: float) -> None:
+    """Move x in place, within `limits`, towards a stationary point of the relaxed objective less `tolls` @ x.
+
+    With `jump`, each link first looks over all its powers, and not only near its own.
+    """
+    harm, most, stride = np.zeros(len(x)), 40 if precision > 1e-8 else 400, 2 * sweeps_between_looks(len(x))
+    for first in range(-1, most, stride):
+        if _sweep(game, limits, tolls, x, harm, precision, jump, (first, min(first + stride, most))) or overrun(grace):
             break
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from stackelberg._clock import overrun
 from stackelberg._types import Floats
 from stackelberg.game.problem import Problem
 from stackelberg.game.utilities.formula.codes import GAIN
@@ -14,6 +15,7 @@ from stackelberg.general.per_user.refinement import refine
 
 _ROUGH, _FINE = 1e-5, 1e-12
 _MARGIN = 1e-12
+_GRACE = 0.15
 
 
 class Incumbent:
@@ -22,9 +24,10 @@ class Incumbent:
     def __init__(self, problem: Problem, game: Game, box: Floats) -> None:
         self._problem, self._game = problem, game
         self._faintest = np.where(formula_of(problem).silenceable, 0, FAINT * np.minimum(game.cap, game.base))
-        self._lowest, self._highest = np.maximum(box[LOW, :-1], self._faintest), box[HIGH, :-1].copy()
+        self._limits = np.array([np.maximum(box[LOW, :-1], self._faintest), box[HIGH, :-1]])
         self.x, self.costs, self.value, self.toll = np.zeros_like(game.cap), np.zeros_like(game.cap), -math.inf, 0.0
         self._refined: set[bytes] = set()
+        self._has_climbed = False
         self.consider(self.x)
 
     def prices(self) -> Floats:
@@ -63,10 +66,12 @@ class Incumbent:
         last: tuple[float, float] | None = None
         for turn in range(60):
             x = start.copy() if jump else x
-            climb(game, self._lowest, self._highest, toll * game.leak, x, precision, jump or (turn > 0 and not x.any()))
+            climb(game, self._limits, toll * game.leak, x, precision, jump or (turn > 0 and not x.any()), _GRACE)
             excess = float(game.leak @ x) / budget - 1 if budget else 0.0
             low, high = (toll, high) if excess > 0 else (low, toll)
             if abs(excess) <= 10 * precision or high - low <= precision * low or high == 0 or toll > 1e200:
+                break
+            if overrun(_GRACE):
                 break
             guess = math.nan
             if last and toll and excess != last[1]:
@@ -88,12 +93,16 @@ class Incumbent:
 
     def offer(self, start: Floats, jump: bool = False) -> bool:
         """Try the point, and the relaxation's local maximum near it. True if either is the new best."""
-        x, toll = self._climbed(start, _ROUGH, jump)
+        if self.value > -math.inf and self._has_climbed and overrun(_GRACE):
+            return False
+        (x, toll), self._has_climbed = self._climbed(start, _ROUGH, jump), True
         if better := self.consider(x):
             self.toll = toll
         return self.consider(start) or better
 
     def polish(self) -> None:
+        if overrun(_GRACE):
+            return
         x, toll = self._climbed(self.x, _FINE, False)
         if self.consider(x, slack=1e-13):
             self.toll = toll

@@ -24,6 +24,7 @@ from stackelberg.general.per_user.relaxation import (
     macro_terms,
 )
 from stackelberg.general.per_user.separable import expand, point_value, reduce_box
+from stackelberg.search.clusters import join_heaviest
 from stackelberg.search.frontier import MEMORY_BYTES
 from stackelberg.search.goal import Goal
 from stackelberg.search.race import Race, Search
@@ -47,17 +48,9 @@ def _jet_length(part: Part) -> int:
 
 
 def _find_clusters(whole: Part, box: Floats, largest: int, affordable: float) -> list[Ints]:
-    """Join links along the edges that would cost the bound most if cut. Links that stay alone are not listed."""
-    with paused():
-        from networkx.utils import UnionFind
-    costs = np.outer((box[HARM_HIGH] - box[HARM_LOW])[:-1], (box[HIGH] - box[LOW])[:-1]) * whole.coupling
-    edges = np.argwhere(costs > affordable / costs.size)
-    edges = edges[np.argsort(costs[tuple(edges.T)])]
-    groups = UnionFind()
-    for ends in edges[np.cumsum(costs[tuple(edges.T)]) > affordable][::-1][: 20 * len(costs)].tolist():
-        if sum(groups.weights[root] for root in {groups[end] for end in ends}) <= largest:
-            groups.union(*ends)
-    return [np.array(sorted(group)) for group in sorted(groups.to_sets(), key=len) if len(group) > 1]
+    costs = whole.coupling * (box[HIGH] - box[LOW])[:-1]
+    costs *= (box[HARM_HIGH] - box[HARM_LOW])[:-1, None]
+    return join_heaviest(costs, largest, affordable)
 
 
 def _restrict(whole: Part, box: Floats, slopes: tuple[float, float], links: Ints) -> tuple[Part, Floats]:

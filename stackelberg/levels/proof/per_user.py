@@ -46,7 +46,7 @@ class LevelSearch:
     def __init__(self, problem: Problem, goal: Goal) -> None:
         self.game, self.levels, self.goal = problem.scaled, problem.levels, goal
         self.budget, self.loose_budget = problem.budget, problem.budget + problem.budget_error
-        self.transposed = np.ascontiguousarray(self.game.coupling.T)
+        self.transposed = problem.transposed
         self.weight = np.where(self.game.leak > 0, self.game.weight, 0)
         self.root = playable(self.game, self.levels, 0.0, self.game.silencing_prices())
         self.links = np.arange(len(self.weight))
