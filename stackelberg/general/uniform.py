@@ -10,6 +10,7 @@ from stackelberg._types import Floats
 from stackelberg.continuous.check import deviations
 from stackelberg.continuous.followers import equilibrium, settle
 from stackelberg.continuous.uniform.centred import centre_of, centred_bound, multipliers_for
+from stackelberg.continuous.uniform.pattern import pattern_search
 from stackelberg.game.pricing import price_grid, solo_prices
 from stackelberg.game.problem import Problem
 from stackelberg.game.rounding import DOWN, UP
@@ -174,16 +175,8 @@ class BestPrice:
                 self.price, self.x, self.value = price, x, value
 
     def polish(self, width: float) -> None:
-        """A pattern search on the price, which also finds a kink, a jump or the edge of a constraint."""
-        for _ in range(200 if self.value > -math.inf else 0):
-            if overrun(0.05):
-                break
-            price = self.price
-            self.offer(price * (1 + width), self.x)
-            self.offer(price / (1 + width), self.x)
-            width *= 0.25 if self.price == price else 1.5
-            if width < 1e-12:
-                break
+        if self.value > -math.inf:
+            pattern_search(self, width)
 
 
 def prove_uniform(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:

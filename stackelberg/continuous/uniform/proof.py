@@ -10,6 +10,7 @@ from stackelberg.continuous.enclosure import first_box
 from stackelberg.continuous.followers import equilibrium, settle
 from stackelberg.continuous.uniform.bound import expand, reduce_box
 from stackelberg.continuous.uniform.centred import centre_of
+from stackelberg.continuous.uniform.pattern import GRACE, pattern_search
 from stackelberg.game.pricing import solo_prices
 from stackelberg.game.problem import Problem
 from stackelberg.game.rounding import UP
@@ -58,18 +59,10 @@ class _Best:
 
     def polish(self, width: float) -> None:
         """Parabolas for a smooth peak, or else a pattern search, which finds a kink or the edge of the macro target."""
-        if any(self._to_vertex(1e-5) for _ in range(3) if not overrun(0.05)):
+        if any(self._to_vertex(1e-5) for _ in range(3) if not overrun(GRACE)):
             return
-        for _ in range(200):
-            if overrun(0.05):
-                return
-            price = self.price
-            self.offer(price * (1 + width), self.x)
-            self.offer(price / (1 + width), self.x)
-            width *= 0.25 if self.price == price else 1.5
-            if width < 1e-12:
-                break
-        self._to_vertex(1e-5)
+        if pattern_search(self, width):
+            self._to_vertex(1e-5)
 
 
 def prove_uniform(problem: Problem, goal: Goal, hint: Start | None = None) -> Outcome:
@@ -85,7 +78,7 @@ def prove_uniform(problem: Problem, goal: Goal, hint: Start | None = None) -> Ou
         best.by_newton = True
         best.offer(hint.price, hint.x)
         best.by_newton = False
-    root, transposed = first_box(game, 0.0, ceiling), np.ascontiguousarray(game.coupling.T)
+    root, transposed = first_box(game, 0.0, ceiling), problem.transposed
     rounds = min(max(sweeps_in_a_moment(cells) // 4, 3), 200)
     fan = 8 if cells <= 50 else 2  # small boxes are quick to bound, so several halvings share the cost of a step
     frontier = Frontier(root, reduce_box(game, transposed, root, budget, -math.inf, rounds), fan=fan)
