@@ -57,7 +57,9 @@ def _reachable(package: str) -> list[Path]:
     """Every file whose code or constants can be compiled into a kernel of this package."""
     packages = package, *_PARTNERS.get(package, ()), "game", "search"
     files = {path for name in packages for path in (_PACKAGE / name).rglob("*.py")}
-    with_kernels = {path for path in files if re.search(rb"@(inner_kernel|kernel|_compiled)", path.read_bytes())}
+    with_kernels = {
+        path for path in files if re.search(rb"@(inner_kernel|lean_kernel|kernel|_compiled)", path.read_bytes())
+    }
     return sorted({*with_kernels, *(_PACKAGE / "game" / "utilities").rglob("*.py"), _PACKAGE / "game" / "rounding.py"})
 
 
@@ -92,7 +94,7 @@ def _compile(function: Function, **options: Any) -> Function:
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = _cache_folder(function.__module__.split(".")[1])
     try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
         return cast(Function, _loading_lightly(compiled))
     finally:
         numba.config.CACHE_DIR = previous
@@ -103,9 +105,14 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
+def lean_kernel(function: Function) -> Function:
+    """A strict kernel that makes no arrays, so it counts no references. That is most of the code for a large tuple."""
+    return _compile(function, _nrt=False)
+
+
 def inner_kernel(function: Function) -> Function:
-    """A strict kernel that makes no arrays and that only kernels call, so it counts no references."""
-    compiled: Any = _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    """A lean kernel that only kernels call."""
+    compiled: Any = _compile(function, _nrt=False, no_cpython_wrapper=True)
     resolve = compiled.get_call_template
     # Numba would compile it anew for each whole or Boolean constant that a caller passes.
     compiled.get_call_template = lambda types, named: resolve(tuple(map(numba.types.unliteral, types)), named)

@@ -86,7 +86,9 @@ def files_compiled_into(function):
 
 
 def test_the_kernel_cache_is_named_after_every_file_that_a_kernel_reaches():
-    sources = [path for path in PACKAGE.glob("*/**/*.py") if re.search("@(inner_)?kernel", path.read_text("utf-8"))]
+    sources = [
+        path for path in PACKAGE.glob("*/**/*.py") if re.search("@(inner_|lean_)?kernel", path.read_text("utf-8"))
+    ]
     assert sources
     for path in sources:
         parts = path.relative_to(ROOT).with_suffix("").parts

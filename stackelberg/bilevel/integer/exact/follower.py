@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import kernel
+from stackelberg._jit import inner_kernel
 from stackelberg._types import Floats
 from stackelberg.bilevel.integer.exact import nodes
 from stackelberg.bilevel.integer.exact.nodes import Stack
@@ -42,7 +42,7 @@ def make_follower(matrix: Floats, cost: Floats, lower: Floats, upper: Floats, de
     )
 
 
-@kernel
+@inner_kernel
 def best_reply(follower: Follower, ceiling: float) -> float:
     """The least cost up to `ceiling`, with its choice in `reply`. Infinite if there is none, and NaN if too hard."""
     stack, columns, best, top = follower.stack, len(follower.cost), np.inf, 0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import kernel
+from stackelberg._jit import inner_kernel, lean_kernel
 from stackelberg._types import Floats, Ints
 from stackelberg.bilevel.integer.exact import nodes
 from stackelberg.bilevel.integer.exact.follower import Follower, best_reply
@@ -40,7 +40,7 @@ class Search(NamedTuple):
     follower: Follower
 
 
-@kernel
+@inner_kernel
 def _least_room(search: Search, top: int) -> None:
     for i in range(len(search.follower.room)):
         room = search.limit[i]
@@ -51,7 +51,7 @@ def _least_room(search: Search, top: int) -> None:
         search.follower.room[i] = room
 
 
-@kernel
+@inner_kernel
 def _recall(search: Search, most: float) -> float:
     """The least cost of a recent reply that fits the room, or `most`."""
     room = search.follower.room
@@ -64,7 +64,7 @@ def _recall(search: Search, most: float) -> float:
     return most
 
 
-@kernel
+@inner_kernel
 def _remember(search: Search, worth: float) -> None:
     slot = search.stored[0] % len(search.worth)
     search.stored[0] += 1
@@ -73,7 +73,7 @@ def _remember(search: Search, worth: float) -> None:
         search.uses[slot, i] = nodes.dot(search.follower.matrix[i], search.follower.reply)
 
 
-@kernel
+@inner_kernel
 def _loosest(search: Search, top: int) -> int:
     """The leader's variable that could take most further room from the follower, or -1."""
     column, best = -1, 0.0
@@ -85,7 +85,7 @@ def _loosest(search: Search, top: int) -> int:
     return column
 
 
-@kernel
+@inner_kernel
 def _record(search: Search) -> bool:
     """Keep the point, at which the follower is known to do its best, if it is feasible and the best so far."""
     cost = nodes.dot(search.cost, search.point)
@@ -96,7 +96,7 @@ def _record(search: Search) -> bool:
     return False
 
 
-@kernel
+@lean_kernel
 def advance(search: Search, top: int, steps: int) -> int:
     """Returns the new top of the stack, FINISHED or TOO_HARD."""
     stack, follower, columns, leaders = search.stack, search.follower, len(search.cost), len(search.harm)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import kernel
+from stackelberg._jit import inner_kernel, lean_kernel
 from stackelberg._types import Bools, Floats, Ints
 from stackelberg.bilevel.integer.exact import nodes
 from stackelberg.bilevel.integer.exact.follower import Follower, best_reply
@@ -42,7 +42,7 @@ class Search(NamedTuple):
     follower: Follower
 
 
-@kernel
+@inner_kernel
 def _pack(search: Search) -> None:
     """Put a good choice in `reply`, greedily by what is left of each option's gain."""
     follower, options = search.follower, len(search.most)
@@ -64,7 +64,7 @@ def _pack(search: Search) -> None:
             search.left[i] -= count * follower.matrix[i, j]
 
 
-@kernel
+@inner_kernel
 def _cut_from_reply(search: Search) -> float:
     """Write the cut as `cut . v <= limit`, and return that limit."""
     follower, blockers, limit = search.follower, search.blockers, 0.0
@@ -90,7 +90,7 @@ def _cut_from_reply(search: Search) -> float:
     return limit
 
 
-@kernel
+@inner_kernel
 def _add_cut(search: Search, top: int, limit: float) -> bool:
     """Replace the slackest cut whose row is basic. False if the point meets the new one, or there is no place."""
     stack, columns, place, slackest = search.stack, len(search.cost), -1, -np.inf
@@ -117,13 +117,13 @@ def _add_cut(search: Search, top: int, limit: float) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def _note_shut(search: Search, values: Floats) -> None:
     for j in range(len(search.blockers)):
         search.shut[j] = values[search.blockers[j]] if search.blockers[j] >= 0 else 0.0
 
 
-@kernel
+@inner_kernel
 def _try_point(search: Search) -> bool:
     """Solve the follower at `point`, keep that if it is the best, and leave a full choice in `reply`."""
     follower, leaders = search.follower, len(search.cost) - 1
@@ -146,7 +146,7 @@ def _try_point(search: Search) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def advance(search: Search, top: int, steps: int) -> int:
     """Returns the new top of the stack, FINISHED or TOO_HARD."""
     stack, leaders, rounds = search.stack, len(search.cost) - 1, 0

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import kernel
+from stackelberg._jit import inner_kernel, lean_kernel
 from stackelberg._types import Floats, Ints
 
 MOST_SIZE = 400  # variables and rows together
@@ -40,7 +40,7 @@ class Stack(NamedTuple):
         return Stack(tableau, order, lower, upper, values, np.zeros(depth), np.zeros(rows), np.zeros(columns))
 
 
-@kernel
+@lean_kernel
 def plant(stack: Stack, matrix: Floats, cost: Floats) -> None:
     """Start the tableau of the first box, whose bounds the caller sets."""
     rows, columns = matrix.shape
@@ -53,7 +53,7 @@ def plant(stack: Stack, matrix: Floats, cost: Floats) -> None:
     stack.bound[0] = -np.inf
 
 
-@kernel
+@inner_kernel
 def split(stack: Stack, top: int, column: int, below: float, down_first: bool) -> None:
     """Make the box at `top` two: up to `below`, and past it. The one to search first goes on top."""
     for i in range(stack.tableau.shape[1]):
@@ -68,7 +68,7 @@ def split(stack: Stack, top: int, column: int, below: float, down_first: bool) -
     stack.lower[top if down_first else top + 1, column] = below + 1
 
 
-@kernel
+@inner_kernel
 def propagate(matrix: Floats, lower: Floats, upper: Floats) -> bool:
     """Shrink the box by each row in turn, exactly, as all sums are whole and below 2^53. False if it is empty."""
     rows, columns = matrix.shape
@@ -90,7 +90,7 @@ def propagate(matrix: Floats, lower: Floats, upper: Floats) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def _pivot(tableau: Floats, row: int, column: int) -> None:
     inverse = 1 / tableau[row, column]
     for j in range(tableau.shape[1]):
@@ -104,7 +104,7 @@ def _pivot(tableau: Floats, row: int, column: int) -> None:
                 tableau[i, j] += factor * tableau[row, j]
 
 
-@kernel
+@inner_kernel
 def _dual_simplex(tableau: Floats, order: Ints, lower: Floats, upper: Floats, values: Floats, nonbasic: Floats) -> int:
     """Returns a row that seems unable to reach its bounds, or -1."""
     rows, columns = tableau.shape[0] - 1, tableau.shape[1]
@@ -141,7 +141,7 @@ def _dual_simplex(tableau: Floats, order: Ints, lower: Floats, upper: Floats, va
     return -1
 
 
-@kernel
+@inner_kernel
 def _safe_bound(
     matrix: Floats, lower: Floats, upper: Floats, multipliers: Floats, reduced: Floats
 ) -> tuple[float, float]:
@@ -164,7 +164,7 @@ def _safe_bound(
     return total - _ALLOWANCE * mass, _ALLOWANCE * mass
 
 
-@kernel
+@inner_kernel
 def survives(stack: Stack, top: int, matrix: Floats, cost: Floats, ceiling: float) -> bool:
     """Bound and shrink the box at `top`. False only if none of its points meets the rows at a cost up to `ceiling`."""
     tableau, order, lower, upper = stack.tableau[top], stack.order[top], stack.lower[top], stack.upper[top]
@@ -203,14 +203,14 @@ def survives(stack: Stack, top: int, matrix: Floats, cost: Floats, ceiling: floa
     return True
 
 
-@kernel
+@inner_kernel
 def fraction(value: float) -> float:
     """The distance to the nearest whole number, or 0 if that is very small."""
     distance = abs(value - np.rint(value))
     return distance if distance > 1e-6 else 0.0
 
 
-@kernel
+@inner_kernel
 def most_fractional(stack: Stack, top: int, weights: Floats) -> int:
     """Among the columns with a positive weight; -1 if they are all whole."""
     column, best = -1, 0.0
@@ -221,7 +221,7 @@ def most_fractional(stack: Stack, top: int, weights: Floats) -> int:
     return column
 
 
-@kernel
+@inner_kernel
 def any_open(stack: Stack, top: int, columns: int) -> int:
     for j in range(columns):
         if stack.lower[top, j] < stack.upper[top, j]:
@@ -229,14 +229,14 @@ def any_open(stack: Stack, top: int, columns: int) -> int:
     return -1
 
 
-@kernel
+@inner_kernel
 def round_into(point: Floats, stack: Stack, top: int) -> None:
     for j in range(len(point)):
         value = np.rint(stack.values[top, j])
         point[j] = min(value, stack.upper[top, j]) if value >= stack.lower[top, j] else stack.lower[top, j]
 
 
-@kernel
+@inner_kernel
 def dot(first: Floats, second: Floats) -> float:
     total = 0.0
     for j in range(len(first)):
@@ -244,7 +244,7 @@ def dot(first: Floats, second: Floats) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def meets(matrix: Floats, point: Floats, limits: Floats) -> bool:
     for i in range(len(limits)):  # noqa: SIM110 (Numba has no generators)
         if dot(matrix[i], point) > limits[i]:
@@ -252,7 +252,7 @@ def meets(matrix: Floats, point: Floats, limits: Floats) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def copy_into(target: Floats, source: Floats) -> None:
     for j in range(len(source)):
         target[j] = source[j]
