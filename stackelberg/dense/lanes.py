@@ -1,6 +1,7 @@
 """Sixteen numbers that kernels treat as one, in vector registers. Numba leaves loops this short unvectorised.
 
 `Lanes` take +, -, * and /, with each other and with numbers. A product and a sum may fuse, which only saves a rounding.
+They hold doubles, unless they were loaded from a table of singles. The two kinds do not mix.
 """
 
 import math
@@ -25,32 +26,40 @@ _LN2 = math.log(2)
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+    def __init__(self, number: Any) -> None:
+        super().__init__(f"Lanes({number})")
+        self.number = number
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Any) -> None:
-        super().__init__(manager, lanes, _VECTOR)
+        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.number).get_value_type(), WIDTH))
 
 
-_LANES = _LanesType()
+_LANES = _LanesType(types.float64)
+
+
+def _kind_among(*kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, _LanesType)), None)
 
 
 def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, WIDTH)(order))
 
 
+def _in_every_lane(builder: Any, number: Any) -> Any:
+    empty = ir.VectorType(number.type, WIDTH)(ir.Undefined)
+    return _shuffled(builder, builder.insert_element(empty, number, _INDEX(0)), [0] * WIDTH)
+
+
 def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     """The arguments, with each number repeated in every lane."""
-    vectors = []
-    for kind, argument in zip(signature.args, arguments, strict=True):
-        if kind != _LANES:
-            number = context.cast(builder, argument, kind, types.float64)
-            argument = _shuffled(builder, builder.insert_element(_VECTOR(ir.Undefined), number, _INDEX(0)), [0] * WIDTH)
-        vectors.append(argument)
-    return vectors
+    lanes = _kind_among(*signature.args, _LANES)
+    return [
+        argument if kind == lanes else _in_every_lane(builder, context.cast(builder, argument, kind, lanes.number))
+        for kind, argument in zip(signature.args, arguments, strict=True)
+    ]
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -60,7 +69,7 @@ def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
 def _define(operation: Any, instruction: str) -> None:
     @type_callable(operation)
     def typed(_: Any) -> Any:
-        return lambda left, right: _LANES if _LANES in (left, right) else None
+        return lambda left, right: _kind_among(left, right)
 
     emit = _lanewise(lambda builder, left, right: getattr(builder, instruction)(left, right, flags=("contract",)))
     for pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
@@ -73,9 +82,9 @@ for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
 
 
 def _row_address(context: Any, builder: Any, kind: Any, table: Any, row: Any) -> Any:
-    assert kind.layout == "C" and kind.dtype == types.float64
+    assert kind.layout == "C"
     start = builder.gep(context.make_array(kind)(context, builder, table).data, [builder.mul(row, row.type(WIDTH))])
-    return builder.bitcast(start, _VECTOR.as_pointer())
+    return builder.bitcast(start, ir.VectorType(context.get_value_type(kind.dtype), WIDTH).as_pointer())
 
 
 def _call(builder: Any, name: str, vector: Any) -> Any:
@@ -98,17 +107,50 @@ def load(_: Any, table: Any, row: Any) -> Any:
     """A row of a table that is WIDTH wide."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.load(_row_address(context, builder, table, *arguments), align=8)
+        return builder.load(_row_address(context, builder, table, *arguments), align=4)
 
-    return _LANES(table, types.intp), emit
+    return _LanesType(table.dtype)(table, types.intp), emit
 
 
 @intrinsic
 def store(_: Any, table: Any, row: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _row_address(context, builder, table, *arguments[:2]), align=8)
+        builder.store(arguments[2], _row_address(context, builder, table, *arguments[:2]), align=4)
 
-    return types.void(table, types.intp, _LANES), emit
+    return types.void(table, types.intp, _LanesType(table.dtype)), emit
+
+
+@intrinsic
+def entry(_: Any, table: Any, place: Any) -> Any:
+    """One number of a table, counted from its start, in every lane."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        start = context.make_array(table)(context, builder, arguments[0]).data
+        return _in_every_lane(builder, builder.load(builder.gep(start, [arguments[1]])))
+
+    return _LanesType(table.dtype)(table, types.intp), emit
+
+
+@intrinsic
+def transpose(_: Any, table: Any, row: Any, target: Any, target_row: Any, step: Any) -> Any:
+    """Copy WIDTH rows, which lie `step` apart in both tables, with rows and columns exchanged."""
+    halves = [[half + place // 2 + place % 2 * WIDTH for place in range(WIDTH)] for half in (0, WIDTH // 2)]
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        def addresses(kind: Any, array: Any, first: Any) -> list[Any]:
+            rows = (builder.add(first, builder.mul(arguments[4], first.type(place))) for place in range(WIDTH))
+            return [_row_address(context, builder, kind, array, row) for row in rows]
+
+        rows = [builder.load(address, align=4) for address in addresses(table, *arguments[:2])]
+        for _ in range(4):  # each perfect shuffle moves one bit of the row's number into the column's
+            pairs = zip(rows[: WIDTH // 2], rows[WIDTH // 2 :], strict=True)
+            rows = [
+                builder.shuffle_vector(*pair, ir.VectorType(_INDEX, WIDTH)(half)) for pair in pairs for half in halves
+            ]
+        for vector, address in zip(rows, addresses(target, *arguments[2:4]), strict=True):
+            builder.store(vector, address, align=4)
+
+    return types.void(table, types.intp, target, types.intp, types.intp), emit
 
 
 @intrinsic
@@ -138,12 +180,13 @@ def following(_: Any, lanes: Any) -> Any:
 @intrinsic
 def larger(_: Any, left: Any, right: Any) -> Any:
     """`right` wherever either is NaN, as for `smaller`."""
-    return _LANES(left, right), _lanewise(_larger)
+    return _kind_among(left, right, _LANES)(left, right), _lanewise(_larger)
 
 
 @intrinsic
 def smaller(_: Any, left: Any, right: Any) -> Any:
-    return _LANES(left, right), _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+    emit = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+    return _kind_among(left, right, _LANES)(left, right), emit
 
 
 @intrinsic

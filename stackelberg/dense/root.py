@@ -10,8 +10,8 @@ from stackelberg._clock import Deadline
 from stackelberg._types import Floats, Ints
 from stackelberg.dense.block import HIGH, LOW, Aim, Block, dense_box, new_dual, new_work
 from stackelberg.dense.links import Links
-from stackelberg.dense.nodes import bound_box
-from stackelberg.dense.tree import node_cost
+from stackelberg.dense.pairs.nodes import bound_box
+from stackelberg.dense.pairs.tree import node_cost
 from stackelberg.game.rounding import PAD
 from stackelberg.search.threads import Threads
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from stackelberg._types import Floats, Ints
 from stackelberg.dense.block import HIGH, KNOTS, LABELS, LOW, PAIRS, Block, new_work
-from stackelberg.dense.cuts import price_cut, reprice
 from stackelberg.dense.lanes import LAST, WIDTH
-from stackelberg.dense.nodes import bound_box
+from stackelberg.dense.pairs.cuts import price_cut, reprice
+from stackelberg.dense.pairs.nodes import bound_box
+from stackelberg.dense.pairs.tree import Start, Tree, node_cost
 from stackelberg.dense.partition import partition
 from stackelberg.dense.root import Root
-from stackelberg.dense.tree import Start, Tree, node_cost
 from stackelberg.game.rounding import PAD
 from stackelberg.search.race import Search
 

@@ -8,9 +8,10 @@ from stackelberg._clock import Deadline
 from stackelberg._types import Floats
 from stackelberg.dense.block import HIGH, LOW, UNLIMITED, Block
 from stackelberg.dense.lanes import WIDTH
+from stackelberg.dense.pairs.tree import Start, Tree
 from stackelberg.dense.root import Client, LinksOf, Root
 from stackelberg.dense.rounds import search_clusters
-from stackelberg.dense.tree import Start, Tree
+from stackelberg.dense.triangles.tree import search_triangles
 from stackelberg.game.rounding import PAD
 from stackelberg.search.race import Race, Search
 from stackelberg.search.threads import Threads
@@ -18,6 +19,8 @@ from stackelberg.search.threads import Threads
 MOST_LINKS = 1000  # a dual takes 128 bytes for each pair
 _MOST_IN_ONE_TREE = 100
 _FEWEST_TO_CLUSTER = 24
+_MOST_FOR_TRIANGLES = 200
+_TRIANGLES_WAIT = 0.3  # about the seconds that each of the others works first
 
 
 def whole_block(coupling: Floats, base: Floats, box: Floats, tolls: Floats, leak: Floats, budget: float) -> Block:
@@ -44,6 +47,13 @@ def _search_whole(root: Root) -> Search:
                 return
 
 
+def _search_triangles(root: Root) -> Search:
+    """It is slow to start, and to compile, so the others get a chance to finish first."""
+    for _ in range(int(_TRIANGLES_WAIT / 0.05)):
+        yield 0.05 / root.client.effort, root.bound
+    yield from search_triangles(root)
+
+
 def _reported(search: Search, root: Root) -> Search:
     """The box has lost what lay at or below the cutoff, so no bound may be under it."""
     yield 0.0, max(root.bound, root.client.cutoff)
@@ -67,6 +77,8 @@ def enter_dense_searches(
     race.enter(_reported(iter(()), root))
     if root.count >= _FEWEST_TO_CLUSTER and root.block.budget == math.inf:
         race.enter(_reported(search_clusters(root), root))
+        if root.count <= _MOST_FOR_TRIANGLES:
+            race.enter(_reported(_search_triangles(root), root), 1 / 4)
     if root.count <= _MOST_IN_ONE_TREE:
         # Clusters lead early, but only the whole tree is sure to finish. It doubles for each half unit or so of gap.
         doublings = 2 * (root.bound - client.value) / root.unit

@@ -1,7 +1,8 @@
 """Run the pieces of one search side by side. Kernels release the interpreter's lock, so threads are enough."""
 
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from stackelberg._clock import Deadline, paused
@@ -26,12 +27,18 @@ class Threads:
             workers = cpu_count()
         self.count = workers or 1
         self._pool = ThreadPoolExecutor(self.count)
+        self._owner, self._late = threading.current_thread(), False
 
     def __enter__(self) -> "Threads":
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._late = True
         self._pool.shutdown(cancel_futures=True)
+
+    def is_late(self, deadline: Deadline) -> bool:
+        """For a long task to poll. Only the calling thread's clock knows of its pauses."""
+        return deadline.passed() if threading.current_thread() is self._owner else self._late
 
     def run(self, task: Callable[[int], Outcome], count: int, deadline: Deadline) -> list[Outcome]:
         """task(0), task(1), ..., as far as they have begun by the deadline.
@@ -40,11 +47,10 @@ class Threads:
         """
         if self.count == 1 or count == 1:
             return [task(index) for index in range(count) if not deadline.passed()]
+        self._late = False
         futures = [self._pool.submit(task, index) for index in range(count)]
-        for future in futures:
-            if deadline.passed():
-                break
-            future.result()
+        while not self._late and wait(futures, timeout=0.05).not_done:
+            self._late = deadline.passed()
         while futures and futures[-1].cancel():  # they begin in order
             futures.pop()
         return [future.result() for future in futures]

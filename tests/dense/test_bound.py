@@ -17,7 +17,7 @@ from stackelberg.continuous.per_user.payments import Payments
 from stackelberg.continuous.per_user.proof import root_box, whole_part
 from stackelberg.dense import block as rows
 from stackelberg.dense.block import Aim, dense_box, new_dual, new_work
-from stackelberg.dense.nodes import bound_box
+from stackelberg.dense.pairs.nodes import bound_box
 from stackelberg.dense.partition import partition
 from stackelberg.dense.root import Root
 from stackelberg.dense.rounds import Round

@@ -11,7 +11,8 @@ from stackelberg._clock import Deadline
 from stackelberg.continuous.per_user import crowded, incumbent
 from stackelberg.continuous.per_user import proof as per_user
 from stackelberg.continuous.per_user.incumbent import Incumbent
-from stackelberg.dense import rounds, search, tree
+from stackelberg.dense import rounds, search
+from stackelberg.dense.pairs import tree
 from stackelberg.search import frontier
 from stackelberg.search.goal import Goal
 from stackelberg.search.threads import Threads

@@ -6,7 +6,7 @@ from stackelberg._jit import kernel
 from stackelberg._types import Floats, Ints
 from stackelberg.dense.block import CELLS, KNOT_BELIEFS, KNOTS, LABELS, PAIRS, Block, Work
 from stackelberg.dense.lanes import LAST, WIDTH, load, store
-from stackelberg.dense.messages import add_pairs, envelope, fixed_parts, settled_pair
+from stackelberg.dense.pairs.messages import add_pairs, envelope, fixed_parts, settled_pair
 
 
 @kernel

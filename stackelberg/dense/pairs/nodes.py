@@ -23,12 +23,12 @@ from stackelberg.dense.block import (
     Work,
     propagate,
 )
-from stackelberg.dense.budget import fit_multiplier, nudge_multiplier
-from stackelberg.dense.ceiling import link_ceiling, trim
-from stackelberg.dense.grids import label_range, regrid
 from stackelberg.dense.lanes import LAST, WIDTH, lane, larger, largest, load, repeated, store, with_lane
 from stackelberg.dense.links import Links, contract_box, terms
-from stackelberg.dense.messages import (
+from stackelberg.dense.pairs.budget import fit_multiplier, nudge_multiplier
+from stackelberg.dense.pairs.ceiling import link_ceiling, trim
+from stackelberg.dense.pairs.grids import label_range, regrid
+from stackelberg.dense.pairs.messages import (
     X_MEAN,
     X_SPREAD,
     add_pairs,
@@ -40,7 +40,7 @@ from stackelberg.game.rounding import PAD
 
 _SWEEPS = 6
 _HEAT = 0.09  # in units: how far belief falls before a knot or a label stops counting
-_NEARLY_SILENT = 0.13  # an SINR
+NEARLY_SILENT = 0.13  # an SINR
 
 
 @kernel
@@ -91,8 +91,8 @@ def bound_box(block: Block, links: Links, box: Floats, dual: Floats, known: floa
 @inner_kernel
 def _sinr_cut(links: Links, k: int, x: float, least: float, most: float, unit: float) -> float:
     """An SINR at which to split, or 0. Messages cannot see past a term's chord in ln SINR, so cut its deepest sag."""
-    if least < _NEARLY_SILENT:
-        return _NEARLY_SILENT if most > _NEARLY_SILENT else 0.0
+    if least < NEARLY_SILENT:
+        return NEARLY_SILENT if most > NEARLY_SILENT else 0.0
     ratio, sinrs, shares = (most / least) ** (1 / LAST), repeated(least), repeated(0.0)
     for place in range(1, WIDTH):
         sinrs, shares = with_lane(sinrs, place, lane(sinrs, place - 1) * ratio), with_lane(shares, place, place / LAST)

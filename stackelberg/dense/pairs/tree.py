@@ -9,10 +9,10 @@ import numpy as np
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
 from stackelberg.dense.block import BOX_ROWS, FLOOR_LOW, Aim, Block, Work, new_work
-from stackelberg.dense.cuts import project
 from stackelberg.dense.lanes import WIDTH
 from stackelberg.dense.links import Links
-from stackelberg.dense.nodes import Family, grow
+from stackelberg.dense.pairs.cuts import project
+from stackelberg.dense.pairs.nodes import Family, grow
 from stackelberg.search.frontier import Frontier
 from stackelberg.search.threads import Threads
 

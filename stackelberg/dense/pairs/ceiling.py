@@ -21,7 +21,6 @@ from stackelberg.dense.block import (
 from stackelberg.dense.lanes import (
     LAST,
     WIDTH,
-    Lanes,
     following,
     if_below,
     lane,
@@ -34,29 +33,11 @@ from stackelberg.dense.lanes import (
     store,
 )
 from stackelberg.dense.links import Links, ceilings, terms
-from stackelberg.game.rounding import DOWN, PAD, UP
+from stackelberg.dense.rectangles import sixteenths, within_sinrs
+from stackelberg.game.rounding import DOWN, PAD
 
 _DEEPEST, _MOST_SPLITS = 3, 64
 _STRIPS = 2 * WIDTH  # where the scratch keeps each strip's ceilings
-
-
-@inner_kernel
-def _within_sinrs(ceiling: Lanes, box: Floats, k: int, low: Lanes, high: Lanes, z_low: Lanes, z_high: Lanes) -> Lanes:
-    """-inf for a rectangle that misses the box's SINRs, and inf for a NaN."""
-    ceiling = if_below(high, z_low * (box[SINR_LOW, k] * DOWN), -math.inf, smaller(ceiling, math.inf))
-    return if_below(z_high * (box[SINR_HIGH, k] * UP), low, -math.inf, ceiling)
-
-
-@inner_kernel
-def _quarters(low: float, high: float, shift: float, scratch: Floats, row: int, stride: int) -> None:
-    """Cut a range in four, evenly in ln(v + shift). Lane i of this row and the next gets quarter i // stride % 4."""
-    ratio, start = math.sqrt(math.sqrt((high + shift) / (low + shift))), low
-    for quarter in range(4):
-        end = min(max((start + shift) * ratio - shift, start), high) if quarter < 3 else high
-        for repeat in range(4):
-            place = quarter * stride + repeat * (4 // stride)
-            scratch[row, place], scratch[row + 1, place] = start, end
-        start = end
 
 
 @inner_kernel
@@ -77,9 +58,7 @@ def _refined(
             most = max(most, inherited)
             continue
         splits += 1
-        _quarters(low, high, min(z_low, high) + 1e-300, scratch, 0, 1)
-        _quarters(z_low, z_high, 0.0, scratch, 2, 4)
-        lows, highs, z_lows, z_highs = load(scratch, 0), load(scratch, 1), load(scratch, 2), load(scratch, 3)
+        lows, highs, z_lows, z_highs = sixteenths(low, high, z_low, z_high, scratch)
         x_tilt, z_tilt = repeated(plane[1]), repeated(plane[2])
         across, up = x_tilt * (lows - x_origin), z_tilt * (z_lows - z_origin)
         corner = plane[0] + across + up + PAD * (size(across) + size(up))
@@ -92,7 +71,7 @@ def _refined(
             corner += slope * (z_lows * sinr - lows) + PAD * size(slope) * (highs + z_highs * sinr)
             x_tilt, z_tilt = x_tilt - slope, z_tilt + slope * sinr
         ceiling, value = ceilings(links, k, lows, highs, z_lows, z_highs, x_tilt, z_tilt)
-        ceiling = _within_sinrs(corner + ceiling + PAD * size(corner), box, k, lows, highs, z_lows, z_highs)
+        ceiling = within_sinrs(corner + ceiling + PAD * size(corner), box, k, lows, highs, z_lows, z_highs)
         reached = max(reached, largest(smaller(larger(corner + value, -math.inf), ceiling)))
         store(scratch, 4, smaller(ceiling, inherited))
         for place in range(WIDTH):
@@ -133,7 +112,7 @@ def link_ceiling(block: Block, links: Links, k: int, box: Floats, dual: Floats, 
             scratch[5, strip] = work.offsets[k, label] + harm * (z_low - block.base[k]) + margin
             ceiling, value = ceilings(links, k, lows, highs, z_lows, z_highs, x_tilt, repeated(harm))
             corner = gains + scratch[5, strip]
-            ceiling = _within_sinrs(corner + ceiling, box, k, lows, highs, z_lows, z_highs)
+            ceiling = within_sinrs(corner + ceiling, box, k, lows, highs, z_lows, z_highs)
             store(scratch, _STRIPS + strip, ceiling)
             value = if_below(lows, z_high * box[SINR_LOW, k], -math.inf, smaller(corner + value, ceiling))
             reached = max(reached, largest(if_below(z_low * box[SINR_HIGH, k], highs, -math.inf, value)))

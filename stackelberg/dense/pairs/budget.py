@@ -6,7 +6,7 @@ from stackelberg._jit import inner_kernel
 from stackelberg._types import Floats
 from stackelberg.dense.block import KNOT_BELIEFS, KNOTS, MULTIPLIER, Block, Work
 from stackelberg.dense.lanes import LAST, WIDTH, if_below, larger, largest, load, repeated, store
-from stackelberg.dense.messages import moments
+from stackelberg.dense.pairs.messages import moments
 
 
 @inner_kernel

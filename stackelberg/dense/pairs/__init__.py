@@ -1,0 +1,1 @@
+"""The bound from messages along each pair of links, and the tree that it serves."""
