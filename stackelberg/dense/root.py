@@ -57,7 +57,6 @@ class Root:
         self.links_of, self.links = links_of, links_of(self.box, np.arange(self.count))
         self.unit = max(abs(client.value), 0.1 * abs(bound)) / self.count
         self.bound = self.paired_bound = bound  # the second has had no help from clusters
-        self.solves = 0
 
     def aim(self, others: float = 0.0) -> Aim:
         """For a cluster, `others` bounds all the rest."""
@@ -70,7 +69,6 @@ class Root:
 
     def solve(self, passes: int) -> float:
         """Improve the dual, and shrink the box. Returns the work done."""
-        self.solves += 1
         for _ in range(passes):
             if self.is_open():
                 found = bound_box(self.block, self.links, self.box, self.dual, self.paired_bound, self.aim(), self.work)
@@ -78,7 +76,13 @@ class Root:
                 self.client.count(1)
         return passes * node_cost(self.count)
 
+    def shrink_to(self, boxes: list[Floats]) -> None:
+        """One of them holds the maximiser, if it beats the cutoff."""
+        if boxes:
+            self.box[LOW] = np.maximum(self.box[LOW], np.min([box[LOW] for box in boxes], axis=0))
+            self.box[HIGH] = np.minimum(self.box[HIGH], np.max([box[HIGH] for box in boxes], axis=0))
+
     def breadth(self) -> float:
         """The box's size, as a sum of widths in ln(x + b)."""
         low, high = self.box[LOW, :-1], self.box[HIGH, :-1]
-        return math.fsum(np.log1p((high - low) / (low + self.block.base)))
+        return math.fsum(np.log1p(np.maximum(high - low, 0) / (low + self.block.base)))

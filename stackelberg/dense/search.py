@@ -11,7 +11,7 @@ from stackelberg.dense.lanes import WIDTH
 from stackelberg.dense.pairs.tree import Start, Tree
 from stackelberg.dense.root import Client, LinksOf, Root
 from stackelberg.dense.rounds import search_clusters
-from stackelberg.dense.triangles.tree import search_triangles
+from stackelberg.dense.triangles.tree import Triangles
 from stackelberg.game.rounding import PAD
 from stackelberg.search.race import Race, Search
 from stackelberg.search.threads import Threads
@@ -31,12 +31,12 @@ def whole_block(coupling: Floats, base: Floats, box: Floats, tolls: Floats, leak
 
 
 def _search_whole(root: Root) -> Search:
-    """Starts afresh when the clusters have overtaken it and shrunk the box."""
+    """Starts afresh when another search has overtaken it and shrunk the box."""
     client = root.client
     while root.is_open():
-        solves, start = root.solves, Start(root.box.copy(), root.dual.copy(), root.paired_bound)
+        breadth, start = root.breadth(), Start(root.box.copy(), root.dual.copy(), root.paired_bound)
         tree = Tree(root.block, root.links, start, root.threads, client.effort)
-        while root.is_open() and (solves == root.solves or tree.bound <= root.bound):
+        while root.is_open() and (root.breadth() >= 0.85 * breadth or tree.bound <= root.bound):
             step = tree.step(root.aim(), root.deadline)
             client.count(step.nodes)
             for point in step.points[:3]:
@@ -51,7 +51,7 @@ def _search_triangles(root: Root) -> Search:
     """It is slow to start, and to compile, so the others get a chance to finish first."""
     for _ in range(int(_TRIANGLES_WAIT / 0.05)):
         yield 0.05 / root.client.effort, root.bound
-    yield from search_triangles(root)
+    yield from Triangles(root).search()
 
 
 def _reported(search: Search, root: Root) -> Search:

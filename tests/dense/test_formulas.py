@@ -11,6 +11,7 @@ from stackelberg.general.crowded.ranges import new_registers, set_constants
 from stackelberg.general.crowded.terms import formula_ceilings
 from stackelberg.general.per_user.relaxed_search import RelaxedSearch
 from stackelberg.solving.kinds import pose
+from tests.dense.cases import only_triangles
 from tests.general.reference import GAMES, NAMED, random_formula, random_scenario
 from tests.general.test_formulas import NETWORK, exactly
 from tests.support import INTERFERENCE_LIMITED
@@ -72,8 +73,9 @@ def test_the_dense_bound_covers_the_optimum_of_the_other_search(utility, objecti
     assert not plain.ok or (plain.objective <= dense.upper_bound and dense.objective <= plain.upper_bound)
 
 
+@pytest.mark.parametrize("by_triangles", [False, True])
 @pytest.mark.parametrize("seed", range(2))
-def test_with_a_poor_point_the_bound_on_the_papers_formula_falls_to_the_tuned_optimum(seed, monkeypatch):
+def test_with_a_poor_point_the_bound_on_the_papers_formula_falls_to_the_tuned_optimum(seed, by_triangles, monkeypatch):
     network = sb.generate(cells=7, seed=seed, **INTERFERENCE_LIMITED).network
     best, bounds = prove(network).revenue, []
 
@@ -86,6 +88,8 @@ def test_with_a_poor_point_the_bound_on_the_papers_formula_falls_to_the_tuned_op
             raise Near
 
     dense_alone(monkeypatch)
+    if by_triangles:
+        only_triangles(monkeypatch)
     monkeypatch.setattr(RelaxedSearch, "cutoff", 0.999 * best)
     with pytest.raises(Near):
         prove(sb.Scenario(network, utility=f"1 * {NAMED['efficiency']}"), progress=report, time_limit=20)

@@ -13,10 +13,12 @@ from stackelberg.continuous.per_user import proof as per_user
 from stackelberg.continuous.per_user.incumbent import Incumbent
 from stackelberg.dense import rounds, search
 from stackelberg.dense.pairs import tree
+from stackelberg.dense.triangles import tree as triangles
 from stackelberg.search import frontier
 from stackelberg.search.goal import Goal
 from stackelberg.search.threads import Threads
 from stackelberg.solving.kinds import pose
+from tests.dense.cases import only_triangles
 from tests.support import INTERFERENCE_LIMITED, awkward_network, brute_force, changed, with_target
 
 
@@ -39,6 +41,11 @@ def dense_alone(patch):
 
 def separable_alone(patch):
     patch.setattr(per_user._Proof, "_needs_help", lambda self: False)
+
+
+def triangles_alone(patch):
+    dense_alone(patch)
+    only_triangles(patch)
 
 
 class Near(Exception):
@@ -103,6 +110,25 @@ def test_the_two_bounds_agree(seed, monkeypatch):
     approaches_from_above(scenario, plain.revenue, monkeypatch)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_triangles_alone_approach_the_optimum_from_above(seed, monkeypatch):
+    scenario = crowd(8, seed) if seed % 2 else rayleigh(5, seed)
+    best = prove(scenario).revenue
+    triangles_alone(monkeypatch)
+    if seed > 3:  # so that leaves borrow one another's messages
+        monkeypatch.setattr(triangles, "_KEPT_BYTES", 400_000)
+    approaches_from_above(scenario, best, monkeypatch)
+
+
+def test_triangles_prove_a_crowd_in_a_few_nodes_on_any_workers(monkeypatch):
+    scenario = crowd(20, 2)
+    best = prove(scenario).revenue
+    triangles_alone(monkeypatch)
+    for workers in (1, 2):
+        result = prove(scenario, gap=0.01, workers=workers)
+        assert result.status == "optimal" and result.upper_bound >= best and result.iterations < 12
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_links_that_cannot_be_charged_leave_the_dense_bound_valid(seed, monkeypatch):
     network = crowd(6, seed).network
@@ -152,6 +178,17 @@ def test_tasks_that_have_not_begun_by_the_deadline_are_dropped():
     with Threads(2) as threads:
         done = threads.run(task, 50, deadline)
     assert 0 in done and len(done) < 50
+
+
+def test_a_running_task_learns_that_the_deadline_has_passed():
+    deadline = Deadline(60)
+
+    def task(_):
+        deadline.interrupted = True
+        return any(threading.Event().wait(0.01) or threads.is_late(deadline) for _ in range(1000))
+
+    with Threads(2) as threads:
+        assert set(threads.run(task, 2, deadline)) == {True}
 
 
 def test_an_easy_network_needs_no_dense_kernel(monkeypatch):

@@ -122,6 +122,10 @@ class Tree:
                     self._kept[key] = dual
             return bounds.ravel()
 
+        before = self._frontier.retired
         self._frontier.step(expand, aim.cutoff)
+        if self._frontier.retired > before:  # leaves have left without being split
+            keys = self._frontier.boxes_above(-np.inf)[:, _KEY[0], _KEY[1]].astype(int).tolist()
+            self._kept = {key: self._kept[key] for key in self._kept.keys() & keys}
         nodes = sum(outcome.nodes for outcome in grown)
         return Step(nodes, nodes * self._cost, [outcome.point for outcome in grown if outcome.point is not None])

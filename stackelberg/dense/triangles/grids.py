@@ -6,6 +6,8 @@ from stackelberg._types import Floats, Ints
 from stackelberg.dense.block import FLOOR_LOW, HIGH, LOW
 
 _FIRST_KNOT = 0.7  # the most that it may be above silence, as an SINR at the least floor
+_KNOT_SHIFT, _LABEL_SHIFT = 0.3, 0.6
+_LEAST_DENSITY = 0.05
 
 
 def _placed(old: Floats, density: Floats, low: float, high: float, shift: float, pace: float, size: int) -> Floats:
@@ -27,9 +29,9 @@ def place_grids(old: Floats, falls: Floats, box: Floats, harms: Floats, unit: fl
     """
     low, high, floor = box[[LOW, HIGH, FLOOR_LOW], :-1]
     least, most = harms
-    knot_shifts = low + np.maximum(0.3 * floor, 1e-5 * high)
-    label_shifts = np.abs(least) + 0.6 * np.minimum(most - least, unit / (high + floor)) + 1e-300
-    densities = 0.05 + 1 / np.sqrt(1 + np.minimum(falls[:, 1:], falls[:, :-1]))
+    knot_shifts = low + np.maximum(_KNOT_SHIFT * floor, 1e-5 * high)
+    label_shifts = np.abs(least) + _LABEL_SHIFT * np.minimum(most - least, unit / (high + floor)) + 1e-300
+    densities = _LEAST_DENSITY + 1 / np.sqrt(1 + np.minimum(falls[:, 1:], falls[:, :-1]))
     rows = zip(old, densities, [*low, *least], [*high, *most], [*knot_shifts, *label_shifts], strict=True)
     grids = np.array([_placed(*row, pace, size) for row in rows])
     first = grids[: len(low), 1]

@@ -20,6 +20,7 @@ from stackelberg.game.rounding import PAD
 
 _BURST = 4  # sweeps between two looks at the clock
 _LAST_HEAT, _GRID_HEAT = 0.00075, 0.005  # in units, at a wide gap
+_FAINT_SHARE = 0.5  # of the triangles: the lightest, which are swept once in a burst
 _WIDE_GAP = 0.035
 
 
@@ -107,9 +108,10 @@ def solve_leaf(
     messages, rest = no_messages(graph, size), new_rest(graph, size)
     carry_over(graph, start.messages, *locate(start.grids, grids), messages, rest.scratch)
     set_rest(graph, model.tables, messages, rest.edges, np.empty((1, size, size)))
+    faint = float(np.quantile(graph.triangle_weights, _FAINT_SHARE))
     for heat in [*np.geomspace(effort.heat, _LAST_HEAT, effort.sweeps // _BURST) * closeness, 0.0, 0.0]:
         if not is_late():
-            sweep(graph, messages, rest, heat, _BURST)
+            sweep(graph, messages, rest, heat, _BURST, faint)
     held = aim.unit * held_bounds(graph, model.tables, messages)[:count]
     if not np.isfinite(held).all():
         return Solved(box, bound, start, np.zeros(count), 1.0)

@@ -11,7 +11,7 @@ from stackelberg.dense.lanes import WIDTH, entry, load, store
 from stackelberg.dense.triangles.graph import Graph
 from stackelberg.dense.triangles.squares import Squares, aligned, column_tops, flip, product, rows_in
 
-_FAINT = 0.006  # an edge of less weight is visited only in the last sweep of a few
+_FAINT_EDGE = 0.006
 
 
 class Messages(NamedTuple):
@@ -46,12 +46,14 @@ def new_rest(graph: Graph, size: int) -> Rest:
 
 
 @inner_kernel
-def _visit_edge(graph: Graph, edge: int, sides: Squares, rest: Rest, heat: float) -> None:
+def _visit_edge(graph: Graph, edge: int, sides: Squares, rest: Rest, heat: float, faint: float) -> None:
     """Gather all that the edge's triangles know of it, and share that out again."""
     edges, scratch, rows, weight = rest.edges, rest.scratch, rows_in(sides), graph.edge_weights[edge]
     for place in range(graph.edge_starts[edge], graph.edge_starts[edge + 1]):
         side = graph.edge_sides[place]
         first, share = side - side % 3, graph.triangle_weights[side // 3]
+        if share <= faint:
+            continue
         if side == first:
             flip(sides, first + 2, scratch, 1)
             product(sides, first + 1, False, scratch, 1, heat * share, scratch)
@@ -65,9 +67,9 @@ def _visit_edge(graph: Graph, edge: int, sides: Squares, rest: Rest, heat: float
     for place in range(graph.edge_starts[edge], graph.edge_starts[edge + 1]):
         side = graph.edge_sides[place]
         share = graph.triangle_weights[side // 3] / weight
-        for row in range(rows):
+        for row in range(rows if graph.triangle_weights[side // 3] > faint else 0):
             store(sides, side * rows + row, load(sides, side * rows + row) + load(edges, edge * rows + row) * share)
-    for row in range(rows):
+    for row in range(rows if weight > graph.edge_weights[edge] else 0):
         store(edges, edge * rows + row, load(edges, edge * rows + row) * (graph.edge_weights[edge] / weight))
 
 
@@ -113,13 +115,15 @@ def _visit_variable(graph: Graph, variable: int, ends: Squares, rest: Rest, heat
 
 
 @kernel
-def sweep(graph: Graph, messages: Messages, rest: Rest, heat: float, times: int) -> None:
+def sweep(graph: Graph, messages: Messages, rest: Rest, heat: float, times: int, faintest: float) -> None:
+    """Triangles that weigh no more than `faintest`, and faint edges, take part in the last sweep only."""
     for turn in range(times):
+        faint = faintest if turn < times - 1 else 0.0
         for edge in range(len(graph.ends)):
             if graph.edge_starts[edge] < graph.edge_starts[edge + 1]:
-                _visit_edge(graph, edge, messages.sides, rest, heat)
+                _visit_edge(graph, edge, messages.sides, rest, heat, faint)
         for variable in range(len(rest.beliefs)):
-            _visit_variable(graph, variable, messages.ends, rest, heat, _FAINT if turn < times - 1 else 0.0)
+            _visit_variable(graph, variable, messages.ends, rest, heat, min(faint, _FAINT_EDGE))
 
 
 @inner_kernel
@@ -135,7 +139,7 @@ def _blend_rows(stack: Squares, table: int, cells: Ints, shares: Floats, variabl
 
 @kernel
 def carry_over(graph: Graph, old: Messages, cells: Ints, shares: Floats, new: Messages, scratch: Squares) -> None:
-    """Interpolate onto grids that are no smaller. A new state lies so far along this cell of its variable's old grid."""
+    """Interpolate onto grids that are no smaller. `cells` and `shares` place each new state on the old grid."""
     for end in range(len(old.ends)):
         variable = graph.ends[end // 2, end % 2]
         for state in range(new.ends.shape[1]):

@@ -1,4 +1,4 @@
-"""Square tables in the algebra of max and +. A table's size is a multiple of WIDTH, and a stack of them is one array."""
+"""Stacks of square tables, in the algebra of max and +. A table's size is a multiple of WIDTH."""
 
 import math
 from typing import Any

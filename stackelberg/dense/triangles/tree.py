@@ -2,7 +2,6 @@
 
 import functools
 import math
-import os
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -21,7 +20,7 @@ _FINE = 2 * WIDTH
 _FIRST = Effort(WIDTH, pace=0.3, sweeps=80, heat=0.0075)
 _REFINED = Effort(_FINE, pace=0.3, sweeps=32, heat=0.0025)
 _HALVED = {
-    WIDTH: Effort(WIDTH, pace=0.1, sweeps=56, heat=0.0025),
+    WIDTH: Effort(WIDTH, pace=0.45, sweeps=64, heat=0.0025),
     _FINE: Effort(_FINE, pace=0.2, sweeps=32, heat=0.0025),
 }
 _KEPT_BYTES, _WORKING_BYTES = 2**28, 2**29
@@ -43,6 +42,11 @@ class _Leaf:
         return int(self.solved.dual.grids.shape[1])
 
 
+def _kinship(one: _Leaf, other: _Leaf) -> int:
+    """How many splits the two have in common."""
+    return next((depth for depth, (a, b) in enumerate(zip(one.path, other.path, strict=False)) if a != b), 0)
+
+
 class _Task(NamedTuple):
     parent: _Leaf
     box: Floats
@@ -50,7 +54,7 @@ class _Task(NamedTuple):
     step: str = ""
 
 
-class _Tree:
+class Triangles:
     """The maximiser is in a leaf's box, or else at or below the client's cutoff."""
 
     def __init__(self, root: Root) -> None:
@@ -78,7 +82,7 @@ class _Tree:
         if task.parent.has_messages:
             return task.parent.solved.dual, task.effort
         donors = [leaf for leaf in self._leaves if leaf.has_messages and leaf.size <= task.effort.size]
-        donor = max(donors, key=lambda leaf: len(os.path.commonprefix([leaf.path, task.parent.path])), default=None)
+        donor = max(donors, key=lambda leaf: _kinship(leaf, task.parent), default=None)
         dual = donor.solved.dual if donor else first_dual(self._root, self._graph)
         return dual, task.effort._replace(sweeps=3 * task.effort.sweeps // 2)
 
@@ -112,6 +116,7 @@ class _Tree:
             if room < 0 and leaf.has_messages:
                 leaf.solved, leaf.has_messages = leaf.solved._replace(dual=dual.without_messages()), False
         self._root.bound = min(self._root.bound, max(self.bound, self._root.client.cutoff))
+        self._root.shrink_to([leaf.solved.box for leaf in self._leaves])
 
     def _gap(self, leaf: _Leaf) -> float:
         return leaf.solved.bound - self._root.client.value
@@ -170,7 +175,3 @@ class _Tree:
         yield from self._begin()
         while self._leaves and self._root.is_open():
             yield from self._step()
-
-
-def search_triangles(root: Root) -> Search:
-    yield from _Tree(root).search()
