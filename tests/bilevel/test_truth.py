@@ -154,8 +154,10 @@ def test_a_level_cost_is_followed_along_a_row():
         (lambda y: -pyo.exp(y) / (1 + pyo.exp(y)), 45, lambda y, z: y + z == 135, 135),
         (lambda y: pyo.exp(-y), 45, lambda y, z: y**2 + z**2 <= 135**2, 135),
         (lambda y: 0.3 * pyo.tanh(y) - (0.1 + 0.2) * pyo.tanh(y), 45, lambda y, z: z <= 1, 45),
+        (lambda y: -(2**y) / (1 + 2**y), 200, lambda y, z: z <= 1, 800),
+        (lambda y: pyo.exp(-(y**2)), 200, lambda y, z: z <= 1, 800),
     ],
-    ids=["row", "bound", "slack", "disc", "tie"],
+    ids=["row", "bound", "slack", "disc", "tie", "power", "underflow"],
 )
 def test_a_limit_does_not_hold_a_follower_on_a_plateau(cost, least, rule, reply):
     model = game(lambda x, y: y, lambda x, y: cost(y), bounds=(least, 4 * least))
@@ -163,6 +165,25 @@ def test_a_limit_does_not_hold_a_follower_on_a_plateau(cost, least, rule, reply)
     model.f.rule = pyo.Constraint(expr=rule(model.f.y, model.f.z))
     model.f.cost.expr += (model.f.w - model.x) ** 2
     assert solved(model, method="local", starts=2).objective == pytest.approx(reply)
+
+
+def test_an_integer_follower_does_not_rest_on_a_plateau():
+    model = game(lambda x, y: y, lambda x, y: -pyo.tanh(y), bounds=(150, 170))
+    model.f.y.domain, model.f.rule = pyo.Integers, pyo.Constraint(expr=2 * model.f.y <= 321)
+    assert solved(model, method="local", starts=1).objective == 160
+
+
+@pytest.mark.parametrize(
+    ("least", "rule"),
+    [(2e6, lambda y, z: z <= 1), (800, lambda y, z: y <= 800 + 2400 * z)],
+    ids=["beyond all digits", "held by an integer"],
+)
+def test_a_plateau_that_cannot_be_followed_is_not_proved(least, rule):
+    model = game(lambda x, y: y, lambda x, y: pyo.exp(-y), bounds=(least, 4 * least))
+    model.f.z = pyo.Var(domain=pyo.Binary)
+    model.f.rule = pyo.Constraint(expr=rule(model.f.y, model.f.z))
+    result = solved(model, starts=1)
+    assert (result.status, result.followers) == ("feasible", {"f": "tested"})
 
 
 def test_a_constant_under_the_leaders_factor_is_set_aside():

@@ -98,7 +98,7 @@ def _faint_slopes(terrain: Terrain, point: Floats, places: Ints) -> Floats:
     reading, scale = functions.precisely(functions.state(point)), reach / terrain.owner_size
     slopes = np.abs(reading.value[functions.first_slope :]) * scale
     least, faint = _FAINT + 1e6 * reading.noise[functions.first_slope :] * scale, np.zeros(len(point), dtype=bool)
-    faint[places] = ((slopes <= least) & ~terrain.integer)[places]
+    faint[places] = (slopes <= least)[places]
     if faint.any():  # doubles overflow on a plateau, so the Hessian cannot show that it is one
         inward = np.where(terrain.upper - point > point - terrain.lower, reach, -reach)
         nearby = functions.precisely(functions.state(point + faint * inward * np.linspace(5e-4, 1e-3, len(point))))
@@ -113,7 +113,7 @@ def _open_move(alone: Alone, place: int, way: int, level: Ints) -> Floats | None
     if not (rises if way > 0 else falls)[place]:
         return None
     equal, _, under, room = linear_system(alone)
-    under, others = under[np.flatnonzero(room < _TOUCHING)], level[level != place]
+    under, others = under[np.flatnonzero(room < _TOUCHING)], level[(level != place) & ~alone.integer[level]]
     if not (equal @ move).any() and np.all(under @ move <= 0):
         return move
     if not len(others):
@@ -130,7 +130,7 @@ def _open_move(alone: Alone, place: int, way: int, level: Ints) -> Floats | None
     return move / np.abs(move).max()
 
 
-def _downhill(alone: Alone, place: int, slope: Decimal, level: Ints) -> Floats | None:
+def _downhill(alone: Alone, place: int, slope: Decimal, level: Ints, deadline: Deadline) -> Floats | None:
     """Where the follower comes to rest as this variable goes the way that lowers its cost. None if it stays."""
     terrain, functions, point = alone.terrain, alone.terrain.functions, alone.point
     if not slope.is_finite() or slope == 0 or (move := _open_move(alone, place, 1 if slope < 0 else -1, level)) is None:
@@ -140,24 +140,32 @@ def _downhill(alone: Alone, place: int, slope: Decimal, level: Ints) -> Floats |
     line = _Line(terrain, point, functions.state(along), plain=True)
 
     def falls(distance: float) -> bool:
+        require_time(deadline)
         return alone.violation(distance * move) <= allowed and line.slope(distance) <= 0
 
     end = _open_stretch(terrain, alone.follower, point, along)[1]
     if end > _TOUCHING and line.slope(0) < 0 and falls(min(end, 1e-3)) and line.is_real(0):
-        return alone.moved(_last_falling(falls, end) * move)
+        distance = _last_falling(falls, end)
+        if alone.integer[place]:
+            distance = np.floor(distance * abs(move[place]) + 1e-6) / abs(move[place])
+        return alone.moved(distance * move) if distance else None
     return None
 
 
+def _curved(alone: Alone, places: Ints) -> Ints:
+    hessian = alone.derivatives.hessian
+    return np.intersect1d(places, hessian.rows[hessian.rows == hessian.columns])
+
+
 def _slide_follower(alone: Alone, faint: Floats, deadline: Deadline) -> Floats:
-    functions, hessian = alone.terrain.functions, alone.derivatives.hessian
-    level = np.argsort(faint)[: np.isfinite(faint).sum()]
-    curved, point, slopes = np.intersect1d(level, hessian.rows[hessian.rows == hessian.columns]), alone.point, None
+    functions, level = alone.terrain.functions, np.argsort(faint)[: np.isfinite(faint).sum()]
+    curved, point, slopes = _curved(alone, level), alone.point, None
     for _ in range(_MOST_ROUNDS):
         before = point
         for place in curved.tolist():
             require_time(deadline)
             slopes = slopes or functions.precisely.deeply(functions.state(point))[functions.first_slope :]
-            if (moved := _downhill(alone, place, slopes[alone.own[place]], level)) is not None:
+            if (moved := _downhill(alone, place, slopes[alone.own[place]], level, deadline)) is not None:
                 alone, point, slopes = Alone(alone.terrain, alone.derivatives, alone.follower, moved), moved, None
         if point is before:
             break
@@ -176,3 +184,34 @@ def slide_singly(
         if np.isfinite(faint[own]).any():
             point = _slide_follower(Alone(terrain, form, follower, point), faint[own], deadline)
     return point
+
+
+def _tangled(alone: Alone) -> Ints:
+    """The variables that share a row along which no straight move leads: a curved equality, or one with an integer."""
+    rows, columns = alone.derivatives.normals.rows, alone.derivatives.normals.columns
+    awkward = (alone.row_low == alone.row_high) & (not alone.derivatives.affine_rows)
+    awkward[rows[alone.integer[columns]]] = True
+    return columns[awkward[rows] & (np.bincount(rows)[rows] > 1)]
+
+
+def may_slide_on(alone: Alone, deadline: Deadline) -> bool:
+    """Whether the follower may be on a plateau that sliding cannot follow, so that its reply is not proved."""
+    if alone.derivatives.quadratic:
+        return False
+    terrain, functions, point = alone.terrain, alone.terrain.functions, alone.point
+    level = _curved(alone, np.flatnonzero(np.isfinite(_faint_slopes(terrain, point, alone.own)[alone.own])))
+    too_deep = len(level) > 0 and functions.precisely.is_too_deep(functions.state(point))
+    tangled = _tangled(alone)
+    for place in (level if too_deep else np.intersect1d(level, tangled)).tolist():
+        require_time(deadline)
+        along = np.zeros(len(point))
+        along[alone.own[place]] = alone.reach[place]
+        line = _Line(terrain, point, functions.state(along), plain=True)
+        if not line.is_real(0):
+            if too_deep:
+                return True
+        elif place in tangled:
+            step = (1.0 if alone.integer[place] else 1e-3) * (1 if line.slope(0) < 0 else -1)
+            if alone.low[place] <= step <= alone.high[place] and line.slope(step) * line.slope(0) > 0:
+                return True
+    return False

@@ -17,6 +17,7 @@ from stackelberg._types import Floats
 
 _EPSILON = 2.0**-53
 _CONTEXT = decimal.Context(prec=50, traps=[], Emax=9999, Emin=-9999)
+_WIDE = decimal.Context(prec=50, traps=[], Emax=400_000, Emin=-400_000)  # two such still multiply by default
 _ONE = Decimal(1)
 _MOST_DIGITS = 10_000
 
@@ -106,8 +107,16 @@ class Precise:
 
     def deeply(self, inputs: Floats, shaker: np.random.Generator | None = None) -> list[Decimal]:
         """With as many digits as it takes to see that tanh(800) is not 1. `shaker` moves the rounded constants."""
+        return self._deep_run(inputs, shaker)[0]
+
+    def is_too_deep(self, inputs: Floats) -> bool:
+        """Whether even `deeply` runs out of digits or of range."""
+        context = self._deep_run(inputs, None)[1]
+        return context.prec == _MOST_DIGITS or context.flags[decimal.Underflow] or context.flags[decimal.Overflow]
+
+    def _deep_run(self, inputs: Floats, shaker: np.random.Generator | None) -> tuple[list[Decimal], decimal.Context]:
         work, results = [_ONE] * self._slots, [_ONE] * self._outputs
-        with decimal.localcontext(_CONTEXT) as context:
+        with decimal.localcontext(_WIDE) as context:
             for code, target, first, second in self._steps:
                 if code == casadi.OP_OUTPUT:
                     results[target] = work[first]
@@ -117,7 +126,7 @@ class Precise:
                     work[target] = first + Decimal(100 * second * shaker.uniform(-1, 1)) if shaker else first
                 else:
                     work[target] = _deep_step(code, work[first], work[second], context)
-        return results
+        return results, context
 
     def _run(self, inputs: list[float]) -> tuple[list[Decimal], list[float]]:
         work, size, noise = [_ONE] * self._slots, [0.0] * self._slots, [0.0] * self._slots
@@ -142,17 +151,24 @@ class Precise:
         return results, result_noise
 
 
+def _keep_apart(context: decimal.Context, decades: int) -> None:
+    context.prec = max(context.prec, min(_WIDE.prec + 2 * abs(decades), _MOST_DIGITS))
+
+
 def _deep_step(code: int, first: Decimal, second: Decimal, context: decimal.Context) -> Decimal:
-    """Functions keep to 50 digits. The arithmetic after one gets enough to keep 1 apart from what is added to it."""
+    """Functions keep to 50 digits. Arithmetic gets enough to keep the terms of every sum apart."""
+    if code in (casadi.OP_ADD, casadi.OP_SUB) and first and second:
+        _keep_apart(context, first.adjusted() - second.adjusted())
     if code in _ARITHMETIC:
         return _ARITHMETIC[code](first, second)
     if code in _MULTIPLES:
         return _MULTIPLES[code] * first
     saturates = code == casadi.OP_TANH and abs(first) > 1
-    with decimal.localcontext(_CONTEXT):
-        result = (2 * abs(first)).exp() if saturates else _rarer_step(code, +first, 0.0, +second, 0.0)[0]
+    digits, context.prec = context.prec, _WIDE.prec
+    result = (2 * abs(first)).exp() if saturates else _rarer_step(code, +first, 0.0, +second, 0.0)[0]
+    context.prec = digits
     if saturates or code in (casadi.OP_EXP, casadi.OP_SINH, casadi.OP_COSH):
-        context.prec = max(context.prec, min(_CONTEXT.prec + 2 * result.adjusted(), _MOST_DIGITS))
+        _keep_apart(context, max(result.adjusted(), 0))
     return (1 - 2 / (result + 1)).copy_sign(first) if saturates else result
 
 

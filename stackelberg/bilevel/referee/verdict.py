@@ -13,7 +13,7 @@ from stackelberg.bilevel.model.structure import Player
 from stackelberg.bilevel.referee.alone import Alone, Derivatives
 from stackelberg.bilevel.referee.newton import Settled, Tie, settle
 from stackelberg.bilevel.referee.pieces import Piece, feasible_piece
-from stackelberg.bilevel.referee.plateaus import slide_singly
+from stackelberg.bilevel.referee.plateaus import may_slide_on, slide_singly
 from stackelberg.bilevel.referee.polish import Polished, polish
 from stackelberg.bilevel.referee.replies import descend, good_moves
 from stackelberg.bilevel.referee.terrain import Terrain
@@ -161,7 +161,7 @@ class Referee:
         terrain, settled = self.terrain, polished.settled
         point = settled.piece.state[: len(terrain.unit)]
         assurances = {follower.block: "convex" for follower in terrain.bilevel.followers}
-        challenges, doubtful, proofs = [], [], set()
+        challenges, doubtful, proofs, sliding = [], [], set(), {}
         for follower in self._choosers:
             alone = self.alone(follower, point)
             # For a convex follower, the first-order conditions are a certificate, and the solver a second opinion.
@@ -169,6 +169,8 @@ class Referee:
             challenges += self._challenges(
                 alone, settled, good_moves(alone, self._seed, True, self._deadline), certified
             )
+            if may_slide_on(alone, self._deadline):
+                sliding[follower.block] = "tested"
             if not certified:
                 assurances[follower.block] = "tested"
                 doubtful.append(alone)
@@ -184,7 +186,7 @@ class Referee:
             if survey.proof:
                 assurances[alone.follower.block] = "proved"
                 proofs.add(survey.proof)
-        return challenges, assurances, proofs
+        return challenges, assurances | sliding, proofs
 
     def _challenges(self, alone: Alone, settled: Settled, moves: Iterable[Floats], certified: bool) -> list[_Challenge]:
         index = self.terrain.functions.cost_index(alone.follower)
