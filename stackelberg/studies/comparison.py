@@ -88,13 +88,16 @@ def _cross_checked(problem: Problem, truth: Result) -> Result:
     return dataclasses.replace(truth, details=truth.details | {"cvxpy_difference": largest}, notes=(*truth.notes, note))
 
 
-def _with_best_welfare(scenario: Scenario, results: list[Result], gap: float, time_limit: float) -> Result:
+def _with_best_welfare(
+    scenario: Scenario, results: list[Result], gap: float, time_limit: float, workers: int | None
+) -> Result:
     """The first result, with the most welfare that any prices were found to attain under the same rules."""
     best = truth = results[0]
     if scenario.objective != "welfare" or scenario.macro_utility is not None:
         benevolent = dataclasses.replace(scenario, objective="welfare", macro_utility=None)
         method = "branch-and-bound" if scenario.power_levels is None else "exact"  # only exact tries mixed strategies
-        best = solve(benevolent, method, gap=gap, time_limit=time_limit)
+        best = solve(benevolent, method, gap=gap, time_limit=time_limit, workers=workers)
+        truth = dataclasses.replace(truth, interrupted=best.interrupted)
     if not best.ok or best.objective is None:
         return truth
     attained = [float(result.utilities.sum()) for result in results if result.ok and result.utilities is not None]
@@ -157,7 +160,8 @@ def compare(
             break
     results[0] = _cross_checked(problem, dataclasses.replace(results[0], notes=(*results[0].notes, *skipped)))
     if results[0].ok and not results[-1].interrupted:
-        results[0] = _with_best_welfare(scenario, results, max(gap, _WELFARE_GAP), min(time_limit, _WELFARE_SECONDS))
+        limits = max(gap, _WELFARE_GAP), min(time_limit, _WELFARE_SECONDS)
+        results[0] = _with_best_welfare(scenario, results, *limits, workers)
     shares = has_shares(scenario) and (results[0].objective != 0 or seeks_revenue(scenario))
     results = [dataclasses.replace(result, **standing(result, results[0], shares)._asdict()) for result in results]
     if report is not None:

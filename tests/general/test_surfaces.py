@@ -1,5 +1,6 @@
 """Files, commands, comparisons and studies follow the game."""
 
+import dataclasses
 import json
 import pickle
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 import stackelberg as sb
+from stackelberg.studies import comparison
 from stackelberg.studies.outputs import report
 from tests.support import ROOT, run
 
@@ -63,6 +65,19 @@ def test_compare_gives_losses_and_the_best_welfare(tmp_path):
     assert free.revenue_share is None and free.loss == pytest.approx(exact.objective - free.objective) and free.loss > 0
     assert exact.best_welfare >= free.utilities.sum() * (1 - 1e-5)
     assert "best welfare" in (tmp_path / "report.html").read_text()
+
+
+def test_the_search_for_welfare_keeps_to_the_workers_and_passes_on_ctrl_c(monkeypatch):
+    threads = []
+
+    def solve(scenario, method, **options):
+        threads.append(options.get("workers"))
+        result = sb.solve(scenario, method, **options)
+        return dataclasses.replace(result, interrupted=scenario.objective == "welfare")
+
+    monkeypatch.setattr(comparison, "solve", solve)
+    (exact,) = sb.compare(sb.generate(cells=2, utility="log(1 + sinr)"), [], workers=1)
+    assert threads == [1, 1] and exact.interrupted
 
 
 def test_a_study_sweeps_a_parameter_and_exports_the_game(tmp_path, monkeypatch):
