@@ -88,6 +88,8 @@ def _solve_model(
 ) -> "BilevelResult":
     if settings := keys.settings():
         raise InputError(f"{next(iter(settings))} is a setting of scenarios, and does not apply to a Pyomo model")
+    if given["workers"] is not None:
+        raise InputError("--workers is for scenarios, and does not apply to a Pyomo model")
     if given["nl"] is not None:
         stackelberg.export_nl(path, path=given["nl"])
     options |= {key: given[key] for key in ("starts", "complementarity") if given[key] is not None}

@@ -66,6 +66,26 @@ def test_bad_input_gets_one_line(tmp_path, gains, extra, cause):
     assert answer["status"] in ("failed", "infeasible") and cause in answer["message"]
 
 
+def test_workers_are_refused_for_a_model():
+    done = run("solve", ROOT / "models" / "games" / "cournot.py", "--workers", "2")
+    assert done.returncode == 2 and "--workers is for scenarios" in done.stderr
+
+
+def test_ctrl_c_during_the_imports_leaves_no_traceback():
+    program = """
+import sys
+class Finder:
+    def find_spec(name, *_):
+        if name == "typer":
+            raise KeyboardInterrupt
+sys.meta_path.insert(0, Finder)
+import stackelberg.__main__
+stackelberg.__main__.main()
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (130, "")
+
+
 def test_kernels_are_announced_once_and_cached_beside_a_read_only_install(tmp_path):
     package = tmp_path / "site" / "stackelberg"
     for source in (ROOT / "stackelberg").rglob("*.py"):
