@@ -199,6 +199,16 @@ def test_a_reply_that_is_feasible_only_within_a_tolerance_cuts_nothing(budget):
     assert result.objective == 2 and result.bound <= 2
 
 
+@pytest.mark.parametrize("domain", [pyo.Integers, pyo.Reals])
+def test_terms_that_cancel_are_neither_a_limit_nor_a_wish(domain):
+    model = integer_game(lambda x, y: -x - y, lambda x, y: 0.1 * y + 0.2 * y - 0.3 * y, (0, 9))
+    model.x.domain, model.f.y.domain = pyo.Integers, domain
+    model.f.under = pyo.Constraint(expr=model.f.y <= model.x)
+    model.void = pyo.Constraint(expr=0.1 * model.x + 0.2 * model.x <= 0.3 * model.x)
+    result = solved(model)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-10))
+
+
 def test_an_unbounded_integer_leader_is_not_called_optimal():
     model = integer_game(lambda x, y: y - x, lambda x, y: y, (0, 9))
     model.x.domain, model.x.bounds = pyo.Integers, (0, None)

@@ -15,7 +15,7 @@ from stackelberg._types import Bools, Floats, Ints
 from stackelberg.bilevel.model.expressions import Rebuilder
 from stackelberg.bilevel.model.steps import common_step, whole_below
 from stackelberg.bilevel.model.structure import Bilevel
-from stackelberg.bilevel.model.terms import additive_terms
+from stackelberg.bilevel.model.terms import additive_terms, uncancelled
 from stackelberg.bilevel.stopping import require_time
 
 
@@ -145,7 +145,12 @@ def as_linear_game(bilevel: Bilevel, unit: Floats, deadline: Deadline) -> Linear
     sides: list[_Side] = []
     for number, row in enumerate(bilevel.rows):
         require_time(deadline)
-        if (form := _affine(bilevel, rebuild, row.body)) is None:
+        form = _affine(bilevel, rebuild, row.body)
+        if form is not None and np.any(form[1] % 1):
+            terms = additive_terms(row.body, bilevel.place)
+            if len(kept := uncancelled(terms)) < len(terms):
+                form = _affine(bilevel, rebuild, pyo.quicksum(kept))
+        if form is None:
             return None
         columns, constant = form[0], form[2]
         follows = number >= len(leader.rows) and bool(own[columns].any())

@@ -28,6 +28,13 @@ def common_step(numbers: Floats) -> float | None:
     return float(sizes[0] / parts) if np.all(np.abs(counts - np.round(counts)) <= _ROUNDING * counts) else None
 
 
+def cancels(coefficients: list[float]) -> bool:
+    """Whether these add up to nothing but their rounding, as 0.1, 0.2 and -0.3 do. Whole numbers have none."""
+    mass = sum(map(abs, coefficients))
+    rounded = math.isfinite(mass) and any(coefficient % 1 for coefficient in coefficients)
+    return rounded and abs(math.fsum(coefficients)) <= _ROUNDING / 8 * mass
+
+
 def whole_below(number: float, mass: float = 0.0) -> int:
     """The floor of a number that rounding may have left just under a whole one. It is a sum of terms of size `mass`."""
     return math.floor(number + min(_ROUNDING * max(4 * abs(number), mass, 4), 0.25))

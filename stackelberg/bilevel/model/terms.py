@@ -1,12 +1,14 @@
 """An objective as a sum of terms."""
 
 import dataclasses
+from collections import defaultdict
 from typing import Any
 
 from pyomo.common.collections import ComponentSet
 from pyomo.core import expr as nodes
 
 from stackelberg.bilevel.model.expressions import blaming, constant, free_variables
+from stackelberg.bilevel.model.steps import cancels
 from stackelberg.bilevel.model.structure import Player
 
 
@@ -53,14 +55,39 @@ def additive_terms(expression: Any, own: Any = None) -> list[Any]:
     return terms
 
 
+def _factored(term: Any, depth: int = 4) -> tuple[float, Any]:
+    """A term's constant factor, and a key that is the same for terms that differ only in that."""
+    if _is_constant(term):
+        return constant(term), ()
+    if not term.is_expression_type():
+        return (constant(term), ()) if term.fixed else (1.0, (id(term),))
+    if depth and isinstance(term, nodes.NegationExpression):
+        factor, key = _factored(term.args[0], depth - 1)
+        return -factor, key
+    if depth and isinstance(term, nodes.ProductExpression):
+        (first, key), (second, other) = (_factored(part, depth - 1) for part in term.args)
+        return first * second, tuple(sorted(key + other))
+    return 1.0, (id(term),)
+
+
+def uncancelled(terms: list[Any]) -> list[Any]:
+    """Less the like terms that cancel. Scaling would blow what rounding leaves of them up into a limit or a wish."""
+    factored, groups = [_factored(term) for term in terms], defaultdict[Any, list[float]](list)
+    for factor, key in factored:
+        groups[key].append(factor)
+    gone = {key for key, factors in groups.items() if key and cancels(factors)}
+    return [term for term, (_, key) in zip(terms, factored, strict=True) if key not in gone]
+
+
 def with_own_terms(follower: Player) -> Player:
     """Set aside the terms that a follower cannot change. A large one would drown its real choices in rounding."""
     own, mine, aside = ComponentSet(follower.variables), list[Any](), list[Any]()
     with blaming(follower.objective):
         for term in additive_terms(follower.expression, own):
             (mine if any(variable in own for variable in free_variables(term)) else aside).append(term)
-    if not aside:
+        kept = uncancelled(mine)
+    if not aside and len(kept) == len(mine):
         return follower
     return dataclasses.replace(
-        follower, expression=nodes.SumExpression([0.0, *mine]), aside=nodes.SumExpression([0.0, *aside])
+        follower, expression=nodes.SumExpression([0.0, *kept]), aside=nodes.SumExpression([0.0, *aside])
     )
