@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,10 +10,11 @@ import pytest
 from stackelberg.continuous.per_user.payments import Payments
 from stackelberg.dense import block as rows
 from stackelberg.dense.block import Aim, new_work
-from stackelberg.dense.triangles import model
+from stackelberg.dense.triangles import leaves, model, tree
 from stackelberg.dense.triangles.graph import build_graph, link_graph
-from stackelberg.dense.triangles.grids import locate
+from stackelberg.dense.triangles.grids import locate, place_grids
 from stackelberg.dense.triangles.leaves import Effort, first_dual, solve_leaf
+from stackelberg.dense.triangles.lifts import find_lifts
 from stackelberg.dense.triangles.lines import Lines
 from stackelberg.dense.triangles.messages import carry_over, new_rest, no_messages, sweep
 from stackelberg.dense.triangles.parts import held_bounds, set_rest
@@ -54,6 +56,14 @@ def test_any_messages_bound_each_state_and_sweeps_make_one_triangle_exact(count,
     assert count > 3 or after.max() < truth.max() + 1e-4
 
 
+@pytest.mark.parametrize("shift", [1e5, 1e12])
+def test_messages_that_cancel_leave_no_rounding_below_the_truth(shift):
+    rng, graph = np.random.default_rng(0), build_graph(np.ones((2, 2)), np.zeros((0, 3), int))
+    tables, messages = aligned(1, 16, 16), no_messages(graph, 16)
+    tables[:], messages.ends[:] = rng.normal(size=tables.shape), [[shift], [-shift]]
+    assert np.all(enumerated(graph, tables) <= held_bounds(graph, tables, messages))
+
+
 @pytest.mark.parametrize("junk", [math.nan, math.inf, -math.inf, 3e38])
 def test_a_ruined_entry_proves_nothing(junk):
     for place in range(3):
@@ -79,6 +89,48 @@ def test_bilinear_messages_survive_a_change_of_grid(old_size, size):
     carry_over(graph, old, *locate(old_grids, grids), new, new_rest(graph, size).scratch)
     for carried, expected in zip(new, bilinear(grids), strict=True):
         assert carried == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("strength", [0.0, 1e-30, 0.5, math.nan])
+def test_every_pair_that_interferes_has_a_table_however_weak(strength):
+    coupling = (np.random.default_rng(0).random((9, 9)) < 0.7) * (1 - np.eye(9)) * 1e-30
+    ends = link_graph(coupling, np.full((9, 9), strength)).ends.tolist()
+    assert all([source, 9 + victim] in ends for victim, source in np.argwhere(coupling + np.eye(9)))
+
+
+@pytest.mark.parametrize("junk", [0.0, 1e30, math.nan])
+def test_knots_rise_from_one_end_of_the_box_to_the_other(junk):
+    rng, box = np.random.default_rng(0), np.ones((rows.BOX_ROWS, 201))
+    box[rows.LOW] = 10 ** rng.uniform(-4, 0, 201) * (rng.random(201) < 0.7)
+    box[rows.HIGH], box[rows.FLOOR_LOW] = box[rows.LOW] + 10 ** rng.uniform(-18, 0, 201), 10 ** rng.uniform(-6, 1, 201)
+    old, falls = np.sort(rng.random((400, 16))), np.where(rng.random((400, 16)) < 0.1, junk, 1.0)
+    knots = place_grids(old, falls, box, np.sort(rng.random((2, 200)), axis=0), 1.0, 0.3, 32)[:200]
+    assert np.array_equal(knots[:, [0, -1]].T, box[:2, :-1]) and np.all(np.diff(knots) >= 0)
+
+
+def test_trimming_keeps_both_cells_beside_a_knot_above_the_cutoff():
+    box = np.zeros((2, 4))
+    leaves._trim(box, np.tile(np.arange(16.0), (3, 1)), np.eye(16)[[0, 7, 15]], 0.5)
+    assert box[:, :-1].T.tolist() == [[0, 1], [6, 8], [14, 15]]
+
+
+@pytest.mark.parametrize("slack", [0.0, 1e9])
+@pytest.mark.parametrize("seed", range(12))
+def test_lifted_lines_lie_above_one_links_term_on_a_wide_cell(seed, slack):
+    """A sum over links has slack enough to hide a lift that is a little short."""
+    rng, part = np.random.default_rng(seed), Case(1, 1).part
+    is_charged, high, z_low = seed % 3 > 0, rng.uniform(0.05, 0.1), rng.uniform(0.03, 0.1)
+    links, base = Payments(part._replace(weight=np.ones(1), leak=part.leak * is_charged)), np.array([z_low])
+    box = np.outer([0, high, 0, 0, z_low, 3 * z_low, 0, rows.UNLIMITED], [1, 1])
+    grids = np.array([[0, *[high] * 15], np.sort(rng.uniform(0, 2, 16))])
+    lines, lifts = Lines(np.zeros((1, 16, 16)), np.full((1, 16, 16), -math.inf)), np.full((1, 16, 16), -math.inf)
+    lines.heights[0, 1:] = height = rng.uniform(0, 0.4)
+    lines.tops[0, 0, 15] = math.inf  # silence takes the greatest label, and the other knots the least
+    find_lifts(links, base, box, grids, lines, slack, new_work(1), lifts)
+    x, z = np.linspace(0, high, 4001)[:, None], np.linspace(z_low, 3 * z_low, 5)
+    term = is_charged * x / (1 + x) * (1 / (z + x) - np.log1p(x / z) / (1 + x))
+    left, right = lifts[0, 0, 15] - grids[1, 15] * (z - base), height + lifts[0, 1, 0] - grids[1, 0] * (z - base)
+    assert 0 <= (left + (right - left) * x / high - term).min() < 0.05
 
 
 def modelled(graph, grids, built, unit, x):
@@ -120,9 +172,9 @@ def test_any_grids_and_lines_give_a_model_above_every_point(seed, monkeypatch):
     assert 0 <= excesses.min() <= excesses.max() < math.inf
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(32))
 def test_a_leaf_bounds_its_points_and_keeps_those_above_the_cutoff(seed):
-    cells = 3 + seed % 3
+    cells = 3 + seed % 3 if seed < 30 else 9
     case = Case(seed, cells, narrowest=(-2.5, -1.0, -5.0, -3.0)[seed % 4])
     box = case.box_with_sinrs()
     points = case.points[case.inside(box, case.points)]
@@ -131,10 +183,33 @@ def test_a_leaf_bounds_its_points_and_keeps_those_above_the_cutoff(seed):
     cutoff = np.quantile(values, 0.9) - margin
     with Threads(1) as threads:
         root = case.root(cutoff, values.max() + case.game.weight.sum(), threads)
-    graph = link_graph(case.game.coupling, case.rng.random((cells, cells)))
+    graph = link_graph(case.game.coupling, case.rng.random((cells, cells)) * (seed < 30))
+    assert seed < 30 or not len(graph.sides)  # among equals no pair stands out, so there are no triangles
     root.solve(1)
     dual, bound = first_dual(root, graph), root.bound
     for size in (16, 16, 32):
         effort = Effort(size, pace=0.5, sweeps=12, heat=0.005)
         box, bound, dual, *_ = solve_leaf(root, graph, box, dual, bound, root.aim(), effort, lambda: False)
         assert best <= bound < math.inf and case.inside(box, points[values > cutoff + margin]).all()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_tree_keeps_the_maximiser_however_its_leaves_rank_and_whenever_time_ends(seed, monkeypatch):
+    """The maximiser is worth 1, and its leaf says so. The other leaves say anything."""
+    case, polls = Case(seed, 3, narrowest=-1.0), itertools.count()
+
+    def holds(box):
+        return case.inside(box, case.centre)
+
+    def solve_roughly(root, graph, box, start, *_):
+        bound = 1.0 if holds(box) else case.rng.uniform(0.9998, 1.0002)
+        falls = case.rng.random(start.falls.shape)
+        return leaves.Solved(box, bound, start._replace(falls=falls), np.zeros(3), 1.0)
+
+    monkeypatch.setattr(tree, "solve_leaf", solve_roughly)
+    with Threads(1) as threads:
+        root = case.root(0.9999, 2.0, threads)
+        root.deadline, search = SimpleNamespace(passed=lambda: next(polls) > 2 * seed), tree.Triangles(root)
+        for _, bound in search.search():
+            assert min(bound, root.bound) >= 1 and holds(root.box)
+    assert root.deadline.passed()

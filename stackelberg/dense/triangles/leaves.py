@@ -108,7 +108,7 @@ def solve_leaf(
     messages, rest = no_messages(graph, size), new_rest(graph, size)
     carry_over(graph, start.messages, *locate(start.grids, grids), messages, rest.scratch)
     set_rest(graph, model.tables, messages, rest.edges, np.empty((1, size, size)))
-    faint = float(np.quantile(graph.triangle_weights, _FAINT_SHARE))
+    faint = float(np.quantile(graph.triangle_weights, _FAINT_SHARE)) if len(graph.sides) else 0.0
     for heat in [*np.geomspace(effort.heat, _LAST_HEAT, effort.sweeps // _BURST) * closeness, 0.0, 0.0]:
         if not is_late():
             sweep(graph, messages, rest, heat, _BURST, faint)
