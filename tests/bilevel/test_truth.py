@@ -236,3 +236,54 @@ def test_infeasible_says_what_it_rests_on():
     result = sb.solve_bilevel(model, [model.f], starts=2)
     assert result.status == "infeasible" and "outward-rounded" in result.proof
     assert sb.solve_bilevel(model, [model.f], starts=2, method="local").status == "failed"
+
+
+def step(x):
+    """Just under 1, and exactly 1 in doubles."""
+    return pyo.tanh(20 * (x + 6))
+
+
+def with_a_second_choice(cost, rule, domain):
+    model = game(lambda x, y: y + x**2, lambda x, y: y, bounds=(150, 170))
+    model.f.y.domain, model.f.z = domain, pyo.Var(bounds=(0, 200))
+    model.f.cost.expr = cost(model.x, model.f.y, model.f.z)
+    model.f.rule = pyo.Constraint(expr=rule(model.x, model.f.y, model.f.z))
+    return model
+
+
+SATURATED = {
+    "linear": (lambda x, y, z: z - y * (1 - step(x)), lambda x, y, z: z <= 1, pyo.Reals),
+    "integer": (lambda x, y, z: z - y * (1 - step(x)), lambda x, y, z: z <= 1, pyo.Integers),
+    "underflow": (lambda x, y, z: z - y * pyo.exp(-1e7 * (x + 6)), lambda x, y, z: z <= 1, pyo.Reals),
+    "trade": (lambda x, y, z: y * step(x) + z, lambda x, y, z: y + z >= 180, pyo.Reals),
+    "whole trade": (lambda x, y, z: y * step(x) + z, lambda x, y, z: y + z >= 180, pyo.Integers),
+    "factor in a row": (lambda x, y, z: -z, lambda x, y, z: z <= 1 + y * (1 - step(x)), pyo.Reals),
+    "plateau in a row": (lambda x, y, z: -z, lambda x, y, z: z <= pyo.tanh(y), pyo.Reals),
+}
+
+
+@pytest.mark.parametrize("name", SATURATED)
+def test_a_tie_that_saturation_made_is_not_proved(name):
+    """Each follower's one best reply is 170."""
+    result = solved(with_a_second_choice(*SATURATED[name]), starts=1)
+    assert result.objective == pytest.approx(170) or result.followers == {"f": "tested"}
+
+
+def test_wells_that_only_saturation_levels_are_not_proved():
+    model = game(lambda x, y: y + x**2, lambda x, y: (y**2 - 1) ** 2 - y * (1 - step(x)), bounds=(-2, 2))
+    result = solved(model, starts=2)
+    assert result.objective == pytest.approx(1) or result.followers == {"f": "tested"}
+
+
+@pytest.mark.parametrize(
+    ("cost", "reply"),
+    [
+        (lambda x, y, z: y * step(x) + 2 * z, 160),
+        (lambda x, y, z: (y - 165 * step(x)) ** 2, 165),
+        (lambda x, y, z: y * (1 - step(x)), 150),
+    ],
+    ids=["by a row", "by curvature", "by its exact slope"],
+)
+def test_saturation_costs_no_proof_where_the_reply_is_held(cost, reply):
+    result = solved(with_a_second_choice(cost, lambda x, y, z: y + z >= 160, pyo.Reals), method="local", starts=1)
+    assert (result.objective, result.followers) == (pytest.approx(reply), {"f": "convex"})

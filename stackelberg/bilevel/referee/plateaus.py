@@ -194,12 +194,18 @@ def _tangled(alone: Alone) -> Ints:
     return columns[awkward[rows] & (np.bincount(rows)[rows] > 1)]
 
 
-def may_slide_on(alone: Alone, deadline: Deadline) -> bool:
-    """Whether the follower may be on a plateau that sliding cannot follow, so that its reply is not proved."""
-    if alone.derivatives.quadratic:
-        return False
+def may_slide_on(everyone: list[Alone], deadline: Deadline) -> list[Alone]:
+    """The followers, all at one point, that may be on a plateau that sliding cannot follow."""
+    curved = [alone for alone in everyone if not alone.derivatives.quadratic]
+    if not curved:
+        return []
+    faint = _faint_slopes(curved[0].terrain, curved[0].point, np.concatenate([alone.own for alone in curved]))
+    return [alone for alone in curved if _is_stranded(alone, faint[alone.own], deadline)]
+
+
+def _is_stranded(alone: Alone, faint: Floats, deadline: Deadline) -> bool:
     terrain, functions, point = alone.terrain, alone.terrain.functions, alone.point
-    level = _curved(alone, np.flatnonzero(np.isfinite(_faint_slopes(terrain, point, alone.own)[alone.own])))
+    level = _curved(alone, np.flatnonzero(np.isfinite(faint)))
     too_deep = len(level) > 0 and functions.precisely.is_too_deep(functions.state(point))
     tangled = _tangled(alone)
     for place in (level if too_deep else np.intersect1d(level, tangled)).tolist():

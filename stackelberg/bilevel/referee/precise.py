@@ -13,13 +13,15 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg._types import Bools, Floats
 
 _EPSILON = 2.0**-53
 _CONTEXT = decimal.Context(prec=50, traps=[], Emax=9999, Emin=-9999)
 _WIDE = decimal.Context(prec=50, traps=[], Emax=400_000, Emin=-400_000)  # two such still multiply by default
 _ONE = Decimal(1)
 _MOST_DIGITS = 10_000
+_SATURATED = {casadi.OP_TANH: 15, casadi.OP_EXP: 30, casadi.OP_SINH: 30, casadi.OP_COSH: 30}  # level to 13 digits
+_MOST_DECADES = 40
 
 
 class Reading(NamedTuple):
@@ -114,6 +116,23 @@ class Precise:
         context = self._deep_run(inputs, None)[1]
         return context.prec == _MOST_DIGITS or context.flags[decimal.Underflow] or context.flags[decimal.Overflow]
 
+    def saturated(self, inputs: Floats) -> Bools:
+        """The outputs that rest on a function that has levelled off, or on a number too extreme for 50 digits."""
+        work, marked, results = [_ONE] * self._slots, [False] * self._slots, np.zeros(self._outputs, dtype=bool)
+        with decimal.localcontext(_CONTEXT):
+            for code, target, first, second in self._steps:
+                if code == casadi.OP_OUTPUT:
+                    results[target] = marked[first]
+                elif code in (casadi.OP_INPUT, casadi.OP_CONST):
+                    work[target], marked[target] = first if code == casadi.OP_CONST else Decimal(inputs[second]), False
+                else:
+                    left, right = work[first], work[second]
+                    absent = code == casadi.OP_MUL and not all(work[at] or marked[at] for at in (first, second))
+                    number = _plain_step(code, left, right)
+                    mark = not absent and (marked[first] or marked[second] or _saturates(code, left, right, number))
+                    work[target], marked[target] = number, mark
+        return results
+
     def _deep_run(self, inputs: Floats, shaker: np.random.Generator | None) -> tuple[list[Decimal], decimal.Context]:
         work, results = [_ONE] * self._slots, [_ONE] * self._outputs
         with decimal.localcontext(_WIDE) as context:
@@ -149,6 +168,20 @@ class Precise:
                 number, error = _rarer_step(code, work[first], noise[first], work[second], noise[second])
             work[target], size[target], noise[target] = number, abs(float(number)), error
         return results, result_noise
+
+
+def _plain_step(code: int, first: Decimal, second: Decimal) -> Decimal:
+    return _ARITHMETIC[code](first, second) if code in _ARITHMETIC else _rarer_step(code, first, 0.0, second, 0.0)[0]
+
+
+def _saturates(code: int, first: Decimal, second: Decimal, result: Decimal) -> bool:
+    if code in (casadi.OP_ADD, casadi.OP_SUB):
+        return bool(first and second) and abs(first.adjusted() - second.adjusted()) > _MOST_DECADES
+    if code in _SATURATED and abs(float(first)) > _SATURATED[code]:
+        return True
+    if code in (casadi.OP_POW, casadi.OP_CONSTPOW) and first and not result:
+        return True
+    return bool(result) and abs(result.adjusted()) > _MOST_DECADES
 
 
 def _keep_apart(context: decimal.Context, decades: int) -> None:

@@ -1,6 +1,6 @@
 """Decide whether a point lies at an equilibrium of the followers, and give that equilibrium exactly."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from stackelberg.bilevel.referee.pieces import Piece, feasible_piece
 from stackelberg.bilevel.referee.plateaus import may_slide_on, slide_singly
 from stackelberg.bilevel.referee.polish import Polished, polish
 from stackelberg.bilevel.referee.replies import descend, good_moves
+from stackelberg.bilevel.referee.saturation import Saturation
 from stackelberg.bilevel.referee.terrain import Terrain
 from stackelberg.bilevel.referee.valleys import shift_to_floors
 
@@ -23,6 +24,7 @@ _MOST_TIES = 6
 _MOST_RIVALS = 4
 _SAME = 1e-4  # choices this close, in reaches, are in one well
 _NEAR_TIE = 1e-6
+_EXACT_TIE = 1e-12
 
 
 class Survey(NamedTuple):
@@ -161,18 +163,16 @@ class Referee:
         terrain, settled = self.terrain, polished.settled
         point = settled.piece.state[: len(terrain.unit)]
         assurances = {follower.block: "convex" for follower in terrain.bilevel.followers}
-        challenges, doubtful, proofs, sliding = [], [], set(), {}
-        for follower in self._choosers:
-            alone = self.alone(follower, point)
+        challenges, doubtful, proofs = [], [], set()
+        everyone = [self.alone(follower, point) for follower in self._choosers]
+        for alone in everyone:
             # For a convex follower, the first-order conditions are a certificate, and the solver a second opinion.
             certified = alone.convex and not np.isin(alone.own, polished.excused).any()
             challenges += self._challenges(
                 alone, settled, good_moves(alone, self._seed, True, self._deadline), certified
             )
-            if may_slide_on(alone, self._deadline):
-                sliding[follower.block] = "tested"
             if not certified:
-                assurances[follower.block] = "tested"
+                assurances[alone.follower.block] = "tested"
                 doubtful.append(alone)
         for alone in doubtful:
             if self._surveyor is None or any(challenge.decisive for challenge in challenges):
@@ -186,7 +186,21 @@ class Referee:
             if survey.proof:
                 assurances[alone.follower.block] = "proved"
                 proofs.add(survey.proof)
-        return challenges, assurances | sliding, proofs
+        for alone in self._maybe_unsettled(everyone, settled, challenges):
+            assurances[alone.follower.block] = "tested"
+        return challenges, assurances, proofs
+
+    def _maybe_unsettled(
+        self, everyone: list[Alone], settled: Settled, challenges: list[_Challenge]
+    ) -> Iterator[Alone]:
+        """The followers whose cost may fall too faintly for any of the tests to see."""
+        yield from may_slide_on(everyone, self._deadline)
+        saturation = Saturation(self.terrain, settled, self._deadline)
+        for alone in everyone:
+            least = -_EXACT_TIE * self.terrain.size[self.terrain.functions.cost_index(alone.follower)]
+            tied = (c.rival.point for c in challenges if c.rival.follower is alone.follower and c.gain >= least)
+            if saturation.hides_a_wish(alone, tied):
+                yield alone
 
     def _challenges(self, alone: Alone, settled: Settled, moves: Iterable[Floats], certified: bool) -> list[_Challenge]:
         index = self.terrain.functions.cost_index(alone.follower)
