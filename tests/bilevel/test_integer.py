@@ -209,6 +209,11 @@ def test_terms_that_cancel_are_neither_a_limit_nor_a_wish(domain):
     assert (result.status, result.objective) == ("optimal", pytest.approx(-10))
 
 
+def test_whole_terms_that_cancel_take_no_other_with_them():
+    model = integer_game(lambda x, y: -x - y, lambda x, y: 1e15 * y - 1e15 * y + 0.5 * y, (0, 9))
+    assert solved(model).values["f.y"] == 0
+
+
 def test_an_unbounded_integer_leader_is_not_called_optimal():
     model = integer_game(lambda x, y: y - x, lambda x, y: y, (0, 9))
     model.x.domain, model.x.bounds = pyo.Integers, (0, None)

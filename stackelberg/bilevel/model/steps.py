@@ -30,9 +30,10 @@ def common_step(numbers: Floats) -> float | None:
 
 def cancels(coefficients: list[float]) -> bool:
     """Whether these add up to nothing but their rounding, as 0.1, 0.2 and -0.3 do. Whole numbers have none."""
-    mass = sum(map(abs, coefficients))
-    rounded = math.isfinite(mass) and any(coefficient % 1 for coefficient in coefficients)
-    return rounded and abs(math.fsum(coefficients)) <= _ROUNDING / 8 * mass
+    if not math.isfinite(sum(map(abs, coefficients))):
+        return False
+    mass = sum(abs(coefficient) for coefficient in coefficients if coefficient % 1)
+    return mass > 0 and abs(math.fsum(coefficients)) <= _ROUNDING / 8 * mass
 
 
 def whole_below(number: float, mass: float = 0.0) -> int:
