@@ -1,6 +1,8 @@
 """The four kinds of game with formulas. They settle and check as the paper's do, and differ in how they search."""
 
+import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +10,7 @@ import numpy as np
 from stackelberg._clock import Deadline, paused
 from stackelberg._types import Floats
 from stackelberg.continuous.kinds import Continuous, PerUser, Uniform
-from stackelberg.game.contract import Attempt, Measures, Proposal
+from stackelberg.game.contract import Attempt, Infeasible, Measures, MethodFailure, Proposal
 from stackelberg.game.formulas.payoffs import UTILITIES, Payoffs
 from stackelberg.game.problem import Problem, Strategies
 from stackelberg.game.scenario import payoffs_of
@@ -21,6 +23,18 @@ from stackelberg.levels.kinds import Discrete, PerUserLevels, UniformLevels
 from stackelberg.levels.proof.per_user import LevelOutcome
 from stackelberg.search.goal import Goal, Outcome
 from stackelberg.search.starts import Start
+
+
+@contextmanager
+def _blaming_time(deadline: Deadline) -> Iterator[None]:
+    """Say so if a search that found nothing was cut short. Its main stage may get only 0.7 of the time."""
+    spare = 0.3 * deadline.remaining()
+    try:
+        yield
+    except MethodFailure as failure:
+        if isinstance(failure, Infeasible) or not deadline.remaining() <= spare < math.inf:
+            raise
+        raise MethodFailure(f"time ran out: {failure}") from None
 
 
 class _General(Problem):
@@ -57,12 +71,14 @@ class GeneralPerUser(_GeneralContinuous, PerUser):
             yield Start(np.minimum(np.maximum(within, self.min_sinr * game.base), game.cap))
 
     def search(self, goal: Goal, hint: Start | None) -> Outcome:
-        return prove_per_user(self, goal, hint)
+        with _blaming_time(goal.deadline):
+            return prove_per_user(self, goal, hint)
 
 
 class GeneralUniform(_GeneralContinuous, Uniform):
     def search(self, goal: Goal, hint: Start | None) -> Outcome:
-        return prove_uniform(self, goal, hint)
+        with _blaming_time(goal.deadline):
+            return prove_uniform(self, goal, hint)
 
 
 class _GeneralLevels(_General, Discrete):
@@ -73,9 +89,11 @@ class _GeneralLevels(_General, Discrete):
 
 class GeneralPerUserLevels(_GeneralLevels, PerUserLevels):
     def search(self, goal: Goal) -> LevelOutcome:
-        return prove_levels(self, goal)
+        with _blaming_time(goal.deadline):
+            return prove_levels(self, goal)
 
 
 class GeneralUniformLevels(_GeneralLevels, UniformLevels):
     def search(self, goal: Goal) -> LevelOutcome:
-        return prove_uniform_levels(self, goal)
+        with _blaming_time(goal.deadline):
+            return prove_uniform_levels(self, goal)

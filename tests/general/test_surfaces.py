@@ -130,3 +130,13 @@ def test_the_best_welfare_is_at_least_that_of_every_verified_result():
         sb.Scenario(network, utility="rate", power_levels=[0, 2], interference_cap=3.0), ["no-price"], time_limit=1
     )
     assert results[0].best_welfare >= results[0].utilities.sum() > network.bandwidth * np.log(5)
+
+
+@pytest.mark.parametrize("levels", [{}, {"power_levels": ["0 mW", "0.1 mW", "1 mW"]}])
+def test_a_search_that_has_no_time_to_find_prices_says_so(levels):
+    network = {"cells": 5, "seed": 2, "noise": "-100 dBm", "macro_power": "-30 dBm", "macro_radius": "60 m"}
+    rules = {"utility": "rate", "interference_cap": "-80 dBm", "min_sinr": "-15 dB", **levels}
+    scenario = sb.generate(**network, **rules, pricing="uniform")
+    result = sb.solve(scenario, "branch-and-bound", time_limit=1e-9)
+    assert result.status == "failed" and result.message.startswith("time ran out: no prices were found")
+    assert sb.solve(scenario, "branch-and-bound").message.startswith("no prices give")
