@@ -256,6 +256,7 @@ SATURATED = {
     "integer": (lambda x, y, z: z - y * (1 - step(x)), lambda x, y, z: z <= 1, pyo.Integers),
     "underflow": (lambda x, y, z: z - y * pyo.exp(-1e7 * (x + 6)), lambda x, y, z: z <= 1, pyo.Reals),
     "trade": (lambda x, y, z: y * step(x) + z, lambda x, y, z: y + z >= 180, pyo.Reals),
+    "power": (lambda x, y, z: y * (1 - (x + 7) ** -30) + z, lambda x, y, z: y + z >= 180, pyo.Reals),
     "whole trade": (lambda x, y, z: y * step(x) + z, lambda x, y, z: y + z >= 180, pyo.Integers),
     "factor in a row": (lambda x, y, z: -z, lambda x, y, z: z <= 1 + y * (1 - step(x)), pyo.Reals),
     "plateau in a row": (lambda x, y, z: -z, lambda x, y, z: z <= pyo.tanh(y), pyo.Reals),

@@ -22,6 +22,7 @@ _ONE = Decimal(1)
 _MOST_DIGITS = 10_000
 _SATURATED = {casadi.OP_TANH: 15, casadi.OP_EXP: 30, casadi.OP_SINH: 30, casadi.OP_COSH: 30}  # level to 13 digits
 _MOST_DECADES = 40
+_MOST_DECADES_OF_POWERS = 13
 
 
 class Reading(NamedTuple):
@@ -119,18 +120,21 @@ class Precise:
     def saturated(self, inputs: Floats) -> Bools:
         """The outputs that rest on a function that has levelled off, or on a number too extreme for 50 digits."""
         work, marked, results = [_ONE] * self._slots, [False] * self._slots, np.zeros(self._outputs, dtype=bool)
+        degrees = [0.0] * self._slots
         with decimal.localcontext(_CONTEXT):
             for code, target, first, second in self._steps:
                 if code == casadi.OP_OUTPUT:
                     results[target] = marked[first]
                 elif code in (casadi.OP_INPUT, casadi.OP_CONST):
                     work[target], marked[target] = first if code == casadi.OP_CONST else Decimal(inputs[second]), False
+                    degrees[target] = float(code == casadi.OP_INPUT)
                 else:
-                    left, right = work[first], work[second]
+                    left, right, both = work[first], work[second], (degrees[first], degrees[second])
                     absent = code == casadi.OP_MUL and not all(work[at] or marked[at] for at in (first, second))
                     number = _plain_step(code, left, right)
-                    mark = not absent and (marked[first] or marked[second] or _saturates(code, left, right, number))
-                    work[target], marked[target] = number, mark
+                    mark = marked[first] or marked[second] or _saturates(code, left, right, number, both)
+                    work[target], marked[target] = number, mark and not absent
+                    degrees[target] = _degree(code, *both, right)
         return results
 
     def _deep_run(self, inputs: Floats, shaker: np.random.Generator | None) -> tuple[list[Decimal], decimal.Context]:
@@ -174,9 +178,23 @@ def _plain_step(code: int, first: Decimal, second: Decimal) -> Decimal:
     return _ARITHMETIC[code](first, second) if code in _ARITHMETIC else _rarer_step(code, first, 0.0, second, 0.0)[0]
 
 
-def _saturates(code: int, first: Decimal, second: Decimal, result: Decimal) -> bool:
+def _degree(code: int, first: float, second: float, exponent: Decimal) -> float:
+    """How high a power of the inputs a step makes, from the degrees of its arguments."""
+    if code in (casadi.OP_POW, casadi.OP_CONSTPOW):
+        return math.inf if second else first * abs(float(exponent))
+    return first + second if code in (casadi.OP_MUL, casadi.OP_DIV, casadi.OP_SQ) else max(first, second)
+
+
+def _swamps(first: Decimal, second: Decimal, degrees: tuple[float, float]) -> bool:
+    """In a sum. Short of 40 decades only a high power counts: a low one so small is the rounding of a true tie."""
+    (small, its_degree), (large, degree) = sorted(zip((first.adjusted(), second.adjusted()), degrees, strict=True))
+    steep = its_degree > 2 or (its_degree == 0 and degree > 2 and large > _MOST_DECADES_OF_POWERS)
+    return large - small > (_MOST_DECADES_OF_POWERS if steep else _MOST_DECADES)
+
+
+def _saturates(code: int, first: Decimal, second: Decimal, result: Decimal, degrees: tuple[float, float]) -> bool:
     if code in (casadi.OP_ADD, casadi.OP_SUB):
-        return bool(first and second) and abs(first.adjusted() - second.adjusted()) > _MOST_DECADES
+        return bool(first and second) and _swamps(first, second, degrees)
     if code in _SATURATED and abs(float(first)) > _SATURATED[code]:
         return True
     if code in (casadi.OP_POW, casadi.OP_CONSTPOW) and first and not result:
