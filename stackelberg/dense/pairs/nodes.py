@@ -40,7 +40,10 @@ from stackelberg.game.rounding import PAD
 
 _SWEEPS = 6
 _HEAT = 0.09  # in units: how far belief falls before a knot or a label stops counting
-NEARLY_SILENT = 0.13  # an SINR
+NEARLY_SILENT = 0.12  # an SINR
+_SPLIT_HEAT, _DEEP_SAG = 0.07, 0.33  # in units
+_AS_VICTIM = 0.25  # what a link's doubt counts for as a victim, beside that as a source
+_DECIDED = 0.63  # the worth of splitting a link that is known to be active or nearly silent, beside one that is not
 
 
 @kernel
@@ -77,7 +80,7 @@ def bound_box(block: Block, links: Links, box: Floats, dual: Floats, known: floa
     bound = dual[-1, MULTIPLIER] * block.budget if dual[-1, MULTIPLIER] > 0 else 0.0
     sizes = abs(bound)
     for k in range(count):
-        ceiling = link_ceiling(block, links, k, box, dual, 0.05 * grain, work)
+        ceiling = link_ceiling(block, links, k, box, dual, 0.1 * grain, work)
         bound, sizes = bound + ceiling, sizes + abs(ceiling)
     bound += PAD * sizes
     if not abs(bound) < math.inf:  # an overflow proves nothing, and an empty box is left to contraction
@@ -86,6 +89,12 @@ def bound_box(block: Block, links: Links, box: Floats, dual: Floats, known: floa
         return math.inf
     trim(box, dual, bound, aim.cutoff, work)
     return bound
+
+
+@inner_kernel
+def _sinr_range(box: Floats, k: int) -> tuple[float, float]:
+    least, most = box[LOW, k] / box[FLOOR_HIGH, k], box[HIGH, k] / box[FLOOR_LOW, k]
+    return max(box[SINR_LOW, k], least), min(box[SINR_HIGH, k], most)
 
 
 @inner_kernel
@@ -99,7 +108,7 @@ def _sinr_cut(links: Links, k: int, x: float, least: float, most: float, unit: f
     values = terms(links, k, repeated(x), x / sinrs)
     sags = larger(lane(values, 0) + shares * (lane(values, LAST) - lane(values, 0)) - values, 0.0)
     for place in range(1, LAST):
-        if lane(sags, place) == largest(sags) > 0.03 * unit:
+        if lane(sags, place) == largest(sags) > _DEEP_SAG * unit:
             return lane(sinrs, place)
     return 0.0
 
@@ -108,7 +117,7 @@ def _sinr_cut(links: Links, k: int, x: float, least: float, most: float, unit: f
 def _choose_split(block: Block, links: Links, box: Floats, dual: Floats, aim: Aim, work: Work) -> None:
     """Note in the dual the link whose pairs are most in doubt, and where to cut it: near silence, if it may be."""
     count, choice, worst = len(block.base), 0, -1.0
-    weigh_pairs(block, dual, _HEAT * aim.unit, aim.unit, work)
+    weigh_pairs(block, dual, _SPLIT_HEAT * aim.unit, aim.unit, work)
     for k in range(count):
         low, high = box[LOW, k], box[HIGH, k]
         if high > low * (1 + 1e-13):
@@ -117,16 +126,17 @@ def _choose_split(block: Block, links: Links, box: Floats, dual: Floats, aim: Ai
             score = 1e-12 * (high - low) / (high + box[FLOOR_LOW, k])
             score += (own_share * dual[-1, MULTIPLIER] * block.leak[k] * spread / (4 * aim.unit)) ** 0.75
             for j in range(count):
-                score += work.strength[j, k] + own_share * work.strength[k, j]
+                score += work.strength[j, k] + _AS_VICTIM * own_share * work.strength[k, j]
+            least, most = _sinr_range(box, k)
+            score *= 1.0 if least < NEARLY_SILENT < most else _DECIDED
             if score > worst:
                 choice, worst = k, score
     low, high = box[LOW, choice], box[HIGH, choice]
     mean, spread = work.spreads[X_MEAN, choice], work.spreads[X_SPREAD, choice]
-    least = max(box[SINR_LOW, choice], low / box[FLOOR_HIGH, choice])
-    most = min(box[SINR_HIGH, choice], high / box[FLOOR_LOW, choice])
-    row, cut = SINR_LOW, _sinr_cut(links, choice, mean, least, most, aim.unit) if spread > 0.1 * mean else 0.0
+    least, most = _sinr_range(box, choice)
+    row, cut = SINR_LOW, _sinr_cut(links, choice, mean, least, most, aim.unit) if spread > 0.2 * mean else 0.0
     if not cut > 0:
-        share = (mean - 0.2 * spread - low) / (high - low)
+        share = (mean - low) / (high - low)
         row, cut = LOW, low + (high - low) * (min(share, 0.9) if share > 1e-3 else 1e-3)
     dual[-1, SPLIT_LINK], dual[-1, SPLIT_ROW], dual[-1, SPLIT_AT] = choice, row, cut
 
