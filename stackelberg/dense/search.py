@@ -55,10 +55,10 @@ def _search_triangles(root: Root) -> Search:
 
 
 def _reported(search: Search, root: Root) -> Search:
-    """The box has lost what lay at or below the cutoff, so no bound may be under it."""
+    """The box has lost what lay at or below the cutoff, so no bound may be under it. Threads share the work."""
     yield 0.0, max(root.bound, root.client.cutoff)
     for work, bound in search:
-        yield work * root.client.effort, max(bound, root.client.cutoff)
+        yield work * root.client.effort / root.threads.count, max(bound, root.client.cutoff)
 
 
 def enter_dense_searches(

@@ -17,6 +17,7 @@ from stackelberg.search.frontier import Frontier
 from stackelberg.search.threads import Threads
 
 _LEAVES = 8
+_BATCH = 16  # leaves for each thread, between two waits for all
 _FAMILY_BYTES, _KEPT_BYTES = 2**24, 2**27
 _KEY = FLOOR_LOW, -1  # a spare place in a box, for the number under which its dual is kept
 _WARM_DESCENT, _COLD_DESCENT = 0.1, 1.0  # in units: how far a leaf is grown down at one go
@@ -62,7 +63,7 @@ class Tree:
         self._dual, self._profiled, self._cost = start.dual, profiled, node_cost(len(block.base))
         self._leaves = min(max(_FAMILY_BYTES // start.dual.nbytes, 2), _LEAVES)
         first = np.vstack([start.box, np.full((3 * WIDTH * profiled, start.box.shape[1]), start.bound)])
-        self._frontier = Frontier(first, start.bound, fan=self._leaves, batch=max(16, 4 * threads.count))
+        self._frontier = Frontier(first, start.bound, fan=self._leaves, batch=_BATCH * threads.count)
         self._most_nodes = min(max(int(0.05 / (effort * self._cost)), 4), 64)
         self._kept: dict[int, Floats] = {}
         self._keys = itertools.count(1)
