@@ -1,7 +1,7 @@
-"""Dense networks beside an earlier release and SCIP; then paper drops; then threads.
+"""Dense networks beside an earlier release and SCIP; then paper drops; then threads. It takes about 40 minutes.
 
-Usage: dense.py FOLDER [SECONDS], where FOLDER holds the release's `stackelberg` package. Each network goes to the three
-solvers in turn. Their clocks count CPU time, so that other work on the machine takes nothing from them.
+Usage: dense.py FOLDER, where FOLDER holds the release's `stackelberg` package. The two peers use one thread each,
+so they run side by side, on clocks that count CPU time. Ours runs afterwards, on all cores, by the wall clock.
 """
 
 import json
@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from _common import INTERFERENCE_LIMITED, SOLVERS, heading, peak_megabytes, row
@@ -16,7 +17,15 @@ from _common import INTERFERENCE_LIMITED, SOLVERS, heading, peak_megabytes, row
 import stackelberg as sb
 
 SEEDS = range(10)
-FAMILIES = [("disc", 20), ("disc", 30), ("disc", 50), ("Rayleigh", 12), ("Rayleigh", 16), ("flats", 40)]
+LIMIT = 60
+FAMILIES = {  # the gap to reach, and the peers' seconds
+    ("disc", 20): (1e-4, LIMIT),
+    ("disc", 30): (1e-3, 10),
+    ("disc", 50): (2e-2, 10),
+    ("Rayleigh", 12): (1e-4, 10),
+    ("Rayleigh", 16): (1e-2, 10),
+    ("flats", 40): (1e-4, 10),
+}
 
 
 def draw(family, cells, seed):
@@ -27,14 +36,19 @@ def draw(family, cells, seed):
     return sb.generate(cells=cells, seed=seed, **{"disc": INTERFERENCE_LIMITED, "flats": flats, "paper": {}}[family])
 
 
+def timed(network, gap, limit, **options):
+    """The revenue, its bound, the seconds by the solver's clock, and the CPU seconds."""
+    scenario, began = draw(*network), time.process_time()
+    result = sb.solve(scenario, "branch-and-bound", gap=gap, time_limit=limit, **options)
+    return result.revenue, result.upper_bound, result.seconds, time.process_time() - began
+
+
 def serve():
     """Solve what the parent asks for, with whichever package is on the path."""
     time.perf_counter = time.process_time
     options = {"workers": 1} if "workers" in sb.solve.__kwdefaults__ else {}
     for line in sys.stdin:
-        *network, limit = json.loads(line)
-        result = sb.solve(draw(*network), "branch-and-bound", time_limit=limit, **options)
-        print(json.dumps([result.revenue, result.upper_bound, result.seconds, peak_megabytes()]), flush=True)
+        print(json.dumps(timed(*json.loads(line), **options)), flush=True)
 
 
 def solver_in(folder):
@@ -45,54 +59,67 @@ def solver_in(folder):
         print(json.dumps(request), file=child.stdin, flush=True)
         return json.loads(child.stdout.readline())
 
-    solve("disc", 30, 0, 1)
+    solve(("disc", 30, 0), 1e-6, 1)
     return solve
 
 
-def summary(gaps, seconds):
-    closed = np.less_equal(gaps, 1e-6)
-    return f"{closed.sum()}; {np.median(seconds):.2g} s; {np.median(gaps):.2g}; {max(gaps):.2g}"
+def summary(gaps, seconds, wanted):
+    return f"{np.sum(gaps <= wanted)}; {np.median(seconds):.2g} s; {np.median(gaps):.2g}; {max(gaps):.2g}"
 
 
-def dense(ours, released, limit):
+def peers(released):
+    """For each family: the release's runs, and SCIP's gaps and seconds."""
     sys.path.append(str(SOLVERS))
     import scip
 
-    print(f"\nClosed 1e-6 within {limit:g} s; median time; median gap; worst gap")
-    heading("family", "K", "ours", "release", "SCIP", "our point's best gain", "its least", "our peak MB")
-    for family in FAMILIES:
-        runs = []
-        for seed in SEEDS:
-            new, old = ours(*family, seed, limit), released(*family, seed, limit)
-            assert new[0] <= old[1] and old[0] <= new[1], "a bound is below the other's point"
-            runs.append([*new, *old, *scip.prove(draw(*family, seed), 1e-6, limit, cpu_clock=True)[1:]])
-        new, old, peer = np.split(np.transpose(runs), [4, 8])
-        searches = (summary(bound / revenue - 1, seconds) for revenue, bound, seconds, _ in (new, old))
+    with ThreadPoolExecutor(1) as pool:
+        for family, (gap, limit) in FAMILIES.items():
+            pairs = []
+            for network in ((*family, seed) for seed in SEEDS):
+                old = pool.submit(released, network, gap, limit)
+                time.sleep(0.05)  # SCIP holds the interpreter's lock, so let the request go first
+                peer = scip.prove(draw(*network), gap, limit, cpu_clock=True)[1:]
+                pairs.append([*old.result(), *peer])
+            yield family, np.split(np.transpose(pairs), [4])
+
+
+def dense(released):
+    others = dict(peers(released))
+    timed(("disc", 50, 1), 1e-6, 5)
+    print("\nReached the gap; median time; median gap; worst gap")
+    heading("family", "K", "gap", "ours", "each seed", "release", "SCIP", "times less CPU", "point's gain", "peak MB")
+    for family, (gap, _) in FAMILIES.items():
+        new, (old, peer) = np.transpose([timed((*family, seed), gap, LIMIT) for seed in SEEDS]), others[family]
+        assert all(new[0] <= old[1]) and all(old[0] <= new[1]), "a bound is below the other's point"
+        ours, release = (summary(bound / revenue - 1, seconds, gap) for revenue, bound, seconds, _ in (new, old))
+        each = (
+            f"{s:.2g} s" if left <= gap else f"{left:.2%}" for left, s in zip(new[1] / new[0] - 1, new[2], strict=True)
+        )
         gains = new[0] / old[0] - 1
-        row(*family, *searches, summary(*peer), gains.max(), gains.min(), round(new[3].max()))
+        figures = np.median(old[3] / new[3]), f"{gains.min():.2g} to {gains.max():.2g}", round(peak_megabytes())
+        row(*family, gap, ours, ", ".join(each), release, summary(*peer, gap), *figures)
 
 
-def paper(ours, released):
+def paper(*solvers):
     heading("paper drops, K", "our median ms", "release's", "ratio of total times")
     for cells in (6, 20, 50, 100, 200):
-        seconds = np.array([[solve("paper", cells, seed, 10)[2] for solve in (ours, released)] for seed in range(60)])
+        seconds = np.array([[solve(("paper", cells, seed), 1e-6, 10)[2] for solve in solvers] for seed in range(60)])
         row(cells, *np.median(1e3 * seconds, axis=0), seconds[:, 0].sum() / seconds[:, 1].sum())
 
 
 def threads():
-    heading("network", "workers", "wall s", "CPU s", "nodes")
-    sb.solve(draw("disc", 30, 0), "branch-and-bound", time_limit=1)
-    for network in (("Rayleigh", 16, 0), ("disc", 26, 1)):
-        for workers in (1, 2):
-            began = time.process_time()
-            result = sb.solve(draw(*network), "branch-and-bound", workers=workers)
-            row(network, workers, result.seconds, time.process_time() - began, result.iterations)
+    heading("network", "median s, one thread", "two", "speed-up")
+    for network in (("Rayleigh", 16, 5), ("disc", 30, 0), ("disc", 50, 0), ("flats", 40, 0)):
+        gap = FAMILIES[network[:2]][0]
+        runs = [[timed(network, gap, LIMIT, workers=workers)[2] for workers in (1, 2)] for _ in range(2)]
+        one, two = np.median(runs, axis=0)
+        row(network, one, two, one / two)
 
 
 if sys.argv[1] == "--serve":
     serve()
 else:
-    solvers = solver_in(str(SOLVERS.parent)), solver_in(sys.argv[1])
-    paper(*solvers)
-    dense(*solvers, float(sys.argv[2]) if len(sys.argv) > 2 else 1.0)
+    released = solver_in(sys.argv[1])
+    dense(released)
+    paper(solver_in(str(SOLVERS.parent)), released)
     threads()
