@@ -243,6 +243,10 @@ def step(x):
     return pyo.tanh(20 * (x + 6))
 
 
+def share(own, other):
+    return own / (own + other)
+
+
 def with_a_second_choice(cost, rule, domain):
     model = game(lambda x, y: y + x**2, lambda x, y: y, bounds=(150, 170))
     model.f.y.domain, model.f.z = domain, pyo.Var(bounds=(0, 200))
@@ -257,6 +261,8 @@ SATURATED = {
     "underflow": (lambda x, y, z: z - y * pyo.exp(-1e7 * (x + 6)), lambda x, y, z: z <= 1, pyo.Reals),
     "trade": (lambda x, y, z: y * step(x) + z, lambda x, y, z: y + z >= 180, pyo.Reals),
     "power": (lambda x, y, z: y * (1 - (x + 7) ** -30) + z, lambda x, y, z: y + z >= 180, pyo.Reals),
+    "ratio": (lambda x, y, z: y * share((x + 7) ** 30, x + 7) + z, lambda x, y, z: y + z >= 180, pyo.Reals),
+    "square": (lambda x, y, z: y * (1 - pyo.exp(-3 * x - 21) ** 2) + z, lambda x, y, z: y + z >= 180, pyo.Reals),
     "whole trade": (lambda x, y, z: y * step(x) + z, lambda x, y, z: y + z >= 180, pyo.Integers),
     "factor in a row": (lambda x, y, z: -z, lambda x, y, z: z <= 1 + y * (1 - step(x)), pyo.Reals),
     "plateau in a row": (lambda x, y, z: -z, lambda x, y, z: z <= pyo.tanh(y), pyo.Reals),
