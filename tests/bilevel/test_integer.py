@@ -214,6 +214,12 @@ def test_whole_terms_that_cancel_take_no_other_with_them():
     assert solved(model).values["f.y"] == 0
 
 
+@pytest.mark.parametrize("wish", [0.5, 1])
+def test_vast_opposites_absorb_no_term_before_them(wish):
+    model = integer_game(lambda x, y: -x - y, lambda x, y: wish * y + 1e17 * y - 1e17 * y, (0, 9))
+    assert solved(model).values["f.y"] == 0
+
+
 def test_an_unbounded_integer_leader_is_not_called_optimal():
     model = integer_game(lambda x, y: y - x, lambda x, y: y, (0, 9))
     model.x.domain, model.x.bounds = pyo.Integers, (0, None)

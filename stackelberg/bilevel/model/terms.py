@@ -1,7 +1,7 @@
 """An objective as a sum of terms."""
 
 import dataclasses
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 from pyomo.common.collections import ComponentSet
@@ -70,13 +70,24 @@ def _factored(term: Any, depth: int = 4) -> tuple[float, Any]:
     return 1.0, (id(term),)
 
 
+def _is_vast(factor: float) -> bool:
+    return abs(factor) > 2**20 and factor % 1 == 0
+
+
 def uncancelled(terms: list[Any]) -> list[Any]:
     """Less the like terms that cancel. Scaling would blow what rounding leaves of them up into a limit or a wish."""
     factored, groups = [_factored(term) for term in terms], defaultdict[Any, list[float]](list)
     for factor, key in factored:
         groups[key].append(factor)
     gone = {key for key, factors in groups.items() if key and cancels(factors)}
-    return [term for term, (_, key) in zip(terms, factored, strict=True) if key not in gone]
+    # Vast opposites go too: in doubles, they would absorb the like terms beside it.
+    counts, kept = Counter(factored), []
+    paired = Counter({(f, key): min(n, counts[-f, key]) for (f, key), n in counts.items() if key and _is_vast(f)})
+    for term, (factor, key) in zip(terms, factored, strict=True):
+        paired[factor, key] -= 1
+        if key not in gone and paired[factor, key] < 0:
+            kept.append(term)
+    return kept
 
 
 def with_own_terms(follower: Player) -> Player:
