@@ -263,6 +263,11 @@ SATURATED = {
     "power": (lambda x, y, z: y * (1 - (x + 7) ** -30) + z, lambda x, y, z: y + z >= 180, pyo.Reals),
     "ratio": (lambda x, y, z: y * share((x + 7) ** 30, x + 7) + z, lambda x, y, z: y + z >= 180, pyo.Reals),
     "square": (lambda x, y, z: y * (1 - pyo.exp(-3 * x - 21) ** 2) + z, lambda x, y, z: y + z >= 180, pyo.Reals),
+    "inverse": (
+        lambda x, y, z: y * ((x + 1e4) ** 2 - (x + 1e4) ** -3) + z * (x + 1e4) ** 2,
+        lambda x, y, z: y + z >= 180,
+        pyo.Reals,
+    ),
     "whole trade": (lambda x, y, z: y * step(x) + z, lambda x, y, z: y + z >= 180, pyo.Integers),
     "factor in a row": (lambda x, y, z: -z, lambda x, y, z: z <= 1 + y * (1 - step(x)), pyo.Reals),
     "plateau in a row": (lambda x, y, z: -z, lambda x, y, z: z <= pyo.tanh(y), pyo.Reals),
@@ -274,6 +279,12 @@ def test_a_tie_that_saturation_made_is_not_proved(name):
     """Each follower's one best reply is 170."""
     result = solved(with_a_second_choice(*SATURATED[name]), starts=1)
     assert result.objective == pytest.approx(170) or result.followers == {"f": "tested"}
+
+
+def test_a_cubic_term_beside_a_true_tie_is_no_saturation():
+    tied = Restated(5)
+    result = solve_model(tied.model, tied.followers, Options(starts=4))
+    assert tied.family.__name__ == "tied" and result.status == "optimal" and not tied.faults(result)
 
 
 def test_wells_that_only_saturation_levels_are_not_proved():
