@@ -12,7 +12,7 @@ from pyscipopt import Model, log, quicksum
 def prove(scenario, gap, time_limit, cpu_clock=False):
     """The prices, SCIP's relative gap, and its seconds."""
     game = Reduced(scenario)
-    unit = np.mean(game.weight * game.top * slope(game.top / 2, game.base))
+    unit = np.mean(np.abs(game.weight * game.top * slope(game.top / 2, game.base)))
     model = Model()
     model.hideOutput()
     model.setParams({"limits/gap": gap, "limits/time": time_limit, "timing/clocktype": 1 if cpu_clock else 2})

@@ -35,3 +35,11 @@ def test_a_file_without_solve_is_refused(tmp_path):
     (tmp_path / "empty.py").write_text("x = 1")
     with pytest.raises(sb.InputError, match="must define solve"):
         sb.solve(sb.generate(), tmp_path / "empty.py")
+
+
+def test_scip_maximises_where_interference_dwarfs_noise():
+    pytest.importorskip("pyscipopt")
+    gains = [[1, 1, 1], [1, 1, 30], [1, 30, 1]]
+    scenario = sb.Scenario(sb.Network(gains, noise=1e-3, macro_power=1e-9, circuit_power=1.0, max_power=1.0))
+    truth = sb.solve(scenario, "branch-and-bound")
+    assert sb.solve(scenario, ROOT / "solvers" / "scip.py").revenue == pytest.approx(truth.revenue, rel=1e-3)
