@@ -30,6 +30,10 @@ class Race:
         charged = min((runner.charged for runner in self._runners), default=0.0)
         self._runners.append(_Runner(search, least_share, charged=charged))
 
+    def close(self) -> None:
+        """Free the searches' memory now. They refer back to their proof, so it would wait for a collection."""
+        self._runners.clear()
+
     def is_slow(self, gap: float, head_start: float) -> bool:
         """Whether the work so far calls for other searches: `head_start` at a wide gap, and more at a narrow one."""
         return self.work * max(gap, _WIDE_GAP / 100) >= head_start * _WIDE_GAP and self.work >= head_start

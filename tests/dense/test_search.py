@@ -1,7 +1,9 @@
 """Whole proofs that rest on the dense bound."""
 
 import contextlib
+import gc
 import threading
+import weakref
 
 import numpy as np
 import pytest
@@ -234,3 +236,20 @@ def test_past_its_deadline_a_climb_spends_a_bounded_number_of_sweeps(monkeypatch
     monkeypatch.setattr(incumbent, "climb", lambda *arguments: sweeps.append(arguments[-1]) or climb(*arguments))
     result = prove(scenario, time_limit=0)
     assert result.status == "feasible" and result.revenue > 0 and 0 < sum(sweeps) <= 20
+
+
+def test_a_proof_frees_its_trees_without_a_collection(monkeypatch):
+    trees = []
+
+    def watched(*arguments):
+        made = tree.Tree(*arguments)
+        trees.append(weakref.ref(made))
+        return made
+
+    monkeypatch.setattr(search, "Tree", watched)
+    gc.disable()
+    try:
+        prove(crowd(20, 7), gap=0.02, workers=1)
+        assert trees and not any(reference() for reference in trees)
+    finally:
+        gc.enable()

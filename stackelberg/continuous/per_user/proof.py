@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Generator
+from contextlib import closing
 
 import numpy as np
 
@@ -235,7 +236,7 @@ class _Proof:
         while not self.finished() and not self._needs_help() and self._race.turn(self.value):
             pass
         if not self.finished():
-            with Threads(self.goal.workers) as threads:
+            with Threads(self.goal.workers) as threads, closing(self._race):
                 self._call_for_help(threads)
                 while not self.finished() and self._race.turn(self.value):
                     pass

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -266,7 +267,7 @@ class RelaxedSearch:
             if not race.turn(self.reached):
                 return
         if not self._finished():
-            with Threads(self.goal.workers) as threads:
+            with Threads(self.goal.workers) as threads, closing(race):
                 self._call_for_help(threads)
                 while not self._finished() and not self._cannot_close() and race.turn(self.reached):
                     pass
