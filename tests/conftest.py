@@ -1,5 +1,6 @@
 import compileall
 import gc
+import signal
 from pathlib import Path
 
 from hypothesis import settings
@@ -13,8 +14,5 @@ gc.set_threshold(50_000, 20, 20)
 # As an install does. Where Python writes no bytecode itself, each process that a test starts would lose half a second.
 compileall.compile_dir(Path(__file__).parent.parent / "stackelberg", quiet=2)
 
-
-@pytest.fixture(autouse=True, scope="session")
-def ctrl_c_is_heard():
-    """A shell's background job starts with the signal ignored, and a test that waits for it would never end."""
-    signal.signal(signal.SIGINT, signal.default_int_handler)
+# A shell's background job starts with Ctrl-C ignored, and a test that waits for it would never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
