@@ -281,12 +281,6 @@ def test_a_tie_that_saturation_made_is_not_proved(name):
     assert result.objective == pytest.approx(170) or result.followers == {"f": "tested"}
 
 
-def test_a_cubic_term_beside_a_true_tie_is_no_saturation():
-    tied = Restated(5)
-    result = solve_model(tied.model, tied.followers, Options(starts=4))
-    assert tied.family.__name__ == "tied" and result.status == "optimal" and not tied.faults(result)
-
-
 def test_wells_that_only_saturation_levels_are_not_proved():
     model = game(lambda x, y: y + x**2, lambda x, y: (y**2 - 1) ** 2 - y * (1 - step(x)), bounds=(-2, 2))
     result = solved(model, starts=2)

@@ -179,21 +179,18 @@ def _plain_step(code: int, first: Decimal, second: Decimal) -> Decimal:
 
 
 def _degree(code: int, first: float, second: float, exponent: Decimal) -> float:
-    """How high a power of the inputs a step makes, from the degrees of its arguments. A high inverse is infinite."""
+    """How high a power of the inputs a step makes, from the degrees of its arguments."""
     if code in _SATURATED:
         return math.inf
     if code in (casadi.OP_POW, casadi.OP_CONSTPOW):
-        return math.inf if second or first * float(exponent) < -2 else first * abs(float(exponent))
-    if code == casadi.OP_DIV and second and first + second > 2:
-        return math.inf
+        return math.inf if second else first * abs(float(exponent))
     return first + second if code in (casadi.OP_MUL, casadi.OP_DIV, casadi.OP_SQ) else max(first, second)
 
 
 def _swamps(first: Decimal, second: Decimal, degrees: tuple[float, float]) -> bool:
     """In a sum. Short of 40 decades only a high power counts: a low one so small is the rounding of a true tie."""
     (small, its_degree), (large, degree) = sorted(zip((first.adjusted(), second.adjusted()), degrees, strict=True))
-    is_next_order = its_degree == degree + 1 <= 4  # as in p^2 + p^3, just beside a true tie at p = 0
-    steep = (its_degree > 2 and not is_next_order) or (degree > 2 and large > _MOST_DECADES_OF_POWERS)
+    steep = its_degree > 2 or (degree > 2 and large > _MOST_DECADES_OF_POWERS)
     return large - small > (_MOST_DECADES_OF_POWERS if steep else _MOST_DECADES)
 
 
