@@ -90,8 +90,8 @@ class Saturation:
         ends = np.where([free & (alone.low < -_TOUCHING), free & (alone.high > _TOUCHING)], [[-np.inf], [np.inf]], 0)
         ends[:, place] = way
         ranges = [*ends.T.tolist(), *[(None, None)] * count]
-        zeros = (np.zeros(size) for size in (len(ranges), under.shape[0], equal.shape[0]))
-        found = optimize.linprog(next(zeros), under, next(zeros), equal, next(zeros), ranges)
+        no_cost = np.zeros(len(ranges))
+        found = optimize.linprog(no_cost, under, np.zeros(under.shape[0]), equal, np.zeros(equal.shape[0]), ranges)
         return bool(found.status != 2)
 
     def _rises(self, alone: Alone, place: int, way: int) -> bool:
