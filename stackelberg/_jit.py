@@ -1,103 +1,69 @@
-"""Numba compilation: cached in the first writable place, announced, and kept off the solving clock."""
+"""Numba compilation: cached, announced, kept off the solving clock, and safe to interrupt."""
 
-import atexit
 import functools
-import hashlib
-import os
-import re
-import shutil
+import pickle
 import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
-import numpy.ma  # noqa: F401 (Numba would import it at the first call, on the solving clock)
-from numba.core import event
+import numpy as np
+import numpy.ma  # Numba would import it at the first call, on the solving clock
+from numba.core import caching, compiler, event, serialize, sigutils
 from numba.core.runtime import rtsys
 
-from stackelberg import _clock
+from stackelberg import _cache, _clock, _interrupts
+from stackelberg._reach import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_PACKAGE = Path(__file__).parent
-# The dense bound is compiled together with the links that it is given, and formulas use the centred bound.
-_PARTNERS = {"dense": ("continuous", "general"), "continuous": ("dense",), "general": ("dense", "continuous")}
+_VERSIONS = sys.version, numba.__version__, llvmlite.__version__, np.__version__
 
 
-def _cache_candidates() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen)
-    yield _PACKAGE / "__pycache__"
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
-    yield Path(home) / "stackelberg"
-    if hasattr(os, "getuid"):
-        shared = Path(tempfile.gettempdir()) / f"stackelberg-{os.getuid()}"
-        shared.mkdir(mode=0o700, exist_ok=True)
-        if shared.lstat().st_uid == os.getuid():  # cached code is executed, so it must be our own
-            yield shared
+class _KernelCache(caching.NullCache):
+    """Stands in for Numba's own, which trusts damaged files and misses changes to a callee in another file."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
+
+    def _key(self, signature: Any) -> str:
+        types, machine = sigutils.normalize_signature(signature)[0], self._dispatcher.targetctx.codegen().magic_tuple()
+        return repr((_VERSIONS, machine, fingerprint(self._dispatcher, tuple(types))))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)  # a full refresh would import all of the compiler, which loading never uses
+        stored = _cache.fetch(self._key(signature))
+        return None if stored is None else compiler.CompileResult._rebuild(context, *pickle.loads(stored))
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if not compiled.library.has_dynamic_globals:  # addresses, which hold only in this process
+            _cache.store(self._key(signature), serialize.dumps(compiled._reduce()))
 
 
-@functools.cache
-def cache_root() -> Path:
-    for folder in _cache_candidates():
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    scratch = tempfile.mkdtemp()
-    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-    return Path(scratch)
+class _BeforeEachPass(event.Listener):
+    def __init__(self, call: Callable[[], None]) -> None:
+        self._call = call
+
+    def on_start(self, _: Any) -> None:
+        self._call()
+
+    def on_end(self, _: Any) -> None:
+        pass
 
 
-def _reachable(package: str) -> list[Path]:
-    """Every file whose code or constants can be compiled into a kernel of this package."""
-    packages = package, *_PARTNERS.get(package, ()), "game", "search"
-    files = {path for name in packages for path in (_PACKAGE / name).rglob("*.py")}
-    with_kernels = {
-        path for path in files if re.search(rb"@(inner_kernel|lean_kernel|kernel|_compiled)", path.read_bytes())
-    }
-    return sorted({*with_kernels, *(_PACKAGE / "game" / "utilities").rglob("*.py"), _PACKAGE / "game" / "rounding.py"})
-
-
-@functools.cache
-def _cache_folder(package: str) -> str:
-    """Numba misses changes to a callee in another file, so the folder is named after all that a kernel can call."""
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in _reachable(package)))
-    return str(cache_root() / f"kernels-{digest.hexdigest()[:16]}")
-
-
-class _ForLoading:
-    """Numba's context, as its cache needs it. A full refresh imports all of the compiler, which loading never uses."""
-
-    def __init__(self, context: Any) -> None:
-        self._context = context
-
-    def refresh(self) -> None:
-        rtsys.initialize(self._context)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._context, name)
-
-
-def _loading_lightly(dispatcher: Any) -> Any:
-    if cache := getattr(dispatcher, "_cache", None):  # there is none under NUMBA_DISABLE_JIT
-        load = cache.load_overload
-        cache.load_overload = lambda signature, context: load(signature, _ForLoading(context))
-    return dispatcher
+def _interruptibly(compile_for: Callable[[Any], Any], signature: Any) -> Any:
+    """LLVM calls back into Python, where Ctrl-C would be lost and leave the kernel half made. So it must wait."""
+    with _interrupts.held() as deliver, event.install_listener("numba:run_pass", _BeforeEachPass(deliver)):
+        return compile_for(signature)
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = _cache_folder(function.__module__.split(".")[1])
-    try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-        return cast(Function, _loading_lightly(compiled))
-    finally:
-        numba.config.CACHE_DIR = previous
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if numba.extending.is_jitted(compiled):  # not under NUMBA_DISABLE_JIT
+        compiled._cache = _KernelCache(compiled)
+        compiled.compile = functools.partial(_interruptibly, compiled.compile)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

@@ -1,20 +1,15 @@
 """The promises of docs/architecture.md."""
 
 import ast
-import importlib
-import inspect
 import json
 import pickle
 import re
 import shutil
-import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import stackelberg as sb
-from stackelberg import _jit
 from stackelberg.studies import running
 from stackelberg.studies.outputs import report
 from tests.support import ROOT
@@ -70,33 +65,6 @@ def test_only_the_game_package_touches_private_members_of_scenarios_and_networks
     assert private
     for path in set(PACKAGE.rglob("*.py")) - set((PACKAGE / "game").glob("*.py")):
         assert not re.findall(rf"(?<!self)\.({'|'.join(private)})\b", path.read_text("utf-8")), path
-
-
-def files_compiled_into(function):
-    """The files of the kernels and upper-case constants that a function names."""
-    names, scope = function.__code__.co_names, function.__globals__
-    named = [scope[name] for name in names if name in scope]
-    named += [getattr(module, name, None) for module in named if inspect.ismodule(module) for name in names]
-    callees = [getattr(entry, "py_func", entry) for entry in named]
-    files = {Path(inspect.getfile(callee)) for callee in callees if inspect.isfunction(callee)}
-    for node in ast.parse(Path(inspect.getfile(function)).read_text("utf-8")).body:
-        if isinstance(node, ast.ImportFrom) and any(a.name.isupper() and a.name in names for a in node.names):
-            files.add(Path(sys.modules[node.module].__file__))
-    return {file for file in files if file.is_relative_to(PACKAGE)}
-
-
-def test_the_kernel_cache_is_named_after_every_file_that_a_kernel_reaches():
-    sources = [
-        path for path in PACKAGE.glob("*/**/*.py") if re.search("@(inner_|lean_)?kernel", path.read_text("utf-8"))
-    ]
-    assert sources
-    for path in sources:
-        parts = path.relative_to(ROOT).with_suffix("").parts
-        module, covered = importlib.import_module(".".join(parts)), set(_jit._reachable(parts[1]))
-        for entry in vars(module).values():
-            if hasattr(entry, "py_func"):
-                assert files_compiled_into(entry.py_func) <= covered, entry
-        assert set((PACKAGE / "game" / "utilities").rglob("*.py")) <= covered  # reached by type, not by name
 
 
 @pytest.mark.parametrize(

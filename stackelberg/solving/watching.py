@@ -17,7 +17,7 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from stackelberg._jit import cache_root
+from stackelberg._cache import cache_root
 
 ABSENT, WRITTEN = "absent", "written"  # in place of a digest
 _FILE_NAME = re.compile(r"[^\n\0]{0,200}[^\s.]\.[A-Za-z]\w{0,11}")
@@ -67,7 +67,8 @@ def changed_files(files: Mapping[str, str]) -> list[str]:
 @functools.cache
 def _installed_folders() -> tuple[str, ...]:
     own = str(Path(__file__).parent.parent)
-    return tuple(os.path.join(folder, "") for folder in (*_SYSTEM, own, sysconfig.get_path("stdlib"), cache_root()))
+    folders = *_SYSTEM, own, sysconfig.get_path("stdlib"), cache_root()
+    return tuple(os.path.join(folder, "") for folder in folders if folder)
 
 
 def is_users(path: str) -> bool:

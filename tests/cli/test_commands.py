@@ -99,7 +99,7 @@ def test_kernels_are_announced_once_and_cached_beside_a_read_only_install(tmp_pa
         subprocess.run(command, cwd=package.parent, env=environment, capture_output=True, text=True, check=True).stderr
         for _ in range(2)
     )
-    assert "Compiling" in first and second == "" and list((tmp_path / "cache").rglob("*.nbc"))
+    assert "Compiling" in first and second == "" and list((tmp_path / "cache").glob("stackelberg/compiled/*"))
 
 
 def test_a_comparison_and_progress_lines_fit_80_columns(capsys):

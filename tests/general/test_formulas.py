@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import stackelberg as sb
+from stackelberg import _cache
 from stackelberg._jit import kernel
 from stackelberg.game.formulas import cache
 from stackelberg.game.formulas.spans import Span, as_span
@@ -65,13 +66,10 @@ def test_any_text_gives_a_formula_or_a_one_line_error():
     assert 40 < accepted < 360
 
 
+@kernel
 def ranges(tape, function, cell):
     link = open_link(tape, 0)
     return span(link, function, cell), jet_ranges(link, function, cell)
-
-
-ranges.__module__ = span.__module__  # so that it is cached with the kernels that it calls
-ranges = kernel(ranges)
 
 
 def exactly(text, **names):
@@ -126,7 +124,7 @@ def test_ranges_hold_where_powers_are_gathered(utility):
 
 
 def test_a_formula_is_derived_once_whatever_its_parameters(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(cache, "cache_root", lambda: tmp_path)
+    monkeypatch.setattr(_cache, "cache_root", lambda: tmp_path)
 
     def derives(value):
         cache.programs_for.cache_clear()
@@ -134,7 +132,7 @@ def test_a_formula_is_derived_once_whatever_its_parameters(tmp_path, monkeypatch
         return "Deriving" in capsys.readouterr().err
 
     assert derives(1) and not derives([2, 3.5])
-    (stored,) = (tmp_path / "formulas").iterdir()
+    (stored,) = (tmp_path / "compiled").iterdir()
     assert "secret" not in stored.read_text() and json.loads(stored.read_text().partition("\n")[2])
     stored.write_text(stored.read_text().replace("[0, ", "[1, "))
     assert derives(1)
