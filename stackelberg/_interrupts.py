@@ -1,6 +1,7 @@
 """Ctrl-C raises wherever Python happens to be. Libraries may swallow that, or turn it into an error of their own."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -41,3 +42,46 @@ def held() -> Iterator[Callable[[], None]]:
         yield hold.deliver
     finally:
         hold.release()
+
+
+class _Presses(threading.local):
+    count = 0
+
+
+_presses = _Presses()
+
+
+def raise_if_lost() -> None:
+    """Within `insisting`, for a step that must not follow Ctrl-C, such as keeping work that it may have spoilt."""
+    if _presses.count:
+        raise KeyboardInterrupt from None
+
+
+@contextmanager
+def insisting() -> Iterator[None]:
+    """After Ctrl-C the block ends in KeyboardInterrupt, whatever became of the first one."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def interrupt(*_: object) -> None:
+        _presses.count += 1
+        raise KeyboardInterrupt
+
+    def report_others(lost: Any) -> None:
+        if not _presses.count:
+            report(lost)
+
+    report, sys.unraisablehook = sys.unraisablehook, report_others
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    except Exception:
+        raise_if_lost()
+        raise
+    else:
+        raise_if_lost()
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        sys.unraisablehook, _presses.count = report, 0

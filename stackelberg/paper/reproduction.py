@@ -1,11 +1,12 @@
 """Reproduce the paper."""
 
+import itertools
 from collections.abc import Callable
 from pathlib import Path
 
-import joblib
 import pandas as pd
 
+from stackelberg import _interrupts
 from stackelberg.files.access import PathLike, require_writable, write_text
 from stackelberg.paper.claims import measure_claims
 from stackelberg.paper.experiments import outcomes
@@ -13,8 +14,10 @@ from stackelberg.paper.figures import draw_all
 from stackelberg.reports.drawing import page, save_figure
 from stackelberg.reports.markup import write_csv
 from stackelberg.studies.plan import STUDY_FORMAT
+from stackelberg.studies.pool import in_workers
 
 
+@_interrupts.insisting()
 def reproduce(
     out: PathLike, *, quick: bool = False, progress: Callable[[int, int], None] | None = None, column: bool = False
 ) -> list[tuple[str, str]]:
@@ -25,9 +28,10 @@ def reproduce(
     out = Path(out)
     require_writable(out / "claims.md")
     sizes, drops = ((2, 6, 10), 8) if quick else ((2, 4, 6, 8, 12, 16, 20), 200)
-    parallel = joblib.Parallel(1 if quick else -1, return_as="generator")
+    solved = in_workers(outcomes, itertools.product(sizes, range(drops)), 1 if quick else None, ordered=True)
     records = []
-    for done, rows in enumerate(parallel(joblib.delayed(outcomes)(k, s) for k in sizes for s in range(drops)), 1):
+    for done, rows in enumerate(solved, 1):
+        _interrupts.raise_if_lost()
         records += rows
         if progress:
             progress(done, len(sizes) * drops)

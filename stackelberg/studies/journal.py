@@ -1,7 +1,7 @@
 """A study's finished rows, in SQLite, filed under what they depend on and not under their place in the study.
 
 A row belongs to a network, which is a grid point's digest and a seed, and to one version of a method: its stamp
-and the files that it read. Nothing is deleted, so a study that returns to an earlier version finds its rows.
+and the files that it read. No result is deleted, so a study that returns to an earlier version finds its rows.
 """
 
 import json
@@ -16,6 +16,7 @@ from typing import Any
 from stackelberg._errors import InputError
 from stackelberg.files.access import located, require_format
 from stackelberg.solving.watching import WRITTEN, digest_of
+from stackelberg.studies.mishaps import is_mishap
 
 JOURNAL_FORMAT = 2
 Key = tuple[str, int]
@@ -109,6 +110,22 @@ class Journal:
         if truth is not None:
             self.connection.execute("INSERT OR IGNORE INTO network VALUES (?, ?, ?)", (*key, truth))
         self.connection.executemany("INSERT OR IGNORE INTO trial VALUES (?, ?, ?, ?)", [(*key, *row) for row in rows])
+
+    def mishaps(self) -> list[tuple[Key, int, str]]:
+        """The network, method and message of each row that is no result."""
+        failed = self.connection.execute("""SELECT point, seed, method, row FROM trial WHERE row LIKE '%"failed"%'""")
+        rows = (((point, seed), method, json.loads(row)) for point, seed, method, row in failed)
+        return [(key, method, row["message"]) for key, method, row in rows if is_mishap(row)]
+
+    def drop_mishaps(self) -> None:
+        """A network whose reference failed loses its other rows too, as they were scored against no optimum."""
+        with self.connection:
+            mishaps = self.mishaps()
+            unsolved = [key for key, _, _ in mishaps if self.truth(key)["status"] == "failed"]
+            rows = [(*key, method) for key, method, _ in mishaps]
+            self.connection.executemany("DELETE FROM trial WHERE point = ? AND seed = ? AND method = ?", rows)
+            for table in ("trial", "network"):
+                self.connection.executemany(f"DELETE FROM {table} WHERE point = ? AND seed = ?", unsolved)
 
     def finished(self, point: str) -> Iterator[tuple[int, int]]:
         """The seed and the method of each row at this grid point."""

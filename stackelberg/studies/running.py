@@ -4,11 +4,13 @@ import dataclasses
 import os
 import uuid
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from stackelberg import _interrupts
 from stackelberg._types import Bools
 from stackelberg.game.answer import Answer
 from stackelberg.solving.watching import digest_of
@@ -45,6 +47,15 @@ class Run:
         reused, total = sum(self.reused.values()), len(self.plan) * len(self.plan.job.entries)
         return f"Reused {reused:,} of {total:,} rows; ran {total - reused:,}."
 
+    @contextmanager
+    def keeping_no_mishaps(self) -> Iterator[None]:
+        """Those of this run stay in the journal only until the outputs are written."""
+        self.journal.drop_mishaps()
+        try:
+            yield
+        finally:
+            self.journal.drop_mishaps()
+
     def complete(self, export: Callable[[], None]) -> None:
         """`export` is called before files of answers are read, as it is the remedy for ones that no longer fit."""
         entries = dict(enumerate(self.plan.job.entries))
@@ -65,6 +76,11 @@ class Run:
         export()
         if given:
             self._fill(self._read_answers(given, outdated_files))
+        if mishaps := self.journal.mishaps():
+            self._note(
+                f"Stackelberg or the machine failed in {len(mishaps):,} of the rows ({mishaps[0][2]}). "
+                "They count as failures in these outputs, but are not kept: run the study again to retry them."
+            )
 
     def _note(self, text: str) -> None:
         self.notes.append(text)
@@ -137,6 +153,7 @@ class Run:
         return dataclasses.replace(job, entries=tuple(entries), run=uuid.uuid4().hex)
 
     def _store(self, batch: Batch) -> None:
+        _interrupts.raise_if_lost()
         with self.journal.connection:
             for at, files in batch.files.items():
                 self.journal.add_files(self.methods[at], files)
@@ -160,6 +177,7 @@ class Run:
                     if self.progress:
                         self.progress(done, len(self.plan))
             finally:
+                batches.close()  # now, as a notebook keeps the traceback, and the workers would go on
                 sandboxes.close()
         with self.journal.connection:
             for at in stamps:

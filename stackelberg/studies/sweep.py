@@ -1,7 +1,6 @@
 """Run a study: many networks, many methods, each scored against the proved optimum."""
 
 import sys
-import tempfile
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
@@ -9,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from stackelberg import _interrupts
+from stackelberg._children import ScratchFolder
 from stackelberg._errors import InputError, require_choice, require_whole
 from stackelberg.files.access import PathLike, located, require_writable
 from stackelberg.studies.journal import open_journal
@@ -33,6 +34,7 @@ def _export(run: Run, out: Path, kinds: Sequence[str]) -> None:
         run.journal.note_export(run.plan.numbering)
 
 
+@_interrupts.insisting()
 def study(
     path: PathLike | Mapping[str, Any],
     out: PathLike | None = None,
@@ -64,7 +66,7 @@ def study(
         raise InputError("export needs a folder; give out")
     plan = read_plan(path if isinstance(path, Mapping) else Path(path))
     require_drawable(plan)
-    with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as chosen:
+    with ScratchFolder() if out is None else nullcontext(out) as chosen:
         folder = Path(chosen)
         for name in ("journal.sqlite", "results.csv", "summary.csv", "summary.tex", "report.html"):
             require_writable(folder / name, plan.inputs)
@@ -73,9 +75,10 @@ def study(
                 with located(folder):
                     upgrade(journal, plan)
             run = Run(plan, journal, workers, scheduler, progress, _say)
-            run.complete(partial(_export, run, folder, export))
-            _say(run.reuse())
-            # Imported late: workers import this package too, and need no plotting.
-            from stackelberg.studies.outputs.report import write_outputs
+            with run.keeping_no_mishaps():
+                run.complete(partial(_export, run, folder, export))
+                _say(run.reuse())
+                # Imported late: workers import this package too, and need no plotting.
+                from stackelberg.studies.outputs.report import write_outputs
 
-            return write_outputs(run, folder, column or plan.figures.column, with_report=out is not None)
+                return write_outputs(run, folder, column or plan.figures.column, with_report=out is not None)

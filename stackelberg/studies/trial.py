@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stackelberg import _interrupts
 from stackelberg._clock import Deadline
 from stackelberg._errors import InputError, one_line
 from stackelberg._types import Floats
@@ -190,12 +191,23 @@ def _outcomes(job: Job, task: Task) -> tuple[dict[int, tuple[Result, bool]], Sce
         scenario = task.scenario if isinstance(task.scenario, Scenario) else build_scenario(task.scenario, Path())
     except InputError as error:
         return dict.fromkeys(task.entries, (Result(method="", status="failed", message=str(error)), False)), None
-    problem, outcomes = pose(scenario), {}
+
+    def failed(place: int, error: Exception) -> tuple[Result, bool]:
+        """The other rows stand. `mishaps.py` knows this one by its lack of a time."""
+        return unanswered(scenario, job.names[place], "failed", one_line(error), np.nan), False
+
+    try:
+        problem, outcomes = pose(scenario), {}
+    except InputError:
+        raise
+    except Exception as error:
+        return {place: failed(place, error) for place in task.entries}, scenario
     for place in task.entries:
         try:
             outcomes[place] = _run(problem, job, task, place)
-        except Exception as error:  # counted as a failure; the other rows stand
-            outcomes[place] = unanswered(scenario, job.names[place], "failed", one_line(error), np.nan), False
+        except Exception as error:
+            outcomes[place] = failed(place, error)
+        _interrupts.raise_if_lost()
     return outcomes, scenario
 
 

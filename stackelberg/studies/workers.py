@@ -8,15 +8,14 @@ import queue
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import joblib
-
 from stackelberg._errors import InputError, one_line
 from stackelberg.studies.plan import Job
+from stackelberg.studies.pool import in_workers
 from stackelberg.studies.trial import Batch, Task, run_tasks
 
 _BATCH_SECONDS = 0.25
@@ -51,14 +50,14 @@ class _Batches:
         return batch
 
 
-def run_locally(job: Job, tasks: Iterator[Task], workers: int | None) -> Iterator[Batch]:
+def run_locally(job: Job, tasks: Iterator[Task], workers: int | None) -> Generator[Batch, None, None]:
     batches = _Batches(tasks)
-    with joblib.parallel_config("loky", inner_max_num_threads=1, idle_worker_timeout=10):
-        parallel = joblib.Parallel(workers or -1, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        try:
-            yield from map(batches.finished, parallel(joblib.delayed(_timed)(job, batch) for batch in batches))
-        except BrokenProcessPool:
-            raise InputError("a worker died, perhaps for lack of memory; run the study again to resume") from None
+    try:
+        yield from map(
+            batches.finished, in_workers(_timed, ((job, batch) for batch in batches), workers, ordered=False)
+        )
+    except BrokenProcessPool:
+        raise InputError("a worker died, perhaps for lack of memory; run the study again to resume") from None
 
 
 @contextmanager
@@ -121,7 +120,7 @@ def _gather(client: Any, job: Job, batches: _Batches) -> Iterator[Batch]:
         yield batches.finished(outcome)
 
 
-def run_on_cluster(job: Job, tasks: Iterator[Task], address: str) -> Iterator[Batch]:
+def run_on_cluster(job: Job, tasks: Iterator[Task], address: str) -> Generator[Batch, None, None]:
     try:
         import distributed
     except ImportError:

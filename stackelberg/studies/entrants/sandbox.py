@@ -1,7 +1,7 @@
 """Run users' code in processes of its own, so that code that hangs or crashes costs only its own row."""
 
 import contextlib
-import faulthandler
+import math
 import os
 import pickle
 import queue
@@ -16,6 +16,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from stackelberg import _clock
+from stackelberg._children import Child
 from stackelberg._errors import one_line
 from stackelberg.game.answer import Answer
 from stackelberg.game.contract import MethodFailure
@@ -28,6 +29,7 @@ from stackelberg.studies.entrants.shipping import Site
 
 _LOADING_SECONDS = 120.0
 _GRACE_SECONDS = 2.0
+_KILLED = {-getattr(signal, name) for name in ("SIGHUP", "SIGINT", "SIGKILL", "SIGTERM") if hasattr(signal, name)}
 _SERVER = "import sys; sys.path[:] = sys.argv[1:]; from stackelberg.studies.entrants.sandbox import serve; serve()"
 Files = list[tuple[str, str]]  # paths, each with a digest that it had when it was read
 
@@ -77,16 +79,13 @@ def serve() -> None:
     watch, solvers = Watch(), {}
     with contextlib.suppress(EOFError, BrokenPipeError):
         while True:
-            stamp, code, scenario, seed, time_limit = pickle.load(requests)
-            # Ends a hung child even if the study that started it was killed.
-            faulthandler.dump_traceback_later(min(time_limit, 1e6) + _LOADING_SECONDS, exit=True)
+            stamp, code, scenario, seed = pickle.load(requests)
             if code is not None:
                 solvers[stamp] = _loaded(code, watch)
             _send((None, watch.news()), answers)
             solver = solvers[stamp]
             with watch.recording():
                 outcome = Outcome(None, solver, 0.0) if isinstance(solver, str) else _called(solver, scenario, seed)
-            faulthandler.cancel_dump_traceback_later()
             _send((outcome, watch.news()), answers)
 
 
@@ -97,8 +96,17 @@ def _listen(stream: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:
     inbox.put(None)
 
 
+def _loss(code: int | None, seconds: float) -> Outcome:
+    """A child's end is the plug-in's doing, unless it was killed or the plug-in had not begun, and so has no time."""
+    ending = f"signal {-code}" if code and code < 0 else f"exit code {code}"
+    if math.isnan(seconds) or code in _KILLED:
+        cause = ChildProcessError(f"the plug-in's process was lost ({ending}), perhaps for lack of memory")
+        return Outcome(None, one_line(cause), math.nan)
+    return Outcome(None, f"the plug-in crashed its process ({ending})", seconds)
+
+
 class Sandbox:
-    """One child process, started when first needed and replaced when it is lost. It ends when its input closes.
+    """One child process, started when first needed and replaced when it is lost.
 
     `files` is all that its children have read. A child may keep what it read, so any later answer may depend on it.
     """
@@ -107,7 +115,7 @@ class Sandbox:
         self.site = Site(code)
         self.files: Files = []
         self._folder = self.site.here(code.folder)
-        self._child: subprocess.Popen[bytes] | None = None
+        self._child: Child | None = None
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._sent: set[str] = set()
         self._warm: set[tuple[str, int]] = set()
@@ -116,22 +124,24 @@ class Sandbox:
         if self._child is None:
             paths = [os.path.abspath(path) for path in sys.path]
             command, pipe = [sys.executable, "-c", _SERVER, *paths, self._folder], subprocess.PIPE
-            self._child = subprocess.Popen(command, stdin=pipe, stdout=pipe, cwd=self._folder, start_new_session=True)
+            self._child = Child(command, stdin=pipe, stdout=pipe, cwd=self._folder, start_new_session=True)
             self._inbox, self._sent, self._warm = queue.SimpleQueue(), set(), set()
-            threading.Thread(target=_listen, args=(self._child.stdout, self._inbox), daemon=True).start()
-        assert self._child.stdin is not None
-        return self._child.stdin
+            threading.Thread(target=_listen, args=(self._child.process.stdout, self._inbox), daemon=True).start()
+        assert self._child.process.stdin is not None
+        return self._child.process.stdin
 
-    def close(self) -> None:
+    def close(self, patience: float = 0.0) -> int | None:
+        """The child's exit code. One that is already ending needs `patience`, to give its own."""
         if (child := self._child) is None:
-            return
+            return None
         self._child = None
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            child.process.wait(patience)
+        code = child.stop()
         with contextlib.suppress(OSError):
-            os.killpg(child.pid, signal.SIGKILL) if os.name == "posix" else child.kill()
-        with contextlib.suppress(OSError):
-            assert child.stdin is not None
-            child.stdin.close()
-        child.wait()
+            assert child.process.stdin is not None
+            child.process.stdin.close()
+        return code
 
     def _receive(self, seconds: float) -> Outcome | None:
         if (message := self._inbox.get(timeout=seconds)) is None:
@@ -143,21 +153,20 @@ class Sandbox:
 
     def _call(self, code: Code, scenario: Scenario, seed: int, time_limit: float) -> Outcome | None:
         """None if the child had to be stopped."""
-        outcome, began = None, _clock.now()
+        outcome, began = None, math.nan
         try:
             stream = self._started()
-            _send(
-                (code.stamp, None if code.stamp in self._sent else self.site.settle(code), scenario, seed, time_limit),
-                stream,
-            )
+            _send((code.stamp, None if code.stamp in self._sent else self.site.settle(code), scenario, seed), stream)
             self._sent.add(code.stamp)
             self._receive(_LOADING_SECONDS)
             began = _clock.now()
             outcome = self._receive(min(time_limit, 1e6) + _GRACE_SECONDS)
         except queue.Empty:
             return None
-        except OSError:
-            return Outcome(None, "the plug-in crashed its process", _clock.now() - began)
+        except BrokenPipeError:
+            return _loss(self.close(patience=_GRACE_SECONDS), _clock.now() - began)
+        except OSError as error:
+            return Outcome(None, one_line(error), math.nan)
         finally:
             if outcome is None:
                 self.close()

@@ -1,13 +1,11 @@
 """Take a plug-in's files to a worker that lacks them, and lay them out there as they are at home."""
 
-import atexit
 import dataclasses
 import os
-import shutil
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
+from stackelberg._children import ScratchFolder
 from stackelberg.solving.plugins import Plugin
 from stackelberg.solving.watching import digest_of, is_pattern
 from stackelberg.studies.entrants.code import Code, digest
@@ -29,8 +27,8 @@ class Site:
     def __init__(self, code: Code) -> None:
         self._root = ""
         if not os.path.isdir(code.folder) or any(digest_of(path) != digest(held) for path, held in code.shipped):
-            self._root = os.path.realpath(tempfile.mkdtemp())
-            atexit.register(self.clear)
+            self._copy = ScratchFolder()
+            self._root = os.path.realpath(self._copy.name)
             os.makedirs(self.here(code.folder), exist_ok=True)
         self._laid: set[str] = set()
 
@@ -61,4 +59,4 @@ class Site:
 
     def clear(self) -> None:
         if self._root:
-            shutil.rmtree(self._root, ignore_errors=True)
+            self._copy.cleanup()
