@@ -67,13 +67,16 @@ def read_text(path: Path, encoding: str | None = None, most_bytes: int | None = 
     """The text with Unix line ends, and whether its encoding had to be taken as Windows-1252."""
     require_readable(path)
     with path.open("rb") as stream:
-        raw = stream.read(most_bytes)
+        return decoded(stream.read(most_bytes), encoding, cut=bool(most_bytes))
+
+
+def decoded(raw: bytes, encoding: str | None = None, cut: bool = False) -> tuple[str, bool]:
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
     if marked is None and b"\0" in raw[:200]:
         marked = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
     assumed = False
     try:
-        text = raw.decode(marked or "utf-8", "ignore" if most_bytes else "strict")  # a cut may halve a character
+        text = raw.decode(marked or "utf-8", "ignore" if cut else "strict")  # a cut may halve a character
     except LookupError:
         raise InputError(f"unknown encoding '{encoding}'") from None
     except UnicodeDecodeError:

@@ -1,5 +1,6 @@
 """Users' own leader-follower games, given as a Pyomo model or as a file that builds one."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -12,7 +13,7 @@ from stackelberg.bilevel.report import solve_model
 from stackelberg.bilevel.result import BilevelResult
 from stackelberg.files.access import PathLike, require_writable, write_text
 from stackelberg.files.exchange import is_exchange_file
-from stackelberg.files.exchange.loading import load_bilevel
+from stackelberg.files.exchange.loading import load_bilevel, notes_on_files
 from stackelberg.solving.plugins import Plugin, describe_failure
 
 
@@ -58,7 +59,8 @@ def solve_bilevel(
     """
     model, followers = _model_and_followers(model, followers)
     options = Options(method, starts, seed, complementarity, gap, time_limit, ipopt_options or {}, progress)
-    return solve_model(model, followers, options)
+    result = solve_model(model, followers, options)
+    return dataclasses.replace(result, notes=(*notes_on_files(model), *result.notes))
 
 
 def export_nl(model: Any, followers: Any = None, *, path: PathLike, native: bool = False) -> None:

@@ -12,6 +12,8 @@ from typer.testing import CliRunner
 
 import stackelberg as sb
 from stackelberg.cli.commands import app
+from stackelberg.files.exchange import is_exchange_file
+from stackelberg.files.exchange.loading import notes_on_files
 
 MPS = """NAME market
 * a comment
@@ -53,6 +55,7 @@ end
 BY_NAME = """@NUMVARS\n2\n@NUMCONSTRS\n2\n@VARSBEGIN\nmake 5\nbuy 3.\n@VARSEND
 @CONSTRSBEGIN\ndemand\nmix\n@CONSTRSEND\n"""
 BY_POSITION = "N 2\nM 2\nLC 2\nLC 0\nLR 1\nLR 2\nLO 5\nLO 3\nOS 1\n"
+OLDER = "N 2\nM 2\nOS 1\n@VARSBEGIN\nmake 5\nbuy 3\n@CONSTSBEGIN\ndemand\nmix\n"
 KNAPSACK = """NAME
 ROWS
  N gain
@@ -117,6 +120,10 @@ def market(sense=pyo.minimize):
         (BY_POSITION, pyo.minimize),
         (BY_POSITION.replace("OS 1", "OS -1").replace("\n", " "), pyo.maximize),
         ("N 2 M 2 LC make LC buy LR mix LR demand LO 5 LO 3", pyo.minimize),
+        (OLDER, pyo.minimize),
+        ("N 2 M 2 @CONSTSBEGIN mix demand @VARSBEGIN buy 3 make 5 OS -1", pyo.maximize),
+        ("N 2 M 2 @VARSBEGIN buy 3 make 5 @VARSEND LR 1 LR 2 @OBJSENSE MAX", pyo.maximize),
+        (BY_NAME.replace("CONSTRSB", "CONSTSB") + "OS -1", pyo.maximize),
     ],
 )
 def test_each_dialect_gives_the_model_built_by_hand(pair, capfd, aux, sense, program, suffix):
@@ -133,6 +140,7 @@ def test_each_dialect_gives_the_model_built_by_hand(pair, capfd, aux, sense, pro
         (INTERDICTION, -1),
         (INTERDICTION.replace("LO -", "LO ").replace("OS 1", "OS -1"), 1),
         ("N 2 M 3 LC b LC a LR room LO -3 LO -4 OS 1 IC 7 IC 8 IB 9", -1),
+        ("N 2 M 1 @VARSBEGIN b -3 a -4 @CONSTSBEGIN room IC 7 IC 8 IB 9", -1),
     ],
 )
 def test_interdiction_implies_the_leader(pair, aux, sign):
@@ -199,27 +207,49 @@ def test_ranges_spare_objectives_and_empty_rows(pair):
         (MPS, "UP b buy", "SC b buy", "line 21: semi-continuous"),
         (MPS, "UP b buy", "UP b bye", "line 21: unknown column 'bye'"),
         (MPS, "buy 9", "buy -9", "line 21: 'buy' has a negative upper"),
-        (MPS, "buy 9", "buy 9\n UP b buy 3", "duplicate upper bound"),
+        (MPS, "buy 9", "buy 9\n UP b buy 3", "line 22: 'buy' already has another upper bound, on line 21"),
         (MPS, "buy mix 2", "buy mix 2 cap", "line 10: expected one or two rows"),
-        (MPS, "buy mix 2", "buy mix 2,5", "line 10: '2,5' is not a number"),
+        (MPS, "buy mix 2", "buy mix 2,5", "line 10: '2,5' is not a finite number"),
         (MPS, "buy mix 2", "buy max 2", "line 10: unknown row 'max'"),
-        (MPS, "buy mix 2", "buy mix 2 mix 3", "duplicate"),
-        (MPS, "buy mix 2", "buy mix 1e-14", "HiGHS cannot read all"),
-        (MPS, "buy mix 2", "buy mix 2\n NAME cap 1", "HiGHS"),
+        (MPS, "buy mix 2", "buy mix 2 mix 3", "line 10: column 'buy' has a second entry in row 'mix'"),
+        (MPS, "buy mix 2", "buy mix 1e-14", "line 7: 'buy' has the coefficient 1e-14 in row 'mix'"),
+        (MPS, "make cost 2", "open mix 1\n make cost 2", "line 15: column 'open' stands both between"),
+        (MPS, "'INTORG'", "'INTEND'", "line 11: expected the marker 'INTORG'"),
+        (MPS, "BOUNDS", "RHS\n rhs cap 3\nBOUNDS", "line 21: row 'cap' has a second entry in RHS"),
+        (MPS, "demand 6", "demand 1e30", "line 6: 'demand' has a limit that no number meets"),
+        (MPS, "ROWS", "OBJSENSE MAX\nOBJSENSE MIN\nROWS", "line 4: OBJSENSE is both"),
+        (MPS, "* a comment", "*SENSE:Maximize", "line 2: .*PuLP.*add the line OBJSENSE MAX"),
         (MPS, "cost -1", "cost 1e25", "infinite"),
         (MPS, "rhs demand", "other demand", "line 19: RHS has a second set"),
         (MPS, "ROWS", "OBJNAME cap\nROWS", "OBJNAME"),
         (LP, "+ 7", "+ [ buy^2 ] / 2", "quadratic"),
         (LP, "5 make <=", "5 make + 1 <=", "line 4: .*constant"),
+        (LP, "5 make <=", "5 (make + buy) <=", r"line 4: '\(make' would be the name of a variable"),
+        (LP, "5 make <=", "5(make) <=", r"line 4: '\(make\)' would be"),
+        (LP, "5 make <=", "make/5 <=", "line 4: 'make/5' would be"),
+        (LP, "5 make <=", "abs(make) <=", r"line 4: 'abs\(make\)' would be"),
+        (LP, "5 make <=", "make\u00b2 <=", "line 4: .*SUPERSCRIPT TWO"),
+        (LP, "- buy + 4", "\u2212buy + 4", "line 2: .*MINUS SIGN"),
+        (LP, "make + 7", "make;", "line 2: 'make;' would be"),
+        (LP, "+ 7", "+ 7e1 + e1", "line 2: '7e1' may be a number or a multiple of 'e1'"),
+        (LP, "binary\n open", "binary\n open, buy", "line 11: 'open,' would be"),
+        (LP, "binary\n open", "general\n open bin\n bin\n buy", "line 12: 'bin' may be the variable"),
+        (LP, "<= 20", "<= 20 buy", "line 4: expected a new line, but found 'buy'"),
+        (LP, "cap:", "cap: 3 <=", "line 4: .*write a range as two rows"),
+        (LP, "cap:", "cap: open = 1 ->", "line 4: indicator"),
+        (LP, "buy <= 9", "buy <= 9\n 0 <= buy <= 4", "line 10: 'buy' already has another upper bound, on line 9"),
+        (LP, "buy <= 9", "buy <= 9\n buy free", "line 10: 'buy' already has another upper bound"),
+        (LP, "buy <= 9", "buy <= -9", "line 9: 'buy' has a negative upper"),
+        (LP, "bounds", "max\n buy\nbounds", "line 7: 'max' opens a second objective"),
         (LP, "mix:", "cap:", "'cap' is declared twice"),
         (LP, "binary", "semi\n buy\nbinary", "semi-continuous"),
         (LP, "buy <= 9", "open <= 9", "'open' is binary, but has the bounds 0 and 9"),
         (LP, "buy <= 9", "open free", "'open' is binary, but has the bounds -inf"),
-        (LP, "end", "end\ngeneral\n buy\nend", "line .*"),
+        (LP, "end", "end\ngeneral\n buy\nend", "line 12: there is more after"),
         (MPS, "rhs demand", "demand", "line 19: RHS has a second set, with no name"),
-        (LP, "end", "", "line .*end"),
+        (LP, "end", "", "End, is missing"),
         (KNAPSACK, " UP s b 6\n", "", "'b' needs finite bounds"),
-        (KNAPSACK, "BV s a", "BV b a", "line 11: the BOUNDS set is named 'b'"),
+        (KNAPSACK, "BV s a", "BV a 1", "line 11: 'a' may be the set or the column"),
         (KNAPSACK, "gain -4", "gain -5", "not the follower's"),
     ],
     ids=lambda text: text[:12],
@@ -238,8 +268,11 @@ def test_a_program_is_never_taken_in_part(pair, capfd, program, old, new, cause)
         (BY_NAME, "buy", "bye", "line 7: game.1.mps has no variable 'bye'"),
         (BY_NAME, "mix", "demand", "line 11: constraint 'demand' is already listed on line 10"),
         (BY_NAME, "3.", "nan", "line 7: 'nan' is not a finite number"),
-        (BY_NAME, "@VARSEND", "@VARSEND OS 1", "line 8: OS is of another dialect"),
-        (BY_NAME, "@VARSEND", "@VARSEND @MPS gone.mps", "line 8: its partner is missing"),
+        (BY_NAME, "@VARSEND", "@VARSEND LC 1", "line 8: @VARSBEGIN and LC are both given"),
+        (BY_NAME, "@VARSEND", "@VARSEND N 2", "line 8: N repeats @NUMVARS of line 1"),
+        (BY_NAME, "@CONSTRSEND", "", "line 9: @CONSTRSBEGIN is not closed"),
+        (OLDER, "mix", "mix cap", "line 2: M is 2, but the file has 3 after @CONSTSBEGIN"),
+        (OLDER, "mix", "mix @OBJSENSE MAX", "line 3: @OBJSENSE and OS are both given"),
         (BY_POSITION, "LC 2", "LC 3", "line 3: variable position 3 is out of range; they run from 0 to 2"),
         (BY_POSITION, "LR 1", "LR -1", "line 5: row position -1 is out of range"),
         (BY_POSITION, "OS 1", "OS 0", "line 9: OS must be 1"),
@@ -260,11 +293,56 @@ def test_partners(pair):
     assert described(sb.load_bilevel(other)[0]) == described(market())
     with pytest.raises(sb.InputError, match=r"game\.1\.mps\.gz: its partner is missing.*game\.1\.aux"):
         sb.load_bilevel(path.with_suffix(".mps.gz"))
+    other.write_text(BY_NAME + "@MPS gone.mps")
+    with pytest.raises(sb.InputError, match=r"other\.aux: line 13: its partner is missing.*gone\.mps.*other\.mps"):
+        sb.load_bilevel(other)
     other.write_text(BY_NAME)
     with pytest.raises(sb.InputError, match=r"other\.aux: its partner is missing.*other\.mps"):
         sb.load_bilevel(other)
     with pytest.raises(sb.InputError, match=r"both game\.1\.mps\.gz and game\.1\.lp"):
         sb.load_bilevel(pair(BY_NAME, LP, ".lp"))
+
+
+def test_a_renamed_program_is_read_with_a_note(pair):
+    path = pair(BY_NAME + "@MPS old.mps")
+    for given in (path, path.with_suffix(".mps")):
+        model, _ = sb.load_bilevel(given)
+        assert described(model) == described(market())
+        assert notes_on_files(model) == ("game.1.mps was read, although game.1.aux names 'old.mps'.",)
+    assert sb.solve_bilevel(model, [model.follower]).notes[0] == notes_on_files(model)[0]
+    path.with_name("old.mps").write_text(MPS.replace("buy 9", "buy 5"))
+    assert sb.load_bilevel(path.with_suffix(".mps"))[0].follower.y["buy"].ub == 9
+    model, _ = sb.load_bilevel(path)
+    assert model.follower.y["buy"].ub == 5 and "and not game.1.mps" in notes_on_files(model)[0]
+
+
+@pytest.mark.parametrize("aux", [BY_NAME, BY_POSITION, OLDER], ids="123")
+def test_an_aux_file_may_end_in_txt(pair, aux):
+    path = pair(aux)
+    path = path.rename(path.with_suffix(".txt"))
+    for given in (path, path.with_suffix(".mps")):
+        assert is_exchange_file(given) and described(sb.load_bilevel(given)[0]) == described(market())
+    path.write_text("N M LC\n-60 -99 -98\n-97 -61 -96\n-95 -94 -62\n")
+    assert sb.load(path).network.labels == ("N", "M", "LC")
+    assert described(sb.load_bilevel(pair(aux).with_suffix(".mps"))[0]) == described(market())
+
+
+def test_names_in_an_unclosed_section_may_be_keywords(pair):
+    program = MPS.replace("make", "OS").replace("mix", "M")
+    model, _ = sb.load_bilevel(pair(OLDER.replace("make", "OS").replace("mix", "M"), program))
+    assert list(model.follower.y) == ["buy", "OS"] and list(model.follower.rows) == ["demand", "M"]
+
+
+@pytest.mark.parametrize(("word", "sense"), [("MAX", pyo.maximize), ("MIN", pyo.minimize)])
+def test_objsense_settles_the_comment_of_pulp(pair, word, sense):
+    program = "*SENSE:Maximize\n" + MPS.replace("ROWS", f"OBJSENSE {word}\nROWS")
+    assert sb.load_bilevel(pair(BY_NAME, program))[0].objective.sense == sense
+    assert sb.load_bilevel(pair(BY_NAME, "*SENSE:Minimize\n" + MPS))[0].objective.sense == pyo.minimize
+
+
+def test_a_misspelt_variable_in_an_lp_file_is_noted(pair):
+    model, _ = sb.load_bilevel(pair(BY_NAME, LP.replace("buy <= 9", "bye <= 9"), ".lp"))
+    assert notes_on_files(model) == ("No row or objective of the LP file has 'bye'; check the spelling.",)
 
 
 @pytest.mark.parametrize(("aux", "program"), [(BY_NAME, MPS), (BY_POSITION, MPS), (INTERDICTION, KNAPSACK)], ids="123")

@@ -1,18 +1,31 @@
 """Parse an AUX file, which says what is the follower's. (Windows forbids a file named aux.py.)"""
 
+import itertools
 from collections import defaultdict, deque
 from dataclasses import dataclass
 
 from stackelberg._errors import InputError
 from stackelberg.files.exchange.words import WHOLE, Word
 
-_SPELLINGS = {"@NUMCONSTR": "@NUMCONSTRS", "@CONSTRBEGIN": "@CONSTRSBEGIN", "@CONSTREND": "@CONSTRSEND"}
-_SECTIONS = {"@VARSBEGIN": "@VARSEND", "@CONSTRSBEGIN": "@CONSTRSEND"}
+_SPELLINGS = {
+    "@NUMVARS": "N",
+    **dict.fromkeys(("@NUMCONSTRS", "@NUMCONSTR"), "M"),
+    **dict.fromkeys(("@CONSTRBEGIN", "@CONSTSBEGIN"), "@CONSTRSBEGIN"),
+    **dict.fromkeys(("@CONSTREND", "@CONSTSEND"), "@CONSTRSEND"),
+}
+# What closes each section, what counts its items, and how many words an item has.
+_SECTIONS = {"@VARSBEGIN": ("@VARSEND", "N", 2), "@CONSTRSBEGIN": ("@CONSTRSEND", "M", 1)}
+_ENDS = ("@VARSEND", "@CONSTRSEND")
 _PHRASES = ("@NAME", "@MPS", "@LP")
-_BY_NAME = ("@NUMVARS", "@NUMCONSTRS", "@OBJSENSE", *_SECTIONS, *_SECTIONS.values(), *_PHRASES)
-_BY_POSITION = ("N", "M", "LC", "LR", "LO", "OS", "IC", "IB")
 _REPEATED = ("LC", "LR", "LO", "IC")
-_Entries = defaultdict[str, list[Word]]
+_KEYWORDS = ("N", "M", "OS", *_REPEATED, "IB", "@OBJSENSE", *_SECTIONS, *_ENDS, *_PHRASES)
+_ALTERNATIVES = (
+    ("@VARSBEGIN", "LC"),
+    ("@VARSBEGIN", "LO"),
+    ("@CONSTRSBEGIN", "LR"),
+    ("@OBJSENSE", "OS"),
+    ("@MPS", "@LP"),
+)
 
 
 @dataclass(frozen=True)
@@ -23,17 +36,18 @@ class Interdiction:
 
 @dataclass(frozen=True)
 class Auxiliary:
-    """`variables` and `rows` are names, or if not `by_name` perhaps positions."""
+    """`variables` and `rows` may be positions, unless they come from a section, which names them."""
 
-    by_name: bool
+    names_variables: bool
+    names_rows: bool
     variable_count: Word
     row_count: Word
     variables: list[Word]
     rows: list[Word]
     costs: list[float]
     maximises: bool
-    partner: Word | None = None
-    interdiction: Interdiction | None = None
+    partner: Word | None
+    interdiction: Interdiction | None
 
 
 def _words(text: str) -> deque[Word]:
@@ -49,56 +63,81 @@ def _keyword(word: Word) -> str:
     return _SPELLINGS.get(word.text, word.text)
 
 
-def _until_keyword(words: deque[Word]) -> list[Word]:
-    taken = []
-    while words and _keyword(words[0]) not in _BY_NAME:
-        taken.append(words.popleft())
-    return taken
+def _is_marked_keyword(word: Word) -> bool:
+    """Unlike N or OS, one with an @ cannot be a name."""
+    return word.text.startswith("@") and _keyword(word) in _KEYWORDS
 
 
-def _values(key: Word, words: deque[Word]) -> list[Word]:
-    """Take what belongs to a keyword off the front of `words`."""
-    if end := _SECTIONS.get(_keyword(key)):
-        inside = _until_keyword(words)
-        if not words or _keyword(words.popleft()) != end:
+def opens_as_auxiliary(text: str) -> bool:
+    """Whether it starts with a keyword and soon lists a variable, as no table of numbers does."""
+    keywords = list(map(_keyword, _words(text)))
+    if not keywords or keywords[0] not in _KEYWORDS:
+        return False
+    pairs = itertools.pairwise(keywords)
+    return any(key == "N" and WHOLE.fullmatch(count) for key, count in pairs) and not {"LC", "@VARSBEGIN"}.isdisjoint(
+        keywords
+    )
+
+
+class _Entries:
+    """The words that follow each keyword."""
+
+    def __init__(self, words: deque[Word]) -> None:
+        self.keys: dict[str, Word] = {}
+        self._values, self._words = defaultdict[str, list[Word]](list), words
+        while words:
+            key = _keyword(word := words.popleft())
+            if key not in _KEYWORDS:
+                like = (known for known in (*_KEYWORDS, "@NUMVARS", "@NUMCONSTRS") if ("@" in known) == ("@" in key))
+                raise word.error(f"{word} is not a keyword; expected one of {', '.join(like)}")
+            if key in self.keys and key not in _REPEATED:
+                raise word.error(f"{word.text} repeats {self.keys[key].text} of line {self.keys[key].line}")
+            self.keys.setdefault(key, word)
+            self._values[key] += self._section(word) if key in _SECTIONS else self._value(word)
+        for one, other in _ALTERNATIVES:
+            if one in self.keys and other in self.keys:
+                raise self.keys[other].error(f"{self.keys[one].text} and {other} are both given; keep one")
+
+    def __getitem__(self, key: str) -> list[Word]:
+        return self._values[key]
+
+    def _section(self, key: Word) -> list[Word]:
+        """After N or M, as in older files, a section needs no end: the count says where it stops."""
+        (end, counter, width), words = _SECTIONS[_keyword(key)], self._words
+        length = next((at for at, word in enumerate(words) if _is_marked_keyword(word)), len(words))
+        if length < len(words) and _keyword(words[length]) == end:
+            del words[length]
+        elif counter not in self.keys or self.keys[counter].text != counter:
             raise key.error(f"{key.text} is not closed by {end}")
-        return inside
-    if _keyword(key) in _SECTIONS.values():
-        raise key.error(f"{key.text} closes nothing")
-    if key.text == "@NAME" and (not words or words[0].text.startswith("@")):
-        return []
-    if not words or _keyword(words[0]) in _BY_NAME:
-        raise key.error(f"{key.text} has no value")
-    parts = [words.popleft()]
-    while key.text in _PHRASES and words and words[0].line == parts[0].line and not words[0].text.startswith("@"):
-        parts.append(words.popleft())
-    return [Word(" ".join(part.text for part in parts), parts[0].line)]
+        elif (counted := width * int(self.count(counter).text)) < length and words[counted].text in _KEYWORDS:
+            length = counted
+        return [words.popleft() for _ in range(length)]
 
+    def _value(self, key: Word) -> list[Word]:
+        words = self._words
+        if _keyword(key) in _ENDS:
+            raise key.error(f"{key.text} closes nothing")
+        if key.text == "@NAME" and (not words or words[0].text.startswith("@")):
+            return []
+        if not words or _is_marked_keyword(words[0]):
+            raise key.error(f"{key.text} has no value")
+        parts = [words.popleft()]
+        while key.text in _PHRASES and words and words[0].line == parts[0].line and not words[0].text.startswith("@"):
+            parts.append(words.popleft())
+        return [Word(" ".join(part.text for part in parts), parts[0].line)]
 
-def _entries(words: deque[Word], by_name: bool) -> _Entries:
-    entries: _Entries = defaultdict(list)
-    own, other = (_BY_NAME, _BY_POSITION) if by_name else (_BY_POSITION, _BY_NAME)
-    first = words[0]
-    while words:
-        word = words.popleft()
-        key = _keyword(word)
-        if key in other:
-            raise word.error(f"{word.text} is of another dialect than {first.text} on line {first.line}; keep to one")
-        if key not in own:
-            raise word.error(f"{word} is not a keyword; expected one of {', '.join(own)}")
-        if key in entries and key not in _REPEATED:
-            raise word.error(f"{word.text} is given twice")
-        entries[key] += _values(word, words)
-    return entries
+    def count(self, key: str) -> Word:
+        least, spelling, counted = (1, "@NUMVARS", "variables") if key == "N" else (0, "@NUMCONSTRS", "rows")
+        if not self[key]:
+            raise InputError(f"{key} is missing; it, or {spelling}, counts the follower's {counted}")
+        (word,) = self[key]
+        if not WHOLE.fullmatch(word.text) or int(word.text) < least:
+            raise word.error(f"{self.keys[key].text} must be a whole number from {least}, not {word}")
+        return word
 
-
-def _count(entries: _Entries, key: str, least: int) -> Word:
-    if not entries[key]:
-        raise InputError(f"{key} is missing; it counts the follower's {'variables' if least else 'rows'}")
-    (word,) = entries[key]
-    if not WHOLE.fullmatch(word.text) or int(word.text) < least:
-        raise word.error(f"{key} must be a whole number from {least}, not {word}")
-    return word
+    def require_count(self, key: str, found: int, what: str) -> None:
+        count = self.count(key)
+        require_count(self.keys[key].text, count, found, what)
 
 
 def require_count(key: str, count: Word, found: int, what: str) -> None:
@@ -106,51 +145,56 @@ def require_count(key: str, count: Word, found: int, what: str) -> None:
         raise count.error(f"{key} is {count.text}, but the file has {found} {what}")
 
 
-def _by_name(entries: _Entries) -> Auxiliary:
-    variable_count, row_count = _count(entries, "@NUMVARS", 1), _count(entries, "@NUMCONSTRS", 0)
-    pairs, rows = entries["@VARSBEGIN"], entries["@CONSTRSBEGIN"]
+def _variables(entries: _Entries) -> tuple[list[Word], list[float]]:
+    if "@VARSBEGIN" not in entries.keys:
+        for key in ("LC", "LO"):
+            entries.require_count("N", len(entries[key]), f"{key} entries")
+        return entries["LC"], [word.number() for word in entries["LO"]]
+    pairs = entries["@VARSBEGIN"]
     costs = [word.number() for word in pairs[1::2]]
     if len(pairs) % 2:
         raise pairs[-1].error(f"{pairs[-1]} has no coefficient")
-    require_count("@NUMVARS", variable_count, len(costs), "after @VARSBEGIN")
-    require_count("@NUMCONSTRS", row_count, len(rows), "after @CONSTRSBEGIN")
-    partners = entries["@MPS"] + entries["@LP"]
-    if len(partners) > 1:
-        raise partners[1].error("@MPS and @LP are both given; keep one")
-    maximises = any(word.maximises() for word in entries["@OBJSENSE"])
-    return Auxiliary(True, variable_count, row_count, pairs[::2], rows, costs, maximises, next(iter(partners), None))
+    entries.require_count("N", len(costs), "after @VARSBEGIN")
+    return pairs[::2], costs
 
 
-def _interdiction(entries: _Entries, variable_count: Word) -> Interdiction | None:
+def _interdiction(entries: _Entries) -> Interdiction | None:
     if not entries["IC"] and not entries["IB"]:
         return None
-    require_count("N", variable_count, len(entries["IC"]), "IC entries")
+    entries.require_count("N", len(entries["IC"]), "IC entries")
     if not entries["IB"]:
         raise entries["IC"][0].error("IC needs a budget, IB")
     return Interdiction([word.number() for word in entries["IC"]], entries["IB"][0].number())
 
 
-def _by_position(entries: _Entries) -> Auxiliary:
-    variable_count, row_count = _count(entries, "N", 1), _count(entries, "M", 0)
-    for key in ("LC", "LO"):
-        require_count("N", variable_count, len(entries[key]), f"{key} entries")
-    interdiction = _interdiction(entries, variable_count)
-    if interdiction is None:  # its linking rows have no names, so they are counted once the rows are known
-        require_count("M", row_count, len(entries["LR"]), "LR entries")
+def _maximises(entries: _Entries) -> bool:
     for word in entries["OS"]:
         if abs(word.number()) != 1:
             raise word.error(f"OS must be 1 to minimise or -1 to maximise, not {word}")
-    maximises = any(word.number() < 0 for word in entries["OS"])
-    costs = [word.number() for word in entries["LO"]]
-    return Auxiliary(
-        False, variable_count, row_count, entries["LC"], entries["LR"], costs, maximises, interdiction=interdiction
-    )
+        return word.number() < 0
+    return any(word.maximises() for word in entries["@OBJSENSE"])
 
 
 def parse_auxiliary(text: str) -> Auxiliary:
-    words = _words(text)
-    if not words:
+    if not (words := _words(text)):
         raise InputError("the file is empty")
-    if words[0].text.startswith("@"):
-        return _by_name(_entries(words, by_name=True))
-    return _by_position(_entries(words, by_name=False))
+    entries = _Entries(words)
+    variable_count, row_count = entries.count("N"), entries.count("M")
+    (variables, costs), interdiction = _variables(entries), _interdiction(entries)
+    rows = entries["@CONSTRSBEGIN"] + entries["LR"]
+    if section := entries.keys.get("@CONSTRSBEGIN"):
+        entries.require_count("M", len(rows), f"after {section.text}")
+    elif interdiction is None:  # its linking rows have no names, so they are counted once the rows are known
+        entries.require_count("M", len(rows), "rows listed")
+    return Auxiliary(
+        names_variables="@VARSBEGIN" in entries.keys,
+        names_rows=section is not None,
+        variable_count=variable_count,
+        row_count=row_count,
+        variables=variables,
+        rows=rows,
+        costs=costs,
+        maximises=_maximises(entries),
+        partner=next(iter(entries["@MPS"] + entries["@LP"]), None),
+        interdiction=interdiction,
+    )

@@ -1,5 +1,6 @@
 """Match the entries of an AUX file to the columns and rows of its program."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from stackelberg.files.exchange.auxiliary import Auxiliary, require_count
@@ -9,10 +10,10 @@ from stackelberg.files.exchange.words import WHOLE, Word
 
 @dataclass(frozen=True)
 class Share:
-    """The follower's columns, each with its cost, and its rows, as places in the program."""
+    """The follower's columns, each with its cost, and its rows, by name."""
 
-    costs: dict[int, float]
-    rows: set[int]
+    costs: dict[str, float]
+    rows: set[str]
 
 
 def _are_positions(words: list[Word]) -> bool:
@@ -27,7 +28,7 @@ def _distinct(words: list[Word], places: list[int], kind: str) -> list[int]:
     return places
 
 
-def _named(words: list[Word], names: list[str], kind: str, file: str) -> list[int]:
+def _named(words: list[Word], names: Collection[str], kind: str, file: str) -> list[int]:
     places = {name: place for place, name in enumerate(names)}
     for word in words:
         if word.text not in places:
@@ -45,13 +46,14 @@ def _numbered(words: list[Word], first: int, count: int, kind: str) -> list[int]
 
 def _uses_positions(auxiliary: Auxiliary, program: Program) -> tuple[bool, bool]:
     """For variables and for rows. Numerals are positions, unless the other list shows that the file uses names."""
-    if auxiliary.by_name:
-        return False, False
-    if _are_positions(auxiliary.variables + auxiliary.rows):
-        return True, True
+    lists = (
+        (auxiliary.variables, program.columns, auxiliary.names_variables),
+        (auxiliary.rows, program.rows, auxiliary.names_rows),
+    )
+    only_numerals = all(_are_positions(words) and not named for words, _, named in lists)
     for_variables, for_rows = (
-        _are_positions(words) and not {word.text for word in words} <= set(names)
-        for words, names in ((auxiliary.variables, program.columns), (auxiliary.rows, program.rows))
+        only_numerals or (not named and _are_positions(words) and not {word.text for word in words} <= names.keys())
+        for words, names, named in lists
     )
     return for_variables, for_rows
 
@@ -70,13 +72,13 @@ def _general_rows(auxiliary: Auxiliary, program: Program, by_position: bool, fil
 def _interdicted_rows(auxiliary: Auxiliary, program: Program, by_position: bool, file: str) -> list[int]:
     """Position 0 is the budget. The file's rows follow, then the linking rows, and all of those are the follower's."""
     own, linking, count = len(program.rows), len(program.columns), auxiliary.row_count
-    if int(count.text) != own + linking:
+    if not auxiliary.names_rows and int(count.text) != own + linking:
         raise count.error(f"M is {count.text}, but must count the {own} rows of {file} and {linking} linking rows")
     if by_position and auxiliary.rows:
         require_count("M", count, len(auxiliary.rows), "LR entries")
         _numbered(auxiliary.rows, 1, own + linking, "row")
     elif len(_named(auxiliary.rows, program.rows, "constraint", file)) != own:
-        raise count.error(f"LR lists {len(auxiliary.rows)} of the {own} rows of {file}, which are all the follower's")
+        raise count.error(f"it lists {len(auxiliary.rows)} of the {own} rows of {file}, which are all the follower's")
     return list(range(own))
 
 
@@ -93,4 +95,6 @@ def followers_share(auxiliary: Auxiliary, program: Program, file: str) -> Share:
         columns = _named(auxiliary.variables, program.columns, "variable", file)
     find_rows = _general_rows if auxiliary.interdiction is None else _interdicted_rows
     rows = find_rows(auxiliary, program, rows_by_position, file)
-    return Share(dict(zip(columns, auxiliary.costs, strict=True)), set(rows))
+    column_names, row_names = list(program.columns), list(program.rows)
+    costs = {column_names[place]: cost for place, cost in zip(columns, auxiliary.costs, strict=True)}
+    return Share(costs, {row_names[place] for place in rows})

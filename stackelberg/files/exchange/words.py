@@ -7,8 +7,9 @@ from typing import NamedTuple
 from stackelberg._errors import InputError
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
+INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
 WHOLE = re.compile(r"[+-]?\d{1,18}", re.ASCII)
-MAXIMISES = dict.fromkeys(("MAX", "MAXIMIZE", "MAXIMISE"), True) | dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE"), False)
+_SENSES = ("MIN", "MINIMIZE", "MINIMISE", "MAX", "MAXIMIZE", "MAXIMISE")
 
 
 class Word(NamedTuple):
@@ -22,11 +23,17 @@ class Word(NamedTuple):
         return InputError(f"line {self.line}: {cause}")
 
     def number(self) -> float:
-        if NUMBER.fullmatch(self.text) and math.isfinite(number := float(self.text.lower().replace("d", "e"))):
+        if NUMBER.fullmatch(self.text) and math.isfinite(number := self.limit()):
             return number
         raise self.error(f"{self} is not a finite number")
 
+    def limit(self) -> float:
+        """A number, which may be infinite."""
+        if NUMBER.fullmatch(self.text) or INFINITY.fullmatch(self.text):
+            return float(self.text.lower().replace("d", "e"))
+        raise self.error(f"{self} is not a number")
+
     def maximises(self) -> bool:
-        if self.text.upper() not in MAXIMISES:
+        if self.text.upper() not in _SENSES:
             raise self.error(f"the sense must be MIN or MAX, not {self}")
-        return MAXIMISES[self.text.upper()]
+        return self.text.upper().startswith("MAX")
