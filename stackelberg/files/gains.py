@@ -60,10 +60,16 @@ def _open_sheet(path: Path, conventions: Conventions, most_bytes: int | None = N
     return sheet, Numbers(conventions.decimal, conventions.gain_unit == "dB", sheet.separator == ";")
 
 
+def _picks_as_read(path: Path, conventions: Conventions) -> bool:
+    """A sheet's columns are picked before they are read, as they have headings and the others need not be numbers."""
+    return bool(conventions.columns and conventions.axes and "*" in conventions.axes[-1]) and not holds_arrays(path)
+
+
 @functools.lru_cache(maxsize=1)
 def _sheet_as_array(path: Path, conventions: Conventions, _version: tuple[int, ...]) -> Stored:
     sheet, numbers = _open_sheet(path, conventions)
-    block = read_block(sheet.rows, numbers, conventions.header, conventions.index)
+    picks = conventions.columns if _picks_as_read(path, conventions) else None
+    block = read_block(sheet.rows, numbers, conventions.header, conventions.index, picks)
     return Stored(block.shape, block.__getitem__)
 
 
@@ -83,7 +89,12 @@ def _find_gains(path: Path, conventions: Conventions) -> Found:
     def is_table(_: str, shape: Shape) -> bool:
         return sum(length > 1 for length in shape) > 1
 
-    return find_array(path, conventions.variable, is_likely, is_table)
+    return find_array(path, conventions.variable, is_table if conventions.columns else is_likely, is_table)
+
+
+def _stack(path: Path, found: Found, conventions: Conventions) -> Stack:
+    picks = [range(found.stored.shape[-1])] if _picks_as_read(path, conventions) else conventions.columns
+    return Stack.of(found.name, found.stored, conventions, picks)
 
 
 def _from_numbers(values: Any, conventions: Conventions, notes: list[str]) -> Labelled:
@@ -100,10 +111,10 @@ def _from_numbers(values: Any, conventions: Conventions, notes: list[str]) -> La
 
 
 def _from_array(path: Path, conventions: Conventions) -> Labelled:
-    _refuse_unused(conventions, ("column",), "an array has no headings")
+    _refuse_unused(conventions, ("column",), "it is for long tables in sheets; for flattened gains, set columns")
     if conventions.axes:
         _refuse_unused(conventions, ("rows", "drop_axis", "table", "missing"), "axes gives the whole layout")
-    name, stored, notes = _find_gains(path, conventions)
+    name, stored, notes = found = _find_gains(path, conventions)
     if stored.sparse and no_path(conventions) != 0:
         raise InputError(f"'{name}' is sparse, and its zeros mean no path only as linear gains")
     if conventions.table == "long":
@@ -113,7 +124,7 @@ def _from_array(path: Path, conventions: Conventions) -> Labelled:
         rows = (Row(line, list(map(str, row.tolist()))) for line, row in enumerate(read_array(path, stored), 1))
         table = _long(rows, Numbers(".", conventions.gain_unit == "dB", False), conventions)
         return table._replace(notes=notes + table.notes)
-    stack = Stack.of(name, stored, conventions)
+    stack = _stack(path, found, conventions)
     if stack.drops is None:
         _refuse_unused(conventions, ("drop", "drop_axis"), f"'{name}' is not a stack")
     values = stack.table(path, conventions.drop)
@@ -144,6 +155,8 @@ def _from_sheet(path: Path, conventions: Conventions) -> Labelled:
 def read_gains(source: Path | list[Any], conventions: NetworkTable) -> GainTable:
     """From a file, or from rows that are written in the scenario itself."""
     with located(source if isinstance(source, Path) else "network.gains"):
+        if not (isinstance(source, Path) and any("*" in axis for axis in conventions.axes or ())):
+            _refuse_unused(conventions, ("columns",), 'it picks flattened gains, as with axes = "drop, tx*rx"')
         if not isinstance(source, Path):
             table = _from_numbers(real_array("gains", source), conventions, [])
         elif holds_arrays(source) or conventions.axes:
@@ -172,5 +185,4 @@ def count_drops(network: dict[str, Any], folder: Path) -> int | None:
     with located(path := gains_file(table.gains, folder)):
         if table.table == "long" or not (holds_arrays(path) or table.axes):
             return None
-        name, stored, _ = _find_gains(path, table)
-        return Stack.of(name, stored, table).drops
+        return _stack(path, _find_gains(path, table), table).drops

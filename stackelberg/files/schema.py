@@ -1,5 +1,6 @@
 """The keys of a scenario file, and one-line messages for what is wrong with them."""
 
+import re
 from functools import partial
 from typing import Annotated, Any, TypeVar
 
@@ -41,6 +42,23 @@ def _axis_names(entry: object) -> tuple[str, ...] | None:
     if ends not in (["rx", "tx"], ["tx*rx"], ["rx*tx"]) or not all(axes):
         raise InputError(f'must name each axis, and tx and rx once: "drop, tx, rx" or "tx*rx, drop", not {entry!r}')
     return axes
+
+
+def _column_picks(entry: object) -> tuple[range | str, ...] | None:
+    """Positions become ranges, and anything else is a heading."""
+    if entry is None:
+        return None
+    parts = entry if isinstance(entry, list | tuple) else entry.split(",") if isinstance(entry, str) else [entry]
+    picks: list[range | str] = []
+    for part in parts:
+        text = str(part).strip() if type(part) in (int, str) else ""
+        if span := re.fullmatch(r"([0-9]{1,9})(?:\s*:\s*([0-9]{1,9}))?", text):
+            picks.append(range(int(span[1]), int(span[2] or int(span[1]) + 1)))
+        else:
+            picks.append(text if type(part) is str else "")
+    if not picks or not all(picks):
+        raise InputError(f'must be headings, or positions from 0, as in "0:4" for the first four, not {entry!r:.40}')
+    return tuple(picks)
 
 
 def choice(*names: str) -> BeforeValidator:
@@ -85,6 +103,7 @@ class Conventions(Table):
     drop: int | None = None
     drop_axis: Annotated[str | None, choice("first", "last")] = None
     axes: Annotated[tuple[str, ...] | None, BeforeValidator(_axis_names)] = None
+    columns: Annotated[Any, BeforeValidator(_column_picks)] = None
     table: Annotated[str | None, choice("matrix", "long")] = None
     column: str | None = None
     missing: Annotated[str | None, choice("no path")] = None

@@ -108,12 +108,16 @@ class Frame:
                 cause = "a cell is empty or missing" if length < usual else "there is one too many"
                 raise InputError(f"row {line} has {length} cells where others have {usual}: {cause}")
 
-    def values(self, columns: range, numbers: Numbers) -> Any:
-        table = np.empty((len(self.rows), len(columns)))
+    def values(self, numbers: Numbers, *runs: range) -> Any:
+        """Those of the runs of columns, side by side."""
+        table = np.empty((len(self.rows), sum(map(len, runs))))
         for at, row in enumerate(self.rows):
-            cells = self.grid.row(row)[columns.start : columns.stop]
-            cells += [""] * (len(columns) - len(cells))
-            values = np.array(numbers.row(self.grid.lines[row], cells, columns.start + 1))
+            whole, found = self.grid.row(row), list[float | complex]()
+            for columns in runs:
+                cells = whole[columns.start : columns.stop]
+                cells += [""] * (len(columns) - len(cells))
+                found += numbers.row(self.grid.lines[row], cells, columns.start + 1)
+            values = np.array(found)
             table = table.astype(np.result_type(table, values), copy=False)
             table[at] = values
         numbers.finish()

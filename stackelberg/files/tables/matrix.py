@@ -11,8 +11,9 @@ from stackelberg._errors import InputError, unknown
 from stackelberg._limits import MAX_ARRAY_ENTRIES, MAX_CELLS
 from stackelberg.files.tables.cells import Numbers, Row, has_text, require_calculated
 from stackelberg.files.tables.columns import Column, Role, match_rows
-from stackelberg.files.tables.frame import Outline
+from stackelberg.files.tables.frame import Frame, Outline
 from stackelberg.files.tables.labels import AXIS_CAPTION, is_count, is_shuffled_count, positions
+from stackelberg.files.tables.picking import Picks, picked, runs
 from stackelberg.files.tables.sheets import OPENING_ROWS, Grid
 from stackelberg.files.tables.square import SAY_WHICH, Square, find_square
 
@@ -134,7 +135,7 @@ def read_matrix(rows: Iterator[Row], numbers: Numbers, header: bool | None, inde
         square = find_square(outline, header, index)
         if len(square.data) > MAX_CELLS + 1:
             raise InputError(_TOO_LARGE)
-        values, across = square.frame.values(square.data, numbers), square.frame.labels(square.data)
+        values, across = square.frame.values(numbers, square.data), square.frame.labels(square.data)
         if header is None and index is None:
             if not across and not square.left:
                 _require_no_count(values)
@@ -150,7 +151,20 @@ def read_matrix(rows: Iterator[Row], numbers: Numbers, header: bool | None, inde
     return Labelled(values, naming.cells if naming else None, across, notes, *square.frame.captions(square.data))
 
 
-def read_block(rows: Iterator[Row], numbers: Numbers, header: bool | None, index: bool | str | None) -> Any:
+def _picked_columns(frame: Frame, start: int, picks: Picks, index: bool | str | None) -> list[int]:
+    """The data begin at `start`. People count the labels before that, or do not, and either gives a table."""
+    if start and index is None and any(isinstance(pick, range) for pick in picks):
+        raise InputError(
+            f"it is unclear whether the positions in columns count {frame.column(start - 1)}, which holds no gains; "
+            "give headings, or set index = false if they count every column, and true if they start after that one"
+        )
+    headings = {at: heading for at in range(frame.width) if (heading := frame.heading(at))}
+    return picked(picks, range(start if index else 0, frame.width), headings)
+
+
+def read_block(
+    rows: Iterator[Row], numbers: Numbers, header: bool | None, index: bool | str | None, picks: Picks | None = None
+) -> Any:
     """A table of any shape. With no shape to go by, numbers are labels only if they count or are declared to be."""
     opening = list(itertools.islice(rows, OPENING_ROWS))
     most = MAX_ARRAY_ENTRIES // max((len(row.cells) for row in opening), default=1)
@@ -168,4 +182,6 @@ def read_block(rows: Iterator[Row], numbers: Numbers, header: bool | None, index
             start += 1
         end = frame.width - len(frame.trailing())
         frame.require_even_rows(end)
-        return frame.values(range(start, end), numbers)
+        if picks is None:
+            return frame.values(numbers, range(start, end))
+        return frame.values(numbers, *runs(_picked_columns(frame, start, picks, index)))

@@ -73,7 +73,7 @@ def _row_of_prices(frame: Frame, links: Sequence[str]) -> range | None:
 
 
 def _read_row(frame: Frame, columns: range, links: Sequence[str], numbers: Numbers) -> list[complex]:
-    prices, labels = list(frame.values(columns, numbers)[0]), frame.labels(columns)
+    prices, labels = list(frame.values(numbers, columns)[0]), frame.labels(columns)
     if not labels or len(prices) != len(links):
         return prices
     if order := link_order(labels, links):
@@ -172,7 +172,7 @@ def _read_column(frame: Frame, links: Sequence[str], numbers: Numbers, wanted: s
     maybe_not_moved = frame.lacks_corner and len(columns) > 2 and (wanted or _is_price(price.heading))
     if maybe_moved or maybe_not_moved:
         raise InputError("the header is shorter than the rows, so it may be out of line; give each column a heading")
-    prices = list(frame.values(range(price.at, price.at + 1), numbers)[:, 0])
+    prices = list(frame.values(numbers, range(price.at, price.at + 1))[:, 0])
     for cell in (cell for column in others if column.at < price.at for cell in column.cells):
         require_calculated(cell)
     if len(prices) == 1:

@@ -149,6 +149,67 @@ def test_axes_that_do_not_fit_are_named(tmp_path, settings, cause):
         sb.load(tmp_path / "a.npy", **settings)
 
 
+def mixed_table():
+    table = pd.DataFrame(STACK.reshape(10, 9), columns=[f"h{tx}{rx}" for tx in range(3) for rx in range(3)])
+    table.insert(0, "limit", 0.25)
+    table.insert(5, "noise", np.linspace(-95.5, -90.5, 10))
+    return table.assign(rate=7.5)
+
+
+@pytest.mark.parametrize("columns", ["1:5, 6:11", [1, 2, "3:5", "6:11"]])
+@pytest.mark.parametrize("axes", ["drop, tx*rx", "tx*rx, drop"])
+def test_columns_pick_flattened_gains_by_position(tmp_path, axes, columns):
+    array = mixed_table().to_numpy()
+    for name, write in (ARRAY_WRITERS | {"a.csv": lambda path, array: np.savetxt(path, array, delimiter=",")}).items():
+        write(path := tmp_path / name, array if axes.startswith("drop") else array.T)
+        with pytest.raises(sb.InputError, match='pick these with columns, as in columns = "0:9"'):
+            sb.load(path, axes=axes, drop=7)
+        assert same(sb.load(path, axes=axes, columns=columns, drop=7), LINEAR / 10**0.7)
+        assert count_drops({"gains": name, "axes": axes, "columns": columns}, tmp_path) == 10
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx"])
+def test_columns_pick_by_heading_and_the_others_may_hold_anything(tmp_path, name):
+    table, path = mixed_table().assign(noise=["low", None] * 5, site="lab"), tmp_path / name
+    (table.to_csv if name.endswith("csv") else table.to_excel)(path)
+    by_receiver = [f"h{tx}{rx}" for rx in range(3) for tx in range(3)]
+    for keys in (
+        {"columns": "h*"},
+        {"columns": by_receiver, "axes": "drop, rx*tx"},
+        {"columns": "1:5, 6:11", "index": True},
+        {"columns": "2:6, 7:12", "index": False},
+    ):
+        assert same(sb.load(path, **{"axes": "drop, tx*rx", "drop": 7} | keys), LINEAR / 10**0.7)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"columns": "1:10"}, "whether the positions in columns count column 1"),
+        ({"columns": "1:9", "index": True}, "picks 8 numbers.*stops before its end"),
+        ({"columns": "4:13", "index": True}, "position 12, but they run from 0 to 11"),
+        ({"columns": "h*, h00"}, "a column twice"),
+        ({"columns": "H00"}, "did you mean 'h00'"),
+        ({"columns": "4:2"}, "must be headings, or positions"),
+        ({"columns": [-1]}, "must be headings, or positions"),
+        ({"columns": "h*", "axes": None}, "columns does not apply"),
+        ({"columns": "h*", "axes": "tx*rx, drop"}, "there are no headings"),
+    ],
+)
+def test_columns_that_do_not_fit_are_named(tmp_path, keys, cause):
+    mixed_table().to_csv(tmp_path / "a.csv")
+    with pytest.raises(sb.InputError, match=cause):
+        sb.load(tmp_path / "a.csv", **{"axes": "drop, tx*rx", "drop": 7} | keys)
+
+
+def test_a_pattern_refuses_headings_that_were_sorted_as_text(tmp_path):
+    table = pd.DataFrame(np.tile(DB.ravel(), (3, 1)), columns=[f"h{number}" for number in range(5, 14)])
+    table.sort_index(axis=1).to_csv(path := tmp_path / "a.csv")
+    with pytest.raises(sb.InputError, match="not in the order of their numbers"):
+        sb.load(path, axes="drop, tx*rx", columns="h*", drop=0)
+    assert same(sb.load(path, axes="drop, tx*rx", columns=list(table), drop=0))
+
+
 def test_ids_around_an_array(tmp_path):
     np.save(path := tmp_path / "a.npy", np.block([[np.array([[0, 0, 2, 5]])], [np.array([[0], [2], [5]]), DB]]))
     with pytest.raises(sb.InputError, match="set header and index"):

@@ -10,6 +10,7 @@ from stackelberg._errors import InputError
 from stackelberg.files.schema import Conventions
 from stackelberg.files.tables.arrays.catalogue import read_array
 from stackelberg.files.tables.arrays.stored import Shape, Stored
+from stackelberg.files.tables.picking import Picks, picked
 from stackelberg.game.network import require_table_shape
 
 _TABLE_AXES = ("tx", "rx", "tx*rx", "rx*tx")
@@ -49,16 +50,35 @@ def _usual_axes(shape: Shape, drop_axis: str | None) -> tuple[str, ...]:
     return ("drop", "tx", "rx") if (drop_axis or fitting[0]) == "first" else ("tx", "rx", "drop")
 
 
+def _flattened_entries(name: str, shape: Shape, length: int, picks: Picks | None) -> list[int] | None:
+    entries = None if picks is None else picked(picks, range(length), {})
+    if entries is None and not _is_square(length):
+        raise InputError(
+            f"a flattened table must have a length of (K+1)², but the shape of '{name}' is {shape}; if other numbers "
+            f'stand beside the gains, pick these with columns, as in columns = "0:{max(math.isqrt(length), 2) ** 2}"'
+        )
+    if entries is not None and not _is_square(len(entries)):
+        raise InputError(
+            f"columns picks {len(entries)} numbers, but a flattened table has (K+1)²; positions count from 0, and a "
+            'range stops before its end, so "0:4" is the first four'
+        )
+    return entries
+
+
 class Stack(NamedTuple):
-    """An axis is tx, rx, both at once, a fixed position, or one along which drops run."""
+    """An axis is tx, rx, both at once, a fixed position, or one along which drops run.
+
+    `entries` are the places of the gains in a flattened axis that holds other numbers too.
+    """
 
     name: str
     stored: Stored
     axes: tuple[str, ...]
+    entries: list[int] | None
 
     @classmethod
-    def of(cls, name: str, stored: Stored, conventions: Conventions) -> "Stack":
-        shape, axes = stored.shape, conventions.axes
+    def of(cls, name: str, stored: Stored, conventions: Conventions, picks: Picks | None = None) -> "Stack":
+        shape, axes, entries = stored.shape, conventions.axes, None
         if axes is None:
             axes = (
                 ("drop", "tx", "rx") if stored.parts and len(shape) == 3 else _usual_axes(shape, conventions.drop_axis)
@@ -72,9 +92,9 @@ class Stack(NamedTuple):
         for axis, length in zip(axes, shape, strict=True):
             if axis.isdecimal() and int(axis) >= length:
                 raise InputError(f"axes picks position {axis} of an axis that runs from 0 to {length - 1}")
-            if "*" in axis and not _is_square(length):
-                raise InputError(f"the axis {axis} must have a length of (K+1)², but the shape of '{name}' is {shape}")
-        return cls(name, stored, axes)
+            if "*" in axis:
+                entries = _flattened_entries(name, shape, length, picks)
+        return cls(name, stored, axes, entries)
 
     @property
     def _drop_axes(self) -> list[int]:
@@ -103,8 +123,8 @@ class Stack(NamedTuple):
         if stored.parts and isinstance(index[0], int):
             stored, index = stored.parts[index[0]], index[1:]
         shape = tuple(length for length, at in zip(stored.shape, index, strict=True) if isinstance(at, slice))
-        shape = shape if len(shape) == 2 else (math.isqrt(shape[0]),) * 2
+        shape = shape if len(shape) == 2 else (math.isqrt(len(self.entries or range(shape[0]))),) * 2
         require_table_shape(shape)
-        table = read_array(path, stored, index).reshape(shape)
+        table = read_array(path, stored, index)[self.entries or ...].reshape(shape)
         first = next(axis for axis in self.axes if axis in _TABLE_AXES)
         return table if first.startswith("tx") else table.T
