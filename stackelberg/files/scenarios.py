@@ -13,6 +13,7 @@ from stackelberg._errors import InputError
 from stackelberg._types import Floats
 from stackelberg.files.access import PathLike, located, read_toml, require_format, write_text, writing
 from stackelberg.files.exchange import is_exchange_file
+from stackelberg.files.exports import LAYOUT_KEYS, is_export, read_export, require_layout_kept
 from stackelberg.files.gains import GainTable, gains_file, read_gains
 from stackelberg.files.schema import (
     SCENARIO_FORMAT,
@@ -20,9 +21,11 @@ from stackelberg.files.schema import (
     LayoutTable,
     NetworkTable,
     ScenarioFile,
+    setting_key,
     validate,
     with_settings,
 )
+from stackelberg.files.tables.arrays.catalogue import holds_arrays
 from stackelberg.files.units import format_quantity
 from stackelberg.game.layouts.disc import DiscLayout
 from stackelberg.game.layouts.drop import Drop
@@ -51,7 +54,10 @@ def _gain_table(table: NetworkTable, folder: Path) -> tuple[GainTable, tuple[Pat
         raise InputError('network.gain_unit is missing; say whether the gains are "dB" or "linear"')
     if isinstance(table.gains, str):
         path = gains_file(table.gains, folder)
-        return read_gains(path, table), (path,)
+        read = read_gains(path, table)
+        if is_export(path, table.variable):
+            read.notes.append(f"Only the gains of {path.name} were taken; give that file itself to load its game too.")
+        return read, (path,)
     if not isinstance(table.gains, list):
         raise InputError("network.gains must be a file name or a list of rows")
     return read_gains(table.gains, table), ()
@@ -96,8 +102,19 @@ def build_scenario(
     return with_origin(Scenario(network, **spec.game.model_dump(), notes=notes), (*sources, *files), drop)
 
 
+def _load_export(path: Path, keys: NetworkTable, settings: dict[str, Any]) -> Scenario:
+    """Through a scenario's document, so that settings replace the stored keys as they do a file's."""
+    require_layout_kept(keys)
+    document, gains = _document(read_export(path, keys.variable, keys.drop))
+    document["network"]["gains"] = list(gains)
+    if keys.labels is not None and document["network"].get("macro_link") != "none":
+        document["network"].pop("macro_link", None)  # it names the stored label
+    kept = {name: setting for name, setting in settings.items() if setting_key(name) not in LAYOUT_KEYS}
+    return build_scenario(with_settings(document, kept), path.parent, (path,))
+
+
 def load(path: PathLike, **settings: Any) -> Scenario:
-    """Read a scenario file (.toml) or a bare gain table.
+    """Read a scenario file (.toml), a bare gain table, or one network of a study's export.
 
     Keywords set the keys of a scenario, and are written as in its file: `noise="-90 dBm"`.
     """
@@ -110,6 +127,11 @@ def load(path: PathLike, **settings: Any) -> Scenario:
     if path.suffix.lower() == ".py" or is_exchange_file(path):
         raise InputError(f"{path}: a Pyomo model can only be given to solve; this needs a scenario or a gain table")
     given = with_settings({"network": {}}, settings)
+    if holds_arrays(path):
+        keys = validate(ScenarioFile, given).network
+        with located(path):
+            if is_export(path, keys.variable):
+                return _load_export(path, keys, settings)
     declared = {*given["network"], *(["rows"] if "axes" in given["network"] else [])}
     assumed = ", ".join(f"{key} = {value}" for key, value in _USUAL.items() if key not in declared)
     given["network"] = {"gain_unit": _USUAL["gain_unit"], **given["network"], "gains": path.name}
@@ -145,13 +167,10 @@ def _other_rules(scenario: Scenario) -> dict[str, Any]:
     return rules
 
 
-def save_scenario(scenario: Scenario, path: Path) -> None:
-    """Write a scenario, and its gains beside it. It loads as exactly the same numbers."""
-    if path.suffix.lower() != ".toml":
-        raise InputError(f"{path}: the name of a scenario file must end in .toml")
+def _document(scenario: Scenario) -> tuple[dict[str, Any], Floats]:
+    """The contents of its file, and apart from them the gains."""
     network = scenario.network
-    table: dict[str, Any] = {"gains": gains_path(path).name, "gain_unit": "linear", "gain_kind": "gain"}
-    table |= {"header": False, "index": False}
+    table: dict[str, Any] = {"gain_unit": "linear", "gain_kind": "gain", "header": False, "index": False}
     table |= {key: _quantities(getattr(network, key), kind) for key, kind in _KINDS.items()}
     first = 0 if network.has_macro else 1
     if not network.has_macro:
@@ -169,8 +188,17 @@ def save_scenario(scenario: Scenario, path: Path) -> None:
         levels = [_quantities(own, "power") for own in scenario.power_levels]
         game["power_levels"] = levels[0] if levels.count(levels[0]) == len(levels) else levels
     game |= _other_rules(scenario)
+    return {"format": SCENARIO_FORMAT, "network": table, "game": game}, network.gains[first:, first:]
+
+
+def save_scenario(scenario: Scenario, path: Path) -> None:
+    """Write a scenario, and its gains beside it. It loads as exactly the same numbers."""
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"{path}: the name of a scenario file must end in .toml")
+    document, table = _document(scenario)
+    document["network"] = {"gains": gains_path(path).name, **document["network"]}
     inputs = origin_of(scenario).sources
     with writing(path, inputs) as scratch:
-        write_text(scratch, tomli_w.dumps({"format": SCENARIO_FORMAT, "network": table, "game": game}))
+        write_text(scratch, tomli_w.dumps(document))
         with writing(gains_path(path), inputs) as gains, gains.open("w", newline="") as stream:
-            csv.writer(stream, lineterminator="\n").writerows(row.tolist() for row in network.gains[first:, first:])
+            csv.writer(stream, lineterminator="\n").writerows(row.tolist() for row in table)

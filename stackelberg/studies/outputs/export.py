@@ -10,11 +10,11 @@ from scipy.io import savemat
 
 from stackelberg._version import __version__
 from stackelberg.files.access import writing
+from stackelberg.files.exports import EXPORT_FORMAT
 from stackelberg.studies.journal import Journal
 from stackelberg.studies.outputs.rows import VERIFIED, reconciled
 from stackelberg.studies.plan import Plan
 
-_EXPORT_FORMAT = 1
 _ENTRIES_PER_FILE = 2**24
 
 
@@ -26,7 +26,7 @@ def _padded(rows: Sequence[Any] | None, cells: int, width: int) -> Any:
 
 
 def _arrays(plan: Plan, journal: Journal, numbers: list[int]) -> dict[str, Any]:
-    columns, discrete = defaultdict(list), []
+    columns, discrete, parameters = defaultdict(list), [], []
     for number in numbers:
         scenario, truth = plan.scenario(number), journal.truth(plan.key(number))
         network = scenario.network
@@ -34,8 +34,7 @@ def _arrays(plan: Plan, journal: Journal, numbers: list[int]) -> dict[str, Any]:
             columns[name].append(getattr(network, name))
         for name in ("prices", "powers", "revenue", "upper_bound"):
             columns[name].append(truth[name])
-        for name, values in (scenario.parameters or {}).items():
-            columns[f"parameter_{name}"].append(np.broadcast_to(values, network.cells))
+        parameters.append(scenario.parameters or {})
         for name, entry in (
             ("objective", truth.get("objective", truth["revenue"])),
             ("utility_formula", scenario.utility),
@@ -43,6 +42,7 @@ def _arrays(plan: Plan, journal: Journal, numbers: list[int]) -> dict[str, Any]:
             ("macro_utility_formula", scenario.macro_utility or ""),
             ("interference_cap", scenario.interference_cap or np.nan),
             ("min_sinr", np.zeros(network.cells) if scenario.min_sinr is None else scenario.min_sinr),
+            ("labels", network.labels),
             ("network", number),
             ("seed", plan.seed(number)),
             ("proved", truth["status"] == "optimal"),
@@ -51,10 +51,14 @@ def _arrays(plan: Plan, journal: Journal, numbers: list[int]) -> dict[str, Any]:
         ):
             columns[name].append(entry)
         discrete.append((scenario.power_levels, truth["strategies"]))
+    for name in dict.fromkeys(name for own in parameters for name in own):
+        columns[f"parameter_{name}"] = [np.broadcast_to(own.get(name, np.nan), network.cells) for own in parameters]
+    if set(columns["labels"]) == {tuple(map(str, range(network.cells + 1)))}:
+        del columns["labels"]
     if width := max(len(own) for levels, _ in discrete for own in levels or [()]):
         for name, tables in zip(("power_levels", "strategies"), zip(*discrete, strict=True), strict=True):
             columns[name] = [_padded(table, network.cells, width) for table in tables]
-    return {"format": _EXPORT_FORMAT, "version": __version__} | {name: np.array(c) for name, c in columns.items()}
+    return {"format": EXPORT_FORMAT, "version": __version__} | {name: np.array(c) for name, c in columns.items()}
 
 
 def solved_networks(plan: Plan, journal: Journal, methods: list[int]) -> dict[int, list[int]]:
