@@ -54,11 +54,13 @@ def require_layout_kept(keys: NetworkTable) -> None:
 @functools.lru_cache(maxsize=1)
 def _rules(path: Path, variable: str | None, drops: int, _version: tuple[int, ...]) -> dict[str, Any]:
     """All that states the games but their gains, with a first axis of drops."""
-    from scipy.io import loadmat
+    from scipy.io.matlab import loadmat, matfile_version
 
     names = ["format", *_ALWAYS, *_SOMETIMES]
     names += [name for name in list_arrays(path, variable) if name.startswith(_PARAMETER)]
     if path.suffix.lower() == ".mat":
+        if matfile_version(path)[0] > 1:
+            raise InputError("this export was saved again as v7.3; save it with -v7, or name it as a scenario's gains")
         stored = loadmat(path, variable_names=names)
         arrays = {name: stored[name] for name in names if name in stored}
     else:

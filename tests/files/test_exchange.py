@@ -340,6 +340,11 @@ def test_objsense_settles_the_comment_of_pulp(pair, word, sense):
     assert sb.load_bilevel(pair(BY_NAME, "*SENSE:Minimize\n" + MPS))[0].objective.sense == pyo.minimize
 
 
+def test_an_infinite_side_with_an_infinite_range_limits_nothing(pair):
+    program = MPS.replace("cap 20", "cap 1e30").replace("BOUNDS", "RANGES\n r cap 1e30\nBOUNDS")
+    assert not sb.load_bilevel(pair(BY_NAME, program))[0].rows
+
+
 def test_a_misspelt_variable_in_an_lp_file_is_noted(pair):
     model, _ = sb.load_bilevel(pair(BY_NAME, LP.replace("buy <= 9", "bye <= 9"), ".lp"))
     assert notes_on_files(model) == ("No row or objective of the LP file has 'bye'; check the spelling.",)

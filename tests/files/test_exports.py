@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import hdf5storage
 import numpy as np
 import pytest
 
@@ -74,6 +75,15 @@ def test_an_export_of_the_first_format_keeps_its_game(suffix, keys):
         assert scenario.utility == "value * log(1 + sinr)" and scenario.parameters["value"].tolist() == [1, 2]
         assert scenario.interference_cap == pytest.approx(10**-10.5) and (scenario.network.noise == 1e-10).all()
         assert (scenario.network.gains == truth["gains"][1]).all()
+
+
+def test_an_export_saved_as_hdf5_is_not_taken_for_bare_gains(tmp_path):
+    with np.load(STORED) as truth:
+        hdf5storage.savemat(
+            str(tmp_path / "a.mat"), {name: truth[name] for name in truth if truth[name].dtype.kind != "U"}
+        )
+    with pytest.raises(sb.InputError, match="save it with -v7"):
+        sb.load(tmp_path / "a.mat", drop=0)
 
 
 def test_keys_replace_the_stored_ones():

@@ -4,7 +4,7 @@ import math
 import re
 
 from stackelberg._errors import InputError
-from stackelberg.files.exchange.program import Column, Program, Row
+from stackelberg.files.exchange.program import Column, Program, Row, as_limit
 from stackelberg.files.exchange.words import NUMBER, Word
 
 _LINEAR = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
@@ -33,7 +33,7 @@ def _limits(kind: str, side: float, width: float | None) -> tuple[float, float]:
     if kind == "E":
         other = side + (width or 0.0)
         return min(side, other), max(side, other)
-    reach = math.inf if width is None else abs(width)
+    reach = math.inf if width is None else abs(as_limit(width))
     if kind == "L":
         return -math.inf if reach == math.inf else side - reach, side
     return side, math.inf if reach == math.inf else side + reach
@@ -183,7 +183,7 @@ class _Reader:
             if name == self._objective:
                 program.costs, program.constant = row.entries, 0.0 - sides.get(name, 0.0)
             elif self._kinds[name] != "N":
-                row.limit(*_limits(self._kinds[name], sides.get(name, 0.0), widths.get(name)))
+                row.limit(*_limits(self._kinds[name], as_limit(sides.get(name, 0.0)), widths.get(name)))
                 program.rows[name] = row
         for column in program.columns.values():
             if column.integer and not column.given:

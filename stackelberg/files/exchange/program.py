@@ -9,7 +9,7 @@ from stackelberg.files.exchange.words import Word
 _INFINITE, _NEGLIGIBLE = 1e20, 1e-12
 
 
-def _limit(number: float) -> float:
+def as_limit(number: float) -> float:
     """Files write infinity as 1e20, 1e30 and the like."""
     return number if abs(number) < _INFINITE else math.copysign(math.inf, number)
 
@@ -30,7 +30,7 @@ class Column:
     given: dict[str, Word] = field(default_factory=dict)
 
     def bound(self, side: str, number: float, mention: Word) -> None:
-        number = _limit(number)
+        number = as_limit(number)
         if side in self.given and number != getattr(self, side):
             raise mention.error(f"{mention} already has another {side} bound, on line {self.given[side].line}")
         setattr(self, side, number)
@@ -48,7 +48,7 @@ class Row:
     upper: float = math.inf
 
     def limit(self, lower: float, upper: float) -> None:
-        self.lower, self.upper = _limit(lower), _limit(upper)
+        self.lower, self.upper = as_limit(lower), as_limit(upper)
         _require_reachable(self.name, self.lower, self.upper)
 
 
