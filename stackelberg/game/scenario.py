@@ -13,7 +13,7 @@ from stackelberg._errors import InputError, require_choice, require_number
 from stackelberg._limits import MAX_LEVELS
 from stackelberg._types import Floats, Ints
 from stackelberg.game.formulas.payoffs import Parameters, Payoffs, checked_parameters
-from stackelberg.game.formulas.syntax import NAME
+from stackelberg.game.formulas.syntax import NAME, in_plain_signs
 from stackelberg.game.layouts.drop import Drop
 from stackelberg.game.network import Network, read_only, real_array
 
@@ -107,7 +107,7 @@ def _unused_parameters(scenario: Scenario) -> list[str]:
 def _trimmed(formula: Any) -> Any:
     if formula is not None and not isinstance(formula, str):
         raise InputError(f"a utility or an objective is a name or a formula in quotes, not {formula!r:.40}")
-    return formula and formula.strip()
+    return formula and in_plain_signs(formula)
 
 
 def _sinr_floors(given: ArrayLike, cells: int) -> Floats:

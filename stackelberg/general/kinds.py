@@ -89,11 +89,9 @@ class _GeneralLevels(_General, Discrete):
 
 class GeneralPerUserLevels(_GeneralLevels, PerUserLevels):
     def search(self, goal: Goal) -> LevelOutcome:
-        with _blaming_time(goal.deadline):
-            return prove_levels(self, goal)
+        return prove_levels(self, goal)
 
 
 class GeneralUniformLevels(_GeneralLevels, UniformLevels):
     def search(self, goal: Goal) -> LevelOutcome:
-        with _blaming_time(goal.deadline):
-            return prove_uniform_levels(self, goal)
+        return prove_uniform_levels(self, goal)

@@ -7,14 +7,14 @@ import numpy as np
 from stackelberg._clock import overrun
 from stackelberg._jit import kernel
 from stackelberg._types import Floats
-from stackelberg.continuous.check import deviations
+from stackelberg.continuous.check import Deviations, deviations
 from stackelberg.continuous.followers import equilibrium, settle
 from stackelberg.continuous.uniform.centred import centre_of, centred_bound, multipliers_for
 from stackelberg.continuous.uniform.pattern import pattern_search
 from stackelberg.game.pricing import price_grid, solo_prices
 from stackelberg.game.problem import Problem
 from stackelberg.game.rounding import DOWN, UP
-from stackelberg.game.scaled import dot
+from stackelberg.game.scaled import best_responses, dot
 from stackelberg.game.utilities.formula.arithmetic import add, multiply
 from stackelberg.game.utilities.formula.codes import BY_PAYMENT, OBJECTIVE, SLOPE
 from stackelberg.game.utilities.formula.ranges import middle, shift_of
@@ -35,6 +35,8 @@ from stackelberg.general.game import (
     payment_slopes,
 )
 from stackelberg.general.per_user.holding import value_of
+from stackelberg.general.per_user.incumbent import repaired
+from stackelberg.general.trail import Trail
 from stackelberg.search.frontier import Frontier
 from stackelberg.search.goal import Goal, Outcome
 from stackelberg.search.starts import Start
@@ -154,6 +156,14 @@ class BestPrice:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._game = problem, game_of(problem)
         self.price, self.x, self.value = 0.0, np.zeros_like(problem.scaled.base), -math.inf
+        self.trail = Trail(problem)
+
+    def _keep(self, price: float, x: Floats, value: float) -> None:
+        self.trail.add(np.full(len(x), price), x)
+        self.price, self.x, self.value = price, x, value
+
+    def _deviations(self, price: float, x: Floats) -> Deviations:
+        return deviations(self._problem, np.full(len(x), price), self._problem.watts(x))
 
     def offer(self, price: float, start: Floats) -> None:
         scaled = self._problem.scaled
@@ -163,16 +173,30 @@ class BestPrice:
         if x is None or not self._problem.admits(x) or not (value := value_of(self._game, x, costs)) > self.value:
             return
         resolved = np.all((x == 0) | (x > _RESOLVED * scaled.cap))
-        if resolved or deviations(self._problem, np.full(len(x), price), self._problem.watts(x)).verified:
-            self.price, self.x, self.value = price, x, value
+        if resolved or self._deviations(price, x).verified:
+            self._keep(price, x, value)
 
-    def offer_tie(self, price: float, x: Floats) -> None:
+    def _tie_prices(self, price: float, x: Floats) -> list[float]:
+        """Those at which a link is indifferent between its power and a distant best response to this price."""
+        problem, scaled = self._problem, self._problem.scaled
+        replies = best_responses(scaled, scaled.base + scaled.coupling @ x, scaled.costs(price))
+        apart = (np.abs(replies - x) > 1e-3 * (replies + x)) & (scaled.leak > 0)
+        floors = problem.floors(problem.watts(x))
+        own, other = (problem.utility.in_si(problem.network, problem.watts(at), floors) for at in (x, replies))
+        ties = (own - other)[apart] / (scaled.leak * (x - replies))[apart]
+        return [tie for tie in np.unique(ties).tolist() if tie >= 0]
+
+    def offer_tie(self, box: Floats) -> None:
         """Where a follower is indifferent, best responses leave an equilibrium that the check still accepts."""
-        problem, x = self._problem, np.where(x > 1e-9 * self._game.cap, x, 0)
-        if problem.admits(x) and (value := value_of(self._game, x, problem.scaled.costs(price))) > self.value:
-            checked = deviations(problem, np.full(len(x), price), problem.watts(x))
-            if checked.verified and checked.regret < 1e-11 and checked.misstated < 1e-9:
-                self.price, self.x, self.value = price, x, value
+        problem, cap = self._problem, self._game.cap
+        x = repaired(problem, self._game, np.where(box[LOW, :-1] > 1e-9 * cap, box[HIGH, :-1], 0))
+        near = float(box[LOW, -1])
+        for price in [*self._tie_prices(near, x)[:3], near] if problem.admits(x) else ():
+            if (value := value_of(self._game, x, problem.scaled.costs(price))) > self.value:
+                checked = self._deviations(price, x)
+                if checked.verified and checked.regret < 1e-11 and checked.misstated < 1e-9:
+                    self._keep(price, x, value)
+                    return
 
     def polish(self, width: float) -> None:
         if self.value > -math.inf:
@@ -197,9 +221,10 @@ def prove_uniform(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:
         bounds = _expand(game, children, per_payment, typical, goal.cutoff(best.value))
         for index in np.flatnonzero(np.isnan(bounds)):
             box = children[index]
-            stuck = max(stuck, bound_at_prices(game, box, box[LOW, -1], box[HIGH, -1], per_payment))
-            best.offer_tie(float(box[LOW, -1]), box[HIGH, :-1])
-            bounds[index] = -math.inf
+            own = bound_at_prices(game, box, box[LOW, -1], box[HIGH, -1], per_payment)
+            if index % 2 == 0 and own > goal.cutoff(best.value) and not overrun(0):  # its halves are the same
+                best.offer_tie(box)
+            stuck, bounds[index] = max(stuck, own), -math.inf
         return bounds
 
     while not goal.deadline.passed() and frontier.step(split, max(goal.cutoff(best.value), stuck)):
@@ -208,6 +233,8 @@ def prove_uniform(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:
             best.offer(float(min(box[:, -1].mean(), 2 * box[LOW, -1] + ceiling)), box[:, :-1].mean(axis=0))
         if frontier.nodes > next_polish:
             best.polish(1e-2)
+            if len(frontier) and not overrun(0) and (box := frontier.best_box())[HIGH, -1] < 1.001 * box[LOW, -1]:
+                best.offer_tie(box)
             next_polish *= 4
         goal.report(best.value, max(frontier.bound, stuck))
     bound = max(frontier.bound, stuck)
@@ -219,4 +246,4 @@ def prove_uniform(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:
     best.polish(1e-4)
     if best.value == -math.inf:
         raise no_answer(bound, "a pure equilibrium")
-    return Outcome(np.full(cells, best.price), best.x, max(bound, best.value + 1e-12 * abs(best.value)), frontier.nodes)
+    return Outcome(*best.trail.last_verified(), max(bound, best.value + 1e-12 * abs(best.value)), frontier.nodes)

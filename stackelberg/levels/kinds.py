@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 
@@ -10,7 +11,7 @@ import numpy as np
 from stackelberg._clock import Deadline, paused
 from stackelberg._errors import InputError
 from stackelberg._types import Bools, Floats, Ints
-from stackelberg.game.contract import Attempt, Measures, Options, Proposal, Reaction
+from stackelberg.game.contract import Attempt, Measures, MethodFailure, Options, Proposal, Reaction
 from stackelberg.game.problem import Problem
 from stackelberg.game.result import Result
 from stackelberg.levels.check import as_lists, pure
@@ -85,24 +86,39 @@ class Discrete(Problem):
             yield self._solve_mixed(_neighbouring_support(self, profile), profile, deadline)
 
     def prove(self, options: Options) -> Proposal:
-        return self._proposal(self.search(goal_for(self, options)))
+        outcome = self.search(goal_for(self, options))
+        return self._pure_proposal(outcome) or self._best_mixture(outcome, options)
 
     def prove_with_ipopt(self, options: Options) -> Proposal:
+        return self._best_mixture(self.search(goal_for(self, options.within(0.8))), options)
+
+    def _best_mixture(self, outcome: LevelOutcome, options: Options) -> Proposal:
         """Where the best pure equilibrium falls short of the bound, look for a mixed one that does better."""
-        outcome = self.search(goal_for(self, options.within(0.8)))
-        best = searched = self._proposal(outcome)
+        best = searched = self._pure_proposal(outcome)
         iterations = 0
+
+        def is_better(objective: float, margin: float) -> bool:
+            return best is None or objective > (reached := self.merit(best)) + margin * abs(reached)
+
         for support in outcome.supports and [*outcome.supports, _neighbouring_support(self, outcome.profile)]:
-            reached = self.merit(best)
-            if outcome.bound <= reached + options.gap * abs(reached) or options.deadline.passed():
+            if not is_better(outcome.bound, options.gap) or options.deadline.passed():
                 break
             mixed, more = self._solve_mixed(support, outcome.profile, options.deadline)
             iterations += more
-            if mixed and self.merit(mixed) > reached + options.gap / 10 * abs(reached):
+            if mixed and is_better(self.merit(mixed), options.gap / 10):
                 best = mixed
-        return best.credited(searched, "branch-and-bound" if best is searched else "mpec", iterations)
+        if best is None:
+            cause = "time ran out: " if options.deadline.passed() else ""
+            raise MethodFailure(
+                f"{cause}no prices were found that give an equilibrium, pure or mixed, within the leader's "
+                "constraints, nor is it proved that none do"
+            )
+        bounded = replace(best, upper_bound=outcome.bound, iterations=outcome.nodes)
+        return best.credited(bounded, "branch-and-bound" if best is searched else "mpec", iterations)
 
-    def _proposal(self, outcome: LevelOutcome) -> Proposal:
+    def _pure_proposal(self, outcome: LevelOutcome) -> Proposal | None:
+        if outcome.prices is None:
+            return None
         table = pure(self, outcome.profile)
         powers = (table * self.level_watts).sum(axis=1)
         return Proposal(outcome.prices, powers, as_lists(self, table), outcome.bound, outcome.nodes)

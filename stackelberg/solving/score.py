@@ -11,6 +11,7 @@ from stackelberg.game.result import Result, decibels
 from stackelberg.game.scenario import named_formulas
 
 _TARGET_TOLERANCE = 1e-9
+_EMPTY_GAP = 10
 
 
 def _uncharged_note(problem: Problem) -> tuple[str, ...]:
@@ -59,6 +60,11 @@ def score(problem: Problem, proposal: Proposal, method: str, seconds: float, gap
         status, message = "failed", "a verified objective lies above the upper bound; please report this as a bug"
     elif proved_gap is not None and proved_gap <= gap:
         status = "optimal"
+    elif proved_gap is not None and proved_gap > _EMPTY_GAP:
+        notes.append(
+            f"The upper bound is valid, but with a gap of {proved_gap:.2g} times the objective it says next to "
+            "nothing. These prices may be far from the best, or close to it."
+        )
     return Result(
         method=method,
         status=status,

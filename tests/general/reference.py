@@ -65,7 +65,7 @@ def random_scenario(seed, cells, utility, objective, **rules):
 
 def _evaluate(scenario, text, **names):
     network = scenario.network
-    names |= {name: getattr(np, name) for name in ("log", "log2", "exp", "sqrt")} | scenario.parameters
+    names |= {name: getattr(np, name) for name in ("log", "log2", "exp", "sqrt")} | (scenario.parameters or {})
     return eval(NAMED.get(text, text), names | {"bandwidth": network.bandwidth, "circuit_power": network.circuit_power})
 
 

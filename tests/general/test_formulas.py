@@ -27,6 +27,8 @@ NETWORK = sb.Network([[1, 0.3], [0.2, 1]], macro_link="none", noise=0.01, circui
         ("rat", "did you mean 'rate'"),
         ("__import__('os')", "character 1 .*unknown function"),
         ("sinr.real", "character 5 .*expected one of"),
+        ("sinr\u00b2", r"character 5 .*U\+00B2 SUPERSCRIPT TWO"),
+        ("sinr\u2062", r"at character 5: .*U\+2062 INVISIBLE TIMES"),
         ("payment", "unknown name"),
         ("log(1 + sinr", "at its end: .*closing bracket"),
         ("", "at its end: expected a number"),
@@ -48,6 +50,18 @@ def test_a_bad_formula_gets_one_line_that_points_at_the_place(formula, message):
     with pytest.raises(sb.InputError, match=message) as caught:
         sb.Scenario(NETWORK, utility=formula)
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("pasted", "typed"),
+    [
+        ("1 \u2212 exp(\u2013sinr) \u2014 1e\u22123 \u00d7 power", "1 - exp(-sinr) - 1e-3 * power"),
+        ("2\u00b7si\u200bnr\u00f7(1+sinr)\u200b", "2*sinr/(1+sinr)"),
+        ("\ufeffrate", "rate"),
+    ],
+)
+def test_a_formula_pasted_from_a_paper_is_read(pasted, typed):
+    assert sb.Scenario(NETWORK, utility=pasted).utility == typed
 
 
 def test_any_text_gives_a_formula_or_a_one_line_error():
@@ -118,7 +132,16 @@ def test_ranges_hold_at_fifty_digits(seed):
     assert_ranges_hold(seed)
 
 
-@pytest.mark.parametrize("utility", ["(1 - exp(-sinr)) ** 2.3 / (power + 0.3)", "sinr ** 0.3 * power ** 1.7"])
+@pytest.mark.parametrize(
+    "utility",
+    [
+        "(1 - exp(-sinr)) ** 2.3 / (power + 0.3)",
+        "sinr ** 0.3 * power ** 1.7",
+        "log(1 + sqrt(3 * sinr * power))",
+        "sinr ** 2.3 / (1.7 + sinr ** 2.3)",
+        "exp(0.3 * sinr) / (2 + power + exp(0.3 * sinr))",
+    ],
+)
 def test_ranges_hold_where_powers_are_gathered(utility):
     assert_ranges_hold(0, utility)
 

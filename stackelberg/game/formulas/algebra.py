@@ -11,7 +11,7 @@ import sympy
 from sympy.polys.fields import sfield
 
 from stackelberg.game.formulas.evaluation import SIGNS
-from stackelberg.game.formulas.powers import product_of, sum_of
+from stackelberg.game.formulas.powers import product_of, split_off, sum_of
 from stackelberg.game.formulas.shapes import Shape
 from stackelberg.game.utilities.formula import codes
 
@@ -43,10 +43,19 @@ def _built(shape: Shape, names: dict[str, Any], raised: float = 1.0) -> Any:
         return sympy.Rational(Fraction(parts[1])) if raised <= _MOST_POWER else constant(parts[0])
     if kind == "**":
         raised *= max(abs(parts[1][2]), 1) if parts[1][0] == "small" else 1
-        return _raised(_built(parts[0], names, raised), _built(parts[1], names, raised))
+        return _gathered(_raised(_built(parts[0], names, raised), _built(parts[1], names, raised)))
     if kind == "sqrt":
-        return _raised(_built(parts[0], names, raised), sympy.S.Half)
-    return (SIGNS.get(kind) or getattr(sympy, kind))(*(_built(part, names, raised) for part in parts))
+        return _gathered(_raised(_built(parts[0], names, raised), sympy.S.Half))
+    return _gathered((SIGNS.get(kind) or getattr(sympy, kind))(*(_built(part, names, raised) for part in parts)))
+
+
+def _gathered(product: Any) -> Any:
+    """Roots of both a power and its SINR become one root of the power. Apart, their slope is 0 / 0 at silence."""
+    for power, sinr in ((X, SINR), (RIVAL, RIVAL_SINR)):
+        exponents, rest = split_off(product, (power, sinr), INPUTS)
+        if len(exponents) == 2 and not any(exponent.is_Integer for exponent in exponents.values()):
+            return rest * power ** (exponents[power] + exponents[sinr]) * Z ** -exponents[sinr]
+    return product
 
 
 def _raised(base: Any, power: Any) -> Any:
@@ -66,12 +75,26 @@ def _derivative(expression: Any, by: Any) -> Any:
     if expression.is_Add:
         return sum_of(slopes)
     if expression.is_Mul:
+        if (saturating := _saturating_slope(expression, by)) is not None:
+            return saturating
         return sum_of([product_of(*parts[:at], slope, *parts[at + 1 :]) for at, slope in enumerate(slopes)])
     if expression.is_Pow:  # SymPy's form divides by the base, which may be zero
         base, power = parts
         by_base = product_of(power, base ** (power - 1), slopes[0])
         return by_base + (expression * sympy.log(base) * slopes[1] if slopes[1] else 0)
     return expression.fdiff() * slopes[0]
+
+
+def _saturating_slope(product: Any, by: Any) -> Any:
+    """That of n / (c + n) and the like, or None. By the product rule it is a small difference of large terms."""
+    for at, part in enumerate(product.args):
+        if part.is_Pow and part.exp == -1 and part.base.is_Add and not part.base.is_polynomial():
+            above = product_of(*product.args[:at], *product.args[at + 1 :])
+            slope = _derivative(above, by)
+            terms = [product_of(slope, term) - product_of(above, _derivative(term, by)) for term in part.base.args]
+            if slope != 0 and 0 in terms:
+                return product_of(sum_of(terms), part.base**-2)
+    return None
 
 
 @functools.lru_cache(maxsize=50_000)

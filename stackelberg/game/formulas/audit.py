@@ -5,13 +5,24 @@ A payoff may have several peaks, however narrow, so every power from 0 to the ca
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg._types import Floats, Ints
 from stackelberg.game.formulas.payoffs import Payoffs
+from stackelberg.game.formulas.series import SERIES, line
 from stackelberg.game.formulas.spans import Span, as_span
 
 _NEGLIGIBLE = 1e-10  # of a link's scale: a hundredth of the tolerance on regret
 _FIRST_CUTS = np.append(0, np.geomspace(1e-12, 1, 49))
 _PARTS, _MOST_ROUNDS, _MOST_PIECES = 8, 40, 400_000
+_MANY_PIECES = 16  # more than one link's peaks explain
+
+
+def taylor_rises(payoffs: Payoffs, links: Ints, low: Floats, high: Floats, floor: Floats, cost: Floats) -> Floats:
+    """At least what the payoff rises from the middle of each piece, by Taylor's theorem. NaN if unknown."""
+    radius = (high - low) / 2
+    _, slope, *others, _ = payoffs.utility(line((low + high) / 2, radius), floor, links, SERIES).terms
+    remainder = as_span(payoffs.utility(line(Span(low, high), radius), floor, links, SERIES).terms[-1])
+    sizes = map(np.abs, (slope - cost * radius, *others, np.maximum(-remainder.low, remainder.high)))
+    return np.asarray(sum(sizes))
 
 
 def _greatest_gains(payoffs: Payoffs, costs: Floats, powers: Floats, floors: Floats, scales: Floats) -> Floats:
@@ -29,7 +40,15 @@ def _greatest_gains(payoffs: Payoffs, costs: Floats, powers: Floats, floors: Flo
         # The steepest lines up from the two ends meet above the payoff.
         meeting = (at_low * fall + at_high * rise + rise * fall * (high - low)) / (rise + fall + 1e-300)
         ceilings = np.fmin(meeting, as_span(ranges.value).high - held - cost * (low - power))
-        still_open = ~(ceilings <= (gains * 1.001 + _NEGLIGIBLE * scales + 4e-16 * np.abs(now))[links])
+        enough = (gains * 1.001 + _NEGLIGIBLE * scales + 4e-16 * np.abs(now))[links]
+        still_open = ~(ceilings <= enough)
+        # Where the payoff is flat, terms cancel in its slope, and the range of that shrinks too slowly.
+        if (flat := still_open & (np.bincount(links, still_open)[links] > _MANY_PIECES)).any():
+            middle = (low + high) / 2
+            at_middle = payoffs.utility(middle, floor, links) - held - cost * (middle - power)
+            rises = taylor_rises(payoffs, links[flat], low[flat], high[flat], floor[flat], cost[flat])
+            ceilings[flat] = np.fmin(ceilings[flat], at_middle[flat] + rises)
+            still_open = ~(ceilings <= enough)
         links, low, high = links[still_open], low[still_open], high[still_open]
         if not len(links) or len(links) * _PARTS > _MOST_PIECES or turn == _MOST_ROUNDS - 1:
             np.maximum.at(gains, links, np.nan_to_num(ceilings[still_open], nan=1e100, posinf=1e100))

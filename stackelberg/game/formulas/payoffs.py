@@ -8,7 +8,7 @@ import numpy as np
 from stackelberg._errors import InputError
 from stackelberg._types import Floats, Ints
 from stackelberg.game.formulas.domain import require_sound
-from stackelberg.game.formulas.evaluation import evaluate
+from stackelberg.game.formulas.evaluation import Arithmetic, evaluate
 from stackelberg.game.formulas.spans import SPANS, Sloped, Span, as_sloped, as_span
 from stackelberg.game.formulas.syntax import FUNCTIONS, NAME, Node, parse
 from stackelberg.game.network import Network, floors, read_only, real_array
@@ -78,9 +78,9 @@ class Payoffs:
     def names(self, links: Any = ALL) -> dict[str, Any]:
         return {name: values[links] for name, values in self.constants.items()}
 
-    def utility(self, powers: Any, floor: Any, links: Any = ALL) -> Any:
+    def utility(self, powers: Any, floor: Any, links: Any = ALL, arithmetic: Arithmetic = SPANS) -> Any:
         names = self.names(links) | {"power": powers, "sinr": powers / floor}
-        return evaluate(self.utility_tree, names, SPANS) + 0.0 * names["sinr"]
+        return evaluate(self.utility_tree, names, arithmetic) + 0.0 * names["sinr"]
 
     def sloped_utility(self, powers: Any, floor: Floats, links: Any = ALL) -> Sloped:
         """With its derivative in the power. `powers` may be a span."""

@@ -3,6 +3,7 @@
 Apart, s * s ** (a - 1) is zero times infinity at silence, and b ** (a - 1) - b ** a has a range of either sign.
 """
 
+from collections.abc import Collection
 from typing import Any
 
 import sympy
@@ -37,3 +38,18 @@ def sum_of(terms: list[Any]) -> Any:
         return sympy.Add(*terms)
     rest = (_multiplied({base: power - shared.get(base, 0) for base, power in row.items()}) for row in rows)
     return _multiplied(shared) * sympy.Add(*rest)
+
+
+def split_off(product: Any, bases: Collection[Any], variables: Collection[Any]) -> tuple[dict[Any, Any], Any]:
+    """The total exponents of these bases, which are never negative, and the rest. Fixed roots are looked into."""
+    if product in bases:
+        return {product: sympy.S.One}, sympy.S.One
+    if product.is_Pow and not product.exp.has(*variables):
+        inner, rest = split_off(product.base, bases, variables)
+        return {base: power * product.exp for base, power in inner.items()}, rest**product.exp
+    if product.is_Mul:
+        parts = [split_off(factor, bases, variables) for factor in product.args]
+        found = [base for base in bases if any(base in own for own, _ in parts)]
+        totals = {base: sympy.Add(*(own.get(base, 0) for own, _ in parts)) for base in found}
+        return totals, sympy.Mul(*(rest for _, rest in parts))
+    return {}, product

@@ -30,10 +30,14 @@ def shapes_of(payoffs: Payoffs) -> Shapes:
         network.gains[0, 0] * network.macro_power,
         network.noise[0],
     ]
+    places: dict[Any, int] = {}
 
-    def column(values: Any) -> int:
-        columns.append(values)
-        return len(columns) - 1
+    def column(spelling: Any, values: Any) -> int:
+        """Parts that are written alike share one, so that they can cancel."""
+        if spelling not in places:
+            places[spelling] = len(columns)
+            columns.append(values)
+        return places[spelling]
 
     def shape(node: Node) -> Shape:
         if node.name == "circuit_power":
@@ -41,12 +45,13 @@ def shapes_of(payoffs: Payoffs) -> Shapes:
         if not (used := node.names()) & set(VARIABLES):
             values = evaluate(node, names)
             small = not used and 0 < abs(values) <= 64 and 4 * values % 1 == 0
-            return ("small", column(values), float(values)) if small else ("constant", column(values))
+            place = column(tuple((part.kind, part.name, part.number) for part in node.walk()), values)
+            return ("small", place, float(values)) if small else ("constant", place)
         if node.kind == "name":
             return "name", node.name
         parts = tuple(map(shape, node.parts))
         if node.kind in ("log2", "log10"):
-            return "*", ("constant", column(LOG_FACTORS[node.kind])), ("log", *parts)
+            return "*", ("constant", column(node.kind, LOG_FACTORS[node.kind])), ("log", *parts)
         return node.kind, *parts
 
     formulas = tuple(map(shape, (payoffs.utility_tree, payoffs.objective_tree, payoffs.macro_tree)))

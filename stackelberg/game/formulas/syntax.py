@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -11,6 +12,13 @@ FUNCTIONS = ("log", "log2", "log10", "exp", "sqrt")
 MOST_CHARACTERS, MOST_OPERATIONS, MOST_DEPTH = 500, 50, 16
 NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|\S")
+_TYPESET = {
+    "-": "\u2010\u2011\u2012\u2013\u2014\u2212",  # hyphens, dashes and the minus sign
+    "*": "\u00b7\u00d7\u2217\u2219\u22c5",
+    "/": "\u00f7\u2044\u2215",
+    "": "\u200b\u200c\u200d\u2060\ufeff",  # these have no width
+}
+_TO_PLAIN = {ord(character): sign for sign, characters in _TYPESET.items() for character in characters}
 
 
 class Node(NamedTuple):
@@ -32,9 +40,16 @@ class Node(NamedTuple):
         return {node.name for node in self.walk() if node.kind == "name"}
 
 
+def in_plain_signs(text: str) -> str:
+    """A formula that was pasted from a paper, as it would be typed."""
+    return text.translate(_TO_PLAIN).strip()
+
+
 def fault(key: str, text: str, place: int, cause: str) -> InputError:
     excerpt = "".join(c if c.isprintable() else " " for c in text[place : place + 20]).strip()
     where = f"at character {place + 1} ('{excerpt}')" if excerpt else "at its end"
+    if text[place:].strip() and not text[place].isprintable():
+        where = f"at character {place + 1}"
     return InputError(f"{key}, {where}: {cause}")
 
 
@@ -115,6 +130,9 @@ def parse(key: str, text: str, known: Collection[str]) -> Node:
     """`key` names the formula in messages, and `known` lists the names that it may use."""
     if len(text) > MOST_CHARACTERS:
         raise fault(key, text, MOST_CHARACTERS, f"a formula may have up to {MOST_CHARACTERS} characters")
+    if strange := re.search(r"[^\s!-~]", text):
+        name = f"U+{ord(strange[0]):04X} {unicodedata.name(strange[0], '')}".strip()
+        raise fault(key, text, strange.start(), f"a formula cannot have the character {name}")
     reader = _Reader(key, text, known)
     tree = reader.sum(0)
     reader.expect("", "expected one of + - * / ** ^")

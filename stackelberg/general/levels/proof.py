@@ -10,10 +10,21 @@ from stackelberg._clock import Deadline, overrun, paused
 from stackelberg._types import Bools, Floats, Ints
 from stackelberg.game.problem import Problem
 from stackelberg.game.rounding import DOWN, UP
-from stackelberg.general.game import HIGH, LOW, Game, bound_at_prices, formula_of, game_of, no_answer, payment_slopes
+from stackelberg.general.game import (
+    HIGH,
+    LOW,
+    Game,
+    bound_at_prices,
+    formula_of,
+    game_of,
+    meet_constraints,
+    no_answer,
+    payment_slopes,
+)
 from stackelberg.general.levels.bound import Charges, extent_of, keep_held, reduce_levels
 from stackelberg.general.levels.clusters import price_clusters
 from stackelberg.general.levels.holding import BestProfile
+from stackelberg.levels.check import pure as as_strategies
 from stackelberg.levels.proof.clusters import ClusterSearch
 from stackelberg.levels.proof.per_user import LevelOutcome
 from stackelberg.search.frontier import Frontier
@@ -151,9 +162,19 @@ class _ProfileSearch:
 
 
 def _outcome(best: BestProfile, bound: float, nodes: int, supports: list[Bools]) -> LevelOutcome:
-    if best.value == -math.inf:
-        raise no_answer(bound, "an equilibrium" if bound == -math.inf else "a pure equilibrium")
-    return LevelOutcome(best.prices, best.profile, max(bound, best.value), nodes, supports)
+    if best.value > -math.inf:
+        return LevelOutcome(best.prices, best.profile, max(bound, best.value), nodes, supports)
+    problem, game = best.problem, game_of(best.problem)
+    allowed = _held(game, problem, 0.0, math.inf)[0]
+    if bound == -math.inf or allowed is None:
+        raise no_answer(-math.inf, "an equilibrium")
+    # The constraints hold for mean powers, so try mixtures around the least powers that meet them.
+    box, x = extent_of(problem.levels, allowed), problem.levels.x
+    meet_constraints(game, box)
+    above = (allowed & (x >= box[LOW, :, None])).argmax(axis=1)
+    below = np.where(allowed & (x <= box[LOW, :, None]), x, -1).argmax(axis=1)
+    around = as_strategies(problem, above) + as_strategies(problem, below) > 0
+    return LevelOutcome(None, above, bound, nodes, [around, *supports, allowed])
 
 
 def prove_levels(problem: Problem, goal: Goal) -> LevelOutcome:

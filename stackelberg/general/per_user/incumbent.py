@@ -12,10 +12,27 @@ from stackelberg.game.utilities.formula.utility import FAINT
 from stackelberg.general.game import HIGH, LOW, Game, formula_of
 from stackelberg.general.per_user.holding import climb, hold, jets, macro_jet
 from stackelberg.general.per_user.refinement import refine
+from stackelberg.general.trail import Trail
 
 _ROUGH, _FINE = 1e-5, 1e-12
 _MARGIN = 1e-12
 _GRACE = 0.15
+
+
+def repaired(problem: Problem, game: Game, point: Floats) -> Floats:
+    """Within the constraints, if the point misses them by little."""
+    x, budget = np.clip(point, 0, game.cap), problem.budget
+    x[x > game.cap * (1 - 1e-12)] = game.cap[x > game.cap * (1 - 1e-12)]
+    for _ in range(50 if game.min_sinr.any() else 1):
+        needed = np.minimum(game.min_sinr * (game.base + game.coupling @ x) * (1 + _MARGIN), game.cap)
+        x = np.maximum(x, needed)
+        if (excess := game.leak @ x - budget * (1 - 1e-14)) > 0:
+            spare = (x - needed) * (game.leak > 0)
+            spare = np.where(x < game.cap, spare, 0) if game.leak @ (spare * (x < game.cap)) > excess else spare
+            x = x - spare * min(1.0, float(excess / (game.leak @ spare + 1e-300)))
+        if problem.admits(x):
+            break
+    return x
 
 
 class Incumbent:
@@ -27,7 +44,7 @@ class Incumbent:
         self._limits = np.array([np.maximum(box[LOW, :-1], self._faintest), box[HIGH, :-1]])
         self.x, self.costs, self.value, self.toll = np.zeros_like(game.cap), np.zeros_like(game.cap), -math.inf, 0.0
         self._refined: set[bytes] = set()
-        self._has_climbed = False
+        self._has_climbed, self.trail = False, Trail(problem)
         self.consider(self.x)
 
     def prices(self) -> Floats:
@@ -35,28 +52,14 @@ class Incumbent:
         scaled = self._problem.scaled
         return np.where(self.x > 0, scaled.prices(self.costs), scaled.silencing_prices())
 
-    def _repaired(self, point: Floats) -> Floats:
-        """Within the constraints, if the point misses them by little."""
-        game, x, budget = self._game, np.clip(point, 0, self._game.cap), self._problem.budget
-        x[x > game.cap * (1 - 1e-12)] = game.cap[x > game.cap * (1 - 1e-12)]
-        for _ in range(50 if game.min_sinr.any() else 1):
-            needed = np.minimum(game.min_sinr * (game.base + game.coupling @ x) * (1 + _MARGIN), game.cap)
-            x = np.maximum(x, needed)
-            if (excess := game.leak @ x - budget * (1 - 1e-14)) > 0:
-                spare = (x - needed) * (game.leak > 0)
-                spare = np.where(x < game.cap, spare, 0) if game.leak @ (spare * (x < game.cap)) > excess else spare
-                x = x - spare * min(1.0, float(excess / (game.leak @ spare + 1e-300)))
-            if self._problem.admits(x):
-                break
-        return x
-
     def consider(self, point: Floats, slack: float = 0.0) -> bool:
         """Keep the equilibrium at or near this point if it is the best."""
-        x, costs = self._repaired(point), np.empty_like(point)
+        x, costs = repaired(self._problem, self._game, point), np.empty_like(point)
         value = hold(self._game, x, costs, self._faintest)
         if not (value + slack * abs(value) > self.value and self._problem.admits(x)):
             return False
         self.x, self.costs, self.value = x, costs, value
+        self.trail.add(self.prices(), x)
         return True
 
     def _climbed(self, start: Floats, precision: float, jump: bool) -> tuple[Floats, float]:

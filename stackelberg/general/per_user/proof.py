@@ -67,4 +67,5 @@ def prove_per_user(problem: Problem, goal: Goal, hint: Start | None) -> Outcome:
         bound, nodes = min(bound, exact), nodes + more
     if incumbent.value == -math.inf:
         raise no_answer(bound, "a pure equilibrium")
-    return Outcome(incumbent.prices(), incumbent.x, max(bound, incumbent.value + 1e-12 * abs(incumbent.value)), nodes)
+    bound = max(bound, incumbent.value + 1e-12 * abs(incumbent.value))
+    return Outcome(*incumbent.trail.last_verified(), bound, nodes)

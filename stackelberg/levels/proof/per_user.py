@@ -28,9 +28,12 @@ from stackelberg.search.goal import Goal
 
 
 class LevelOutcome(NamedTuple):
-    """The best pure equilibrium, a bound on all equilibria, and sets of levels on which a mixed one might do better."""
+    """The best pure equilibrium, a bound on all equilibria, and sets of levels on which a mixed one might do better.
 
-    prices: Floats
+    With no `prices`, no pure one was found, and `profile` is only where to start looking for a mixed one.
+    """
+
+    prices: Floats | None
     profile: Ints
     bound: float
     nodes: int

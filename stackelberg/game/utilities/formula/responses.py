@@ -6,8 +6,10 @@ from stackelberg._jit import inner_kernel
 from stackelberg.game.rounding import DOWN, UP
 from stackelberg.game.utilities.formula.codes import CONCAVE, INPUTS, REACH, SLOPE, STEP, UTILITY
 from stackelberg.game.utilities.formula.ranges import edge, middle, peak, stationary, top
-from stackelberg.game.utilities.formula.tape import Cell, Link, jet_at, jet_ranges, plain_range, rectangle
+from stackelberg.game.utilities.formula.tape import Cell, Link, jet_at, jet_ranges, plain_range, rectangle, value_at
 from stackelberg.game.utilities.interface import Range
+
+_GRID = 64
 
 
 @inner_kernel
@@ -37,11 +39,35 @@ def shown_concave(link: Link, cell: Cell) -> bool:
 
 
 @inner_kernel
+def _payoff(link: Link, x: float, z: float, cost: float) -> float:
+    return value_at(link, UTILITY, x, z, 0.0, 0.0) - cost * x
+
+
+@inner_kernel
+def _best_on_grid(link: Link, z: float, cost: float, most: float, choice: float) -> float:
+    """The best of `choice` and the peaks that the slope shows on a grid of SINRs."""
+    start, rose = 0.0, True
+    for step in range(1, _GRID + 1):
+        end = most if step == _GRID else z * math.expm1(math.log1p(most / z) * step / _GRID)
+        rises = step < _GRID and value_at(link, SLOPE, end, z, 0.0, 0.0) > cost
+        if rose and not rises:
+            x = stationary(link, SLOPE, start, end, z, cost, end, 1e-9)
+            if _payoff(link, x, z, cost) > _payoff(link, choice, z, cost):
+                choice = x
+        start, rose = end, rises
+    return choice
+
+
+@inner_kernel
 def best_reply(link: Link, z: float, cost: float, cap: float) -> float:
     most = min(cap, reach_of(link))
     if _is_concave(link):
         return stationary(link, SLOPE, 0.0, most, z, cost, middle(0.0, most, z), 1e-9)
-    return peak(link, UTILITY, 0.0, most, z, cost, 0.0)[1]
+    bound, choice = peak(link, UTILITY, 0.0, most, z, cost, 0.0)
+    payoff = _payoff(link, choice, z, cost)
+    if bound <= payoff + 1e-9 * (abs(payoff) + cost * choice):
+        return choice
+    return _best_on_grid(link, z, cost, most, choice)  # the ranges were too wide to find the peak
 
 
 @inner_kernel
