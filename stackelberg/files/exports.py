@@ -1,6 +1,7 @@
 """The scenarios in a study's export of ground truth. docs/studies.md lists its arrays."""
 
 import functools
+import re
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ _FORMULAS = {f"{key}_formula": key for key in ("utility", "objective", "macro_ut
 # The first exports had none of these, and others have some only where they apply.
 _SOMETIMES = (*_FORMULAS, "interference_cap", "min_sinr", "power_levels", "labels")
 _PARAMETER = "parameter_"
+_ONE_EACH = ("bandwidth", "macro_power", "uniform", "macro_sinr_target", "interference_cap")
+_REMEDY = "export it again, or name it as the gains of a scenario file"
 # How an export holds its gains. Keys may repeat this, but not contradict it.
 _LAYOUT = {
     "variable": "gains",
@@ -51,32 +54,71 @@ def require_layout_kept(keys: NetworkTable) -> None:
             raise InputError(f"{key} does not apply: an export holds linear power gains, as drops x tx x rx")
 
 
-@functools.lru_cache(maxsize=1)
-def _rules(path: Path, variable: str | None, drops: int, _version: tuple[int, ...]) -> dict[str, Any]:
-    """All that states the games but their gains, with a first axis of drops."""
-    from scipy.io.matlab import loadmat, matfile_version
+def _texts(characters: Any, shape: tuple[int, ...]) -> Any:
+    """From v7.3, in which they are padded to one length, in UTF-16."""
+    rows = characters.reshape(np.prod(shape), -1).tolist()
+    texts = ["".join(row).encode("utf-16", "surrogatepass").decode("utf-16") for row in rows]
+    return np.array(texts).reshape(shape)
 
-    names = ["format", *_ALWAYS, *_SOMETIMES]
-    names += [name for name in list_arrays(path, variable) if name.startswith(_PARAMETER)]
-    if path.suffix.lower() == ".mat":
-        if matfile_version(path)[0] > 1:
-            raise InputError("this export was saved again as v7.3; save it with -v7, or name it as a scenario's gains")
-        stored = loadmat(path, variable_names=names)
-        arrays = {name: stored[name] for name in names if name in stored}
-    else:
+
+def _stored(path: Path, names: list[str], drops: int, links: int) -> dict[str, Any]:
+    if path.suffix.lower() == ".npz":
         with np.load(path, allow_pickle=False) as archive:
-            arrays = {name: archive[name] for name in names if name in archive}
+            return {name: archive[name] for name in names if name in archive}
+    import h5py
+    from scipy.io import loadmat
+
+    from stackelberg.files.tables.arrays.hdf5 import matlab_variables
+
+    if not h5py.is_hdf5(path):
+        return {name: array for name, array in loadmat(path, variable_names=names).items() if name in names}
+    arrays = matlab_variables(path, names)
+    for name, array in arrays.items():
+        if array.dtype.kind == "U" and array.size:
+            arrays[name] = _texts(array, (drops, links) if name == "labels" else (drops,))
+    return arrays
+
+
+@functools.lru_cache(maxsize=1)
+def _rules(path: Path, variable: str | None, shape: tuple[int, ...], _version: tuple[int, ...]) -> dict[str, Any]:
+    """All that states the games but their gains, with a first axis of drops. A parameter's may be shorter."""
+    parameters = [name for name in list_arrays(path, variable) if name.startswith(_PARAMETER)]
+    arrays, drops = _stored(path, ["format", *_ALWAYS, *_SOMETIMES, *parameters], *shape[:2]), shape[0]
     found = arrays.pop("format").item()
     require_format(int(found) if float(found).is_integer() else found, EXPORT_FORMAT)
-    for name in _ALWAYS:
+    # These came with formulas. Without its text, such an export would pass for one of the paper's game.
+    has_formulas = bool(parameters) or not arrays.keys().isdisjoint((*_FORMULAS, "interference_cap", "min_sinr"))
+    for name in (*_ALWAYS, *(("utility_formula", "objective_formula") if has_formulas else ())):
         if name not in arrays:
-            raise InputError(f"this export has lost its array '{name}'")
+            raise InputError(f"this export has lost its array '{name}'; {_REMEDY}")
     # MATLAB's format turns a list of empty texts into one empty array.
     arrays = {name: array for name, array in arrays.items() if array.size or array.dtype.kind != "U"}
     for name, array in arrays.items():
-        if array.shape[:1] != (drops,):
+        if name in _ONE_EACH and array.shape == (1, drops):  # saved again, as a row
+            arrays[name] = array.T
+        elif array.shape[:1] != (drops,) and not (name in parameters and array.ndim == 2 and len(array) < drops):
             raise InputError(f"the export has {drops:,} networks, but the shape of '{name}' is {array.shape}")
     return arrays
+
+
+def _own_row(arrays: dict[str, Any], name: str, drop: int) -> Any:
+    """Earlier exports gave a parameter no row for a network that lacked it. Every network that uses it has one."""
+    rows, drops = arrays[name], len(arrays["noise"])
+    if len(rows) == drops:
+        return rows[drop]
+    mention = re.compile(rf"(?<![\w.]){re.escape(name.removeprefix(_PARAMETER))}\b")
+    formulas = [arrays[key].ravel().tolist() for key in _FORMULAS if key in arrays]
+    uses = [bool(mention.search(" ".join(own))) for own in zip(*formulas, strict=True)]
+    if not uses[drop]:
+        return np.nan
+    first = max(sum(uses[:drop]), len(rows) - (drops - drop))
+    possible = rows[first : max(min(drop, len(rows) - sum(uses[drop:])) + 1, 0)]
+    if not len(possible) or (possible != possible[0]).any():
+        raise InputError(
+            f"the export has {drops:,} networks, but the shape of '{name}' is {rows.shape}, and it is unclear which "
+            f"row is this network's; {_REMEDY}"
+        )
+    return possible[0]
 
 
 def _network(gains: Any, own: dict[str, Any]) -> Network:
@@ -114,6 +156,6 @@ def read_export(path: Path, variable: str | None, drop: int | None) -> Scenario:
     name, stored, _ = find_array(path, variable, lambda name, _: name == "gains")
     gains = Stack.of(name, stored, Conventions.model_construct(axes=("drop", "tx", "rx"))).table(path, drop)
     with reading(path, "an export"):
-        arrays = _rules(path.resolve(), variable, stored.shape[0], version_of(path))
-        own = {name: np.atleast_1d(array[drop or 0]) for name, array in arrays.items()}
+        arrays = _rules(path.resolve(), variable, stored.shape, version_of(path))
+        own = {name: np.atleast_1d(_own_row(arrays, name, drop or 0)) for name in arrays}
         return Scenario(_network(gains, own), **_game(own))

@@ -218,17 +218,24 @@ def test_ranges_spare_objectives_and_empty_rows(pair):
         (MPS, "BOUNDS", "RHS\n rhs cap 3\nBOUNDS", "line 21: row 'cap' has a second entry in RHS"),
         (MPS, "demand 6", "demand 1e30", "line 6: 'demand' has a limit that no number meets"),
         (MPS, "ROWS", "OBJSENSE MAX\nOBJSENSE MIN\nROWS", "line 4: OBJSENSE is both"),
-        (MPS, "* a comment", "*SENSE:Maximize", "line 2: .*PuLP.*add the line OBJSENSE MAX"),
         (MPS, "cost -1", "cost 1e25", "infinite"),
         (MPS, "rhs demand", "other demand", "line 19: RHS has a second set"),
         (MPS, "ROWS", "OBJNAME cap\nROWS", "OBJNAME"),
         (LP, "+ 7", "+ [ buy^2 ] / 2", "quadratic"),
+        (LP, "+ 7", "+ [ 0 buy^2 + 1e-30 buy * make ] / 2", "line 2: quadratic"),
+        (LP, "+ 7", "+ [ 0 buy^2 + make ] / 2", r"line 2: expected \^ 2"),
+        (LP, "+ 7", "+ [ 0 buy^2", "line 2: expected a variable, but the section ends"),
+        (LP, "5 make <=", "make\u00b7buy <=", "line 4: 'make\u00b7buy' would be"),
+        (LP, "5 make <=", "5\u00b7make <=", "line 4: .*MIDDLE DOT"),
+        (LP, "5 make <=", "|make| <=", r"line 4: '\|make\|' would be"),
+        (LP, "5 make <=", "z(1) + z(2) + z(1)/z(2) <=", r"line 4: 'z\(1\)/z\(2\)' would be"),
+        (LP, "binary\n open", "general buy binary open", "line 10: 'binary' opens a section only at the start"),
         (LP, "5 make <=", "5 make + 1 <=", "line 4: .*constant"),
         (LP, "5 make <=", "5 (make + buy) <=", r"line 4: '\(make' would be the name of a variable"),
         (LP, "5 make <=", "5(make) <=", r"line 4: '\(make\)' would be"),
         (LP, "5 make <=", "make/5 <=", "line 4: 'make/5' would be"),
         (LP, "5 make <=", "abs(make) <=", r"line 4: 'abs\(make\)' would be"),
-        (LP, "5 make <=", "make\u00b2 <=", "line 4: .*SUPERSCRIPT TWO"),
+        (LP, "5 make <=", "make\u00b2 <=", "line 4: 'make\u00b2' would be"),
         (LP, "- buy + 4", "\u2212buy + 4", "line 2: .*MINUS SIGN"),
         (LP, "make + 7", "make;", "line 2: 'make;' would be"),
         (LP, "+ 7", "+ 7e1 + e1", "line 2: '7e1' may be a number or a multiple of 'e1'"),
@@ -333,11 +340,60 @@ def test_names_in_an_unclosed_section_may_be_keywords(pair):
     assert list(model.follower.y) == ["buy", "OS"] and list(model.follower.rows) == ["demand", "M"]
 
 
-@pytest.mark.parametrize(("word", "sense"), [("MAX", pyo.maximize), ("MIN", pyo.minimize)])
-def test_objsense_settles_the_comment_of_pulp(pair, word, sense):
-    program = "*SENSE:Maximize\n" + MPS.replace("ROWS", f"OBJSENSE {word}\nROWS")
-    assert sb.load_bilevel(pair(BY_NAME, program))[0].objective.sense == sense
-    assert sb.load_bilevel(pair(BY_NAME, "*SENSE:Minimize\n" + MPS))[0].objective.sense == pyo.minimize
+@pytest.mark.parametrize(
+    ("comment", "section", "sense", "note"),
+    [
+        ("*SENSE:Maximize", "", pyo.maximize, "The leader maximises, as PuLP means by .* on line 1. MibS"),
+        ("* sense: min cost\n*SENSE:Maximize ", "", pyo.maximize, "as PuLP means by .* on line 2"),
+        ("*SENSE:Maximize", "OBJSENSE MAX\n", pyo.maximize, "^$"),
+        ("*SENSE:Minimize", "", pyo.minimize, "^$"),
+        ("*SENSE:Maximize", "OBJSENSE MIN\n", pyo.minimize, "that of OBJSENSE, and not"),
+        ("*SENSE:Minimize", "OBJSENSE MAX\n", pyo.maximize, "that of OBJSENSE, and not"),
+        ("* Sense: max profit, negated", "", pyo.minimize, "The leader minimises, as .* is a comment"),
+    ],
+)
+def test_the_comment_of_pulp_gives_the_sense_unless_objsense_does(pair, comment, section, sense, note):
+    model, _ = sb.load_bilevel(pair(BY_NAME, f"{comment}\n" + MPS.replace("ROWS", f"{section}ROWS")))
+    assert model.objective.sense == sense and re.search(note, " ".join(notes_on_files(model)))
+
+
+def test_an_interdictor_takes_no_sense_from_a_comment(pair):
+    plain, commented = (sb.load_bilevel(pair(INTERDICTION, top + KNAPSACK))[0] for top in ("", "*SENSE:Maximize\n"))
+    assert described(plain) == described(commented) and not notes_on_files(commented)
+
+
+@pytest.mark.parametrize(
+    "squares", ["[ 0 buy^2 ]", "[0 buy ^ 2 - 0.0 buy * make\n]/2", "[ 2 buy*make - 2 * make*buy ] / 2", "[\n] /2"]
+)
+def test_squares_that_come_to_zero_are_linear(pair, squares):
+    for program in (LP.replace("+ 7", f"+ {squares} + 7"), LP.replace("cost:", f"cost: {squares}")):
+        assert described(sb.load_bilevel(pair(BY_NAME, program, ".lp"))[0]) == described(market())
+
+
+@pytest.mark.parametrize(
+    ("names", "noted"),
+    [
+        ("flow/1", False),
+        ("flow/1 flow/2 flow", False),
+        ("(a) |b| c; d\u00b7e make\u2019 make\u2032", False),
+        ("flow/2", True),
+        ("area_m\u00b2", True),
+    ],
+)
+def test_a_name_that_is_made_of_no_variables_is_a_name(pair, names, noted):
+    program = LP.replace("+ 7", "".join(f"+ 3 {name} " for name in names.split()))
+    path = pair(BY_NAME, suffix=".lp").with_suffix(".lp")
+    path.write_text(program, encoding="utf-8")
+    model, _ = sb.load_bilevel(path)
+    assert list(model.x) == ["open", *names.split()]
+    assert notes_on_files(model) == (f"LP files have no division or powers, so these are names: '{names}'.",) * noted
+
+
+def test_a_name_that_is_declared_is_no_arithmetic(pair):
+    model, _ = sb.load_bilevel(pair(BY_NAME.replace("make", "buy/2"), LP.replace("make", "buy/2"), ".lp"))
+    assert list(model.follower.y) == ["buy", "buy/2"] and not notes_on_files(model)
+    model, _ = sb.load_bilevel(pair(BY_NAME, LP.replace("open", "buy/2"), ".lp"))
+    assert list(model.x) == ["buy/2"] and not notes_on_files(model)
 
 
 def test_an_infinite_side_with_an_infinite_range_limits_nothing(pair):

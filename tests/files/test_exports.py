@@ -2,9 +2,11 @@
 
 from types import SimpleNamespace
 
+import h5py
 import hdf5storage
 import numpy as np
 import pytest
+from scipy.io import loadmat, savemat
 
 import stackelberg as sb
 from stackelberg.studies.outputs import export
@@ -50,6 +52,19 @@ def stated(scenario):
     return parts
 
 
+def save_as_matlab_does(path, arrays):
+    """As v7.3, which has the axes reversed, text as 16-bit codes, and the shape in place of an empty array."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, array in arrays.items():
+            if not name.startswith("__"):
+                is_text = array.dtype.kind == "U"
+                numbers = np.ascontiguousarray(array).view(np.uint32).astype(np.uint16) if is_text else array * 1.0
+                file[name] = numbers.T if array.size else np.array(array.shape, np.uint64)
+                file[name].attrs["MATLAB_class"] = np.bytes_("char" if is_text else "double")
+                if not array.size:
+                    file[name].attrs["MATLAB_empty"] = 1
+
+
 @pytest.mark.parametrize("name", STUDIES)
 def test_each_network_loads_as_it_was_solved(tmp_path, monkeypatch, name):
     """Answers play no part in a scenario, so none is computed."""
@@ -60,7 +75,13 @@ def test_each_network_loads_as_it_was_solved(tmp_path, monkeypatch, name):
     journal = SimpleNamespace(truth=lambda _: truth | {"status": "optimal", "strategies": None})
     monkeypatch.setattr(export, "solved_networks", lambda *_: {cells: list(range(len(plan)))})
     export.export_truth(plan, journal, [], tmp_path, ["npz", "mat"])
-    for kind in ("npz", "mat"):
+    stem = tmp_path / f"ground-truth-K{cells}"
+    save_as_matlab_does(stem.with_suffix(".v73.mat"), loadmat(stem.with_suffix(".mat"), chars_as_strings=False))
+    with np.load(stem.with_suffix(".npz")) as archive:
+        arrays = {key: np.atleast_1d(array) for key, array in archive.items()}
+    hdf5storage.savemat(str(stem.with_suffix(".python.mat")), arrays)
+    savemat(stem.with_suffix(".rows.mat"), arrays)
+    for kind in ("npz", "mat", "v73.mat", "python.mat", "rows.mat"):
         for drop in range(len(plan)):
             loaded = sb.load(tmp_path / f"ground-truth-K{cells}.{kind}", drop=drop)
             np.testing.assert_equal(stated(loaded), stated(plan.scenario(drop)))
@@ -77,13 +98,27 @@ def test_an_export_of_the_first_format_keeps_its_game(suffix, keys):
         assert (scenario.network.gains == truth["gains"][1]).all()
 
 
-def test_an_export_saved_as_hdf5_is_not_taken_for_bare_gains(tmp_path):
+@pytest.mark.parametrize(
+    ("uses", "rows", "values"),
+    [
+        ("nyny", [3, 4], [None, 3, None, 4]),
+        ("ynnn", [3, 4, 5], [3, None, None, None]),
+        ("nnny", [3, 4, 5], [None, None, None, 5]),
+        ("nynn", [3, 3, 5], [None, 3, None, None]),
+        ("nynn", [3, 4], [None, "unclear", None, None]),
+    ],
+)
+def test_rows_of_a_parameter_that_only_some_networks_had(tmp_path, uses, rows, values):
     with np.load(STORED) as truth:
-        hdf5storage.savemat(
-            str(tmp_path / "a.mat"), {name: truth[name] for name in truth if truth[name].dtype.kind != "U"}
-        )
-    with pytest.raises(sb.InputError, match="save it with -v7"):
-        sb.load(tmp_path / "a.mat", drop=0)
+        arrays = {name: np.concatenate([each] * 2) if each.ndim else each for name, each in truth.items()}
+    arrays["utility_formula"] = ["value * log(1 + sinr)" if used == "y" else "rate" for used in uses]
+    np.savez(path := tmp_path / "a.npz", **arrays | {"parameter_value": np.outer(rows, [1.0, 1.0])})
+    for drop, value in enumerate(values):
+        if value == "unclear":
+            with pytest.raises(sb.InputError, match="unclear which row is this network's; export it again"):
+                sb.load(path, drop=drop)
+        else:
+            assert (sb.load(path, drop=drop).parameters or {}).get("value") == value
 
 
 def test_keys_replace_the_stored_ones():
@@ -117,6 +152,7 @@ def test_an_export_from_before_formulas_has_the_papers_game(tmp_path):
         ({}, {"axes": "drop, rx, tx"}, "axes does not apply"),
         ({"format": 2}, {}, "format 2 is newer"),
         ({"noise": None}, {}, "has lost its array 'noise'"),
+        ({"utility_formula": None}, {}, "has lost its array 'utility_formula'"),
         ({"parameter_value": [[1, 2]]}, {}, "2 networks, but the shape of 'parameter_value' is"),
         ({"max_power": np.ones((2, 5))}, {}, "max_power needs one value or a list of 2"),
     ],

@@ -50,11 +50,6 @@ def _add_rows(block: Any, program: Program, rows: Container[str], variables: dic
 
 
 def _leaders_objective(program: Program, variables: dict[str, Any]) -> Any:
-    if (comment := program.disputed_sense) and program.costs:
-        raise comment.error(
-            f"{comment} is a comment, so PuLP maximises but MibS minimises; add the line OBJSENSE MAX, or "
-            "OBJSENSE MIN, before ROWS"
-        )
     goal = _linear(((program.costs.get(name, 0.0), variables[name]) for name in program.columns), program.constant)
     return pyo.Objective(expr=goal, sense=_sense(program.maximises))
 

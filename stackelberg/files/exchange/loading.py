@@ -2,6 +2,7 @@
 
 import gzip
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +27,11 @@ def _unpacked(path: Path) -> str:
     return decoded(raw)[0]
 
 
-def read_program(path: Path) -> Program:
+def read_program(path: Path, known_names: Collection[str] = ()) -> Program:
+    """`known_names` are those of variables, however much they look like arithmetic."""
     name = path.name.lower()
     text = _unpacked(path) if name.endswith(".gz") else read_text(path)[0]
-    program = read_mps(text) if name.removesuffix(".gz").endswith(".mps") else read_lp(text)
+    program = read_mps(text) if name.removesuffix(".gz").endswith(".mps") else read_lp(text, known_names)
     program.require_sound()
     return program
 
@@ -51,11 +53,13 @@ def load_bilevel(path: PathLike) -> tuple[Any, list[Any]]:
         auxiliary = parse_auxiliary(read_text(aux_path)[0])
         program_path, notes = program_for(aux_path, path, auxiliary.partner)
     with located(program_path):
-        program = read_program(program_path)
+        program = read_program(program_path, {word.text for word in auxiliary.variables})
     with located(aux_path):
         share = followers_share(auxiliary, program, program_path.name)
     with located(program_path):
         model = build_model(aux_path.stem, program, auxiliary, share)
+    if program.sense_note and auxiliary.interdiction is None:  # an interdictor's sense comes from the AUX file
+        notes.append(program.sense_note)
     model._notes_on_files = (*notes, *program.notes)
     return model, [model.follower]
 

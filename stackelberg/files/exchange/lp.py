@@ -2,9 +2,17 @@
 
 import itertools
 import math
+from collections.abc import Collection
 
 from stackelberg._errors import InputError
-from stackelberg.files.exchange.lp_words import Section, is_name, require_plain_name, split_sections
+from stackelberg.files.exchange.lp_words import (
+    Section,
+    is_keyword,
+    is_name,
+    require_plain_name,
+    scaled_name,
+    split_sections,
+)
 from stackelberg.files.exchange.program import Program, Row
 from stackelberg.files.exchange.words import INFINITY, NUMBER, Word
 
@@ -16,6 +24,10 @@ _SIDES = {
 }
 _OPPOSITE = {"lower": "upper", "upper": "lower"}
 _UNSUPPORTED = {"[": "quadratic terms", "^": "quadratic terms", "->": "indicator rows"}
+
+
+def _listed(names: list[Word]) -> str:
+    return ", ".join(map(str, names[:4])) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
 
 
 class _Words:
@@ -34,6 +46,12 @@ class _Words:
     def take(self) -> Word:
         self._at += 1
         return self.peek(-1)
+
+    def skip(self, *texts: str) -> bool:
+        """Take these words, if they come next."""
+        found = all(self.peek(ahead).text == text for ahead, text in enumerate(texts))
+        self._at += len(texts) * found
+        return found
 
     def expected(self, wanted: str) -> InputError:
         found = self.peek()
@@ -79,11 +97,32 @@ class _Words:
 
 
 class _Reader:
-    def __init__(self) -> None:
-        self.program = Program()
+    def __init__(self, known_names: Collection[str]) -> None:
+        self.program, self._known_names = Program(), known_names
         self._binaries: list[Word] = []
         self._constants: list[Word] = []
         self._has_objective = False
+
+    def _variable(self, words: _Words) -> str:
+        return self.program.column(words.name()).name.text
+
+    def _no_squares(self, words: _Words) -> None:
+        """Pass over a quadratic part that is empty or comes to zero."""
+        opening, squares = words.take(), dict[frozenset[str], float]()
+        while words.peek().text != "]":
+            factor = words.sign() * (words.take().number() if NUMBER.fullmatch(words.peek().text) else 1)
+            words.skip("*")
+            names = {self._variable(words)}
+            if words.skip("*"):
+                names.add(self._variable(words))
+            elif not words.skip("^", "2"):
+                raise words.expected("^ 2, or * and a variable")
+            squares[frozenset(names)] = squares.get(frozenset(names), 0.0) + factor
+        if any(squares.values()):
+            raise opening.error("quadratic terms are not supported")
+        words.take()
+        if not words.skip("/2"):
+            words.skip("/", "2")
 
     def _sum(self, words: _Words) -> tuple[dict[str, float], float]:
         """The coefficients, added up where a variable recurs, and the constant."""
@@ -93,14 +132,14 @@ class _Reader:
             factor = words.sign()
             number = words.take() if NUMBER.fullmatch(words.peek().text) else None
             factor *= number.number() if number else 1
-            if number and words.peek().text != "*" and not is_name(words.peek()):
+            if not number and words.peek().text == "[":
+                self._no_squares(words)
+            elif number and not words.skip("*") and not is_name(words.peek()):
                 constant += factor
                 self._constants.append(number)
             else:
-                if number and words.peek().text == "*":
-                    words.take()
-                self.program.column(name := words.name())
-                terms[name.text] = terms.get(name.text, 0.0) + factor
+                name = self._variable(words)
+                terms[name] = terms.get(name, 0.0) + factor
             more = words.peek().text in ("+", "-")
         return terms, constant
 
@@ -166,8 +205,11 @@ class _Reader:
 
     def _require_one_reading(self, sections: list[Section]) -> None:
         columns = self.program.columns
-        for column in columns.values():
-            require_plain_name(column.name, columns)
+        doubted = [column for name, column in columns.items() if name not in self._known_names]
+        for column in doubted:
+            require_plain_name(column.name, columns, column.integer)
+        if scaled := [each.name for each in doubted if not each.integer and scaled_name(each.name.text, columns)]:
+            self.program.notes.append(f"LP files have no division or powers, so these are names: {_listed(scaled)}.")
         for number in self._constants:
             if (name := number.text.lstrip("0123456789.")) in columns:
                 raise number.error(f"{number} may be a number or a multiple of '{name}'; add a space or a sign")
@@ -186,14 +228,17 @@ class _Reader:
             if column.lower < 0 or column.upper > 1:
                 raise name.error(f"{name} is binary, but has the bounds {column.lower:g} and {column.upper:g}")
         used = set(program.costs).union(*(row.entries for row in program.rows.values()))
-        if unused := [str(column.name) for name, column in program.columns.items() if name not in used]:
-            names = ", ".join(unused[:4]) + (f" and {len(unused) - 4} more" if len(unused) > 4 else "")
+        unused = [column for name, column in program.columns.items() if name not in used]
+        for name in (column.name for column in unused if column.integer and is_keyword(column.name)):
+            raise name.error(f"{name} opens a section only at the start of a line; move it there")
+        if unused:
+            names = _listed([column.name for column in unused])
             program.notes.append(f"No row or objective of the LP file has {names}; check the spelling.")
         return program
 
 
-def read_lp(text: str) -> Program:
-    reader, sections = _Reader(), split_sections(text)
+def read_lp(text: str, known_names: Collection[str] = ()) -> Program:
+    reader, sections = _Reader(known_names), split_sections(text)
     for section in sections:
         reader.take(section)
     return reader.finish(sections)

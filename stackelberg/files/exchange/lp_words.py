@@ -27,10 +27,11 @@ _OPENING = re.compile(rf"\s*(?:{_ANY_KEYWORD})(?!{_IN_NAME}|\[|\s*[:<>=]|\s+free
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _WORD = re.compile(rf"{_NUMBER}|{_IN_NAME}(?:{_IN_NAME}|\[(?:{_IN_NAME}|-)+\])*|[<>]=?|=[<>=]?|->|\S")
 _NAME = re.compile(rf"(?!{_NUMBER}){_IN_NAME}")
-_NO_SQUARES = re.compile(r"\+\s*\[\s*\](\s*/\s*2\b)?")
 _BRACKETED = re.compile(r"\([^(){}]*\)|\{[^(){}]*\}")
-_ARITHMETIC = re.compile(rf"[,;/].*|.*[,;/]|[^/]*/{_NUMBER}|\([^,]*\)|\|.*\|")
-_FUNCTION = re.compile(r"(?:abs|sqrt|exp|log|ln|sin|cos|min|max)\((.*)\)", re.IGNORECASE)
+_SEPARATOR = re.compile(r"[,;/\u00b7](?![^(){}\[\]]*[)}\]])")  # outside brackets
+_QUOTIENT = re.compile(rf"([^/]+)/({_NUMBER})")
+_RAISED = re.compile(r"(.+?)[\u00b2\u00b3\u00b9\u2070-\u2079]+")
+_WRAPPED = re.compile(r"(?:abs|sqrt|exp|log|ln|sin|cos|min|max)\((.*)\)|\(([^,]*)\)|\|(.*)\|", re.IGNORECASE)
 
 
 class Section(NamedTuple):
@@ -41,6 +42,10 @@ class Section(NamedTuple):
 
 def is_name(word: Word) -> bool:
     return bool(_NAME.match(word.text))
+
+
+def is_keyword(word: Word) -> bool:
+    return bool(_OPENING.fullmatch(word.text))
 
 
 def _opening(line: str, sections: list[Section]) -> tuple[str, int] | None:
@@ -57,7 +62,7 @@ def split_sections(text: str) -> list[Section]:
     """A keyword opens a section only at the start of a line. The last section is the end."""
     sections: list[Section] = []
     for number, whole_line in enumerate(text.split("\n"), 1):
-        line = _NO_SQUARES.sub("", whole_line.partition("\\")[0])
+        line = whole_line.partition("\\")[0]
         if opening := _opening(line, sections):
             kind, start = opening
             sections.append(Section(kind, Word(line[:start].strip(), number), []))
@@ -75,25 +80,45 @@ def split_sections(text: str) -> list[Section]:
     return sections
 
 
-def _is_typeset_arithmetic(character: str) -> bool:
-    """Such as a minus sign, a raised 2 or an invisible space, pasted from a paper."""
+def _is_typeset_arithmetic(character: str, leads: bool) -> bool:
+    """Such as a minus sign or an invisible space, pasted from a paper. A prime or a raised 2 may follow a letter."""
     if character.isascii() or unicodedata.category(character).startswith(("L", "M", "Sc", "So")):
         return False
-    return not re.search("SUBSCRIPT|ARROW", unicodedata.name(character, ""))
+    harmless = "SUBSCRIPT|ARROW" + ("" if leads else "|QUOTATION|PRIME|^MIDDLE DOT|^SUPERSCRIPT (?!MINUS|PLUS)")
+    return not re.search(harmless, unicodedata.name(character, ""))
 
 
-def require_plain_name(name: Word, variables: Collection[str]) -> None:
-    """The format lets names hold brackets, slashes and commas, so `2 (x + y)` would be two new variables."""
-    for character in filter(_is_typeset_arithmetic, name.text):
-        raise name.error(f"{name} holds U+{ord(character):04X} {unicodedata.name(character, '')}; retype it in ASCII")
-    outside, found = name.text, 1
+def _is_balanced(text: str) -> bool:
+    found = 1
     while found:
-        outside, found = _BRACKETED.subn("_", outside)
-    call = _FUNCTION.fullmatch(name.text)
-    parts = re.split("[,;/]", call[1] if call else outside)
-    joins_variables = (call or len(parts) > 1) and all(part in variables for part in parts)
-    if joins_variables or _ARITHMETIC.fullmatch(name.text) or set(outside) & set("(){}"):
+        text, found = _BRACKETED.subn("_", text)
+    return not set(text) & set("(){}")
+
+
+def scaled_name(text: str, variables: Collection[str]) -> str | None:
+    """The x of a name that may mean x divided or raised. Nobody divides by 1, so beside x/1, x/2 is an index."""
+    if (quotient := _QUOTIENT.fullmatch(text)) and f"{quotient[1]}/1" not in variables:
+        return quotient[1]
+    return raised[1] if (raised := _RAISED.fullmatch(text)) else None
+
+
+def _is_made_of(text: str, variables: Collection[str]) -> bool:
+    """Whether it is other variables, with brackets or signs that the format lets a name hold."""
+    inner = wrapped[wrapped.lastindex or 0] if (wrapped := _WRAPPED.fullmatch(text)) else text
+    parts = [part for part in _SEPARATOR.split(inner) if part]
+    return parts not in ([], [text]) and all(part in variables for part in parts)
+
+
+def require_plain_name(name: Word, variables: Collection[str], integer: bool) -> None:
+    """The format lets names hold brackets, slashes and commas, so `2 (x + y)` would be two new variables."""
+    text = name.text
+    for at, character in enumerate(text):
+        if _is_typeset_arithmetic(character, leads=not at):
+            code = f"U+{ord(character):04X} {unicodedata.name(character, '')}"
+            raise name.error(f"{name} holds {code}; retype it in ASCII")
+    scales = not integer and scaled_name(text, variables) in variables  # no list of integers has arithmetic
+    if scales or _SEPARATOR.match(text) or not _is_balanced(text) or _is_made_of(text, variables):
         raise name.error(
-            f"{name} would be the name of a variable, as LP files have no brackets, division, functions or commas; "
-            "write out each term as a number and a name, or rename it"
+            f"{name} would be the name of a variable, as LP files have no brackets, division, powers, functions or "
+            "commas; write out each term as a number and a name, or rename it"
         )

@@ -26,7 +26,8 @@ _BOUNDS: dict[str, dict[str, float | None]] = {
     "PL": {"upper": math.inf},
     "FR": {"lower": -math.inf, "upper": math.inf},
 }
-_PULP_MAXIMISES = re.compile(r"\*\s*SENSE\s*:\s*MAX\w*", re.IGNORECASE)
+_SENSE_COMMENT = re.compile(r"\*\s*SENSE\s*:\s*(MAX|MIN)\w*", re.IGNORECASE)
+_PULP_MAXIMISES = "*SENSE:Maximize"
 
 
 def _limits(kind: str, side: float, width: float | None) -> tuple[float, float]:
@@ -173,7 +174,7 @@ class _Reader:
         for side, fixed in sides.items():
             column.bound(side, number if fixed is None else fixed, rest[-1])
 
-    def finish(self, sense_comment: Word | None) -> Program:
+    def finish(self) -> Program:
         program, sides, widths = self.program, self._numbers["RHS"], self._numbers["RANGES"]
         if self.section != "ENDATA":
             raise InputError("ENDATA is missing; is the file cut short?")
@@ -188,19 +189,35 @@ class _Reader:
         for column in program.columns.values():
             if column.integer and not column.given:
                 column.upper = 1.0
-        if self._sense:
-            program.maximises = self._sense.maximises()
-        else:
-            program.disputed_sense = sense_comment
+        program.maximises = self._sense is not None and self._sense.maximises()
         return program
+
+    def heed(self, comment: Word, says_max: bool) -> None:
+        """PuLP gives the sense only in a comment. One in any other words may describe a program since negated."""
+        program, place = self.program, f"{comment} on line {comment.line}"
+        if says_max == program.maximises:
+            return
+        if self._sense:
+            program.sense_note = f"The leader's sense is that of OBJSENSE, and not that of the comment {place}."
+        elif comment.text == _PULP_MAXIMISES:
+            program.maximises = True
+            program.sense_note = (
+                f"The leader maximises, as PuLP means by {place}. MibS takes that for a comment and minimises; "
+                "add the line OBJSENSE MIN before ROWS to do the same."
+            )
+        else:
+            program.sense_note = f"The leader minimises, as {place} is a comment; add OBJSENSE MAX to maximise."
 
 
 def read_mps(text: str) -> Program:
-    reader, sense_comment = _Reader(), None
+    reader, sense_comments = _Reader(), []
     for number, line in enumerate(text.split("\n"), 1):
         if line.startswith("*"):
-            if said := _PULP_MAXIMISES.match(line):
-                sense_comment = Word(said[0], number)
+            if said := _SENSE_COMMENT.match(line):
+                sense_comments.append((Word(line.strip(), number), said[1].upper() == "MAX"))
         elif words := [Word(word, number) for word in line.split()]:
             reader.take(words, line[0].isspace())
-    return reader.finish(sense_comment)
+    program = reader.finish()
+    if sense_comments:
+        reader.heed(*min(sense_comments, key=lambda said: said[0].text != _PULP_MAXIMISES))
+    return program

@@ -61,7 +61,7 @@ class Program:
     costs: dict[str, float] = field(default_factory=dict)
     constant: float = 0.0
     maximises: bool = False
-    disputed_sense: Word | None = None  # a comment that says to maximise, where nothing else gives the sense
+    sense_note: str | None = None  # what was made of a comment on the objective's sense
     skipped_row: str | None = None  # an N row, not the objective, that stands before a constraint
     notes: list[str] = field(default_factory=list)
 

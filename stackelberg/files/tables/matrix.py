@@ -13,7 +13,7 @@ from stackelberg.files.tables.cells import Numbers, Row, has_text, require_calcu
 from stackelberg.files.tables.columns import Column, Role, match_rows
 from stackelberg.files.tables.frame import Frame, Outline
 from stackelberg.files.tables.labels import AXIS_CAPTION, is_count, is_shuffled_count, positions
-from stackelberg.files.tables.picking import Picks, picked, runs
+from stackelberg.files.tables.picking import Picks, picked, require_only_gains, runs
 from stackelberg.files.tables.sheets import OPENING_ROWS, Grid
 from stackelberg.files.tables.square import SAY_WHICH, Square, find_square
 
@@ -163,9 +163,17 @@ def _picked_columns(frame: Frame, start: int, picks: Picks, index: bool | str | 
 
 
 def read_block(
-    rows: Iterator[Row], numbers: Numbers, header: bool | None, index: bool | str | None, picks: Picks | None = None
+    rows: Iterator[Row],
+    numbers: Numbers,
+    header: bool | None,
+    index: bool | str | None,
+    picks: Picks | None = None,
+    whole_axes: Sequence[str] = (),
 ) -> Any:
-    """A table of any shape. With no shape to go by, numbers are labels only if they count or are declared to be."""
+    """A table of any shape. With no shape to go by, numbers are labels only if they count or are declared to be.
+
+    `whole_axes` are the axes, unless gains are picked from them. The labels along a flattened one must be of gains.
+    """
     opening = list(itertools.islice(rows, OPENING_ROWS))
     most = MAX_ARRAY_ENTRIES // max((len(row.cells) for row in opening), default=1)
     grid = Grid(_no_more_than(most, itertools.chain(opening, rows), f"it has over {MAX_ARRAY_ENTRIES:,} entries"))
@@ -182,6 +190,10 @@ def read_block(
             start += 1
         end = frame.width - len(frame.trailing())
         frame.require_even_rows(end)
+        if len(whole_axes) == 2 and "*" in whole_axes[1]:
+            require_only_gains(frame.labels(range(start, end)) or ())
+        elif len(whole_axes) == 2 and "*" in whole_axes[0] and start:
+            require_only_gains(frame.column(start - 1).cells)
         if picks is None:
             return frame.values(numbers, range(start, end))
         return frame.values(numbers, *runs(_picked_columns(frame, start, picks, index)))

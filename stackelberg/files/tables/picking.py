@@ -1,11 +1,18 @@
 """Which columns the key `columns` picks, where flattened gains stand beside other numbers."""
 
+import math
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from stackelberg._errors import InputError, unknown
 
 Picks = Sequence[range | str]
+_NO_GAIN = re.compile(
+    r"((max|min|tx)[ _]?)?(power|p_?max|limit|cap|budget|noise|bandwidth|rate|price|seed|weight|target)s?"
+    r"([ _](limit|power|max))?[ _\d]*(\(.*\)|dbm?|m?w|hz)?",
+    re.IGNORECASE,
+)
 
 
 def _count_up(headings: list[str]) -> bool:
@@ -45,6 +52,41 @@ def picked(picks: Picks, counted: range, headings: Mapping[int, str]) -> list[in
     if len(set(places)) < len(places):
         raise InputError("columns picks a column twice")
     return places
+
+
+def _is_own_table(headings: list[str]) -> bool:
+    """Whether their numbers are every pair of some indices, as in h00, h01, h10, h11."""
+    numbers = [re.findall(r"[0-9]+", heading) for heading in headings]
+    pairs = {tuple(found[0] if len(found) == 1 else found) for found in numbers}
+    indices = {index for pair in pairs for index in pair}
+    return set(map(len, pairs)) == {2} and len(headings) == len(pairs) == len(indices) ** 2
+
+
+def _stranger(headings: Sequence[str], links: int) -> str | None:
+    """A heading that cannot be a gain's, if all are to be one table."""
+    families = defaultdict[str, list[int]](list)
+    for at, heading in enumerate(headings):
+        families[re.sub(r"[0-9]+", "0", heading)].append(at)
+    largest = max(map(len, families.values()))
+    for family, places in families.items():
+        if "0" in family and 4 <= len(places) < len(headings) and math.isqrt(len(places)) ** 2 == len(places):
+            # Beside a link with another kind of name, those of f1, f2, ... are a table within the table.
+            among = {link for at in places for link in divmod(at, links)}
+            complete = len(places) == largest or _is_own_table([headings[at] for at in places])
+            if complete and len(among) ** 2 != len(places):
+                return next(heading for at, heading in enumerate(headings) if at not in places)
+    others = list(filter(_NO_GAIN.fullmatch, headings))
+    return others[0] if others and len(families) > 1 else None
+
+
+def require_only_gains(headings: Sequence[str]) -> None:
+    """Gains and other numbers may add up to a square, as a 2 x 2 table and five more do."""
+    links = math.isqrt(len(headings))
+    if links > 1 and links**2 == len(headings) and (stranger := _stranger(headings, links)) is not None:
+        raise InputError(
+            f"its {len(headings)} entries would be read as a {links} x {links} table, but '{stranger}' does not look "
+            f'like one of the gains; pick these with columns, or set columns = "0:{len(headings)}" if all are gains'
+        )
 
 
 def runs(places: Sequence[int]) -> list[range]:

@@ -10,6 +10,7 @@ from scipy.io import savemat
 
 import stackelberg as sb
 from stackelberg.files.gains import count_drops
+from stackelberg.files.tables.picking import require_only_gains
 from tests.files.test_gains import ARRAY_WRITERS, DB, LINEAR, same
 
 MATLAB = [savemat, lambda path, content: hdf5storage.savemat(str(path), content, store_python_metadata=False)]
@@ -200,6 +201,33 @@ def test_columns_that_do_not_fit_are_named(tmp_path, keys, cause):
     mixed_table().to_csv(tmp_path / "a.csv")
     with pytest.raises(sb.InputError, match=cause):
         sb.load(tmp_path / "a.csv", **{"axes": "drop, tx*rx", "drop": 7} | keys)
+
+
+def pairs(names, form="{}_{}"):
+    return " ".join(form.format(tx, rx) for tx in names for rx in names)
+
+
+@pytest.mark.parametrize(
+    ("headings", "stranger"),
+    [
+        (pairs("01", "h{}{}") + " p1 p2 p3 p4 p5", "p1"),
+        ("u v w x y g1 g2 g3 g4", "u"),
+        (pairs("123", "H({},{})") + " a1 a2 a3 b1 b2 b3 c", "a1"),
+        (pairs("ab") + " u v limit_a noise y", "noise"),
+        (pairs("012", "h{}{}"), None),
+        (pairs(["macro", "f1", "f2"]), None),
+        (pairs(["f1", "f2", "macro", "f3", "f4"]), None),
+        (pairs(["power", "b", "c"], "{}>{}"), None),
+        (pairs("012", "power{}{}"), None),
+        (" ".join(f"direct{tx}" if tx == rx else f"cross{tx}{rx}" for tx in range(4) for rx in range(4)), None),
+    ],
+)
+def test_headings_show_other_columns_in_a_row_of_square_length(headings, stranger):
+    if stranger is None:
+        assert require_only_gains(headings.split()) is None
+    else:
+        with pytest.raises(sb.InputError, match=f"but '{stranger}' does not look like one of the gains; pick these"):
+            require_only_gains(headings.split())
 
 
 def test_a_pattern_refuses_headings_that_were_sorted_as_text(tmp_path):

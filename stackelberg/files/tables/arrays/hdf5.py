@@ -1,6 +1,7 @@
 """The arrays in HDF5 files, including those of MATLAB v7.3. Links to other files are not followed."""
 
 import functools
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +97,24 @@ class _Walk:
             return Stored((0, 0), np.empty((0, 0)).__getitem__)
         shape = dataset.shape[::-1] if from_matlab else dataset.shape
         return Stored(shape, functools.partial(_read_dense, self._path, dataset.ref, from_matlab))
+
+
+def matlab_variables(path: Path, names: Iterable[str]) -> dict[str, Any]:
+    """Those of a v7.3 file that are plain arrays, in MATLAB's shape. Text comes as single characters."""
+    arrays = {}
+    with h5py.File(path, "r") as file:
+        for name in names:
+            if not isinstance(file.get(name, getlink=True), h5py.HardLink):
+                continue
+            entry = file[name]
+            if not isinstance(entry, h5py.Dataset) or entry.external or entry.is_virtual:
+                continue
+            kind = entry.attrs.get("MATLAB_class", "double")
+            kind = kind.decode() if isinstance(kind, bytes) else kind
+            if entry.dtype.kind in "biuf" and kind.startswith((*MATLAB_NUMBERS, "logical", "char")):
+                array = np.empty(0) if entry.attrs.get("MATLAB_empty") else np.asarray(entry[()]).T
+                arrays[name] = array.astype(np.uint32, order="C").view("U1") if kind == "char" else array
+    return arrays
 
 
 def hdf5_arrays(path: Path) -> dict[str, Stored]:
