@@ -6,7 +6,7 @@ from _common import INTERFERENCE_LIMITED, heading, row
 
 import stackelberg as sb
 from stackelberg import _clock
-from stackelberg.methods import BUILT_IN
+from stackelberg.radio.methods import BUILT_IN
 
 LIMIT = 2
 LEVELS = [0, 1e-5, 1e-4, 1e-3, 8e-3]

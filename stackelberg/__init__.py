@@ -3,9 +3,11 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from stackelberg._display import show_with
 from stackelberg._errors import InputError
 from stackelberg._moved import keep_old_names
 from stackelberg._version import __version__
+from stackelberg.reports import views
 
 if TYPE_CHECKING:
     from stackelberg.bilevel.reading.prices import dual_of
@@ -13,10 +15,10 @@ if TYPE_CHECKING:
     from stackelberg.files.exchange.loading import load_bilevel
     from stackelberg.files.results import load_result, save
     from stackelberg.files.scenarios import generate, load
-    from stackelberg.game.network import Network
-    from stackelberg.game.result import Result
-    from stackelberg.game.scenario import Scenario
     from stackelberg.paper.reproduction import reproduce
+    from stackelberg.radio.model.network import Network
+    from stackelberg.radio.model.result import Result
+    from stackelberg.radio.model.scenario import Scenario
     from stackelberg.solving.dynamics import learn, play
     from stackelberg.solving.own_games import export_nl, solve_bilevel
     from stackelberg.solving.run import solve
@@ -27,9 +29,9 @@ if TYPE_CHECKING:
 # Imported on first use, so that `--help` does not wait for the solvers.
 _HOMES = {
     "BilevelResult": "bilevel.result",
-    "Network": "game.network",
-    "Result": "game.result",
-    "Scenario": "game.scenario",
+    "Network": "radio.model.network",
+    "Result": "radio.model.result",
+    "Scenario": "radio.model.scenario",
     "compare": "studies.comparison",
     "dual_of": "bilevel.reading.prices",
     "export_nl": "solving.own_games",
@@ -71,6 +73,7 @@ __all__ = [
 ]
 
 keep_old_names()
+show_with(views)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,6 @@
-"""How public objects show themselves in a notebook. pandas and matplotlib are imported only when they are asked for."""
+"""How public objects show themselves in a notebook."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -8,22 +8,22 @@ if TYPE_CHECKING:
 
 
 class Displayed:
+    _views: ClassVar[Any]  # `reports.views`, which depends on the subclasses and so is handed in
+
     def to_frame(self) -> "pd.DataFrame":
         """A pandas table in SI units: a row for each link, variable or method."""
-        from stackelberg.reports.frames import frame_of
-
-        return frame_of(self)
+        return self._views.frame(self)
 
     def plot(self, *, column: bool = False) -> "Figure":
         """A matplotlib figure. With `column` it fits one column of an IEEE paper."""
-        from stackelberg.reports.plots import figure_of
-
-        return figure_of(self, column)
+        return self._views.figure(self, column)
 
     def _repr_html_(self) -> str:
-        from stackelberg.reports.frames import html_of
+        return self._views.html(self)
 
-        return html_of(self)
+
+def show_with(views: Any) -> None:
+    Displayed._views = views
 
 
 class Comparison(Displayed, list[Any]):

@@ -14,7 +14,7 @@ from stackelberg.cli import flags
 from stackelberg.cli.startup import load_solvers
 from stackelberg.cli.terminal import Ticker, output_diverted
 from stackelberg.files.exchange import is_exchange_file
-from stackelberg.methods import BUILT_IN
+from stackelberg.radio.methods import BUILT_IN
 
 if TYPE_CHECKING:
     from stackelberg import BilevelResult, Result, Scenario
@@ -41,7 +41,7 @@ def _check_output(path: Path | None, *inputs: Path | None) -> None:
 
 
 def _sources(scenario: "Scenario") -> tuple[Path, ...]:
-    from stackelberg.game.scenario import origin_of
+    from stackelberg.radio.model.scenario import origin_of
 
     return origin_of(scenario).sources
 

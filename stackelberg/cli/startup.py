@@ -42,5 +42,5 @@ def load_solvers(method: str) -> None:
         importlib.import_module("scipy")
         with _left_out("scipy.stats", "scipy.integrate", "scipy.spatial"):
             importlib.import_module("pyomo.common.dependencies")
-        importlib.import_module("stackelberg.search.ipopt").ipopt_name()  # which imports IPOPT
-        importlib.import_module(f"stackelberg.methods.{method}")
+        importlib.import_module("stackelberg.radio.methods.local.ipopt").ipopt_name()  # which imports IPOPT
+        importlib.import_module(f"stackelberg.radio.methods.{method}")

@@ -4,7 +4,7 @@ from collections import Counter
 
 from stackelberg.bilevel.result import BilevelResult
 from stackelberg.cli.layout import print_table, wrapped
-from stackelberg.game.result import Result, decibels, objective_of, unit_of
+from stackelberg.radio.model.result import Result, decibels, objective_of, unit_of
 from stackelberg.reports.result_tables import comparison_remarks, comparison_table, describe_status, link_table, number
 
 

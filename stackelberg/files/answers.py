@@ -15,8 +15,8 @@ from stackelberg.files.tables.cells import Numbers, has_text
 from stackelberg.files.tables.labels import COUNTER_HEADING
 from stackelberg.files.tables.matrix import read_block
 from stackelberg.files.tables.sheets import peek, read_sheet
-from stackelberg.game.answer import KINDS, kind_named
-from stackelberg.game.network import real_array
+from stackelberg.radio.model.answer import KINDS, kind_named
+from stackelberg.radio.model.network import real_array
 
 # What an export holds for each network. A file of answers may be a copy of one, and these are not the method's.
 _EXPORTED = re.compile(

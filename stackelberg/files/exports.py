@@ -12,8 +12,8 @@ from stackelberg.files.access import reading, require_format
 from stackelberg.files.schema import Conventions, NetworkTable
 from stackelberg.files.tables.arrays.catalogue import find_array, holds_arrays, list_arrays, version_of
 from stackelberg.files.tables.arrays.stacks import Stack
-from stackelberg.game.network import Network
-from stackelberg.game.scenario import Scenario
+from stackelberg.radio.model.network import Network
+from stackelberg.radio.model.scenario import Scenario
 
 EXPORT_FORMAT = 1
 _SIGNATURE = {"format", "gains", "macro_sinr_target", "upper_bound"}

@@ -24,7 +24,7 @@ from stackelberg.files.tables.matrix import (
     require_no_frame_of_ids,
 )
 from stackelberg.files.tables.sheets import is_workbook, peek, read_sheet
-from stackelberg.game.network import real_array, require_table_shape
+from stackelberg.radio.model.network import real_array, require_table_shape
 
 _OPENING_BYTES = 2**22
 

@@ -13,9 +13,9 @@ from stackelberg.files.tables.labels import positions
 from stackelberg.files.tables.per_link import read_per_link
 from stackelberg.files.tables.sheets import is_workbook, read_sheet
 from stackelberg.files.tables.workbook import filled_sheets
-from stackelberg.game.answer import Answer, checked_answer, kind_named, read_answer, says_powers
-from stackelberg.game.result import Result
-from stackelberg.game.scenario import Scenario
+from stackelberg.radio.model.answer import Answer, checked_answer, kind_named, read_answer, says_powers
+from stackelberg.radio.model.result import Result
+from stackelberg.radio.model.scenario import Scenario
 
 
 def _from_array(path: Path, cells: int, variable: str | None) -> tuple[Any, list[str], str]:

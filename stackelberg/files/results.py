@@ -13,9 +13,9 @@ from stackelberg.bilevel.result import BILEVEL_FORMAT, BilevelResult
 from stackelberg.files.access import PathLike, located, read_text, require_format, write_text
 from stackelberg.files.scenarios import save_scenario
 from stackelberg.files.units import is_quantity
-from stackelberg.game.network import real_array
-from stackelberg.game.result import RESULT_FORMAT, Result
-from stackelberg.game.scenario import Scenario
+from stackelberg.radio.model.network import real_array
+from stackelberg.radio.model.result import RESULT_FORMAT, Result
+from stackelberg.radio.model.scenario import Scenario
 
 _VECTORS = ("prices", "powers", "sinr", "efficiency", "payments")
 

@@ -27,11 +27,11 @@ from stackelberg.files.schema import (
 )
 from stackelberg.files.tables.arrays.catalogue import holds_arrays
 from stackelberg.files.units import format_quantity
-from stackelberg.game.layouts.disc import DiscLayout
-from stackelberg.game.layouts.drop import Drop
-from stackelberg.game.layouts.dual_stripe import DualStripeLayout
-from stackelberg.game.network import Network
-from stackelberg.game.scenario import Scenario, named_formulas, origin_of, with_origin
+from stackelberg.radio.model.layouts.disc import DiscLayout
+from stackelberg.radio.model.layouts.drop import Drop
+from stackelberg.radio.model.layouts.dual_stripe import DualStripeLayout
+from stackelberg.radio.model.network import Network
+from stackelberg.radio.model.scenario import Scenario, named_formulas, origin_of, with_origin
 
 _KINDS = {
     "bandwidth": "frequency",

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from stackelberg.levels.learning import SCHEDULES
 from stackelberg.paper.experiments import EXACT, measures, paper_scenario, price_sweep
+from stackelberg.radio.followers.levels.learning import SCHEDULES
 from stackelberg.solving.dynamics import learn
 from stackelberg.solving.run import solve
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from stackelberg._types import Floats
-from stackelberg.game.layouts.disc import DiscLayout
-from stackelberg.game.network import Network
-from stackelberg.game.result import Result, decibels
-from stackelberg.game.scenario import Scenario
+from stackelberg.radio.model.layouts.disc import DiscLayout
+from stackelberg.radio.model.network import Network
+from stackelberg.radio.model.result import Result, decibels
+from stackelberg.radio.model.scenario import Scenario
 from stackelberg.solving.run import solve
 from stackelberg.solving.verification import verify
 

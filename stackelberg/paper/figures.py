@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from stackelberg._types import Floats
-from stackelberg.game.pricing import price_grid
-from stackelberg.game.scenario import Scenario
-from stackelberg.levels.learning import SCHEDULES, Learning
 from stackelberg.paper.experiments import CONTINUOUS_METHODS, DISCRETE_METHODS, EXACT, paper_scenario, price_sweep
+from stackelberg.radio.followers.levels.learning import SCHEDULES, Learning
+from stackelberg.radio.model.leader_prices import price_grid
+from stackelberg.radio.model.scenario import Scenario
 from stackelberg.reports.curves import Axis, draw_curves
 from stackelberg.reports.drawing import add_legend, marker_size, new_figure
 from stackelberg.reports.looks import Look, line_style, method_looks, style

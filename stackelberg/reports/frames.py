@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stackelberg.bilevel.result import BilevelResult
-from stackelberg.game.result import Result, objective_of
-from stackelberg.game.scenario import Scenario
+from stackelberg.radio.model.result import Result, objective_of
+from stackelberg.radio.model.scenario import Scenario
 from stackelberg.reports.markup import html_fragment
 from stackelberg.reports.result_tables import (
     TextTable,

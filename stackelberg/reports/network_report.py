@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 
 from stackelberg._types import Floats
 from stackelberg.files.access import write_text
-from stackelberg.game.network import Network, couplings
-from stackelberg.game.pricing import price_grid
-from stackelberg.game.problem import Problem
-from stackelberg.game.result import Result, objective_of, unit_of
-from stackelberg.game.scenario import Scenario, origin_of
+from stackelberg.radio.model.leader_prices import price_grid
+from stackelberg.radio.model.network import Network, couplings
+from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.result import Result, objective_of, unit_of
+from stackelberg.radio.model.scenario import Scenario, origin_of
 from stackelberg.reports.drawing import accuracy_against_cost, add_legend, literal, marker_size, new_figure, rendered
 from stackelberg.reports.looks import COLOURS, Look, method_looks
 from stackelberg.reports.markup import Section, html_page

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from stackelberg._errors import InputError
 from stackelberg.bilevel.result import BilevelResult
-from stackelberg.game.result import Result, unit_of
-from stackelberg.game.scenario import Scenario
+from stackelberg.radio.model.result import Result, unit_of
+from stackelberg.radio.model.scenario import Scenario
 from stackelberg.reports.drawing import literal, new_figure, page
 from stackelberg.reports.looks import COLOURS, method_looks
 from stackelberg.reports.network_report import network_map, shares_against_time

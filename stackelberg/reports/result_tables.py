@@ -3,7 +3,7 @@
 import numpy as np
 
 from stackelberg.bilevel.result import BilevelResult
-from stackelberg.game.result import Result, decibels, objective_of, unit_of
+from stackelberg.radio.model.result import Result, decibels, objective_of, unit_of
 
 TextTable = tuple[list[str], list[list[str]], int]
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from stackelberg._types import Floats
-from stackelberg.game.result import decibels
-from stackelberg.game.scenario import Scenario, named_formulas
+from stackelberg.radio.model.result import decibels
+from stackelberg.radio.model.scenario import Scenario, named_formulas
 from stackelberg.reports.result_tables import TextTable
 
 

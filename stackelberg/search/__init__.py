@@ -1,1 +1,1 @@
-"""What the kinds of game share in their searches: goals, open boxes, starts and IPOPT."""
+"""Branch and reduce over `Bound` and `Incumbent` protocols. It knows nothing of radio."""

@@ -5,9 +5,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from stackelberg._clock import Deadline
-from stackelberg._types import Floats
-from stackelberg.game.contract import Options
-from stackelberg.game.problem import Problem
 
 
 class Goal(NamedTuple):
@@ -25,20 +22,3 @@ class Goal(NamedTuple):
     def closes(self, bound: float, revenue: float) -> bool:
         """A little above the cutoff, so that a search which has reached it counts as finished."""
         return bound <= revenue + 0.95 * self.gap * abs(revenue)
-
-
-class Outcome(NamedTuple):
-    """The best prices found, the scaled powers at their equilibrium, and an upper bound on every revenue."""
-
-    prices: Floats
-    x: Floats
-    bound: float
-    nodes: int
-
-
-def goal_for(problem: Problem, options: Options) -> Goal:
-    """A target that silence barely meets is known to few digits, and the gap cannot be closed beyond them."""
-    if problem.budget == 0:
-        return Goal(options.gap, Deadline(0) if problem.is_papers_game else options.deadline, options.progress)
-    gap = max(options.gap, 4 * problem.budget_error / problem.budget)
-    return Goal(gap, options.deadline, options.progress, options.workers)

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from stackelberg._errors import InputError, require_choice
-from stackelberg.game.answer import Answer
-from stackelberg.game.contract import Options, Proposal
-from stackelberg.game.problem import Problem
-from stackelberg.game.scenario import Scenario
-from stackelberg.methods import BUILT_IN, Scope
+from stackelberg.radio.methods import BUILT_IN, Scope
+from stackelberg.radio.model.answer import Answer
+from stackelberg.radio.model.contract import Options, Proposal
+from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.scenario import Scenario
 from stackelberg.solving.plugins import Plugin, call_solver
 
 MethodSpec = str | os.PathLike[str] | Callable[[Scenario], Any]
@@ -61,4 +61,4 @@ def find_method(spec: MethodSpec) -> Method:
             raise InputError(f"the plug-in '{name}' has the name of a built-in method; rename it")
         return Method(name, lambda problem, _: call_solver(solver, problem.scenario), False)
     require_choice("method", spec, BUILT_IN)
-    return Method(spec, importlib.import_module(f"stackelberg.methods.{spec.replace('-', '_')}").propose, True)
+    return Method(spec, importlib.import_module(f"stackelberg.radio.methods.{spec.replace('-', '_')}").propose, True)

@@ -5,12 +5,12 @@ import dataclasses
 from numpy.typing import ArrayLike
 
 from stackelberg._errors import InputError
-from stackelberg.continuous.check import deviations
-from stackelberg.continuous.followers import ROUNDS, Play, play_out
-from stackelberg.game.network import Network
-from stackelberg.game.prices import price_vector
-from stackelberg.game.scenario import Scenario, as_scenario
-from stackelberg.levels.learning import STEPS, Learning, learn_levels
+from stackelberg.radio.followers.continuous.check import deviations
+from stackelberg.radio.followers.continuous.responses import ROUNDS, Play, play_out
+from stackelberg.radio.followers.levels.learning import STEPS, Learning, learn_levels
+from stackelberg.radio.model.network import Network
+from stackelberg.radio.model.prices import price_vector
+from stackelberg.radio.model.scenario import Scenario, as_scenario
 from stackelberg.solving.kinds import pose
 from stackelberg.solving.queries import count_query
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from stackelberg._types import Floats
-from stackelberg.continuous.followers import respond
-from stackelberg.game.answer import Answer, looks_like_powers
-from stackelberg.game.contract import Infeasible, Proposal
-from stackelberg.game.formulas.payoffs import Payoffs
-from stackelberg.game.problem import Problem
-from stackelberg.game.scenario import payoffs_of
+from stackelberg.radio.followers.continuous.responses import respond
+from stackelberg.radio.model.answer import Answer, looks_like_powers
+from stackelberg.radio.model.contract import Infeasible, Proposal
+from stackelberg.radio.model.formulas.payoffs import Payoffs
+from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.scenario import payoffs_of
 
 POWERS_HINT = "These prices are too low to move any link. If they are powers, call them so: {'powers': p}."
 _SINGLE_PRECISION = 1e-6

@@ -12,9 +12,9 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from stackelberg._errors import InputError, one_line
-from stackelberg.game.answer import Answer, read_answer
-from stackelberg.game.contract import MethodFailure
-from stackelberg.game.scenario import Scenario
+from stackelberg.radio.model.answer import Answer, read_answer
+from stackelberg.radio.model.contract import MethodFailure
+from stackelberg.radio.model.scenario import Scenario
 from stackelberg.solving.queries import queries_so_far
 from stackelberg.solving.watching import Watch, changed_files, named_files
 

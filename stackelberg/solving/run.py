@@ -5,14 +5,14 @@ import dataclasses
 
 from stackelberg import _clock
 from stackelberg._errors import require_choice, require_number, require_whole
-from stackelberg.game.answer import Answer
-from stackelberg.game.contract import Infeasible, MethodFailure, Options, Progress, Proposal
-from stackelberg.game.layouts.disc import DiscLayout
-from stackelberg.game.network import Network
-from stackelberg.game.problem import Problem
-from stackelberg.game.result import Result, decibels
-from stackelberg.game.scenario import Scenario, as_scenario, named_formulas
-from stackelberg.levels.learning import SCHEDULES
+from stackelberg.radio.followers.levels.learning import SCHEDULES
+from stackelberg.radio.model.answer import Answer
+from stackelberg.radio.model.contract import Infeasible, MethodFailure, Options, Progress, Proposal
+from stackelberg.radio.model.layouts.disc import DiscLayout
+from stackelberg.radio.model.network import Network
+from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.result import Result, decibels
+from stackelberg.radio.model.scenario import Scenario, as_scenario, named_formulas
 from stackelberg.solving.catalogue import Method, MethodSpec, find_method, require_workable
 from stackelberg.solving.holding import as_proposal
 from stackelberg.solving.kinds import pose

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from stackelberg._types import Floats
-from stackelberg.game.contract import Proposal
-from stackelberg.game.problem import Problem
-from stackelberg.game.result import Result, decibels
-from stackelberg.game.scenario import named_formulas
+from stackelberg.radio.model.contract import Proposal
+from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.result import Result, decibels
+from stackelberg.radio.model.scenario import named_formulas
 
 _TARGET_TOLERANCE = 1e-9
 _EMPTY_GAP = 10

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from stackelberg._errors import InputError
 from stackelberg.files.access import PathLike
 from stackelberg.files.prices import read_prices
-from stackelberg.game.answer import Answer, read_answer
-from stackelberg.game.contract import Proposal
-from stackelberg.game.network import Network
-from stackelberg.game.prices import price_vector
-from stackelberg.game.problem import Problem
-from stackelberg.game.result import Result
-from stackelberg.game.scenario import Scenario, as_scenario
+from stackelberg.radio.model.answer import Answer, read_answer
+from stackelberg.radio.model.contract import Proposal
+from stackelberg.radio.model.network import Network
+from stackelberg.radio.model.prices import price_vector
+from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.result import Result
+from stackelberg.radio.model.scenario import Scenario, as_scenario
 from stackelberg.solving.kinds import pose
 from stackelberg.solving.queries import count_query
 from stackelberg.solving.run import score_given

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from stackelberg._display import Comparison
 from stackelberg._errors import InputError
 from stackelberg.files.access import PathLike, require_writable
-from stackelberg.game.contract import MethodFailure, Progress
-from stackelberg.game.network import Network
-from stackelberg.game.problem import Problem
-from stackelberg.game.result import Result
-from stackelberg.game.scenario import Scenario, origin_of, payoffs_of, seeks_revenue
+from stackelberg.radio.model.contract import MethodFailure, Progress
+from stackelberg.radio.model.network import Network
+from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.result import Result
+from stackelberg.radio.model.scenario import Scenario, origin_of, payoffs_of, seeks_revenue
 from stackelberg.solving.catalogue import (
     MethodSpec,
     find_method,

@@ -18,7 +18,7 @@ from stackelberg.files.access import located, read_toml, require_format
 from stackelberg.files.gains import count_drops
 from stackelberg.files.scenarios import build_scenario
 from stackelberg.files.schema import TABLES, Table, choice, setting_key, validate, with_settings
-from stackelberg.game.scenario import Scenario, origin_of
+from stackelberg.radio.model.scenario import Scenario, origin_of
 from stackelberg.solving.catalogue import require_workable
 from stackelberg.solving.kinds import pose
 from stackelberg.solving.plugins import Plugin

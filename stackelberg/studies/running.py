@@ -12,7 +12,7 @@ import numpy as np
 
 from stackelberg import _interrupts
 from stackelberg._types import Bools
-from stackelberg.game.answer import Answer
+from stackelberg.radio.model.answer import Answer
 from stackelberg.solving.watching import digest_of
 from stackelberg.studies.entrants.answers import AnswerFiles, Networks, match_answers
 from stackelberg.studies.entrants.code import Code, digest

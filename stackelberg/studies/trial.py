@@ -18,11 +18,11 @@ from stackelberg._errors import InputError, one_line
 from stackelberg._types import Floats
 from stackelberg._version import __version__
 from stackelberg.files.scenarios import build_scenario
-from stackelberg.game.answer import Answer, checked_answer
-from stackelberg.game.contract import Options
-from stackelberg.game.problem import Problem
-from stackelberg.game.result import Result, decibels
-from stackelberg.game.scenario import Scenario
+from stackelberg.radio.model.answer import Answer, checked_answer
+from stackelberg.radio.model.contract import Options
+from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.result import Result, decibels
+from stackelberg.radio.model.scenario import Scenario
 from stackelberg.solving.catalogue import find_method
 from stackelberg.solving.holding import POWERS_HINT
 from stackelberg.solving.kinds import pose

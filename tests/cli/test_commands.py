@@ -94,7 +94,11 @@ def test_kernels_are_announced_once_and_cached_beside_a_read_only_install(tmp_pa
         target.write_bytes(source.read_bytes())
     (package / "__pycache__").write_text("a file in the way stops even root from caching here")
     environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
-    command = [sys.executable, "-c", "from stackelberg.game.utilities.efficiency.kernels import slope; slope(1.0, 1.0)"]
+    command = [
+        sys.executable,
+        "-c",
+        "from stackelberg.radio.model.utilities.efficiency.kernels import slope; slope(1.0, 1.0)",
+    ]
     first, second = (
         subprocess.run(command, cwd=package.parent, env=environment, capture_output=True, text=True, check=True).stderr
         for _ in range(2)

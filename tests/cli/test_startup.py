@@ -14,7 +14,7 @@ main()
 """
 UNNEEDED = {
     *("cvxpy", "h5py", "matplotlib", "networkx", "pandas", "scipy.integrate", "scipy.stats", "sympy"),
-    *("numba.np.linalg", "stackelberg.general", "stackelberg.levels.proof"),
+    *("numba.np.linalg", "stackelberg.radio.bounds.formula", "stackelberg.radio.bounds.efficiency.levels"),
 }
 
 

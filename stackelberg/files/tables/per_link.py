@@ -20,7 +20,7 @@ from stackelberg.files.tables.labels import (
     positions,
 )
 from stackelberg.files.tables.sheets import OPENING_ROWS, Grid, peek
-from stackelberg.game.answer import says_powers
+from stackelberg.radio.model.answer import says_powers
 
 _MOST_COLUMNS = 200
 Prices = tuple[list[complex], list[str], str | None]  # with notes on how they were read, and their heading

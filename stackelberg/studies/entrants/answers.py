@@ -11,7 +11,7 @@ from stackelberg._errors import InputError
 from stackelberg._types import Floats
 from stackelberg.files.access import located
 from stackelberg.files.answers import Block, read_answers
-from stackelberg.game.answer import Answer
+from stackelberg.radio.model.answer import Answer
 
 ANSWER_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".csv", ".tsv", ".txt", ".xlsx")
 _FEWEST_TO_JUDGE, _MOST_TO_JUDGE = 6, 1000

@@ -16,7 +16,7 @@ from pydantic import Field
 from stackelberg._errors import InputError
 from stackelberg.files.access import located
 from stackelberg.files.schema import Table, validate
-from stackelberg.methods import BUILT_IN
+from stackelberg.radio.methods import BUILT_IN
 from stackelberg.solving.catalogue import find_method, require_distinct
 from stackelberg.solving.naming import function_name, numbered, require_name, with_parameters
 from stackelberg.solving.plugins import Plugin

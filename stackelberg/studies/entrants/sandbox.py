@@ -18,9 +18,9 @@ import numpy as np
 from stackelberg import _clock
 from stackelberg._children import Child
 from stackelberg._errors import one_line
-from stackelberg.game.answer import Answer
-from stackelberg.game.contract import MethodFailure
-from stackelberg.game.scenario import Scenario
+from stackelberg.radio.model.answer import Answer
+from stackelberg.radio.model.contract import MethodFailure
+from stackelberg.radio.model.scenario import Scenario
 from stackelberg.search.threads import default_to_one_core
 from stackelberg.solving.plugins import call_solver
 from stackelberg.solving.watching import Watch

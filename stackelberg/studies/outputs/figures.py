@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from stackelberg._errors import InputError, require_choice
-from stackelberg.game.result import Result, objective_of, unit_of
-from stackelberg.game.scenario import named_formulas
+from stackelberg.radio.model.result import Result, objective_of, unit_of
+from stackelberg.radio.model.scenario import named_formulas
 from stackelberg.reports import study_figures
 from stackelberg.reports.curves import SHARE, TIME, Axis, curves
 from stackelberg.reports.drawing import SHARE_LABEL, accuracy_against_cost, page

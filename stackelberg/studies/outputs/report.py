@@ -11,9 +11,9 @@ import pandas as pd
 
 from stackelberg.files.access import write_text
 from stackelberg.files.scenarios import save_scenario
-from stackelberg.game.layouts.disc import DiscLayout
-from stackelberg.game.layouts.dual_stripe import DualStripeLayout
-from stackelberg.game.scenario import with_origin
+from stackelberg.radio.model.layouts.disc import DiscLayout
+from stackelberg.radio.model.layouts.dual_stripe import DualStripeLayout
+from stackelberg.radio.model.scenario import with_origin
 from stackelberg.reports.drawing import page, save_figure
 from stackelberg.reports.latex import latex_table
 from stackelberg.reports.markup import Section, html_page, write_csv

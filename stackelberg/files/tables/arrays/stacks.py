@@ -11,7 +11,7 @@ from stackelberg.files.schema import Conventions
 from stackelberg.files.tables.arrays.catalogue import read_array
 from stackelberg.files.tables.arrays.stored import Shape, Stored
 from stackelberg.files.tables.picking import Picks, picked
-from stackelberg.game.network import require_table_shape
+from stackelberg.radio.model.network import require_table_shape
 
 _TABLE_AXES = ("tx", "rx", "tx*rx", "rx*tx")
 

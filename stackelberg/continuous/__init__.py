@@ -1,1 +1,0 @@
-"""Continuous powers: followers, check, Pyomo model and proofs."""

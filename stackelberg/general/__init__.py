@@ -1,1 +1,0 @@
-"""Games with any utility, objective and constraints. Their proofs assume none of the paper's lemmas."""

@@ -1,1 +1,0 @@
-"""Power levels: followers, learning, check, Pyomo model and proofs."""

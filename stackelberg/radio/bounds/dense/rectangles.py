@@ -1,0 +1,38 @@
+"""Rectangles in one link's (x, z), sixteen at a time."""
+
+import math
+
+from stackelberg._jit import inner_kernel
+from stackelberg._types import Floats
+from stackelberg.base.rounding import DOWN, UP
+from stackelberg.radio.bounds.dense.block import SINR_HIGH, SINR_LOW
+from stackelberg.radio.bounds.dense.lanes import Lanes, if_below, load, smaller
+
+
+@inner_kernel
+def within_sinrs(ceiling: Lanes, box: Floats, k: int, low: Lanes, high: Lanes, z_low: Lanes, z_high: Lanes) -> Lanes:
+    """-inf for a rectangle that misses the box's SINRs, and inf for a NaN."""
+    ceiling = if_below(high, z_low * (box[SINR_LOW, k] * DOWN), -math.inf, smaller(ceiling, math.inf))
+    return if_below(z_high * (box[SINR_HIGH, k] * UP), low, -math.inf, ceiling)
+
+
+@inner_kernel
+def _quarters(low: float, high: float, shift: float, scratch: Floats, row: int, stride: int) -> None:
+    """Cut a range in four, evenly in ln(v + shift). Lane i of this row and the next gets quarter i // stride % 4."""
+    ratio, start = math.sqrt(math.sqrt((high + shift) / (low + shift))), low
+    for quarter in range(4):
+        end = min(max((start + shift) * ratio - shift, start), high) if quarter < 3 else high
+        for repeat in range(4):
+            place = quarter * stride + repeat * (4 // stride)
+            scratch[row, place], scratch[row + 1, place] = start, end
+        start = end
+
+
+@inner_kernel
+def sixteenths(
+    low: float, high: float, z_low: float, z_high: float, scratch: Floats
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The same four ends, for pieces that cover the rectangle. They are also left in the scratch's first rows."""
+    _quarters(low, high, min(z_low, high) + 1e-300, scratch, 0, 1)
+    _quarters(z_low, z_high, 0.0, scratch, 2, 4)
+    return load(scratch, 0), load(scratch, 1), load(scratch, 2), load(scratch, 3)

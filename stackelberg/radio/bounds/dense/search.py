@@ -1,0 +1,85 @@
+"""The dense searches: one tree over all links, and rounds of smaller trees over clusters."""
+
+import math
+
+import numpy as np
+
+from stackelberg._clock import Deadline
+from stackelberg._types import Floats
+from stackelberg.base.rounding import PAD
+from stackelberg.radio.bounds.dense.block import HIGH, LOW, UNLIMITED, Block
+from stackelberg.radio.bounds.dense.lanes import WIDTH
+from stackelberg.radio.bounds.dense.pairs.tree import Start, Tree
+from stackelberg.radio.bounds.dense.root import Client, LinksOf, Root
+from stackelberg.radio.bounds.dense.rounds import search_clusters
+from stackelberg.radio.bounds.dense.triangles.tree import Triangles
+from stackelberg.search.race import Race, Search
+from stackelberg.search.threads import Threads
+
+MOST_LINKS = 1000  # a dual takes 128 bytes for each pair
+_MOST_IN_ONE_TREE = 100
+_FEWEST_TO_CLUSTER = 24
+_MOST_FOR_TRIANGLES = 200
+_TRIANGLES_WAIT = 0.3  # about the seconds that each of the others works first
+
+
+def whole_block(coupling: Floats, base: Floats, box: Floats, tolls: Floats, leak: Floats, budget: float) -> Block:
+    """All links. Each pays its toll per unit of power."""
+    knots = np.linspace(box[LOW, :-1], box[HIGH, :-1], WIDTH, axis=1).copy()
+    gains, labels = -tolls[:, None] * knots, np.tile(np.linspace(-UNLIMITED, UNLIMITED, WIDTH), (len(base), 1))
+    return Block(coupling, base, base, base, knots, gains + PAD * np.abs(gains), labels, 0 * labels, leak, budget)
+
+
+def _search_whole(root: Root) -> Search:
+    """Starts afresh when another search has overtaken it and shrunk the box."""
+    client = root.client
+    while root.is_open():
+        breadth, start = root.breadth(), Start(root.box.copy(), root.dual.copy(), root.paired_bound)
+        tree = Tree(root.block, root.links, start, root.threads, client.effort)
+        while root.is_open() and (root.breadth() >= 0.85 * breadth or tree.bound <= root.bound):
+            step = tree.step(root.aim(), root.deadline)
+            client.count(step.nodes)
+            for point in step.points[:3]:
+                client.offer(point)
+            root.bound = min(root.bound, tree.bound)
+            yield step.work, tree.bound
+            if not len(tree):
+                return
+
+
+def _search_triangles(root: Root) -> Search:
+    """It is slow to start, and to compile, so the others get a chance to finish first."""
+    for _ in range(int(_TRIANGLES_WAIT / 0.05)):
+        yield 0.05 / root.client.effort, root.bound
+    yield from Triangles(root).search()
+
+
+def _reported(search: Search, root: Root) -> Search:
+    """The box has lost what lay at or below the cutoff, so no bound may be under it. Threads share the work."""
+    yield 0.0, max(root.bound, root.client.cutoff)
+    for work, bound in search:
+        yield work * root.client.effort / root.threads.count, max(bound, root.client.cutoff)
+
+
+def enter_dense_searches(
+    race: Race,
+    client: Client,
+    block: Block,
+    links_of: LinksOf,
+    box: Floats,
+    bound: float,
+    threads: Threads,
+    deadline: Deadline,
+) -> None:
+    """`box` holds a maximiser, if any beats the client's cutoff, and `bound` is a finite bound on it."""
+    root = Root(client, block, links_of, box, bound, threads, deadline)
+    root.solve(6)
+    race.enter(_reported(iter(()), root))
+    if root.count >= _FEWEST_TO_CLUSTER and root.block.budget == math.inf:
+        race.enter(_reported(search_clusters(root), root))
+        if root.count <= _MOST_FOR_TRIANGLES:
+            race.enter(_reported(_search_triangles(root), root), 1 / 4)
+    if root.count <= _MOST_IN_ONE_TREE:
+        # Clusters lead early, but only the whole tree is sure to finish. It doubles for each half unit or so of gap.
+        doublings = 2 * (root.bound - client.value) / root.unit
+        race.enter(_reported(_search_whole(root), root), max(client.effort**-2 if doublings < 14 else 0, 1 / 20))

@@ -1,0 +1,165 @@
+"""A game with formulas as its proofs see it, and what all of them say of a box of powers."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stackelberg._jit import inner_kernel, kernel
+from stackelberg._types import Floats
+from stackelberg.base.rounding import DOWN, PAD, UP
+from stackelberg.radio.model.contract import Infeasible, MethodFailure
+from stackelberg.radio.model.formulas.codes import BY_PAYMENT, MACRO, OBJECTIVE, UTILITY
+from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.scaled import dot
+from stackelberg.radio.model.utilities.formula.arithmetic import product_above, sum_above
+from stackelberg.radio.model.utilities.formula.ranges import top
+from stackelberg.radio.model.utilities.formula.tape import (
+    Cell,
+    Link,
+    Tape,
+    jet_ranges,
+    open_link,
+    plain_range,
+    rectangle,
+    turn_to,
+)
+from stackelberg.radio.model.utilities.formula.utility import Formula
+from stackelberg.radio.model.utilities.interface import Range
+
+LOW, HIGH = range(2)
+
+
+class Game(NamedTuple):
+    """z = base + coupling @ x. Link k pays price * leak * x, and needs x >= min_sinr * z. `budget` is rounded up."""
+
+    tape: Tape
+    base: Floats
+    coupling: Floats
+    transposed: Floats
+    cap: Floats
+    leak: Floats
+    min_sinr: Floats
+    budget: float
+
+
+def formula_of(problem: Problem) -> Formula:
+    assert isinstance(problem.scaled.utility, Formula)
+    return problem.scaled.utility
+
+
+def game_of(problem: Problem) -> Game:
+    base, coupling, cap, _, leak, _ = problem.scaled
+    transposed, budget = problem.transposed, problem.budget + problem.budget_error
+    return Game(formula_of(problem).tape, base, coupling, transposed, cap, leak, problem.min_sinr.copy(), budget)
+
+
+def no_answer(bound: float, equilibrium: str) -> MethodFailure:
+    """What to raise when a search ends with no point."""
+    if bound == -math.inf:
+        return Infeasible(f"no prices give the followers {equilibrium} that meets the leader's constraints")
+    return MethodFailure(
+        f"no prices were found that give {equilibrium} within the leader's constraints, nor is it proved that none do"
+    )
+
+
+@inner_kernel
+def signed_dot(weights: Floats, values: Floats) -> Range:
+    """Encloses a sum with non-negative weights and values of either sign."""
+    gained = lost = 0.0
+    for index in range(len(weights)):
+        term = weights[index] * values[index] if weights[index] > 0 else 0.0
+        gained, lost = gained + max(term, 0.0), lost + max(-term, 0.0)
+    return gained * DOWN - lost * UP, gained * UP - lost * DOWN
+
+
+@inner_kernel
+def cell_of(game: Game, box: Floats, k: int) -> Cell:
+    """Link k's powers in the box, and the floors that go with them."""
+    z_low = (game.base[k] + dot(game.coupling[k], box[LOW])) * DOWN
+    z_high = (game.base[k] + dot(game.coupling[k], box[HIGH])) * UP
+    return rectangle(box[LOW, k], box[HIGH, k], z_low, z_high)
+
+
+@kernel
+def meet_constraints(game: Game, box: Floats) -> bool:
+    """Shrink a box of powers towards the SINR floors and the budget, in place. False if no point of it meets them."""
+    cells = len(game.cap)
+    for _ in range(200):
+        moved = False
+        for k in range(cells):
+            if game.min_sinr[k] > 0:
+                needed = game.min_sinr[k] * (game.base[k] + dot(game.coupling[k], box[LOW])) * DOWN
+                moved |= needed > box[LOW, k] + 1e-3 * (box[HIGH, k] - box[LOW, k])
+                box[LOW, k] = max(box[LOW, k], needed)
+                if needed > box[HIGH, k]:
+                    return False
+        if not moved:
+            break
+    for row in range(cells + 1):
+        if row < cells and game.min_sinr[row] == 0:
+            continue
+        weights = game.coupling[row] if row < cells else game.leak
+        limit = box[HIGH, row] / game.min_sinr[row] * UP - game.base[row] * DOWN if row < cells else game.budget * UP
+        spare = limit - dot(weights, box[LOW]) * DOWN
+        if spare < 0:
+            return False
+        for k in range(cells):
+            if weights[k] > 0:
+                box[HIGH, k] = min(box[HIGH, k], (box[LOW, k] + spare / weights[k]) * UP)
+    return True
+
+
+@inner_kernel
+def macro_ranges(link: Link, least: float, most: float) -> tuple[float, float, Range]:
+    """Over these loads: at least the macro utility at the least load, at least its greatest, and its slopes."""
+    loads = rectangle(least, max(most, least), 1.0, 1.0)
+    slopes = jet_ranges(link, MACRO, loads)[1]
+    first = plain_range(link, MACRO, rectangle(least, least, 1.0, 1.0))[1]
+    return first, first if slopes[1] <= 0 else top(link, MACRO, 1.0, loads, math.inf), slopes
+
+
+@inner_kernel
+def most_paid(link: Link, cell: Cell) -> float:
+    """No follower pays more than its utility is above that of silence."""
+    silent = plain_range(link, UTILITY, rectangle(0.0, 0.0, 1.0, 1.0))[0]
+    return 0.0 if cell.high == 0 else max(sum_above(top(link, UTILITY, 1.0, cell, math.inf), -silent), 0.0)
+
+
+@inner_kernel
+def paying(cell: Cell, least: float, most: float) -> Cell:
+    return Cell(cell.low, cell.high, cell.z_low, cell.z_high, least, most, cell.rival)
+
+
+@kernel
+def payment_slopes(game: Game) -> Floats:
+    """[low or high, link]: the objective's slope in a payment, at any powers and any payment of either sign."""
+    link, slopes = open_link(game.tape, 0), np.empty((2, len(game.cap)))
+    for k in range(len(game.cap)):
+        turn_to(link, game.tape, k)
+        z_high = (game.base[k] + dot(game.coupling[k], game.cap)) * UP
+        cell = Cell(0.0, game.cap[k], game.base[k] * DOWN, z_high, -1e150, 1e150, 0.0)
+        slopes[LOW, k], slopes[HIGH, k] = jet_ranges(link, BY_PAYMENT, cell)[1]
+    return slopes
+
+
+@kernel
+def bound_at_prices(game: Game, box: Floats, lowest: float, highest: float, per_payment: float) -> float:
+    """The objective in a box of powers, at one price in this range, term by term.
+
+    `per_payment` is at least the objective's slope in any payment, so that the budget limits what all of them add.
+    """
+    link, total, unpaid, size = open_link(game.tape, 0), 0.0, 0.0, 0.0
+    for k in range(len(game.cap)):
+        turn_to(link, game.tape, k)
+        cell = cell_of(game, box, k)
+        least = lowest * game.leak[k] * cell.low * DOWN
+        most = min(product_above(highest, game.leak[k] * cell.high * UP), most_paid(link, cell))
+        term = top(link, OBJECTIVE, 1.0, paying(cell, min(least, most), most), -math.inf)
+        free = top(link, OBJECTIVE, 1.0, cell, -math.inf) if per_payment > 0 else math.inf
+        total, unpaid, size = total + term, unpaid + free, size + abs(term) + (abs(free) if per_payment > 0 else 0.0)
+    load = min(dot(game.leak, box[HIGH]) * UP, game.budget)
+    if 0 < per_payment < math.inf:
+        total = min(total, unpaid + product_above(highest, per_payment * load * UP))
+    macro = macro_ranges(link, dot(game.leak, box[LOW]) * DOWN, dot(game.leak, box[HIGH]) * UP)[1]
+    return total + macro + PAD * (size + abs(macro))

@@ -1,0 +1,96 @@
+"""Power levels with any utility: the best pure equilibrium found so far."""
+
+import math
+
+import numpy as np
+
+from stackelberg._clock import Deadline, overrun
+from stackelberg._types import Bools, Floats, Ints
+from stackelberg.radio.followers.levels.responses import take_turns
+from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.scenario import payoffs_of
+
+
+class BestProfile:
+    """`shade` is the share by which a price stays inside the range that holds a profile, to break ties."""
+
+    def __init__(self, problem: Problem, gap: float) -> None:
+        self.problem, self._payoffs, self._shade = problem, payoffs_of(problem.scenario), min(gap / 100, 1e-8)
+        self.links = np.arange(problem.network.cells)
+        self.profile, self.prices, self.value = 0 * self.links, problem.silencing_prices(), -math.inf
+        self._tried: set[bytes] = set()
+
+    def steps(self, x: Floats) -> Floats:
+        """[link, level, other level]: the utility's slope between the two, when the others play x. NaN for twins."""
+        problem, powers = self.problem, self.problem.levels.x
+        utilities = self._payoffs.utility(problem.level_watts.T, problem.floors(problem.watts(x))).T
+        with np.errstate(invalid="ignore"):
+            return (utilities[:, :, None] - utilities[:, None]) / (powers[:, :, None] - powers[:, None])
+
+    def _holding_costs(self, profile: Ints) -> tuple[Floats, Floats]:
+        powers = self.problem.levels.x
+        x = powers[self.links, profile]
+        steps = self.steps(x)[self.links, profile]
+        return steps.max(axis=1, where=powers > x[:, None], initial=0), steps.min(
+            axis=1, where=powers < x[:, None], initial=math.inf
+        )
+
+    def _best_prices(self, profile: Ints, low: Floats, high: Floats) -> Floats | None:
+        """Within the ranges of costs that hold the profile, by a grid that zooms in."""
+        problem, leak = self.problem, self.problem.network.gains[1:, 0]
+        powers, ceiling = problem.level_watts[self.links, profile], problem.silencing_prices()
+        low, high = problem.scaled.prices(low), np.where(leak > 0, problem.scaled.prices(high), math.inf)
+        if problem.uniform:
+            low, high = np.full_like(low, low.max()), np.full_like(high, high.min())
+        if (low > high).any():
+            return None
+        high = np.where(high < math.inf, high, np.maximum(ceiling, 1.01 * low))
+        margin = (high - low) / 2
+        low, high = low + np.minimum(self._shade * low, margin), high - np.minimum(self._shade * high, margin)
+        for _ in range(6):
+            grid = np.linspace(high, low, 17)
+            terms = np.nan_to_num(
+                self._payoffs.objective(powers, problem.floors(powers), grid * leak * powers), nan=-math.inf
+            )
+            at = (terms.sum(axis=1, keepdims=True) if problem.uniform else terms).argmax(axis=0)
+            prices = grid[at, self.links]
+            if not at.any():
+                break
+            low, high = grid[np.minimum(at + 1, 16), self.links], grid[np.maximum(at - 1, 0), self.links]
+        return prices
+
+    def offer(self, guess: Ints) -> None:
+        """Repair a guess into a profile that prices can hold, and keep it if it is the best."""
+        problem, profile = self.problem, guess.copy()
+        for _ in range(100):
+            if profile.tobytes() in self._tried or (self.value > -math.inf and overrun(0.2)):
+                return
+            self._tried.add(profile.tobytes())
+            low, high = self._holding_costs(profile)
+            free = problem.scaled.leak == 0
+            too_low, too_high = free & (low > 0), low > high
+            if not (too_low.any() or too_high.any()):
+                break
+            profile += too_low * 1 - (too_high & ~too_low)
+        else:
+            return
+        x = problem.levels.x[self.links, profile]
+        if problem.admits(x) and (prices := self._best_prices(profile, low, high)) is not None:
+            value = problem.objective(prices, problem.level_watts[self.links, profile])
+            if value > self.value:
+                self.profile, self.prices, self.value = profile, prices, value
+
+    def play(self, price: float, start: Ints) -> None:
+        """Offer where best responses lead under one price."""
+        problem, profile = self.problem, start.copy()
+        if take_turns(problem.scaled, problem.levels, problem.scaled.costs(price), profile, 0 * problem.levels.x):
+            self.offer(profile)
+
+    def ascend(self, allowed: Bools, deadline: Deadline) -> None:
+        """Change one link's level at a time while that pays."""
+        before = -math.inf
+        while self.value > before:
+            before = self.value
+            for link, level in np.argwhere(allowed):
+                if not deadline.passed():
+                    self.offer(np.where(self.links == link, level, self.profile))

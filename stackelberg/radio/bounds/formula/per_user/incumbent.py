@@ -1,0 +1,136 @@
+"""Per-user prices: the best equilibrium found so far."""
+
+import math
+
+import numpy as np
+
+from stackelberg._clock import overrun
+from stackelberg._types import Floats
+from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game, formula_of
+from stackelberg.radio.bounds.formula.per_user.holding import climb, hold, jets, macro_jet
+from stackelberg.radio.bounds.formula.per_user.refinement import refine
+from stackelberg.radio.bounds.formula.trail import Trail
+from stackelberg.radio.model.formulas.codes import GAIN
+from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.utilities.formula.utility import FAINT
+
+_ROUGH, _FINE = 1e-5, 1e-12
+_MARGIN = 1e-12
+_GRACE = 0.15
+
+
+def repaired(problem: Problem, game: Game, point: Floats) -> Floats:
+    """Within the constraints, if the point misses them by little."""
+    x, budget = np.clip(point, 0, game.cap), problem.budget
+    x[x > game.cap * (1 - 1e-12)] = game.cap[x > game.cap * (1 - 1e-12)]
+    for _ in range(50 if game.min_sinr.any() else 1):
+        needed = np.minimum(game.min_sinr * (game.base + game.coupling @ x) * (1 + _MARGIN), game.cap)
+        x = np.maximum(x, needed)
+        if (excess := game.leak @ x - budget * (1 - 1e-14)) > 0:
+            spare = (x - needed) * (game.leak > 0)
+            spare = np.where(x < game.cap, spare, 0) if game.leak @ (spare * (x < game.cap)) > excess else spare
+            x = x - spare * min(1.0, float(excess / (game.leak @ spare + 1e-300)))
+        if problem.admits(x):
+            break
+    return x
+
+
+class Incumbent:
+    """`box` holds every equilibrium's powers. `toll` is the budget's multiplier at the best point, roughly."""
+
+    def __init__(self, problem: Problem, game: Game, box: Floats) -> None:
+        self._problem, self._game = problem, game
+        self._faintest = np.where(formula_of(problem).silenceable, 0, FAINT * np.minimum(game.cap, game.base))
+        self._limits = np.array([np.maximum(box[LOW, :-1], self._faintest), box[HIGH, :-1]])
+        self.x, self.costs, self.value, self.toll = np.zeros_like(game.cap), np.zeros_like(game.cap), -math.inf, 0.0
+        self._refined: set[bytes] = set()
+        self._has_climbed, self.trail = False, Trail(problem)
+        self.consider(self.x)
+
+    def prices(self) -> Floats:
+        """A silent link is priced out whatever the others do."""
+        scaled = self._problem.scaled
+        return np.where(self.x > 0, scaled.prices(self.costs), scaled.silencing_prices())
+
+    def consider(self, point: Floats, slack: float = 0.0) -> bool:
+        """Keep the equilibrium at or near this point if it is the best."""
+        x, costs = repaired(self._problem, self._game, point), np.empty_like(point)
+        value = hold(self._game, x, costs, self._faintest)
+        if not (value + slack * abs(value) > self.value and self._problem.admits(x)):
+            return False
+        self.x, self.costs, self.value = x, costs, value
+        self.trail.add(self.prices(), x)
+        return True
+
+    def _climbed(self, start: Floats, precision: float, jump: bool) -> tuple[Floats, float]:
+        """With the toll at which the climb just spends the budget, found by secants in its logarithm."""
+        game, budget, x = self._game, self._problem.budget, start.copy()
+        toll, low, high = self.toll, 0.0, math.inf
+        last: tuple[float, float] | None = None
+        for turn in range(60):
+            x = start.copy() if jump else x
+            climb(game, self._limits, toll * game.leak, x, precision, jump or (turn > 0 and not x.any()), _GRACE)
+            excess = float(game.leak @ x) / budget - 1 if budget else 0.0
+            low, high = (toll, high) if excess > 0 else (low, toll)
+            if abs(excess) <= 10 * precision or high - low <= precision * low or high == 0 or toll > 1e200:
+                break
+            if overrun(_GRACE):
+                break
+            guess = math.nan
+            if last and toll and excess != last[1]:
+                step = math.log(toll / last[0]) * excess / (last[1] - excess)
+                guess = toll * math.exp(min(max(step, -3), 3))
+            last = (toll, excess) if toll else None
+            if toll == 0:
+                guess = float(np.abs(jets(game, GAIN, x, 0 * x, 0 * x)[1]) @ x + 1e-3 * abs(self._relaxed(x))) / budget
+            elif low == 0 and turn > 4:
+                guess = 0.0 if turn == 5 else high / 16
+            if not low <= guess < high or (guess == low > 0) or (turn > 12 and turn % 2):
+                nudge = 1.05 if turn == 0 else 8
+                guess = max(low, 1e-100) * nudge if high == math.inf else math.sqrt(low * high) or high / nudge
+            toll = guess
+        return x, toll
+
+    def _relaxed(self, x: Floats) -> float:
+        return float(jets(self._game, GAIN, x, 0 * x, 0 * x)[0].sum() + macro_jet(self._game, x)[0])
+
+    def offer(self, start: Floats, jump: bool = False) -> bool:
+        """Try the point, and the relaxation's local maximum near it. True if either is the new best."""
+        if self.value > -math.inf and self._has_climbed and overrun(_GRACE):
+            return False
+        (x, toll), self._has_climbed = self._climbed(start, _ROUGH, jump), True
+        if better := self.consider(x):
+            self.toll = toll
+        return self.consider(start) or better
+
+    def polish(self) -> None:
+        if overrun(_GRACE):
+            return
+        x, toll = self._climbed(self.x, _FINE, False)
+        if self.consider(x, slack=1e-13):
+            self.toll = toll
+
+    def refine(self, start: Floats, rivals: Floats) -> None:
+        """A local solve under all the conditions that hold the links, once for each pattern of links."""
+        pattern = np.concatenate([start > 0, start >= self._game.cap, rivals > start, rivals > 0]).tobytes()
+        self.consider(start)
+        if pattern not in self._refined:
+            self._refined.add(pattern)
+            x, toll = refine(self._game, self._problem.budget, start, rivals)
+            if self.consider(x):
+                self.toll = toll
+
+    def forget_patterns(self) -> None:
+        self._refined.clear()
+
+    def floor_multipliers(self) -> Floats:
+        """Those of the SINR floors that make the best point stationary, as nearly as any do."""
+        game, x = self._game, self.x
+        multipliers = np.zeros_like(x)
+        tight = (x <= game.min_sinr * (game.base + game.coupling @ x) * (1 + 1e-6)) & (x > 0) & (x < game.cap)
+        if tight.any():
+            _, by_x, by_z = jets(game, GAIN, x, 0 * x, 0 * x)
+            gradient = by_x + game.transposed @ by_z + (macro_jet(game, x)[1] - self.toll) * game.leak
+            normals = (np.eye(len(x)) - game.transposed * game.min_sinr)[np.ix_(tight, tight)]
+            multipliers[tight] = np.linalg.lstsq(normals, -np.nan_to_num(gradient[tight]))[0]
+        return np.maximum(multipliers, 0)

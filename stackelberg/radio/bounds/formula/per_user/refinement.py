@@ -1,0 +1,120 @@
+"""Per-user prices: a local solve in which each link stays a follower's best response. It only proposes a point."""
+
+import functools
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from stackelberg._clock import paused
+from stackelberg._types import Floats
+from stackelberg.radio.bounds.formula.game import Game
+from stackelberg.radio.bounds.formula.per_user.holding import jets, macro_jet
+from stackelberg.radio.model.formulas.codes import BY_PAYMENT, OBJECTIVE, SLOPE, STEP, SURPLUS
+
+_MOST_LINKS = 150
+_MARGIN = 1e-10
+
+
+class _Local:
+    """Silent links stay silent. One at full power stays there, and its unknown is its payment and not its power."""
+
+    def __init__(self, game: Game, budget: float, start: Floats, rivals: Floats) -> None:
+        self.game, self.budget, self.start, self.rivals = game, budget, start, rivals
+        self.on, self.full, self.charged = start > 0, start >= game.cap, game.leak > 0
+        self.inside = self.on & ~self.full
+        self.moves = np.diag(self.inside * 1.0)[:, self.on]
+        self.z_moves = game.coupling @ self.moves
+        self.pays = np.diag(self.full * 1.0)[:, self.on]
+        steps = np.abs(self._jet(STEP, start, 0 * start, 0 * start)[0]) * start + 1e-300
+        self.units = np.where(self.full, steps, start)[self.on]
+
+    def _jet(self, function: int, x: Floats, payments: Floats, rivals: Floats) -> tuple[Floats, Floats]:
+        value, by_x, by_z = np.nan_to_num(jets(self.game, function, x, payments, rivals), posinf=0, neginf=0)
+        return value, by_x[:, None] * self.moves + by_z[:, None] * self.z_moves
+
+    def powers(self, unknowns: Floats) -> Floats:
+        return self.start * self.full + self.moves @ (unknowns * self.units)
+
+    def rows(self, unknowns: Floats) -> Floats:
+        """The objective, the budget, and then what else may not be negative: each with its gradient after it."""
+        game, x, none = self.game, self.powers(unknowns), 0 * self.start
+        slope, slope_moves = self._jet(SLOPE, x, none, none)
+        paying = self.charged * self.inside
+        payments = paying * x * slope + self.charged * (self.pays @ (unknowns * self.units))
+        payment_moves = paying[:, None] * (x[:, None] * slope_moves + slope[:, None] * self.moves)
+        payment_moves += self.charged[:, None] * self.pays
+        terms, term_moves = self._jet(OBJECTIVE, x, payments, none)
+        term_moves += np.nan_to_num(jets(game, BY_PAYMENT, x, payments, none)[1])[:, None] * payment_moves
+        (macro, macro_slope, _), load_moves = macro_jet(game, x), game.leak @ self.moves
+        spare = (self.budget - game.leak @ x, -load_moves) if self.budget < math.inf else (1.0, 0 * load_moves)
+        floors = game.min_sinr[:, None]
+        blocks = [
+            (
+                game.min_sinr > 0,
+                x - game.min_sinr * (game.base + game.coupling @ x),
+                self.moves - floors * self.z_moves,
+            ),
+            (paying, slope, slope_moves),
+        ]
+        limits = [(self.full, slope, slope_moves)]
+        for links, rivals in ((self.on, none), (self.on & (self.rivals > 0), self.rivals)):
+            blocks.append((links & self.inside, *self._jet(SURPLUS, x, none, rivals)))
+            limits.append((links & self.full, *self._jet(STEP, x, none, rivals)))
+        blocks += [(links, x * cost - payments, x[:, None] * moves - payment_moves) for links, cost, moves in limits]
+        blocks.append((self.inside & ~self.charged, slope, slope_moves))
+        table = np.vstack(
+            [
+                np.append(terms.sum() + macro, term_moves.sum(axis=0) + macro_slope * load_moves),
+                np.append(*spare),
+                *(np.column_stack([values, moves])[links] for links, values, moves in blocks),
+            ]
+        )
+        table[:, 1:] *= self.units
+        return table
+
+
+def refine(game: Game, budget: float, start: Floats, rivals: Floats) -> tuple[Floats, float]:
+    """The powers that SLSQP reaches, and a rough multiplier of the budget. `rivals` are powers that tempt each link."""
+    if not 0 < np.count_nonzero(start) <= _MOST_LINKS:
+        return start, 0.0
+    with paused():
+        from scipy.optimize import minimize, nnls
+    local = _Local(game, budget, start, rivals)
+    first, equations = np.where(local.full, 0.5, 1.0)[local.on], int(np.sum(local.inside & ~local.charged))
+    opening = local.rows(first)
+    sizes = np.abs(opening).sum(axis=1, keepdims=True) + 1e-300
+    last = len(sizes) - equations
+
+    @functools.lru_cache(maxsize=1)
+    def table(unknowns: bytes) -> Floats:
+        return local.rows(np.frombuffer(unknowns)) / sizes
+
+    def condition(kind: str, rows: slice, margin: float) -> dict[str, Any]:
+        return {
+            "type": kind,
+            "fun": lambda at: table(at.tobytes())[rows, 0] - margin,
+            "jac": lambda at: table(at.tobytes())[rows, 1:].copy(),
+        }
+
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):  # a bad point is simply not kept
+        found = minimize(
+            lambda at: (-table(at.tobytes())[0, 0], -table(at.tobytes())[0, 1:]),
+            first,
+            jac=True,
+            method="SLSQP",
+            bounds=[(0, 2) if local.full[k] else (1e-9, game.cap[k] / start[k]) for k in np.flatnonzero(start)],
+            constraints=[
+                condition("ineq", slice(1, last), _MARGIN),
+                *[condition("eq", slice(last, None), 0.0)][:equations],
+            ],
+            options={"maxiter": 60, "ftol": 1e-14},
+        ).x
+        ended = table(found.tobytes())
+        if not np.isfinite(ended).all():
+            return start, 0.0
+        tight, toll = ended[1:, 0] < 1e-7, 0.0
+        if tight[0]:
+            toll = nnls(-ended[1:, 1:][tight].T, ended[0, 1:], maxiter=10_000)[0][0] * sizes[0, 0] / sizes[1, 0]
+    return local.powers(found), float(toll)

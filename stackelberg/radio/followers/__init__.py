@@ -1,0 +1,1 @@
+"""How the followers answer prices, and the check that they are at an equilibrium."""

@@ -1,0 +1,63 @@
+"""Power levels: which levels an equilibrium can use."""
+
+import numpy as np
+
+from stackelberg._clock import overrun
+from stackelberg._jit import kernel
+from stackelberg._types import Bools, Floats
+from stackelberg.base.rounding import DOWN, UP
+from stackelberg.radio.model.scaled import Scaled, dot
+from stackelberg.radio.model.scenario import Levels
+from stackelberg.radio.model.utilities.interface import has_ranges, step_slope_range
+
+
+@kernel
+def most_passes(cells: int) -> int:
+    """How often one call may go over a box of levels, so that the clock is looked at in time."""
+    return 3 + 40_000_000 // (cells * (cells + 200))
+
+
+@kernel
+def power_extent(levels: Levels, allowed: Bools, low: Floats, high: Floats) -> bool:
+    """Fill in each link's lowest and highest allowed power. False if a link has no level left."""
+    for k in range(len(low)):
+        low[k], high[k] = np.inf, -1.0
+        for level in range(levels.counts[k]):
+            if allowed[k, level]:
+                low[k], high[k] = min(low[k], levels.x[k, level]), levels.x[k, level]
+        if high[k] < 0:
+            return False
+    return True
+
+
+@kernel
+def keep_playable(game: Scaled, levels: Levels, costs_low: Floats, costs_high: Floats, allowed: Bools) -> bool:
+    """Strike out levels that a neighbouring level beats whatever the others do. True if more may follow."""
+    low, high = np.empty(len(allowed)), np.empty(len(allowed))
+    for _ in range(most_passes(len(allowed))):
+        changed = False
+        if not power_extent(levels, allowed, low, high):
+            return False
+        for k in range(len(allowed)):
+            z_low = (game.base[k] + dot(game.coupling[k], low)) * DOWN
+            z_high = (game.base[k] + dot(game.coupling[k], high)) * UP
+            for level in range(1, levels.counts[k]):
+                if allowed[k, level] or allowed[k, level - 1]:
+                    x, below = levels.x[k, level], levels.x[k, level - 1]
+                    least, most = step_slope_range(game.utility, k, x, below, z_low, z_high)
+                    if allowed[k, level] and most < costs_low[k] * DOWN:
+                        allowed[k, level], changed = False, True
+                    if allowed[k, level - 1] and least > costs_high[k] * UP:
+                        allowed[k, level - 1], changed = False, True
+        if not changed:
+            return False
+    return True
+
+
+def playable(game: Scaled, levels: Levels, lowest: Floats | float, highest: Floats | float) -> Bools:
+    """The levels that an equilibrium, pure or mixed, can use at prices in this range."""
+    allowed = np.arange(levels.x.shape[1]) < levels.counts[:, None]
+    while has_ranges(game.utility) and keep_playable(game, levels, game.costs(lowest), game.costs(highest), allowed):
+        if overrun(0.3):
+            break
+    return allowed

@@ -1,0 +1,1 @@
+"""Local solves: the game as a bilevel Pyomo model, in IPOPT."""

@@ -1,0 +1,110 @@
+"""A continuous game with formulas as a bilevel Pyomo model, and one local solve of it with IPOPT."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stackelberg._clock import Deadline
+from stackelberg._types import Floats
+from stackelberg.radio.bounds.formula.game import formula_of
+from stackelberg.radio.bounds.formula.per_user.proof import first_incumbent
+from stackelberg.radio.bounds.formula.uniform.bound import BestPrice
+from stackelberg.radio.methods.local.ipopt import KktModel
+from stackelberg.radio.model.contract import Attempt, Proposal, Start
+from stackelberg.radio.model.formulas.evaluation import evaluate, modelling
+from stackelberg.radio.model.formulas.payoffs import Payoffs
+from stackelberg.radio.model.leader_prices import solo_prices
+from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.scaled import slopes
+from stackelberg.radio.model.scenario import payoffs_of
+
+PYOMO = modelling(pyo)
+
+
+def _add_leader(model: Any, problem: Problem, payoffs: Payoffs, links: list[dict[str, Any]], size: float) -> None:
+    leak = problem.network.gains[1:, 0].tolist()
+    load = pyo.quicksum(gain * link["power"] for gain, link in zip(leak, links, strict=True))
+    model.rules = pyo.ConstraintList()
+    if math.isfinite(problem.budget) and any(leak):
+        model.rules.add(load / problem.budget <= 1)
+    for link, floor in zip(links, problem.min_sinr.tolist(), strict=True):
+        if floor:
+            model.rules.add(link["sinr"] / floor >= 1)
+    shared = {
+        name: float(value) if isinstance(value, float) else value for name, value in payoffs.macro_names(load).items()
+    }
+    terms = [evaluate(payoffs.objective_tree, link, PYOMO) for link in links]
+    total = sum(terms) + evaluate(payoffs.macro_tree, shared, PYOMO)
+    model.objective = pyo.Objective(expr=total / size, sense=pyo.maximize)
+
+
+def _build(problem: Problem, start: Start) -> tuple[Any, Floats, Floats]:
+    """The model, and the units of its powers and prices: each variable is a multiple of its size at the start."""
+    game, payoffs, cells = problem.scaled, payoffs_of(problem.scenario), range(problem.network.cells)
+    circuit, ceiling = problem.network.circuit_power, problem.silencing_prices()
+    floor_unit = game.base + game.coupling @ start.x
+    power_unit = np.where(start.x > 0, start.x, 1e-2 * np.minimum(formula_of(problem).favourite, floor_unit))
+    holding = np.clip(game.prices(slopes(game, power_unit, floor_unit)), 0, ceiling)
+    opening = holding if start.price is None else np.full(len(cells), start.price)
+    solo = solo_prices(game)
+    price_unit = np.maximum(opening, 1e-2 * (solo if start.price is None else solo.max()))
+    price_unit[price_unit == 0] = 1
+    powers, floors, payments = power_unit * circuit, floor_unit * circuit, price_unit * game.leak * power_unit
+    payoff_unit = np.abs(payoffs.utility(powers, floors) - payoffs.utility(0 * powers, floors)) + payments + 1e-100
+
+    model = pyo.ConcreteModel("femtocell")
+    model.price = pyo.Var([0] if problem.uniform else cells)
+    for k, price in model.price.items():
+        price.bounds, price.value = (0, float(ceiling[k] / price_unit[k]) or 1), float(opening[k] / price_unit[k])
+    model.floor = pyo.Var(cells, initialize=1.0, bounds=lambda _, k: (float(game.base[k] / floor_unit[k] / 2), None))
+    model.cell, links = pyo.Block(cells), []
+    for k, cell in model.cell.items():
+        cell.power = pyo.Var(initialize=1.0, bounds=(0, float(game.cap[k] / power_unit[k])))
+        link: dict[str, Any] = {name: float(value) for name, value in payoffs.names(k).items()}
+        link["power"] = float(powers[k]) * cell.power
+        link["sinr"] = float(power_unit[k] / floor_unit[k]) * cell.power / model.floor[k]
+        link["utility"] = evaluate(payoffs.utility_tree, link, PYOMO)
+        link["payment"] = float(payments[k]) * model.price[0 if problem.uniform else k] * cell.power
+        cell.payoff = pyo.Objective(
+            expr=(link["utility"] - link["payment"]) / float(payoff_unit[k]), sense=pyo.maximize
+        )
+        links.append(link)
+
+    def interference(_: Any, k: int) -> Any:
+        shares = enumerate((game.coupling[k] * power_unit / floor_unit[k]).tolist())
+        heard = pyo.quicksum(share * model.cell[j].power for j, share in shares if share)
+        return model.floor[k] - heard == float(game.base[k] / floor_unit[k])
+
+    model.interference = pyo.Constraint(cells, rule=interference)
+    change = payoffs.objective(powers, floors, payments) - payoffs.objective(0 * powers, floors, 0 * powers)
+    _add_leader(model, problem, payoffs, links, float(np.nan_to_num(np.abs(change)).mean()) or 1.0)
+    return model, power_unit, price_unit
+
+
+def _as_equilibrium(problem: Problem, x: Floats, price: float) -> Proposal | None:
+    """IPOPT's point is only stationary for the followers, so it is kept only as a true equilibrium."""
+    if problem.uniform:
+        best = BestPrice(problem)
+        for nudge in (0, 1e-10, -1e-10, 1e-7, -1e-7):
+            best.offer(max(price, 0.0) * (1 + nudge), x)
+        return Proposal(np.full(len(x), best.price), problem.watts(best.x)) if best.value > -math.inf else None
+    incumbent, cap = first_incumbent(problem)[0], problem.scaled.cap
+    incumbent.consider(
+        np.where(x > cap * (1 - 1e-7), cap, np.where(x < 1e-7 * np.minimum(cap, problem.scaled.base), 0, x))
+    )
+    incumbent.consider(x)
+    return Proposal(incumbent.prices(), problem.watts(incumbent.x)) if incumbent.value > -math.inf else None
+
+
+def solve_from(problem: Problem, start: Start, tolerance: float, deadline: Deadline) -> Attempt:
+    model, power_unit, price_unit = _build(problem, start)
+    kkt = KktModel(model, model.cell)
+    points, iterations = kkt.solve(tolerance, deadline)
+    for point in points:
+        x = np.clip(kkt.values(point, [cell.power for cell in model.cell.values()]) * power_unit, 0, problem.scaled.cap)
+        price = float(kkt.values(point, [model.price[0]])[0] * price_unit[0]) if problem.uniform else 0.0
+        if np.isfinite(x).all() and (found := _as_equilibrium(problem, x, price)):
+            return Attempt(found, iterations)
+    return Attempt(None, iterations)

@@ -1,0 +1,48 @@
+"""A Pyomo game's KKT model in IPOPT. The femtocell games reach `bilevel` through this file alone."""
+
+import dataclasses
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from stackelberg._clock import Deadline, overtime
+from stackelberg._types import Floats
+from stackelberg.bilevel.kkt.single_level import SingleLevel
+from stackelberg.bilevel.local.continuation import descend
+from stackelberg.bilevel.local.ipopt import ipopt_name
+from stackelberg.bilevel.local.nlp import Program
+from stackelberg.bilevel.reading.players import read_model
+from stackelberg.bilevel.stopping import OutOfTime
+from stackelberg.radio.model.contract import Attempt, Proposal
+
+
+def naming_ipopt(proposal: Proposal) -> Proposal:
+    return dataclasses.replace(proposal, details={**proposal.details, "solver": ipopt_name()})
+
+
+def attempted(solve: Callable[[], Attempt]) -> Attempt:
+    """A local solve, which finds nothing if time runs out while its model is being built."""
+    try:
+        return Attempt(None, 0) if overtime(0.1).passed() else solve()
+    except OutOfTime:
+        return Attempt(None, 0)
+
+
+class KktModel:
+    def __init__(self, model: Any, followers: Any) -> None:
+        """Raises `OutOfTime` if the run's limit is well past before IPOPT can start."""
+        last_call = overtime(0.1)
+        self._single = SingleLevel(read_model(model, followers), deadline=last_call)
+        self._program = Program(self._single, "scholtes", last_call)
+        self._start = self._program.with_multipliers(self._program.current_point())
+
+    def solve(self, tolerance: float, deadline: Deadline) -> tuple[list[Floats], int]:
+        """Points, the best first, and iterations. It starts at the model's values, with complementarity this loose."""
+        descent = descend(self._program, self._start, tolerance, deadline, {})
+        return list(descent.points), descent.iterations
+
+    def values(self, point: Floats, variables: Iterable[Any]) -> Floats:
+        """The values that some of the model's variables have at a point."""
+        self._program.load(point)
+        return np.array([self._single.copies[variable].value for variable in variables], dtype=float)

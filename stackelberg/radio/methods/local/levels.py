@@ -1,0 +1,141 @@
+"""Mixed strategies as a bilevel Pyomo model, solved with IPOPT.
+
+Profiles multiply, so only a few links may mix, each over the levels in a given support. Every other level is kept
+from being a better response by a constraint of the leader.
+"""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stackelberg._clock import Deadline
+from stackelberg._types import Bools, Floats, Ints
+from stackelberg.radio.followers.levels.check import appraise, as_lists, level_utilities, pure
+from stackelberg.radio.methods.local.ipopt import KktModel
+from stackelberg.radio.model.contract import Attempt, Proposal
+from stackelberg.radio.model.formulas.evaluation import evaluate, modelling
+from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.scenario import payoffs_of, seeks_revenue
+
+_MOST_PROFILES = 128
+_MOST_TERMS = 200_000
+
+
+def _trimmed(problem: Problem, support: Bools, profile: Ints) -> Bools:
+    """Let links mix while the profiles stay few, the most coupled first. The rest keep one level."""
+    game = problem.scaled
+    kept = pure(problem, (support * (1 + pure(problem, profile))).argmax(axis=1)) > 0
+    coupling = game.coupling / game.base[:, None]
+    room = max(min(_MOST_PROFILES, _MOST_TERMS // support.size), 2)
+    for link in np.argsort(-(coupling + coupling.T).sum(axis=1), kind="stable"):
+        if (size := support[link].sum()) <= room:
+            kept[link], room = support[link], room // size
+    return kept
+
+
+def _expected_objective(problem: Problem, model: Any, profiles: Ints, units: Floats) -> Any:
+    payoffs, leak, pyomo, total = payoffs_of(problem.scenario), problem.network.gains[1:, 0], modelling(pyo), 0.0
+    for joint, powers in zip(model.joint.values(), problem.level_watts[np.arange(len(leak)), profiles], strict=True):
+        own = {"power": powers, "sinr": problem.network.sinr(powers), "utility": problem.utilities(powers)}
+        terms = [float(evaluate(payoffs.macro_tree, payoffs.macro_names(leak @ powers)))]
+        for k, unit in enumerate((units * leak * powers).tolist()):
+            names = {name: float(values[k]) for name, values in (payoffs.names() | own).items()}
+            payment = unit * model.price[0 if problem.uniform else k]
+            terms.append(evaluate(payoffs.objective_tree, names | {"payment": payment}, pyomo))
+        total += joint * sum(terms)
+    return total
+
+
+def _build(problem: Problem, support: Bools) -> tuple[Any, Floats]:
+    """The model, and the price that one unit of each link's price variable stands for."""
+    network, watts, counts = problem.network, problem.level_watts, problem.levels.counts
+    links, leak = np.arange(network.cells), network.gains[1:, 0]
+    choices = [np.flatnonzero(row).tolist() for row in support]
+    mixers = [k for k in links.tolist() if len(choices[k]) > 1]
+    profiles = np.array(list(itertools.product(*choices)))
+    utilities = level_utilities(problem, watts[links, profiles])
+    utilities -= utilities[:, :, :1]
+    mean, top = utilities.mean(axis=0), np.maximum(profiles.max(axis=0), 1)
+    steps = (mean[links, top] - mean[links, top - 1]) / (watts[links, top] - watts[links, top - 1])
+    steps = np.maximum(steps, 1e-3 * np.abs(mean[links, top]) / watts[links, top])
+    units = np.divide(steps, leak, out=np.zeros_like(leak), where=leak > 0)
+    if problem.uniform:
+        units[:] = units[(leak > 0) & (profiles.max(axis=0) > 0)].min(initial=units.max())
+    ceilings = problem.scaled.silencing_prices()
+
+    model = pyo.ConcreteModel("mixed")
+    model.price = pyo.Var([0] if problem.uniform else links.tolist(), initialize=1.0)
+    for k, price in model.price.items():
+        price.bounds = (0, float((ceilings.max() if problem.uniform else ceilings[k]) / units[k]) if units[k] else 1)
+    model.cell = pyo.Block(mixers)
+    for k, cell in model.cell.items():
+        cell.share = pyo.Var(choices[k], bounds=(0, None), initialize=1 / len(choices[k]))
+        cell.whole = pyo.Constraint(expr=sum(cell.share.values()) == 1)
+    # Joint chances and expected utilities are variables, which keeps the long sums in linear rows.
+    model.joint = pyo.Var(range(len(profiles)), initialize=1 / len(profiles))
+    model.expected = pyo.Var(pyo.Any, dense=False)
+    model.rules = pyo.ConstraintList()
+    for joint, profile in zip(model.joint.values(), profiles.tolist(), strict=True):
+        model.rules.add(joint == math.prod(model.cell[k].share[profile[k]] for k in mixers))
+    revenue, load, sent = [], [], []
+    for k in links.tolist():
+        price, scale, payoffs = model.price[0 if problem.uniform else k], np.abs(mean[k]).max() or 1.0, []
+        for level in range(counts[k]):
+            expected = model.expected[k, level]
+            expected.value = mean[k, level] / scale
+            terms = zip((utilities[:, k, level] / scale).tolist(), model.joint.values(), strict=True)
+            model.rules.add(expected == pyo.quicksum(gain * joint for gain, joint in terms))
+            payoffs.append(expected - float(units[k] * leak[k] * watts[k, level] / scale) * price)
+        shares = dict(model.cell[k].share.items()) if k in mixers else {choices[k][0]: 1.0}
+        payoff = sum(share * payoffs[level] for level, share in shares.items())
+        if k in mixers:
+            model.cell[k].payoff = pyo.Objective(expr=payoff, sense=pyo.maximize)
+        for level in set(range(counts[k])) - shares.keys():
+            model.rules.add(payoffs[level] <= payoff)
+        load.append(sum(share * float(leak[k] * watts[k, level]) for level, share in shares.items()))
+        sent.append(sum(share * float(watts[k, level]) for level, share in shares.items()))
+        revenue.append(float(units[k]) * price * load[-1])
+    if math.isfinite(problem.budget):
+        model.rules.add(sum(load) / problem.budget + 0 * model.joint[0] <= 1 - 1e-11)
+    size = float((units * leak * watts[links, top])[profiles.max(axis=0) > 0].max(initial=0)) or 1.0
+    for k in np.flatnonzero(problem.min_sinr).tolist():
+        game, scaled = (
+            problem.scaled,
+            [power / float(unit) for power, unit in zip(sent, network.circuit_power, strict=True)],
+        )
+        floor = float(game.base[k]) + sum(gain * x for gain, x in zip(game.coupling[k].tolist(), scaled, strict=True))
+        margin = (scaled[k] - float(problem.min_sinr[k]) * floor) / float(problem.min_sinr[k] * game.base[k])
+        model.rules.add(margin + 0 * model.joint[0] >= 1e-11)
+    total = sum(revenue) if seeks_revenue(problem.scenario) else _expected_objective(problem, model, profiles, units)
+    model.objective = pyo.Objective(expr=total / size, sense=pyo.maximize)
+    return model, units
+
+
+def solve_mixed(problem: Problem, support: Bools, profile: Ints, deadline: Deadline) -> Attempt:
+    """The best verified equilibrium that IPOPT finds on this support, if any."""
+    network, support = problem.network, _trimmed(problem, support, profile)
+    if support.sum() == network.cells or problem.budget == 0:
+        return Attempt(None, 0)
+    model, units = _build(problem, support)
+    kkt = KktModel(model, model.cell)
+    found, iterations = [], 0
+    for tolerance in (1e-1, 1e-4):
+        points, used = kkt.solve(tolerance, deadline)
+        iterations += used
+        prices = units * kkt.values(points[0], model.price.values())
+        strategies = support.astype(float)
+        for k, cell in model.cell.items():
+            shares = kkt.values(points[0], cell.share.values())
+            shares[shares < 1e-10] = 0
+            strategies[k, support[k]] = shares / shares.sum() if shares.any() else 1 / len(shares)
+        if not problem.uniform:
+            prices = np.where(strategies[:, 0] == 1, problem.scaled.silencing_prices(), prices)
+        played = appraise(problem, prices, strategies)
+        if played.verified and problem.admits(played.powers / network.circuit_power):
+            found.append(Proposal(prices, played.powers, as_lists(problem, strategies)))
+        if deadline.passed():
+            break
+    return Attempt(max(found, key=problem.merit, default=None), iterations)

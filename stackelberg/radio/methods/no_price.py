@@ -1,0 +1,10 @@
+"""No pricing: the baseline."""
+
+import numpy as np
+
+from stackelberg.radio.model.contract import Options, Proposal
+from stackelberg.radio.model.problem import Problem
+
+
+def propose(problem: Problem, options: Options) -> Proposal:
+    return Proposal(np.zeros(problem.network.cells), iterations=0)

@@ -1,0 +1,1 @@
+"""How a search for the bound and local solves work together."""

@@ -1,0 +1,75 @@
+"""What a heuristic hands over: prices or powers, and numbers of its own."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stackelberg._errors import InputError
+from stackelberg._types import Floats
+from stackelberg.radio.model.network import Network
+from stackelberg.radio.model.prices import power_vector, price_vector
+
+KINDS = ("prices", "powers")
+_POWERS = re.compile(
+    r"(.*[./])?((tx|opt(imal)?|pred(icted)?|best)[ _-]?)?powers?([ _-]?[\[(]?(w|opt|\d+)[\])]?)?", re.I
+)
+
+
+class Answer(NamedTuple):
+    """`kind` is one of KINDS, and says what the K `values` are. Powers are in W."""
+
+    kind: str
+    values: Floats
+    details: Mapping[str, float | None] = {}
+    notes: tuple[str, ...] = ()
+
+
+def says_powers(name: object) -> bool:
+    return isinstance(name, str) and bool(_POWERS.fullmatch(name))
+
+
+def kind_named(name: object) -> str:
+    """What numbers under this name are. A name that leaves the unit of powers in doubt is refused."""
+    if says_powers(name):
+        return "powers"
+    if isinstance(name, str) and re.match(r"(.*[./])?(tx[ _-]?)?powers?[ _\[(-]*(dbm?|dbw|mw)\b", name, re.I):
+        raise InputError(f"'{name}' holds powers in another unit; give them in W, under the name 'powers'")
+    return "prices"
+
+
+def _as_number(entry: Any) -> float | None:
+    with_item = getattr(entry, "shape", None) == () and hasattr(entry, "item")  # NumPy's and PyTorch's scalars
+    number = entry.item() if with_item else entry
+    return number if isinstance(number, int | float) and math.isfinite(number) else None
+
+
+def checked_answer(network: Network, kind: str, values: Any) -> Answer:
+    if hasattr(values, "detach"):  # a PyTorch tensor, which may track gradients or lie on a GPU
+        values = values.detach().cpu()
+    return Answer(kind, (price_vector if kind == "prices" else power_vector)(network, values))
+
+
+def read_answer(network: Network, given: Any) -> Answer:
+    """From bare prices, or from a mapping with `prices` or `powers`. A mapping of the links' labels holds prices."""
+    if not hasattr(given, "keys") or set(map(str, given.keys())) == set(network.labels[1:]):
+        return checked_answer(network, kind_named(getattr(given, "name", None)), given)
+    keys = list(given.keys())
+    priced = [key for key in keys if str(key).lower() in ("price", "prices")]
+    powered = [key for key in keys if says_powers(key) or (not priced and kind_named(key) == "powers")]
+    if not priced and not powered:
+        if any(np.size(given[key]) > 1 for key in keys):
+            raise InputError(f"expected the key 'prices' or 'powers', but got {', '.join(map(repr, keys[:6]))}")
+        return checked_answer(network, kind_named(getattr(given, "name", None)), given)
+    chosen = (priced or powered)[0]
+    answer = checked_answer(network, "prices" if priced else "powers", given[chosen])
+    others = {str(key): _as_number(given[key]) for key in keys if key not in (*priced, *powered)}
+    notes = ("Both prices and powers were given. The prices are scored.",) if priced and powered else ()
+    return answer._replace(details={name: entry for name, entry in others.items() if entry is not None}, notes=notes)
+
+
+def looks_like_powers(network: Network, prices: Floats, silencing: Floats) -> bool:
+    """Whether these prices lie in the range of the powers, and are far too low to move any link."""
+    return bool(prices.any() and (prices <= 1.001 * network.max_power).all() and (prices <= 1e-6 * silencing).all())

@@ -1,0 +1,28 @@
+"""Keep a formula's programs on disk, so that later runs need not even import SymPy. They are data, not code."""
+
+import functools
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from stackelberg import _cache
+from stackelberg._clock import paused
+from stackelberg.radio.model.formulas import codes
+from stackelberg.radio.model.formulas.shapes import Shape
+
+_SOURCES = (*map(Path(__file__).with_name, ("algebra.py", "powers.py", "assembly.py")), Path(codes.__file__))
+
+
+@functools.lru_cache(maxsize=64)
+def programs_for(formulas: tuple[Shape, ...], columns: int) -> dict[str, Any]:
+    key = repr(([source.read_bytes() for source in _SOURCES], formulas, columns))
+    if stored := _cache.fetch(key):
+        return dict(json.loads(stored))
+    print("Deriving the ranges of a new formula; later runs reuse them.", file=sys.stderr, flush=True)
+    with paused():
+        from stackelberg.radio.model.formulas.assembly import assemble
+
+        programs = assemble(formulas, columns)
+    _cache.store(key, json.dumps(programs).encode())
+    return programs

@@ -1,0 +1,251 @@
+"""A validated, immutable two-tier network in SI units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stackelberg._errors import InputError, require_choice
+from stackelberg._limits import MAX_CELLS
+from stackelberg._types import Floats
+from stackelberg.radio.model.utilities.efficiency.formula import energy_efficiency
+
+# Within this range no formula of the proof overflows or loses a significant term to underflow.
+_SMALLEST, _LARGEST = 1e-30, 1e30
+
+
+class Couplings(NamedTuple):
+    """A network in units of each link's circuit power. `Scaled` explains the fields."""
+
+    base: Floats
+    coupling: Floats
+    cap: Floats
+    leak: Floats
+
+
+def real_array(name: str, values: object) -> Floats:
+    """A private copy as floats, or the reason that there is none."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths") from None
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} is complex; give powers, the squared magnitudes")
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name} must be plain numbers in SI units, not {values!r:.40}")
+    return np.array(array, dtype=np.float64, order="C")
+
+
+def read_only(array: Floats) -> Floats:
+    array.flags.writeable = False
+    return array
+
+
+def _positive(name: str, values: ArrayLike, count: int) -> Floats:
+    array = real_array(name, values)
+    if array.ndim > 1 or array.size not in (1, count):
+        wanted = "one value" if count == 1 else f"one value or a list of {count}"
+        raise InputError(f"{name} needs {wanted}, but has {array.size}")
+    for value in array[~((array >= _SMALLEST) & (array <= _LARGEST))]:
+        raise InputError(f"{name} must be positive and finite ({_SMALLEST:g} to {_LARGEST:g}), not {value:g}")
+    return read_only(np.broadcast_to(array, count).copy())
+
+
+def require_table_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or shape[0] != shape[1]:
+        found = " x ".join(map(str, shape)) or "a single number"
+        raise InputError(f"gains must be a square table, (K+1) x (K+1), but is {found}")
+    if shape[0] < 2:
+        raise InputError("gains must hold the macro link and at least one femtocell")
+    if shape[0] > MAX_CELLS + 1:
+        raise InputError(f"gains has {shape[0] - 1:,} femtocells; the limit is {MAX_CELLS:,}")
+
+
+def _with_a_listener(gains: ArrayLike, noise: ArrayLike, labels: Sequence[str] | None) -> tuple[Any, Any, Any]:
+    """Put a link 0 before the femtocells that sends nothing, and hears each of them with a gain of 1."""
+    table = real_array("gains", gains)
+    if table.ndim != 2 or table.shape[0] != table.shape[1] or not table.size:
+        raise InputError("gains must be a square table, K x K, when there is no macro link")
+    padded, noises = np.pad(table, (1, 0)), _positive("noise", noise, len(table))
+    padded[1:, 0] = 1
+    if labels is not None:
+        labels = [str(label) for label in labels]
+        if len(labels) != len(table) or len(set(labels)) != len(table):
+            raise InputError(f"labels needs {len(table)} different names")
+        labels = [next(name for name in ("0", "none", "+".join(labels) + "+") if name not in labels), *labels]
+    return padded, np.append(noises[0], noises), labels
+
+
+def _gain_table(values: ArrayLike, has_macro: bool) -> Floats:
+    if isinstance(values, np.ndarray):
+        require_table_shape(values.shape)
+    gains = real_array("gains", values)
+    require_table_shape(gains.shape)
+    mute = np.diag(gains) <= 0
+    mute[0] &= has_macro
+    for wrong, cause in (
+        (np.isnan(gains), "is NaN"),
+        (np.diag(mute), "is a direct gain, which must be positive, but is {:g}"),
+        (gains < 0, "is negative ({:g}); gains are linear power ratios"),
+        (gains > _LARGEST, "is infinite or too large ({:g})"),
+    ):
+        if wrong.any():
+            source, sink = np.unravel_index(wrong.argmax(), wrong.shape)
+            raise InputError(f"the gain from link {source} to link {sink} " + cause.format(gains[source, sink]))
+    return read_only(gains)
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Network:
+    """Link 0 is the macro link, and links 1..K are femtocells. The defaults are the paper's Table I.
+
+    `gains[i, j]` is the linear power gain from transmitter i to receiver j. Bandwidth is in Hz and powers are in W.
+    `noise` and `labels` cover all K+1 links; `circuit_power` and `max_power` cover the K femtocells.
+
+    With `macro_link="none"`, `gains`, `noise` and `labels` are given for the K femtocells alone. A link 0 is put before
+    them that sends nothing and hears each with a gain of 1, so that prices are per watt sent.
+    """
+
+    gains: Floats
+    bandwidth: float
+    noise: Floats
+    macro_power: float
+    circuit_power: Floats
+    max_power: Floats
+    labels: tuple[str, ...]
+
+    def __init__(
+        self,
+        gains: ArrayLike,
+        *,
+        bandwidth: float = 1e6,
+        noise: ArrayLike = 1e-7,
+        macro_power: float = 10**-0.3,
+        circuit_power: ArrayLike = 10**-2.7,
+        max_power: ArrayLike = 0.1,
+        labels: Sequence[str] | None = None,
+        macro_link: Literal["none"] | None = None,
+    ) -> None:
+        frame: Any = gains
+        if hasattr(frame, "columns") and set(frame.columns) == set(frame.index):  # a pandas table: match by label
+            gains, labels = frame[list(frame.index)], frame.index if labels is None else labels
+        if macro_link is not None:
+            require_choice("macro_link", macro_link, ["none"])
+            gains, noise, labels = _with_a_listener(gains, noise, labels)
+        table = _gain_table(gains, has_macro=macro_link is None)
+        links = len(table)
+        names = tuple(map(str, range(links) if labels is None else labels))
+        if len(names) != links or len(set(names)) != links:
+            raise InputError(f"labels needs {links} different names, the macro link's first")
+        self.__dict__.update(
+            gains=table,
+            bandwidth=float(_positive("bandwidth", bandwidth, 1)[0]),
+            noise=_positive("noise", noise, links),
+            macro_power=float(_positive("macro_power", macro_power, 1)[0]),
+            circuit_power=_positive("circuit_power", circuit_power, links - 1),
+            max_power=_positive("max_power", max_power, links - 1),
+            labels=names,
+        )
+        self._require_workable_range()
+
+    def _require_workable_range(self) -> None:
+        game = self._couplings
+        for name, values in (
+            ("noise over its direct gain", game.base),
+            ("cross gain over its direct gain", np.maximum(game.coupling.max(axis=1), 1)),
+            ("power cap over its circuit power", game.cap),
+            ("gain to the macro receiver", np.where(self.gains[1:, 0] > 0, np.sqrt(self.gains[1:, 0]), 1)),
+        ):
+            for link in np.flatnonzero(~((values >= _SMALLEST) & (values <= _LARGEST))):
+                raise InputError(f"link {self.labels[link + 1]}: its {name} is too extreme to compute; check the units")
+
+    def __repr__(self) -> str:
+        return f"Network(cells={self.cells})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Rebuilding keeps a copy's arrays read-only.
+        fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        if not self.has_macro:
+            fields |= {"gains": self.gains[1:, 1:], "noise": self.noise[1:], "labels": self.labels[1:]}
+        return partial(Network, **fields, macro_link=None if self.has_macro else "none"), ()
+
+    @property
+    def has_macro(self) -> bool:
+        """False if the network was made with `macro_link="none"`."""
+        return bool(self.gains[0, 0] > 0)
+
+    @property
+    def cells(self) -> int:
+        """K, the number of femtocells."""
+        return len(self.gains) - 1
+
+    @cached_property
+    def _couplings(self) -> Couplings:
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            signal = np.diag(self.gains)[1:] * self.circuit_power
+            coupling = np.ascontiguousarray(self.gains[1:, 1:].T) * self.circuit_power / signal[:, None]
+            np.fill_diagonal(coupling, 0)
+            return Couplings(
+                base=(self.noise[1:] + self.gains[0, 1:] * self.macro_power) / signal,
+                coupling=coupling,
+                cap=self.max_power / self.circuit_power,
+                leak=self.gains[1:, 0] * self.circuit_power,
+            )
+
+    @cached_property
+    def _background(self) -> Floats:
+        return self.noise[1:] + self.gains[0, 1:] * self.macro_power
+
+    @cached_property
+    def _first_cross_gains(self) -> Floats:
+        return _cross_gains(self, 0)
+
+    def sinr(self, powers: ArrayLike) -> Floats:
+        """Each femtocell's linear SINR."""
+        return np.asarray(powers) / floors(self, powers)
+
+    def macro_sinr(self, powers: ArrayLike) -> float:
+        """The macro link's linear SINR."""
+        return float(self.gains[0, 0] * self.macro_power / (self.noise[0] + self.gains[1:, 0] @ np.asarray(powers)))
+
+    def efficiency(self, powers: ArrayLike) -> Floats:
+        """Each femtocell's energy efficiency, in nat/J."""
+        return energy_efficiency(self.bandwidth, np.asarray(powers), floors(self, powers), self.circuit_power)
+
+    def payments(self, prices: ArrayLike, powers: ArrayLike) -> Floats:
+        """What each femtocell pays for its interference, in nat/J."""
+        return np.asarray(prices) * self.gains[1:, 0] * np.asarray(powers)
+
+    def payoffs(self, prices: ArrayLike, powers: ArrayLike) -> Floats:
+        """Each femtocell's efficiency less its payment."""
+        return self.efficiency(powers) - self.payments(prices, powers)
+
+    def revenue(self, prices: ArrayLike, powers: ArrayLike) -> float:
+        """The leader's payoff: the sum of the payments."""
+        return float(self.payments(prices, powers).sum())
+
+
+def couplings(network: Network) -> Couplings:
+    return network._couplings
+
+
+def floors(network: Network, powers: ArrayLike) -> Floats:
+    """Noise and interference over the direct gain, in W. `powers` may be a stack of profiles."""
+    powers, heard = np.asarray(powers), network._background
+    if powers.shape[-1:] != heard.shape:
+        raise ValueError(f"powers needs {network.cells} values, one for each femtocell")
+    rows = len(network._first_cross_gains)
+    heard = heard + powers[..., :rows] @ network._first_cross_gains
+    for first in range(rows, len(network._background), rows):
+        heard += powers[..., first : first + rows] @ _cross_gains(network, first)
+    return heard / network.gains.diagonal()[1:]
+
+
+def _cross_gains(network: Network, first: int) -> Floats:
+    """A block of rows, without the direct gains. To copy a large matrix at once takes far longer than a product."""
+    cross = network.gains[1 + first : 2 + first + 300_000 // network.cells, 1:].copy()
+    np.fill_diagonal(cross[:, first:], 0)
+    return cross

@@ -1,0 +1,70 @@
+"""Energy efficiency behind the interface that every utility has."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from stackelberg._types import Floats
+from stackelberg.radio.model.network import Network
+from stackelberg.radio.model.utilities.efficiency import kernels, ranges
+from stackelberg.radio.model.utilities.efficiency.audit import EfficiencyAudit
+from stackelberg.radio.model.utilities.efficiency.formula import energy_efficiency
+from stackelberg.radio.model.utilities.interface import Range
+
+
+class Efficiency(NamedTuple):
+    """psi = ln(1 + x/z) / (1 + x), in units of W / p_a. A `Utility` that is its own `Compiled`, with `Ranges`."""
+
+    @property
+    def compiled(self) -> "Efficiency":
+        return self
+
+    @property
+    def audit(self) -> EfficiencyAudit:
+        return EfficiencyAudit()
+
+    def weights(self, network: Network) -> Floats:
+        return network.bandwidth / network.circuit_power
+
+    def in_si(self, network: Network, powers: Floats, floors: Floats) -> Floats:
+        return energy_efficiency(network.bandwidth, powers, floors, network.circuit_power)
+
+    def silencing_costs(self, z: Floats) -> Floats:
+        return 1.01 / z
+
+    def expression(self, link: int, x: Any, z: Any, log: Callable[[Any], Any]) -> Any:
+        return log(1 + x / z) / (1 + x)
+
+    def payment_sizes(self, x: Floats, z: Floats) -> Floats:
+        return x / ((z + x) * (1 + x))
+
+    def reach(self, link: int, z: float) -> float:
+        return 3 + 3 * math.sqrt(z)
+
+    def value(self, k: int, x: float, z: float) -> float:
+        return kernels.efficiency(x, z)
+
+    def slope(self, k: int, x: float, z: float) -> float:
+        return kernels.slope(x, z)
+
+    def best_response(self, k: int, z: float, cost: float, cap: float) -> float:
+        return kernels.best_response(z, cost, cap)
+
+    def response_slope(self, k: int, x: float, z: float, cost: float) -> float:
+        return kernels.response_slope(x, z, cost)
+
+    def best_paying_power(self, k: int, z: float, cap: float) -> float:
+        return kernels.best_paying_power(z, cap)
+
+    def response_range(
+        self, k: int, z_low: float, z_high: float, cost_low: float, cost_high: float, cap: float
+    ) -> Range:
+        return ranges.response_range(z_low, z_high, cost_low, cost_high, cap)
+
+    def response_slope_range(
+        self, k: int, low: float, high: float, z_low: float, z_high: float, cost_low: float, cost_high: float
+    ) -> Range:
+        return ranges.response_slope_range(low, high, z_low, z_high, cost_low, cost_high)
+
+    def step_slope_range(self, k: int, x: float, below: float, z_low: float, z_high: float) -> Range:
+        return ranges.step_slope_range(x, below, z_low, z_high)

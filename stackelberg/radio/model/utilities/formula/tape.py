@@ -1,0 +1,163 @@
+"""Run a formula's programs, on numbers or on ranges. Nothing is compiled for a particular formula."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stackelberg._jit import inner_kernel, kernel
+from stackelberg._types import Floats, Ints
+from stackelberg.radio.model.formulas.codes import ADD, EXP, EXPM1, INPUTS, INVERT, LOG, LOG1P, MULTIPLY, POWER, SQUARE
+from stackelberg.radio.model.utilities.formula.arithmetic import add, invert, multiply, power, square, widened
+from stackelberg.radio.model.utilities.interface import Range
+
+
+class Tape(NamedTuple):
+    """`rows` and `programs` are as `formulas/assembly.py` writes them, and `constants` is [link, register]."""
+
+    rows: Ints
+    programs: Ints
+    constants: Floats
+    registers: int
+
+
+class Link(NamedTuple):
+    """A tape with one link's constants in its registers, [register, low or high]. Each thread needs its own."""
+
+    rows: Ints
+    programs: Ints
+    registers: Floats
+
+
+class Cell(NamedTuple):
+    """A rectangle of powers and floors. Some functions also read a range of payments, or a rival power."""
+
+    low: float
+    high: float
+    z_low: float
+    z_high: float
+    pay_low: float
+    pay_high: float
+    rival: float
+
+
+@inner_kernel
+def rectangle(low: float, high: float, z_low: float, z_high: float) -> Cell:
+    return Cell(low, high, z_low, z_high, 0.0, 0.0, 0.0)
+
+
+@inner_kernel
+def turn_to(link: Link, tape: Tape, k: int) -> None:
+    for column in range(tape.constants.shape[1]):
+        link.registers[INPUTS + column, 0] = link.registers[INPUTS + column, 1] = tape.constants[k, column]
+
+
+@kernel
+def open_link(tape: Tape, k: int) -> Link:
+    """Allocate once, and use `turn_to` for each further link."""
+    link = Link(tape.rows, tape.programs, np.empty((tape.registers, 2)))
+    turn_to(link, tape, k)
+    return link
+
+
+@inner_kernel
+def _run_on_numbers(link: Link, program: int, x: float, z: float, payment: float, rival: float) -> None:
+    rows, held = link.rows, link.registers
+    held[0, 0], held[1, 0], held[2, 0], held[3, 0], held[4, 0], held[5, 0] = x, z, payment, rival, x / z, rival / z
+    for row in range(link.programs[program, 0], link.programs[program, 1]):
+        operation, left, right = rows[row, 0], held[np.uint64(rows[row, 2]), 0], held[np.uint64(rows[row, 3]), 0]
+        if operation == MULTIPLY:
+            left *= right
+        elif operation == SQUARE:
+            left *= left
+        elif operation == ADD:
+            left += right
+        elif operation == INVERT:
+            left = 1 / left
+        elif operation == POWER:
+            left = left**right
+        elif operation == LOG1P:
+            left = math.log1p(left)
+        elif operation == LOG:
+            left = math.log(left)
+        elif operation == EXP:
+            left = math.exp(left)
+        elif operation == EXPM1:
+            left = math.expm1(left)
+        held[np.uint64(rows[row, 1]), 0] = left
+
+
+@inner_kernel
+def _run_on_ranges(link: Link, program: int, cell: Cell) -> None:
+    rows, held = link.rows, link.registers
+    held[0, 0], held[0, 1], held[1, 0], held[1, 1] = cell.low, cell.high, cell.z_low, cell.z_high
+    held[2, 0], held[2, 1], held[3, 0], held[3, 1] = cell.pay_low, cell.pay_high, cell.rival, cell.rival
+    least, most = invert(cell.z_low, cell.z_high)
+    held[4, 0], held[4, 1] = multiply(cell.low, cell.high, least, most)
+    held[5, 0], held[5, 1] = multiply(cell.rival, cell.rival, least, most)
+    for row in range(link.programs[program, 0], link.programs[program, 1]):
+        operation, left, right = rows[row, 0], np.uint64(rows[row, 2]), np.uint64(rows[row, 3])
+        a, b, c, d = held[left, 0], held[left, 1], held[right, 0], held[right, 1]
+        if not (a <= b and c <= d):
+            a = b = math.nan
+        elif operation == MULTIPLY:
+            a, b = multiply(a, b, c, d)
+        elif operation == ADD:
+            a, b = add(a, b, c, d)
+        elif operation == INVERT:
+            a, b = invert(a, b)
+        elif operation == SQUARE:
+            a, b = square(a, b)
+        elif operation == LOG1P:
+            low = math.log1p(a)
+            a, b = widened(low, low if a == b else math.log1p(b), a == 0, b == 0)
+        elif operation == POWER:
+            a, b = power(a, b, c, d)
+        elif operation == LOG:
+            a, b = widened(math.log(a), math.log(b), a == 1, b == 1)
+        elif operation == EXP:
+            a, b = widened(math.exp(a), math.exp(b), a == 0, b == 0)
+        elif operation == EXPM1:
+            a, b = widened(math.expm1(a), math.expm1(b), a == 0, b == 0)
+        else:
+            a, b = widened(a, b, False, False)
+        held[np.uint64(rows[row, 1]), 0], held[np.uint64(rows[row, 1]), 1] = a, b
+
+
+@inner_kernel
+def value_at(link: Link, function: int, x: float, z: float, payment: float, rival: float) -> float:
+    """One of the functions in `codes`, rounded to nearest."""
+    _run_on_numbers(link, 2 * function, x, z, payment, rival)
+    return link.registers[link.programs[2 * function, 2], 0]
+
+
+@inner_kernel
+def jet_at(link: Link, function: int, x: float, z: float, payment: float, rival: float) -> tuple[float, float, float]:
+    """The same, with its two derivatives."""
+    program, held = 2 * function + 1, link.registers
+    _run_on_numbers(link, program, x, z, payment, rival)
+    return held[link.programs[program, 2], 0], held[link.programs[program, 3], 0], held[link.programs[program, 4], 0]
+
+
+@inner_kernel
+def _output(link: Link, program: int, number: int) -> Range:
+    low, high = link.registers[link.programs[program, number], 0], link.registers[link.programs[program, number], 1]
+    return (low, high) if low <= high else (-math.inf, math.inf)
+
+
+@inner_kernel
+def plain_range(link: Link, function: int, cell: Cell) -> Range:
+    """Every value on the cell, by interval arithmetic alone. It is unbounded if the function may be undefined."""
+    _run_on_ranges(link, 2 * function, cell)
+    return _output(link, 2 * function, 2)
+
+
+@inner_kernel
+def jet_ranges(link: Link, function: int, cell: Cell) -> tuple[Range, Range, Range]:
+    """The same, with the ranges of its two derivatives. Those of GAIN_X and GAIN_Z are f's second derivatives."""
+    program = 2 * function + 1
+    _run_on_ranges(link, program, cell)
+    values = _output(link, program, 2)
+    if values[0] == -math.inf and values[1] == math.inf:
+        return values, values, values
+    return values, _output(link, program, 3), _output(link, program, 4)
