@@ -69,7 +69,8 @@ def _picks_as_read(path: Path, conventions: Conventions) -> bool:
 def _sheet_as_array(path: Path, conventions: Conventions, _version: tuple[int, ...]) -> Stored:
     sheet, numbers = _open_sheet(path, conventions)
     picks = conventions.columns if _picks_as_read(path, conventions) else None
-    block = read_block(sheet.rows, numbers, conventions.header, conventions.index, picks)
+    whole_axes = () if conventions.columns else conventions.axes or ()
+    block = read_block(sheet.rows, numbers, conventions.header, conventions.index, picks, whole_axes)
     return Stored(block.shape, block.__getitem__)
 
 

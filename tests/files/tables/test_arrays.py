@@ -230,6 +230,15 @@ def test_headings_show_other_columns_in_a_row_of_square_length(headings, strange
             require_only_gains(headings.split())
 
 
+@pytest.mark.parametrize("axes", ["drop, tx*rx", "tx*rx, drop"])
+def test_gains_and_other_columns_that_add_up_to_a_square(tmp_path, axes):
+    table = pd.DataFrame(STACK.reshape(10, 9), columns=["h00", "h01", "h10", "h11", "p1", "p2", "p3", "p4", "p5"])
+    (table if axes.startswith("drop") else table.T).to_csv(path := tmp_path / "a.csv")
+    with pytest.raises(sb.InputError, match="'p1' does not look like one of the gains"):
+        sb.load(path, axes=axes, drop=7)
+    assert same(sb.load(path, axes=axes, drop=7, columns="0:9", index=True), LINEAR / 10**0.7)
+
+
 def test_a_pattern_refuses_headings_that_were_sorted_as_text(tmp_path):
     table = pd.DataFrame(np.tile(DB.ravel(), (3, 1)), columns=[f"h{number}" for number in range(5, 14)])
     table.sort_index(axis=1).to_csv(path := tmp_path / "a.csv")
