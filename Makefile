@@ -4,16 +4,19 @@ BIN := .venv/$(SCRIPTS)
 LOWEST := .venv-lowest/$(SCRIPTS)
 TEST_FLAGS ?= -n 2 --dist worksteal
 
-.PHONY: run test test-lowest lint
+.PHONY: run test sweep test-lowest lint
 
 run: .venv/installed
 	$(BIN)/stackelberg compare
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q $(TEST_FLAGS)
+	$(BIN)/pytest -q $(TEST_FLAGS) -m "not sweep"
+
+sweep: .venv/installed-dev
+	$(BIN)/pytest -q $(TEST_FLAGS) -m sweep
 
 test-lowest: .venv-lowest/installed
-	$(LOWEST)/pytest -q $(TEST_FLAGS)
+	$(LOWEST)/pytest -q $(TEST_FLAGS) -m "not sweep"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import stackelberg as sb
 
-SOLVERS = Path(__file__).parent.parent / "solvers"
+ROOT = Path(__file__).parent.parent
+sys.path.append(str(ROOT))  # for the games that the tests generate
+SOLVERS = ROOT / "solvers"
 INTERFERENCE_LIMITED = {"macro_radius": "60 m", "noise": "-100 dBm", "macro_power": "-30 dBm"}
 
 

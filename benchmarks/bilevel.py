@@ -11,9 +11,9 @@ import time
 
 import numpy as np
 from _common import heading, row
-from bilevel_problems import problems
 
 import stackelberg as sb
+from tests.bilevel.generated.problems import problems
 
 
 def limits(bounds):

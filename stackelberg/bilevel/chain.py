@@ -1,5 +1,7 @@
 """What one solve has so far. The routes add to it, and the report reads it."""
 
+import numpy as np
+
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
 from stackelberg.bilevel.integer.search import IntegerSearch
@@ -9,12 +11,15 @@ from stackelberg.bilevel.model.units import UnitFit
 from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.proof.followers import Surveyor
 from stackelberg.bilevel.proof.leader import Proof
+from stackelberg.bilevel.proof.witnesses import draw_witnesses
+from stackelberg.bilevel.reading.kinks import smoothed
 from stackelberg.bilevel.record import Record
 from stackelberg.bilevel.referee.functions import Functions
 from stackelberg.bilevel.referee.terrain import Terrain
-from stackelberg.bilevel.referee.verdict import Referee
+from stackelberg.bilevel.referee.verdict import Equilibrium, Referee
 
 AUTO_PROOF_SECONDS = 5.0
+_SECONDS_A_WITNESS = 0.5
 
 
 class Chain:
@@ -23,9 +28,10 @@ class Chain:
     def __init__(self, stated: Bilevel, options: Options, deadline: Deadline, grace: Deadline) -> None:
         self.stated, self.options, self.deadline, self.grace = stated, options, deadline, grace
         self.proving = options.method != "local"
-        self.fit = UnitFit(stated, grace)  # this also refuses what is not smooth
-        self._functions = Functions(stated, grace)
-        self.record = Record(stated, self.referee_in(self.fit.units()))
+        self.game = smoothed(stated)
+        self.fit = UnitFit(self.game, grace)
+        self._functions = Functions(self.game, grace)
+        self.record = Record(self.game, self.referee_in(self.fit.units()))
         self.first_terrain = self.record.terrain
         self.local: LocalSearch | None = None
         self.proof: Proof | IntegerSearch | None = None
@@ -33,6 +39,8 @@ class Chain:
         self.runaway: int | None = None
         self.proof_seconds = 0.0
         self._earlier_iterations = 0
+        self._witnesses: list[Equilibrium] = []
+        self._generator = np.random.default_rng([options.seed, 1])
 
     @property
     def iterations(self) -> int:
@@ -49,7 +57,7 @@ class Chain:
     @property
     def rationed(self) -> bool:
         """Whether the proof gets only a few seconds. In interdiction it gets all, as only it can find the optimum."""
-        return self.options.method == "auto" and not (self.max_min and self.stated.integer.any())
+        return self.options.method == "auto" and not (self.max_min and self.game.integer.any())
 
     @property
     def treatment(self) -> str:
@@ -62,8 +70,20 @@ class Chain:
         return self.options.complementarity + cuts
 
     def referee_in(self, unit: Floats, centre: Floats | None = None) -> Referee:
-        surveyor = Surveyor(self.options.seed, self.deadline) if self.proving else None
-        return Referee(Terrain(self.stated, self._functions, unit, centre), self.options.seed, self.grace, surveyor)
+        surveyor, terrain = (
+            Surveyor(self.deadline) if self.proving else None,
+            Terrain(self.game, self._functions, unit, centre),
+        )
+        return Referee(terrain, self.stated, self.options.seed, self.grace, surveyor)
+
+    def gather_witnesses(self) -> list[Equilibrium]:
+        """As many as the options ask for, as far as they can be made in a small share of the time."""
+        if (count := self.options.witnesses - len(self._witnesses)) > 0:
+            allowed = Deadline(_SECONDS_A_WITNESS * count, self.deadline.share(min(0.05 * count, 0.5)))
+            referee = self.record.referee.within(allowed)
+            self._witnesses += draw_witnesses(referee, count, self._generator, allowed)
+            self.record.compare_with(self._witnesses)
+        return self._witnesses
 
     def start_afresh(self, unit: Floats, centre: Floats | None = None) -> None:
         """Keep the record, and drop the searches."""

@@ -1,11 +1,100 @@
-"""Cheap calls to CasADi functions."""
+"""The graph in CasADi, which works in doubles, and cheap calls to its functions."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import casadi
 import numpy as np
+from scipy import sparse
 
+from stackelberg._clock import Deadline
 from stackelberg._types import Floats, Ints
+from stackelberg.bilevel.graph.nodes import Fold, Node, Variable, weighted
+from stackelberg.bilevel.graph.numbers import ONE, ZERO, Number
+from stackelberg.bilevel.stopping import require_time
+
+_LONG_SUM = 5
+
+
+def _double(number: Number) -> float:
+    """Scaling would blow what rounding leaves of terms that cancel up into a limit or a preference."""
+    return 0.0 if number.may_be_zero else number.near
+
+
+class Translator:
+    """`place` gives each variable's entry of `symbols`. The expressions must have no kinks."""
+
+    def __init__(self, symbols: Any, place: Mapping[Variable, int], deadline: Deadline | None) -> None:
+        self._symbols, self._place, self._deadline = symbols, place, deadline
+        entries = casadi.vertsplit(symbols) if place else []
+        self._fold = Fold(self._step, {variable: entries[index] for variable, index in place.items()})
+
+    def __call__(self, *nodes: Node) -> Any:
+        """A dense column."""
+        return casadi.densify(casadi.SX(casadi.vertcat(casadi.SX(0, 1), *map(self._fold, nodes))))
+
+    def _step(self, node: Node, args: list[Any]) -> Any:
+        if node.op == "number":
+            return _double(node.data)
+        if node.op == "sum":
+            return self._sum(node, args)
+        if node.op == "product":
+            return args[0] * args[1]
+        if node.op == "power":
+            exponent = args[1] if node.args[1].op == "number" else None
+            base = casadi.SX(args[0])
+            return 1 / base if exponent == -1 else casadi.sqrt(base) if exponent == 0.5 else base ** args[1]
+        return getattr(casadi, node.op)(*args)
+
+    def _sum(self, node: Node, args: list[Any]) -> Any:
+        require_time(self._deadline)
+        weights = list(map(_double, node.data))
+        if len(args) < _LONG_SUM:
+            terms = [term if weight == 1 else weight * term for weight, term in zip(weights, args, strict=True)]
+            return sum(terms[1:], terms[0])
+        places = [self._place.get(term) for term in node.args]  # type: ignore[call-overload]
+        terms = casadi.vertcat(*args) if None in places else self._symbols[places]
+        return casadi.dot(casadi.SX(casadi.DM(weights)), casadi.SX(terms))
+
+
+def split(
+    nodes: Sequence[Node], place: Mapping[Variable, int], deadline: Deadline | None
+) -> tuple[sparse.csr_array, Floats, list[Node]]:
+    """Each expression as a row of a matrix times the variables, plus a constant, plus the rest.
+
+    CasADi takes as long to differentiate a dense linear row as any other, so the matrix is kept from it.
+    """
+    rows: list[dict[int, Number]] = []
+    constants, rests = [], []
+    for node in nodes:
+        require_time(deadline)
+        row, constant, rest, waiting, opened = dict[int, Number](), ZERO, [], [(ONE, node)], set()
+        while waiting:
+            weight, term = waiting.pop()
+            if isinstance(term, Variable):
+                column = place[term]
+                row[column] = row[column] + weight if column in row else weight
+            elif term.op == "number":
+                constant += weight * term.data
+            elif term.op == "sum" and term not in opened:
+                opened.add(term)
+                waiting += zip((weight * factor for factor in term.data), term.args, strict=True)
+            else:
+                rest.append((weight, term))
+        rows.append(row)
+        constants.append(_double(constant))
+        rests.append(weighted(reversed(rest)))
+    entries = np.array([_double(number) for row in rows for number in row.values()], dtype=float)
+    columns = np.array([column for row in rows for column in row], dtype=np.int64)
+    matrix = sparse.csr_array((entries, columns, np.cumsum([0, *map(len, rows)])), shape=(len(rows), len(place)))
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    return matrix, np.array(constants, dtype=float), rests
+
+
+def constant_matrix(matrix: Any) -> Any:
+    flat = matrix.tocoo()
+    return casadi.DM.triplet(flat.row.tolist(), flat.col.tolist(), casadi.DM(flat.data), *flat.shape)
 
 
 class Compiled:

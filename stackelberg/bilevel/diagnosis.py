@@ -8,8 +8,8 @@ from scipy.optimize import least_squares, linprog
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
-from stackelberg.bilevel.kkt.single_level import SingleLevel
-from stackelberg.bilevel.model.expressions import is_number
+from stackelberg.bilevel.graph.nodes import NOTHING, degrees
+from stackelberg.bilevel.kkt.single_level import single_level
 from stackelberg.bilevel.model.structure import Bilevel, Row, listed
 from stackelberg.bilevel.proof.intervals.lifting import NoBound, lift
 from stackelberg.bilevel.proof.intervals.tree import Tree
@@ -31,7 +31,7 @@ def _normals(terrain: Terrain, point: Floats) -> sparse.csr_array:
 def _suspects(terrain: Terrain) -> list[Row]:
     """Linear rows that seem unable to hold together, by the duals of their least violation."""
     rows, point = terrain.bilevel.rows, terrain.centre
-    linear = np.array([not is_number(row.body) and row.body.polynomial_degree() == 1 for row in rows], dtype=bool)
+    linear = np.array(list(map(degrees(), (row.body for row in rows)))) == 1
     levels, normals = terrain.functions.values(point)[: len(rows)], _normals(terrain, point)
     room = np.concatenate([terrain.row_upper - levels, levels - terrain.row_lower]) / np.tile(
         terrain.size[: len(rows)], 2
@@ -52,9 +52,8 @@ def linear_conflict(stated: Bilevel, terrain: Terrain, deadline: Deadline) -> st
         return None
     sources = {id(row.source) for row in culprits}
     rows = [row for row in stated.rows if id(row.source) in sources]
-    everyone = dataclasses.replace(stated.leader, variables=stated.variables, rows=rows)
-    single = SingleLevel(Bilevel(everyone, [], stated.lower, stated.upper), scales=terrain.scales, deadline=deadline)
-    single.model.objective.set_value(0.0)
+    everyone = dataclasses.replace(stated.leader, variables=stated.variables, expression=NOTHING, rows=rows)
+    single = single_level(Bilevel(everyone, [], stated.lower, stated.upper), terrain.scales, deadline, for_bound=True)
     try:
         tree = Tree(lift(single, deadline))
     except NoBound:

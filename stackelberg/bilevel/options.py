@@ -11,7 +11,7 @@ from stackelberg.bilevel.local.treatments import TREATMENTS
 
 @dataclass(frozen=True)
 class Options:
-    """`local_search` is for testing the bound on its own."""
+    """The last three are for testing the bounds: on their own, and with more witnesses that are followed further."""
 
     method: str = "auto"
     starts: int | None = None
@@ -22,6 +22,8 @@ class Options:
     ipopt: Mapping[str, Any] = field(default_factory=dict)
     progress: Callable[[float | None, float], None] | None = None
     local_search: bool = True
+    witnesses: int = 2
+    witness_nodes: int = 3
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, ("auto", "local", "global"))

@@ -11,19 +11,24 @@ from stackelberg.bilevel.kkt.cuts import Rival
 from stackelberg.bilevel.model.structure import Bilevel
 from stackelberg.bilevel.referee.terrain import Terrain
 from stackelberg.bilevel.referee.verdict import Equilibrium, Referee, Verdict
+from stackelberg.bilevel.status import gap_between
 
-_NEAR_ZERO = 1e-2
+_MOST_CORRECTIONS = 6
+_ZERO = 1e-14
 _LARGEST = 1e30  # in units; beyond this, the referee's own trials could overflow and show no gain
 
 
 class Record:
-    def __init__(self, stated: Bilevel, referee: Referee) -> None:
-        self._stated, self.referee = stated, referee
+    """`game` is the smoothed one, with all its limits. `corrected` has the points that only the exact check led to."""
+
+    def __init__(self, game: Bilevel, referee: Referee) -> None:
+        self._game, self.referee = game, referee
         self.best: Equilibrium | None = None
         self.origin = ""
         self.rivals: list[Rival] = []
+        self.corrected: list[Floats] = []
         self.rejected = 0
-        self._spread = 1.0
+        self._witnessed: list[float] = []
         self._judged: set[bytes] = set()
 
     @property
@@ -35,46 +40,60 @@ class Record:
         self._judged.clear()
         self._measure_spread()
 
+    def compare_with(self, witnesses: list[Equilibrium]) -> None:
+        self._witnessed = [witness.cost for witness in witnesses]
+        self._measure_spread()
+
     def _measure_spread(self) -> None:
-        if self.best is not None:
-            self._spread = float(self.terrain.cost_spreads(self.best.point)[self.terrain.functions.rows])
+        """Sampled slopes can overstate it vastly, which would widen the gap near zero. Other equilibria cannot."""
+        if (best := self.best) is None:
+            return
+        sampled = float(self.terrain.cost_spreads(best.point)[self.terrain.functions.rows])
+        seen = max((abs(cost - best.cost) for cost in self._witnessed), default=0.0)
+        is_zero = abs(best.cost) <= _ZERO * min(1.0, sampled)
+        self.best = dataclasses.replace(best, spread=min(sampled, seen) if seen else sampled * is_zero)
 
     def gap_unit(self) -> float:
-        """Gaps are relative to the best cost; near zero, to 1, or to the cost's spread if that is less."""
-        if self.best is None:
-            return float(self.terrain.spread[self.terrain.functions.rows])
-        floor = min(1.0, self._spread)
-        return abs(self.best.cost) if abs(self.best.cost) > _NEAR_ZERO * floor else floor
+        return self.best.gap_unit if self.best else float(self.terrain.spread[self.terrain.functions.rows])
 
     def gap(self, bound: float) -> float:
-        if self.best is None:
-            return math.inf
-        return (max(self.best.cost - bound, 0.0) + self.best.uncertainty) / self.gap_unit()
+        return gap_between(self.best, bound) if self.best else math.inf
 
     def tell(self, progress: Callable[[float | None, float], None] | None, bound: float) -> None:
         """Report the best objective and this bound on the cost, in the leader's own sense."""
         if progress is not None:
-            sign = self._stated.leader.sign
+            sign = self._game.leader.sign
             progress(sign * self.best.cost if self.best else None, sign * bound)
 
-    def _to_beat(self) -> float:
-        return math.inf if self.best is None else self.best.cost + self.best.uncertainty - 1e-10 * self.gap_unit()
+    def _to_beat(self, proved: bool) -> float:
+        """Of two points that are nearly as good, one whose followers are proved is kept."""
+        if (best := self.best) is None:
+            return math.inf
+        margin = -1e-10 if proved != bool(best.tested) else 1e-7 if proved else -1e-7
+        return best.cost + best.uncertainty + margin * best.gap_unit
 
-    def offer(self, point: Floats, origin: str) -> Verdict | None:
+    def offer(self, point: Floats, origin: str, corrections: int = 0) -> Verdict | None:
         """None if the point is not worth judging."""
         terrain = self.terrain
         point = terrain.rounded(point)
         key = (point / terrain.unit).round(13).tobytes()
         if key in self._judged or not np.all(np.abs(point) < _LARGEST * terrain.unit):
             return None
-        if not -math.inf < terrain.leader_cost(point) < self._to_beat():
+        if not -math.inf < terrain.leader_cost(point) < self._to_beat(self.referee.can_prove):
             return None
         self._judged.add(key)
-        verdict = self.referee.judge(point, self._to_beat())
+        verdict = self.referee.judge(point, self._to_beat(self.referee.can_prove))
         self.rejected += verdict.overturned
         self.rivals += [rival for rival in verdict.rivals if self._is_new(rival)]
-        found = verdict.equilibrium and self._with_kinks_met(verdict.equilibrium)
-        if found and found.cost + found.uncertainty < self._to_beat() and self._within_stated_limits(found.point):
+        if verdict.instead is not None and corrections < _MOST_CORRECTIONS:
+            self.corrected.append(verdict.instead)
+            self.offer(verdict.instead, origin, corrections + 1)
+        found = verdict.equilibrium
+        if (
+            found
+            and found.cost + found.uncertainty < self._to_beat(not found.tested)
+            and self._within_stated_limits(found.point)
+        ):
             self.best, self.origin = found, origin
             self._measure_spread()
             if np.any((tidier := self._tidied(found.point)) != found.point):
@@ -85,16 +104,6 @@ class Record:
         """An interior-point method stops just short of bounds."""
         lower, upper, close = self.terrain.lower, self.terrain.upper, 1e-6 * self.terrain.unit
         return np.where(point - lower < close, lower, np.where(upper - point < close, upper, point))
-
-    def _with_kinks_met(self, found: Equilibrium) -> Equilibrium:
-        """Lower each variable that stands for a kink of the leader's to the value of that kink."""
-        stated, point = self._stated, found.point.copy()
-        for variable, sources in stated.epigraphs:
-            slacks = self.terrain.functions.values(point)[[stated.row_place[id(source)] for source in sources]]
-            point[stated.place[variable]] -= slacks.min()
-        return (
-            dataclasses.replace(found, point=point, cost=self.terrain.leader_cost(point)) if stated.epigraphs else found
-        )
 
     def _is_new(self, rival: Rival) -> bool:
         own, reach = self.terrain.functions.own(rival.follower), self.terrain.reach(rival.point)
@@ -110,7 +119,7 @@ class Record:
         """Even a limit that stands for "none" is never broken."""
         if not self.terrain.lifted:
             return True
-        stated, rows = self._stated, self.terrain.functions.values(point)
+        stated, rows = self._game, self.terrain.functions.values(point)
         levels = [*zip(stated.variables, stated.lower, point, stated.upper, strict=True)]
         levels += [(row.source, row.lower, level, row.upper) for row, level in zip(stated.rows, rows, strict=False)]
         lifted = {limit.key for limit in self.terrain.lifted}

@@ -9,8 +9,8 @@ from typing import Any
 from stackelberg._errors import InputError
 from stackelberg.bilevel.kkt.export import nl_files
 from stackelberg.bilevel.options import Options
-from stackelberg.bilevel.report import solve_model
 from stackelberg.bilevel.result import BilevelResult
+from stackelberg.bilevel.solve import solve_model
 from stackelberg.files.access import PathLike, require_writable, write_text
 from stackelberg.files.exchange import is_exchange_file
 from stackelberg.files.exchange.loading import load_bilevel, notes_on_files

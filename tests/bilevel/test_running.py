@@ -6,12 +6,12 @@ import pyomo.environ as pyo
 import pytest
 
 import stackelberg as sb
-from benchmarks.bilevel_problems import problems
-from benchmarks.bilevel_sizes import hourly_buyer, rival_firms
 from stackelberg.bilevel.proof import scip
 from stackelberg.bilevel.proof.intervals.tree import Tree
 from stackelberg.bilevel.record import Record
-from tests.bilevel.test_solve import game
+from tests.bilevel.generated.large import hourly_buyer, rival_firms
+from tests.bilevel.generated.problems import problems
+from tests.bilevel.support import game
 from tests.support import ROOT
 
 

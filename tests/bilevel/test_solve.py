@@ -4,30 +4,11 @@ import pyomo.environ as pyo
 import pytest
 
 import stackelberg as sb
-from benchmarks.bilevel_problems import problems
-from stackelberg.bilevel.kkt.single_level import SingleLevel
+from stackelberg.bilevel.kkt.export import as_pyomo
+from stackelberg.bilevel.kkt.single_level import single_level
 from stackelberg.bilevel.reading.players import read_model
-
-
-def game(leader=lambda x, y: (x - 3) ** 2 + (y - 2) ** 2, follower=lambda x, y: (y - x) ** 2, bounds=(None, 1)):
-    """By default the follower copies x up to 1, so x = 3, y = 1 and the objective is 1."""
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(bounds=(-5, 5))
-    model.f = pyo.Block()
-    model.f.y = pyo.Var(bounds=bounds)
-    model.f.cost = pyo.Objective(expr=follower(model.x, model.f.y))
-    model.cost = pyo.Objective(expr=leader(model.x, model.f.y))
-    return model
-
-
-def solved(model, **options):
-    result = sb.solve_bilevel(model, [model.f], **{"starts": 4} | options)
-    assert result.ok, result.message
-    return result
-
-
-def answer(model):
-    return pytest.approx((model.x.value, model.f.y.value), abs=1e-7)
+from tests.bilevel.generated.problems import problems
+from tests.bilevel.support import answer, game, solved
 
 
 @pytest.mark.parametrize("complementarity", ["scholtes", "penalty"])
@@ -199,10 +180,10 @@ def test_stationarity_rows_match_pyomos_own_kkt_transformation():
     model = game(follower=lambda x, y: pyo.exp(x * y) + y**4, bounds=(None, None))
     model.f.cap = pyo.Constraint(expr=model.f.y**3 + model.x <= 2)
     model.x.value, model.f.y.value = 0.3, 0.7
-    ours = SingleLevel(read_model(model, [model.f])).model
-    ours.multiplier["f.cap:upper"].value = 1.9
+    ours = as_pyomo(single_level(read_model(model, [model.f])))[0]
+    ours.variable["multiplier[f.cap:upper]"].value = 1.9
     model.cost.deactivate()
     pyo.TransformationFactory("core.kkt").apply_to(model, parameterize_wrt=[model.x])
     model.kkt.alpha[1].value = 1.9
     theirs = [pyo.value(row.body) for row in model.kkt.stationarity_conditions.values()]
-    assert theirs == pytest.approx([pyo.value(ours.stationarity["f.y"].body)])
+    assert theirs == pytest.approx([pyo.value(ours.row["stationarity[f.y]"].body)])

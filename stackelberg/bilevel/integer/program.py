@@ -1,30 +1,33 @@
 """A linear game as matrices, if it is one that a branch and cut can take."""
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
+from flint import fmpq
 from scipy import sparse
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Bools, Floats, Ints
-from stackelberg.bilevel.model.expressions import Rebuilder
+from stackelberg.bilevel.graph.nodes import Variable, degrees
+from stackelberg.bilevel.graph.numbers import ONE, ZERO, Number, exactly, read
+from stackelberg.bilevel.graph.polynomials import affine, polynomials
+from stackelberg.bilevel.model.scales import origin_of
 from stackelberg.bilevel.model.steps import common_step, whole_below
 from stackelberg.bilevel.model.structure import Bilevel
-from stackelberg.bilevel.model.terms import additive_terms, uncancelled
 from stackelberg.bilevel.stopping import require_time
+
+Coefficients = dict[Variable, Number]
 
 
 @dataclass(frozen=True)
 class LinearGame:
     """The leader minimises `offset + step * cost . v`, and the follower `follower_cost . v` over its `own` variables.
 
-    All rows are `matrix @ v <= limit`, and a point is `v * unit`. In the follower's rows, the leader's variables are
-    integers with whole coefficients. So is every row or cost on integers alone, if scaling can make it so.
+    All rows are `matrix @ v <= limit`, and a point is `origin + v * unit`. In the follower's rows, the leader's
+    variables are integers with whole coefficients. So is every row or cost on integers alone, if scaling can make it
+    so: the last three fields say where it could.
     """
 
     matrix: sparse.csr_array
@@ -32,6 +35,7 @@ class LinearGame:
     follows: Bools
     lower: Floats
     upper: Floats
+    origin: Floats
     unit: Floats
     integer: Bools
     own: Bools
@@ -39,14 +43,13 @@ class LinearGame:
     step: float
     offset: float
     follower_cost: Floats
+    whole_rows: bool
+    whole_cost: bool
+    whole_follower_cost: bool
 
     @property
     def linking(self) -> Bools:
         return ~self.own & (abs(self.matrix[self.follows]).sum(axis=0) > 0)
-
-    def is_whole(self, coefficients: Floats) -> bool:
-        """Whether a sum with these coefficients is always a whole number."""
-        return bool(np.all((coefficients == 0) | (self.integer & (coefficients % 1 == 0))))
 
     def blockers(self) -> Ints | None:
         """In an interdiction game, the binary that shuts each variable, or -1. None if the game is not one.
@@ -76,45 +79,28 @@ class LinearGame:
         return blockers if links.any() and np.all(others.data[blockers[others.indices] >= 0] >= 0) else None
 
 
-def _affine(
-    bilevel: Bilevel, rebuild: Rebuilder, expression: Any, only: Bools | None = None
-) -> tuple[Ints, Floats, float] | None:
-    """Columns, coefficients and the constant. With `only`, terms in other variables alone need not be affine."""
-    form = generate_standard_repn(rebuild(expression), quadratic=only is not None)
-    curved = [*form.nonlinear_vars, *(variable for pair in form.quadratic_vars for variable in pair)]
-    if curved and (only is None or only[bilevel.places(curved)].any()):
+class _Scaled(NamedTuple):
+    """Coefficients over a step. If `whole`, their sum is always a whole number."""
+
+    weights: Coefficients
+    step: Number
+    whole: bool
+
+
+def _in_steps(coefficients: Coefficients, stepped: Coefficients) -> _Scaled | None:
+    """With whole weights on the `stepped` variables, or None if no step gives those."""
+    if not all(variable.integer for variable in stepped) or (step := common_step(stepped.values())) is None:
         return None
-    return bilevel.places(form.linear_vars), np.array(form.linear_coefs, dtype=float), float(form.constant)
+    counts = {number: Number(fmpq((number / step).value.round())) for number in set(stepped.values())}
+    weights = {v: counts[number] if v in stepped else number / step for v, number in coefficients.items()}
+    return _Scaled(weights, step, len(stepped) == len(coefficients))
 
 
-def _in_steps(coefficients: Floats, integer: Bools) -> tuple[Floats, float, bool]:
-    """The coefficients over a step, that step, and whether their sum is then whole."""
-    if integer.all() and (step := common_step(coefficients)) is not None:
-        return np.round(coefficients / step), step, True
-    step = float(np.abs(coefficients).max(initial=0)) or 1.0
-    return coefficients / step, step, False
-
-
-def _whole_limit(bilevel: Bilevel, body: Any, limit: float, end: float, step: float) -> int:
-    """A limit in steps, rounded down. Terms that nearly cancel, as in `x + 1000.1 <= z + 1003.1`, leave it inexact."""
-    if math.ceil(limit) == limit or math.ceil(limit) - limit > 0.25:
-        return math.floor(limit)
-    constants, net, gross = end, defaultdict[int, float](float), defaultdict[int, float](float)
-    rebuild = Rebuilder(lambda variable: variable, pyo)
-    for term in additive_terms(body, bilevel.place):
-        form = generate_standard_repn(rebuild(term), quadratic=False)
-        constants += abs(form.constant)
-        for variable, coefficient in zip(form.linear_vars, form.linear_coefs, strict=True):
-            net[id(variable)] += coefficient
-            gross[id(variable)] += abs(coefficient)
-    cancelling = max((gross[key] / abs(net[key]) for key in net if abs(net[key]) > step / 2), default=0.0)
-    return whole_below(limit, constants / step + cancelling * abs(limit))
-
-
-def _dense(form: tuple[Ints, Floats, float], unit: Floats) -> Floats:
-    coefficients = np.zeros(len(unit))
-    coefficients[form[0]] = form[1]
-    return coefficients * unit
+def _scaled(coefficients: Coefficients) -> _Scaled:
+    if found := _in_steps(coefficients, coefficients):
+        return found
+    step = exactly(max(abs(number.near) for number in coefficients.values()))
+    return _Scaled({variable: number / step for variable, number in coefficients.items()}, step, False)
 
 
 class _Side(NamedTuple):
@@ -131,53 +117,75 @@ def _stacked(sides: list[_Side], width: int) -> sparse.csr_array:
     return sparse.csr_array((weights, columns, starts), shape=(len(sides), width))
 
 
+def _affine_forms(bilevel: Bilevel, deadline: Deadline) -> list[tuple[Coefficients, Number]] | None:
+    """Of the rows, and then of each player's cost."""
+    degree, expand, forms = degrees(), polynomials(), []
+    for node in (*(row.body for row in bilevel.rows), *(p.sign * p.expression for p in bilevel.players)):
+        require_time(deadline)
+        if degree(node) > 1 or (form := affine(expand(node))) is None:
+            return None
+        forms.append(({variable: number for variable, number in form[0].items() if not number.may_be_zero}, form[1]))
+    return forms
+
+
 def as_linear_game(bilevel: Bilevel, unit: Floats, deadline: Deadline) -> LinearGame | None:
     if len(bilevel.followers) != 1 or not bilevel.has_integer_followers:
         return None
-    (follower,), leader, integer = bilevel.followers, bilevel.leader, bilevel.integer
-    own, rebuild = np.arange(len(unit)) >= len(leader.variables), Rebuilder(lambda variable: variable, pyo)
-    aim, follower_aim = (
-        _affine(bilevel, rebuild, leader.expression),
-        _affine(bilevel, rebuild, follower.expression, own),
-    )
-    if aim is None or follower_aim is None:
+    if (forms := _affine_forms(bilevel, deadline)) is None:
         return None
-    sides: list[_Side] = []
-    for number, row in enumerate(bilevel.rows):
+    *row_forms, (aim, constant), (wish, _) = forms
+    origin, own = origin_of(bilevel, unit), set(bilevel.followers[0].variables)
+    units = {v: exactly(size) for v, size in zip(bilevel.variables, unit.tolist(), strict=True)}
+    shifts = {v: exactly(start) for v, start in zip(bilevel.variables, (origin / unit).tolist(), strict=True) if start}
+
+    def in_units(coefficients: Coefficients) -> Coefficients:
+        return {variable: number * units[variable] for variable, number in coefficients.items()}
+
+    def at_origin(weights: Coefficients) -> Number:
+        return sum((weights[variable] * shift for variable, shift in shifts.items() if variable in weights), ZERO)
+
+    def dense(weights: Coefficients) -> Floats:
+        return np.array([weights.get(variable, ZERO).near for variable in bilevel.variables])
+
+    sides, whole_rows = list[_Side](), True
+    for number, (row, (coefficients, level)) in enumerate(zip(bilevel.rows, row_forms, strict=True)):
         require_time(deadline)
-        form = _affine(bilevel, rebuild, row.body)
-        if form is not None and np.any(form[1] % 1):
-            terms = additive_terms(row.body, bilevel.place)
-            if len(kept := uncancelled(terms)) < len(terms):
-                form = _affine(bilevel, rebuild, pyo.quicksum(kept))
-        if form is None:
+        follows = number >= len(bilevel.leader.rows) and not own.isdisjoint(coefficients)
+        scaled: _Scaled | None = _scaled(coefficients := in_units(coefficients))
+        if (
+            follows
+            and scaled
+            and not scaled.whole
+            and (linking := {v: n for v, n in coefficients.items() if v not in own})
+        ):
+            scaled = _in_steps(coefficients, linking)
+        if scaled is None:
             return None
-        columns, constant = form[0], form[2]
-        follows = number >= len(leader.rows) and bool(own[columns].any())
-        weights, step, whole = _in_steps(form[1] * unit[columns], integer[columns])
-        if follows and not whole and (linking := ~own[columns]).any():
-            steps, finer, is_stepped = _in_steps(weights[linking], integer[columns][linking])
-            if not is_stepped:
-                return None
-            weights, step = weights / finer, step * finer
-            weights[linking] = steps
-        for sign, end in ((1, row.upper), (-1, row.lower)):
-            if (limit := sign * (end - constant) / step) < np.inf:
-                limit = _whole_limit(bilevel, row.body, limit, abs(end), step) if whole else limit
-                sides.append(_Side(columns, sign * weights, limit, follows))
-    cost, follower_cost = leader.sign * _dense(aim, unit), follower.sign * _dense(follower_aim, unit) * own
-    cost, step, _ = _in_steps(cost, integer | (cost == 0))
+        whole_rows &= scaled.whole
+        columns, weights = bilevel.places(scaled.weights), np.array([n.near for n in scaled.weights.values()])
+        for sign, end in ((ONE, row.upper), (-ONE, row.lower)):
+            if math.isfinite(end):
+                limit = sign * (read(end) - level) / scaled.step
+                limit = Number(fmpq(whole_below(limit))) if scaled.whole else limit
+                sides.append(
+                    _Side(columns, sign.near * weights, (limit - sign * at_origin(scaled.weights)).near, follows)
+                )
+    cost, follower_cost = _scaled(in_units(aim)), _scaled(in_units({v: n for v, n in wish.items() if v in own}))
     return LinearGame(
         matrix=_stacked(sides, len(unit)),
         limit=np.array([side.limit for side in sides], dtype=float),
         follows=np.array([side.follows for side in sides], dtype=bool),
-        lower=bilevel.lower / unit,
-        upper=bilevel.upper / unit,
+        lower=(bilevel.lower - origin) / unit,
+        upper=(bilevel.upper - origin) / unit,
+        origin=origin,
         unit=unit,
-        integer=integer,
-        own=own,
-        cost=cost,
-        step=step,
-        offset=leader.sign * aim[2],
-        follower_cost=_in_steps(follower_cost, integer | (follower_cost == 0))[0],
+        integer=bilevel.integer,
+        own=np.arange(len(unit)) >= len(bilevel.leader.variables),
+        cost=dense(cost.weights),
+        step=cost.step.near,
+        offset=(constant + at_origin(in_units(aim))).near,
+        follower_cost=dense(follower_cost.weights),
+        whole_rows=whole_rows,
+        whole_cost=cost.whole,
+        whole_follower_cost=follower_cost.whole,
     )

@@ -7,7 +7,8 @@ r, that point is removed. In an interdiction game one linear cut does so everywh
 of r less what is shut. Otherwise the node is split: either r breaks one of the follower's rows, by a whole step, or the
 value-function cut holds, that the follower's cost is at most that of r.
 
-The second run is the first's check. It solves the follower with HiGHS in place of SCIP, and has no presolve.
+The second run is the first's check. It solves the follower with HiGHS in place of SCIP, and has no presolve
+and none of SCIP's cutting planes.
 """
 
 import json
@@ -220,6 +221,7 @@ def main(request_path: str, answers_path: str) -> None:
     scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
     if game["second"]:
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+        scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
     # Reasoning that keeps only some optimum of the rows that SCIP can see would lose the game's.
     scip.setParams({"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False, "misc/usesymmetry": 0})
     scip.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True, "presolving/maxrestarts": 0})

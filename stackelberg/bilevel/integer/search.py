@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +11,29 @@ import numpy as np
 from stackelberg import _clock
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
+from stackelberg.bilevel.check.conditions import Choice
+from stackelberg.bilevel.graph.numbers import read
 from stackelberg.bilevel.integer.program import LinearGame
+from stackelberg.bilevel.model.steps import common_step
+from stackelberg.bilevel.model.structure import Player
 from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.proof.background import Background
+from stackelberg.bilevel.proof.followers import Surveyor
+from stackelberg.bilevel.proof.witnesses import Lost
 from stackelberg.bilevel.record import Record
 from stackelberg.bilevel.referee.alone import Alone
+from stackelberg.bilevel.referee.examiner import Survey
 from stackelberg.bilevel.referee.replies import solve_integer
-from stackelberg.bilevel.referee.verdict import Survey
+from stackelberg.bilevel.referee.verdict import Equilibrium
+from stackelberg.bilevel.status import is_beaten
 
 BY_EXACT_SEARCH = "a search in whole numbers with checked bounds"
 BY_TWO_RUNS = "two runs that agree in SCIP"
 _HEAD_START = 1.0
 _SLICE = 0.02
+_STEPS = 20
 _VERIFYING_EVERY = 1.0
-_FAR = 1e9
+_LARGEST = 1e5  # at a relative tolerance of 1e-7, a whole step is still a hundred times that
 
 
 def _request(game: LinearGame) -> dict[str, Any]:
@@ -37,27 +47,52 @@ def _request(game: LinearGame) -> dict[str, Any]:
         "lower": game.lower.tolist(),
         "upper": game.upper.tolist(),
         "leaders": int((~game.own).sum()),
-        "whole_wish": game.is_whole(game.follower_cost),
+        "whole_wish": game.whole_follower_cost,
         "blockers": None if blockers is None else blockers.tolist(),
     }
 
 
 def _suits_scip(game: LinearGame) -> bool:
+    """Whether the game, which is already shifted and scaled, has no number that SCIP's tolerances would change."""
     sizes = np.abs(np.concatenate([game.matrix.data, game.cost, game.follower_cost]))
-    return bool(np.all((sizes == 0) | ((sizes > 1e-7) & (sizes < 1e6))) and np.abs(game.limit).max(initial=0) < _FAR)
+    most = game.matrix.maximum(0) @ np.minimum(game.upper, 1e30) + game.matrix.minimum(0) @ np.maximum(
+        game.lower, -1e30
+    )
+    limits = np.abs(game.limit[game.limit < most])
+    return bool(np.all((sizes == 0) | ((sizes > 1 / _LARGEST) & (sizes < _LARGEST))) and np.all(limits < 10 * _LARGEST))
 
 
-def confirm_by_highs(deadline: Deadline, alone: Alone, *_: float) -> Survey:
-    """The search has solved the follower at each point that it offers. HiGHS must reach the same bound on its own."""
-    bound = solve_integer(alone, deadline)[1]
-    return Survey("the search and HiGHS, which agree" if bound >= -1e-9 else None, [])
+class FollowerProof:
+    """The search has solved the follower at each point that it offers, and HiGHS must reach the same bound on its own.
+
+    That counts only where two costs that differ do so by far more than the solvers' tolerances. Ranges decide the rest.
+    """
+
+    def __init__(self, game: LinearGame, deadline: Deadline) -> None:
+        self._game, self._deadline, self._by_ranges = game, deadline, Surveyor(deadline)
+        step = common_step(list(map(read, game.follower_cost.tolist())))
+        is_coarse = step is not None and np.abs(game.follower_cost).max() < _LARGEST * step.near
+        self._is_trusted = is_coarse and _suits_scip(game)
+
+    def __call__(self, alone: Alone, follower: Player, choices: list[Choice]) -> Survey:
+        agreeing = self._is_trusted and solve_integer(alone, self._deadline)[1] >= -1e-9
+        survey = (
+            Survey(None, [])
+            if agreeing and self._game.whole_follower_cost
+            else self._by_ranges(alone, follower, choices)
+        )
+        return (
+            Survey("the search and HiGHS, which agree", [])
+            if agreeing and not (survey.proof or survey.contenders)
+            else survey
+        )
 
 
 class IntegerSearch:
     """`bound` is on the leader's cost. One run of SCIP decides nothing, so it counts only as far as a second agrees."""
 
-    def __init__(self, game: LinearGame, record: Record, options: Options) -> None:
-        self._game, self._record, self._options = game, record, options
+    def __init__(self, game: LinearGame, record: Record, options: Options, witnesses: Sequence[Equilibrium]) -> None:
+        self._game, self._record, self._options, self._witnesses = game, record, options, witnesses
         self._exact: Any = None
         self._runs: list[Background] = []
         self._run_bounds = [-math.inf, -math.inf]
@@ -79,7 +114,7 @@ class IntegerSearch:
         return BY_TWO_RUNS if min(self._run_bounds) > self._own else BY_EXACT_SEARCH
 
     def _in_users_units(self, bound: float) -> float:
-        if math.isfinite(bound) and self._game.is_whole(self._game.cost):
+        if math.isfinite(bound) and self._game.whole_cost:
             bound = math.ceil(bound - 1e-6)
         return self._game.offset + self._game.step * bound
 
@@ -108,10 +143,34 @@ class IntegerSearch:
                 if not searching:
                     break
             self._verify()
+        except Lost as reason:
+            self.obstacle = str(reason)
         finally:
             for run in self._runs:
                 run.close()
             self._check_bounds()
+
+    def _scaled(self, witness: Equilibrium) -> Floats:
+        return (witness.point - self._game.origin) / self._game.unit
+
+    def follow(self, witness: Equilibrium, deadline: Deadline) -> None:
+        """Search again as if nothing as good as the witness were known, until that or a better point is found."""
+        game, point = self._game, self._scaled(witness)
+        slack = 1e-6 * (1 + abs(game.matrix) @ (np.abs(point) * ~game.integer)) + 1e-14 * abs(game.matrix) @ np.abs(
+            point
+        )
+        cost = game.offset + game.step * float(game.cost @ point)
+        if np.any(game.matrix @ point > game.limit + slack) or is_beaten(cost, witness, self._options.gap):
+            raise Lost("scaling the rows to whole numbers")
+        if self._exact is None:
+            return
+        search = self._exact.afresh(game.cost @ point + 1)
+        for _ in range(self._options.witness_nodes * _STEPS):
+            if not search.holds(point):
+                raise Lost("the search in whole numbers")
+            if not search.running or search.point is not None or deadline.passed():
+                return
+            search.advance(1)
 
     def _seems_done(self) -> bool:
         return bool(self._waiting) and max(self._own, min(self._run_bounds)) >= self._cheapest - 1e-6
@@ -121,7 +180,9 @@ class IntegerSearch:
             return False
         until = _clock.now() + _SLICE
         while self._exact.running and _clock.now() < until:
-            self._exact.advance(20)
+            self._exact.advance(_STEPS)
+        if not all(self._exact.holds(self._scaled(witness)) for witness in self._witnesses):
+            raise Lost("the search in whole numbers")
         self._queue(self._exact.point, "the exact search")
         return True
 
@@ -139,7 +200,8 @@ class IntegerSearch:
         time.sleep(_SLICE * idle)
         for number, run in enumerate(self._runs):
             for answer in run.answers():
-                self._run_bounds[number] = answer["bound"]
+                is_near = np.abs(answer["point"] or [0]).max() < _LARGEST
+                self._run_bounds[number] = answer["bound"] if is_near else -math.inf
                 self._queue(answer["point"] and np.array(answer["point"]), "SCIP")
             if run.failure:
                 self.remark = f"SCIP could not help: {run.failure}."
@@ -148,7 +210,7 @@ class IntegerSearch:
     def _queue(self, point: Floats | None, origin: str) -> None:
         if point is not None and (cost := float(self._game.cost @ point)) < self._cheapest - 1e-9:
             self._cheapest = cost
-            self._waiting.append((cost, point * self._game.unit, origin))
+            self._waiting.append((cost, self._game.origin + point * self._game.unit, origin))
 
     def _verify(self) -> None:
         """The latest first, as it is the best."""
@@ -156,11 +218,7 @@ class IntegerSearch:
             self._record.offer(*self._waiting.pop()[1:])
 
     def _check_bounds(self) -> None:
-        if (best := self._record.best) is None:
-            return
-        highest = best.cost + best.uncertainty + self._options.gap * self._record.gap_unit()
-        if self._in_users_units(max(self._run_bounds)) > highest:
+        best, claimed = self._record.best, self._in_users_units(max(self._run_bounds))
+        if best is not None and is_beaten(claimed, best, self._options.gap):
             self._run_bounds = [-math.inf, -math.inf]
             self.remark = "SCIP's bound was beaten by a verified point, so it is not used."
-        if self._in_users_units(self._own) > highest:
-            self.obstacle = "the search lost a verified point, so it is not trusted"

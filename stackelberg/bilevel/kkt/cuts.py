@@ -8,31 +8,43 @@ rival choice r, and P a right inverse of their slopes in the follower's own vari
 Whatever is not then known to hold becomes a condition of the cut.
 """
 
-import math
+import dataclasses
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap, ComponentSet
-from pyomo.repn import generate_standard_repn
+from flint import fmpq, fmpq_mat
 from scipy.linalg import qr
 
 from stackelberg._types import Floats
-from stackelberg.bilevel.kkt.single_level import Lagrangian, Pair, SingleLevel
-from stackelberg.bilevel.model.expressions import Rebuilder, free_variables, is_number
-from stackelberg.bilevel.model.gradients import gradient
-from stackelberg.bilevel.model.smoothness import is_defined_throughout, value_range
+from stackelberg.bilevel.graph.gradients import gradient
+from stackelberg.bilevel.graph.intervals import Interval
+from stackelberg.bilevel.graph.nodes import (
+    Fold,
+    Node,
+    Variable,
+    as_node,
+    degrees,
+    substitution,
+    total,
+    variables_of,
+    weighted,
+)
+from stackelberg.bilevel.graph.numbers import ONE, ZERO, Number, exactly, rational
+from stackelberg.bilevel.graph.polynomials import affine, polynomials
+from stackelberg.bilevel.graph.ranges import ranges
+from stackelberg.bilevel.kkt.single_level import Lagrangian, SingleLevel
+from stackelberg.bilevel.model.mpec import NOT_NEGATIVE, Constraint, Ends, Pair, beyond
 from stackelberg.bilevel.model.steps import common_step, whole_below
-from stackelberg.bilevel.model.structure import Player, Row, span
+from stackelberg.bilevel.model.structure import Player
 
 _ACTIVE = 1e-9
-_ROUNDING = 1e-14
-_MOST_ENTRIES = 20_000
+_INWARD = 2.0**-40  # no rational choice lies exactly on a curved row, so one is sought just inside it
+_MOST_ENTRIES = 5_000
 
 
 class Rival(NamedTuple):
-    """`point` has a choice that is open to the follower there. `rounding` bounds the error in its cost."""
+    """`point` has a choice that seems open to the follower there. `rounding` is the error in its cost."""
 
     follower: Player
     point: Floats
@@ -43,111 +55,95 @@ class Rival(NamedTuple):
 class Cut:
     """`excess <= 0` wherever all of `conditions` are at least 0."""
 
-    excess: Any
-    conditions: list[Any]
+    excess: Node
+    conditions: list[Node]
 
 
-def _substituted(expression: Any, values: Any) -> Any:
-    return Rebuilder(lambda variable: values.get(variable, variable), pyo)(expression)
+def _slacks(lagrangian: Lagrangian) -> list[tuple[Node, int]]:
+    """Of the rows in which the follower has a say, each with its side."""
+    degree = degrees({*lagrangian.variables, *lagrangian.integers})
+    rows = (row for row in lagrangian.rows if degree(row.body))
+    return [(beyond(row.body, side, limit), side) for row in rows for side, limit in row.ends.sides()]
 
 
-def _moving_choice(lagrangian: Lagrangian, at: Any) -> tuple[Any, list[Row]]:
-    """The choice as expressions of the others' variables, and the rows that it keeps exactly at their limits."""
-    choice = ComponentMap((variable, at[variable]) for variable in (*lagrangian.variables, *lagrangian.integers))
-    inside = [
-        variable
-        for variable in lagrangian.variables
-        if min(abs(at[variable] - end) for end in span(*variable.bounds)) > _ACTIVE
-    ]
-    active = [
-        (row, level)
-        for row in lagrangian.rows
-        if min(abs((level := _substituted(row.body, at)) - row.lower), abs(level - row.upper)) <= _ACTIVE
-    ]
-    shifts = [_substituted(row.body, choice) - level for row, level in active]
-    if all(map(is_number, shifts)) or not 0 < len(inside) * len(active) <= _MOST_ENTRIES:
-        return choice, []
-    slopes = [gradient(row.body, inside) for row, _ in active]
-    matrix = np.array([[_substituted(slope, at) for slope in row] for row in slopes], dtype=float)
+def _moving_choice(single: SingleLevel, lagrangian: Lagrangian, at: dict[Variable, Number]) -> dict[Variable, Node]:
+    """The choice as expressions of the others' variables. Any choice gives a valid cut; this one gives a useful one."""
+    choice = {variable: as_node(at[variable]) for variable in (*lagrangian.variables, *lagrangian.integers)}
+    inside = []
+    for variable in lagrangian.variables:
+        ends = [end for _, end in single.bounds[variable].sides() if abs(end.near - at[variable].near) <= _ACTIVE]
+        if ends:
+            choice[variable] = as_node(Number(ends[0].value))
+        else:
+            inside.append(variable)
+    here = ranges({variable: Interval.of(number.value) for variable, number in at.items()})
+    active = [(slack, side) for slack, side in _slacks(lagrangian) if abs(here(slack).near) <= _ACTIVE]
+    if not 0 < len(inside) * len(active) <= _MOST_ENTRIES:
+        return choice
+    slopes = [list(map(here, gradient(slack, inside))) for slack, _ in active]
+    if not np.isfinite(matrix := np.array([[slope.near for slope in row] for row in slopes])).all():
+        return choice
     triangle, order = qr(matrix.T, mode="r", pivoting=True)
-    kept = order[: np.count_nonzero(np.abs(np.diag(triangle)) > 1e-6)]
-    for variable, weights in zip(inside, np.linalg.pinv(matrix[kept]).tolist(), strict=True):
-        moves = (weight * shifts[row] for weight, row in zip(weights, kept, strict=True) if abs(weight) > _ROUNDING)
-        choice[variable] -= sum(move for move in moves if not is_number(move))
-    return choice, [active[row][0] for row in kept if all(map(is_number, slopes[row]))]
+    if not (kept := order[: np.count_nonzero(np.abs(np.diag(triangle)) > 1e-6)].tolist()):
+        return choice
+    normals = fmpq_mat([[slope.low if slope.is_point else rational(slope.near) for slope in slopes[n]] for n in kept])
+    inverse, degree = normals.transpose() * (normals * normals.transpose()).inv(), degrees(set(inside))
+    chosen = substitution(choice)
+    shifts = [chosen(slack) - _INWARD * bool(side and degree(slack) > 1) for slack, side in (active[n] for n in kept)]
+    for variable, weights in zip(inside, inverse.tolist(), strict=True):
+        choice[variable] -= weighted((Number(w), shift) for w, shift in zip(weights, shifts, strict=True) if w)
+    return choice
 
 
-def _vanishes(expression: Any) -> bool:
-    form = generate_standard_repn(expression, quadratic=False)
-    return form.nonlinear_expr is None and all(
-        abs(number) <= _ROUNDING for number in (form.constant, *form.linear_coefs)
-    )
-
-
-def _conditions(lagrangian: Lagrangian, choice: Any, kept: list[Row]) -> list[Any] | None:
+def _conditions(single: SingleLevel, lagrangian: Lagrangian, chosen: Fold[Node]) -> list[Node] | None:
     """What must be at least 0 for the choice to be open. None if that cannot be said."""
-    own, conditions = ComponentSet(choice), []
-    ranges = [(*span(*variable.bounds), choice[variable]) for variable in lagrangian.variables]
-    for row in lagrangian.rows:
-        if row not in kept and any(variable in own for variable in free_variables(row.body)):
-            ranges.append((row.lower, row.upper, _substituted(row.body, choice)))
-    for lower, upper, body in ranges:
-        for side, limit in ((1, lower), (-1, upper)):
-            if not math.isfinite(limit):
-                continue
-            slack = side * (body - limit)
-            if is_number(slack):
-                if slack < -_ROUNDING * max(abs(limit), 1):
-                    return None
-            elif not is_defined_throughout(slack):
-                return None
-            elif not _vanishes(slack) and value_range(slack)[0] < 0:
-                if lower == upper:
-                    return None
-                conditions.append(slack)
+    slacks = [(beyond(y, side, limit), side) for y in lagrangian.variables for side, limit in single.bounds[y].sides()]
+    expand, conditions = polynomials(), []
+    for slack, side in ((chosen(slack), side) for slack, side in (*slacks, *_slacks(lagrangian))):
+        if not (reach := single.ranges(slack)).defined:
+            return None
+        if (side and reach.low >= 0) or not any(number.value for number in expand(slack).values()):
+            continue
+        if not side or not variables_of(slack):
+            return None
+        conditions.append(slack)
     return conditions
 
 
 def cut_from(single: SingleLevel, rival: Rival) -> Cut | None:
     lagrangian = single.lagrangians[rival.follower.name]
-    at = ComponentMap(zip(single.copies.values(), (rival.point / single.scales.unit).tolist(), strict=True))
-    try:
-        choice, kept = _moving_choice(lagrangian, at)
-        conditions, cost = _conditions(lagrangian, choice, kept), _substituted(lagrangian.cost, choice)
-    except (ValueError, ArithmeticError):
+    at = dict(zip(single.copies, map(exactly, single.scaled(rival.point).tolist()), strict=True))
+    chosen = substitution(_moving_choice(single, lagrangian, at))
+    conditions, cost = _conditions(single, lagrangian, chosen), chosen(lagrangian.cost)
+    if conditions is None or not variables_of(lagrangian.cost) or not single.ranges(cost).defined:
         return None
-    excess = lagrangian.cost - cost - single.scales.factor(rival.follower.objective) * rival.rounding
-    if conditions is None or not free_variables(excess) or not is_defined_throughout(cost):
-        return None
-    return Cut(excess, conditions)
+    return Cut(lagrangian.cost - cost, conditions)
 
 
-def _when_broken(condition: Any, margin: float) -> Any:
+def _when_broken(condition: Node, margin: float) -> Node:
     """What is at most 0 where the condition is below 0. Only on whole numbers can that be said exactly."""
-    form = generate_standard_repn(condition, quadratic=False)
-    whole = form.is_linear() and all(variable.is_integer() for variable in form.linear_vars)
-    if not whole or (step := common_step(np.array(form.linear_coefs, dtype=float))) is None:
+    coefficients, constant = affine(polynomials()(condition)) or ({}, ZERO)
+    whole = coefficients and all(variable.integer for variable in coefficients)
+    if not whole or (step := common_step(coefficients.values())) is None:
         return condition + margin
-    steps = sum(
-        round(coefficient / step) * v for coefficient, v in zip(form.linear_coefs, form.linear_vars, strict=True)
-    )
-    return steps + whole_below(form.constant / step) + 1
+    steps = weighted((Number(fmpq((number / step).value.round())), v) for v, number in coefficients.items())
+    return steps + Number(fmpq(whole_below(constant / step) + 1))
 
 
-def impose(single: SingleLevel, cut: Cut, margin: float = 0.0) -> None:
+def with_cut(single: SingleLevel, cut: Cut, margin: float = 0.0) -> SingleLevel:
     """Require that the excess is at most 0 or a condition is broken, with a complementary pair for each.
 
     With no margin, a condition on continuous variables counts as broken at 0, which keeps a bound valid.
     """
-    model, name = single.model, f"cut {len(single.model.cut)}"
     if not cut.conditions:
-        model.cut[name] = cut.excess <= 0
-        return
-    weights = []
-    for number, option in enumerate([cut.excess, *(_when_broken(condition, margin) for condition in cut.conditions)]):
-        weight, slack = model.multiplier[f"{name}:{number}"], model.slack[f"{name}:{number}"]
-        weight.bounds = (0, 1)
-        model.cut[f"{name}:{number}"] = option <= slack
-        single.pairs.append(Pair(weight, slack, 1, 0.0))
-        weights.append(weight)
-    model.cut[name] = sum(weights) == 1
+        return dataclasses.replace(single, rows=[*single.rows, Constraint("cut", -cut.excess)])
+    options = [cut.excess, *(_when_broken(condition, margin) for condition in cut.conditions)]
+    weights, slacks = [Variable("multiplier[cut]") for _ in options], {Variable("slack[cut]"): o for o in options}
+    rows = [Constraint("cut", slack - option) for slack, option in slacks.items()]
+    return dataclasses.replace(
+        single,
+        bounds=single.bounds | dict.fromkeys(weights, Ends(ZERO, ONE)) | dict.fromkeys(slacks, NOT_NEGATIVE),
+        rows=[*single.rows, *rows, Constraint("cut", total(weights) - 1, equal=True)],
+        pairs=[*single.pairs, *map(Pair, weights, slacks)],
+        slacks=single.slacks | slacks,
+    )

@@ -10,125 +10,107 @@ that constraints tie together.
 
 A leader who only wants to harm a linear or convex quadratic follower can do without complementarity: adding that sum to
 its objective gives the follower's dual problem, whose best value is the follower's own. The game is then one program.
+Adding a zero and dropping conditions lose no point of any game, so the test for such a leader need not be exact.
 """
 
-from typing import Any
+import dataclasses
 
 import networkx as nx
-import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap, ComponentSet
-from pyomo.repn import generate_standard_repn
 
 from stackelberg._clock import Deadline
+from stackelberg.bilevel.check.matrices import is_semidefinite, quadratic_part
+from stackelberg.bilevel.graph.gradients import gradient
+from stackelberg.bilevel.graph.intervals import Interval
+from stackelberg.bilevel.graph.nodes import NOTHING, Node, Variable, degrees, substitution, total, variables_of
+from stackelberg.bilevel.graph.numbers import Number
+from stackelberg.bilevel.graph.polynomials import Polynomial, polynomials
 from stackelberg.bilevel.kkt.single_level import Lagrangian, SingleLevel, Term
-from stackelberg.bilevel.model.expressions import Rebuilder, free_variables
-from stackelberg.bilevel.model.gradients import gradient, is_affine_in
-from stackelberg.bilevel.referee.convexity import CONVEX, curvature
+from stackelberg.bilevel.model.mpec import Constraint
 from stackelberg.bilevel.stopping import require_time
 
 
-def add_duality(single: SingleLevel, deadline: Deadline | None = None) -> bool:
-    """Returns whether the game was a max-min one, whose complementarity is now gone."""
-    sums: dict[str, dict[str, Any]] = {}
+def with_duality(single: SingleLevel, deadline: Deadline | None = None) -> tuple[SingleLevel, bool]:
+    """Also returns whether the game was a max-min one, whose complementarity is now gone."""
+    sums: dict[str, list[Node]] = {}
     for name, lagrangian in single.lagrangians.items():
         require_time(deadline)
-        if all(is_affine_in(term.body, term.chosen) for term in lagrangian.terms):
+        degree = degrees(set(lagrangian.variables))
+        if all(degree(term.body) <= 1 for term in lagrangian.terms):
             sums[name] = _sums(lagrangian, deadline)
     if len(sums) == len(single.lagrangians) and (rates := _rates_of_harm(single)):
-        objective = single.model.objective
-        objective.set_value(objective.expr + sum(rates[name] * pyo.quicksum(sums[name].values()) for name in sums))
-        single.pairs.clear()
-        return True
-    for name, groups in sums.items():
-        for group, total in (groups | _earnings(single, single.lagrangians[name])).items():
-            if free_variables(total):
-                single.model.cut[f"duality of {group}"] = total == 0
-    return False
+        objective = single.objective + total(total(sums[name]) * rates[name] for name in sums)
+        return dataclasses.replace(single, objective=objective, pairs=()), True
+    zeros = [zero for name, groups in sums.items() for zero in (*groups, *_earnings(single, single.lagrangians[name]))]
+    rows = [Constraint("duality", zero, equal=True, implied=True) for zero in zeros]
+    return dataclasses.replace(single, rows=[*single.rows, *rows]), False
 
 
-def _without_own(term: Term) -> Any:
+def _without_own(term: Term) -> Node:
     """The term's part of the sum."""
-    if term.body is term.chosen[0]:
-        return -term.limit * term.weight
-    own = ComponentSet(term.chosen)
-    return term.weight * (Rebuilder(lambda variable: 0.0 if variable in own else variable, pyo)(term.body) - term.limit)
+    return term.weight * (substitution(dict.fromkeys(term.chosen, NOTHING))(term.body) - term.limit)
 
 
-def _sums(lagrangian: Lagrangian, deadline: Deadline | None) -> dict[str, Any]:
+def _sums(lagrangian: Lagrangian, deadline: Deadline | None) -> list[Node]:
     ties = nx.utils.UnionFind()
     for term in lagrangian.terms:
-        ties.union(*(variable.index() for variable in term.chosen))
-    groups: dict[str, list[Any]] = {}
+        ties.union(*(variable.serial for variable in term.chosen))
+    groups: dict[int, list[Node]] = {}
     for variable, slope in zip(lagrangian.variables, gradient(lagrangian.cost, lagrangian.variables), strict=True):
-        groups.setdefault(ties[variable.index()], []).append(variable * slope)
+        groups.setdefault(ties[variable.serial], []).append(variable * slope)
     for term in lagrangian.terms:
         require_time(deadline)
-        groups[ties[term.chosen[0].index()]].append(_without_own(term))
-    return {name: pyo.quicksum(parts) for name, parts in groups.items()}
+        groups[ties[term.chosen[0].serial]].append(_without_own(term))
+    return list(map(total, groups.values()))
 
 
-def _earnings(single: SingleLevel, lagrangian: Lagrangian) -> dict[str, Any]:
+def _earnings(single: SingleLevel, lagrangian: Lagrangian) -> list[Node]:
     """One variable's condition times that variable, where the leader is paid a dual price on it.
 
     With the sum above, these turn price times quantity into the rivals' costs and rents, which are linear.
     """
     if not lagrangian.prices:
-        return {}
-    earned = ComponentSet(free_variables(single.model.objective.expr))
+        return []
+    earned, done = set(variables_of(single.objective)), set[int]()
     variables = [variable for variable in lagrangian.variables if variable in earned]
-    parts = ComponentMap(
-        (y, [y * slope]) for y, slope in zip(variables, gradient(lagrangian.cost, variables), strict=True)
-    )
-    done = ComponentSet()
+    parts = {y: [y * slope] for y, slope in zip(variables, gradient(lagrangian.cost, variables), strict=True)}
     for term in lagrangian.terms:
-        shared = [variable for variable in term.chosen if variable in parts]
-        if shared and len(term.chosen) == 1 and term.source not in lagrangian.prices:
+        shared, price = [y for y in term.chosen if y in parts], lagrangian.prices.get(id(term.source))
+        if shared and len(term.chosen) == 1 and price is None:
             parts[shared[0]].append(_without_own(term))
-        elif shared and not (term.source in lagrangian.prices and term.source in done):
-            done.add(term.source)
-            weight = lagrangian.prices.get(term.source, term.weight)
+        elif shared and not (price and id(term.source) in done):
+            done.add(id(term.source))
             for variable, slope in zip(shared, gradient(term.body, shared), strict=True):
-                parts[variable].append(-weight * slope * variable)
-    return {f"{variable.index()} alone": pyo.quicksum(terms) for variable, terms in parts.items()}
+                parts[variable].append(-(price or term.weight) * slope * variable)
+    return list(map(total, parts.values()))
 
 
-def _monomials(expression: Any) -> dict[frozenset[int], float] | None:
-    form = generate_standard_repn(expression, quadratic=True)
-    factors = [*((variable,) for variable in form.linear_vars), *form.quadratic_vars]
-    keys = [frozenset((*map(id, variables), len(variables))) for variables in factors]
-    return (
-        None
-        if form.nonlinear_expr is not None
-        else dict(zip(keys, (*form.linear_coefs, *form.quadratic_coefs), strict=True))
-    )
+def _terms_in(polynomial: Polynomial, own: set[Variable]) -> Polynomial:
+    return {
+        monomial: number for monomial, number in polynomial.items() if number.value and not own.isdisjoint(monomial)
+    }
 
 
-def _is_convex(lagrangian: Lagrangian) -> bool:
-    """Of a quadratic cost, whose curvature in the follower's variables does not depend on the others."""
-    own = ComponentSet(lagrangian.variables)
-    return CONVEX in curvature(Rebuilder(lambda variable: variable if variable in own else 1.0, pyo)(lagrangian.cost))
-
-
-def _rates_of_harm(single: SingleLevel) -> dict[str, float] | None:
+def _rates_of_harm(single: SingleLevel) -> dict[str, Number] | None:
     """If the followers matter to the leader only by its gain from their costs, the rate at which it gains from each."""
-    bilevel, aim = single.bilevel, _monomials(single.model.objective.expr)
-    chosen = ComponentSet(variable for follower in bilevel.followers for variable in follower.variables)
-    watched = any(variable in chosen for row in bilevel.leader.rows for variable in free_variables(row.body))
-    if aim is None or watched or bilevel.prices or not all(variable.is_continuous() for variable in chosen):
+    bilevel, degree, expand = single.bilevel, degrees(), polynomials()
+    chosen = {variable for follower in bilevel.followers for variable in follower.variables}
+    watched = not chosen.isdisjoint(variables_of(*(row.body for row in bilevel.leader.rows)))
+    if degree(single.objective) > 2 or watched or bilevel.prices or bilevel.has_integer_followers:
         return None
-    rates, everyone = {}, {id(single.copies[variable]) for variable in chosen}
+    rates, everyone = {}, {single.copies[place] for place in bilevel.places(chosen)}
     for name, lagrangian in single.lagrangians.items():
-        own, cost = set(map(id, lagrangian.variables)), _monomials(lagrangian.cost)
-        used = {
-            id(v) for part in (lagrangian.cost, *(row.body for row in lagrangian.rows)) for v in free_variables(part)
-        }
-        if cost is None or used & everyone - own:
+        own = set(lagrangian.variables)
+        used = set(variables_of(lagrangian.cost, *(row.body for row in lagrangian.rows)))
+        if degree(lagrangian.cost) > 2 or used & everyone - own:
             return None
-        theirs, ours = ({key: value for key, value in form.items() if key & own and value} for form in (cost, aim))
+        theirs, ours = (_terms_in(expand(cost), own) for cost in (lagrangian.cost, single.objective))
         if not theirs or theirs.keys() != ours.keys():
             return None
-        ratios = [-ours[key] / value for key, value in theirs.items()]
-        if min(ratios) <= 0 or max(ratios) - min(ratios) > 1e-14 * max(ratios) or not _is_convex(lagrangian):
+        ratios = [-ours[monomial] / number for monomial, number in theirs.items()]
+        squares = {monomial: Interval.of(n.value) for monomial, n in theirs.items() if own.issuperset(monomial)}
+        if ratios[0].value <= 0 or not all((ratio - ratios[0]).may_be_zero for ratio in ratios):
             return None
-        rates[name] = ratios[0]
+        if not is_semidefinite(quadratic_part(squares)):
+            return None
+        rates[name] = Number(ratios[0].value)
     return rates

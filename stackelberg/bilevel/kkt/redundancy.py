@@ -1,45 +1,54 @@
 """Find linear equalities that follow from the others, as one node's flow balance does. IPOPT crawls on them."""
 
+from collections.abc import Mapping
+
 import numpy as np
-from pyomo.repn import generate_standard_repn
 from scipy import sparse
 from scipy.linalg import qr
 from scipy.sparse.csgraph import connected_components
 
-from stackelberg._types import Bools, Ints
-from stackelberg.bilevel.model.expressions import is_affine, is_number
-from stackelberg.bilevel.model.structure import Row
+from stackelberg._clock import Deadline
+from stackelberg._types import Ints
+from stackelberg.bilevel.graph.elimination import dependent
+from stackelberg.bilevel.graph.nodes import Node, degrees
+from stackelberg.bilevel.graph.polynomials import Monomial, polynomials
+from stackelberg.bilevel.stopping import require_time
 
 _MOST_ENTRIES = 1_000_000
 
 
-def implied_equalities(rows: list[Row]) -> Bools:
-    implied = np.zeros(len(rows), dtype=bool)
-    linear = [
-        index
-        for index, row in enumerate(rows)
-        if row.lower == row.upper and not is_number(row.body) and is_affine(row.body)
-    ]
-    if len(linear) < 2:
-        return implied
-    forms = [generate_standard_repn(rows[index].body - rows[index].lower, quadratic=False) for index in linear]
-    columns: dict[int, int] = {}
-    places = [columns.setdefault(id(variable), len(columns)) for form in forms for variable in form.linear_vars]
-    starts = np.cumsum([0, *(len(form.linear_vars) for form in forms)])
-    coefficients = np.array([coefficient for form in forms for coefficient in form.linear_coefs], dtype=float)
-    matrix = sparse.csr_array((coefficients, places, starts), shape=(len(forms), len(columns)))
-    constants = np.array([form.constant for form in forms], dtype=float)
-    for group in _tied_groups(matrix):
-        block = matrix[group]
-        used = np.unique(block.indices)
-        if 0 < len(group) * len(used) <= _MOST_ENTRIES:
-            dense = np.column_stack([block[:, used].toarray(), constants[group]])
-            dense /= np.maximum(np.abs(dense).max(axis=0), 1e-300)
-            dense /= np.linalg.norm(dense, axis=1, keepdims=True)
-            triangle, order = qr(dense.T, mode="r", pivoting=True)
-            rank = np.count_nonzero(np.abs(np.diag(triangle)) > 1e-14 * np.sqrt(len(group)))
-            implied[np.array(linear)[group[order[rank:]]]] = True
-    return implied
+def implied_equalities(bodies: Mapping[int, Node], exact: bool, deadline: Deadline | None) -> set[int]:
+    """Of bodies that must be 0. A rank in doubles says which, or, if `exact`, only where to look in rationals."""
+    degree, expand = degrees(), polynomials()
+    keys = [key for key, body in bodies.items() if degree(body) == 1]
+    if len(keys) < 2:
+        return set()
+    forms, columns = [expand(bodies[key]) for key in keys], dict[Monomial, int]({(): 0})
+    places = [columns.setdefault(monomial, len(columns)) for form in forms for monomial in form]
+    entries = np.array([coefficient.near for form in forms for coefficient in form.values()])
+    matrix = sparse.csr_array((entries, places, np.cumsum([0, *map(len, forms)])), shape=(len(forms), len(columns)))
+    implied: list[int] = []
+    for group in _tied_groups(matrix[:, 1:]):
+        seeming = group[_seem_implied(matrix[group])]
+        if not (exact and len(seeming)):
+            implied += seeming.tolist()
+            continue
+        rows = ({monomial: number.value for monomial, number in forms[row].items()} for row in group)
+        for row, is_implied in zip(group.tolist(), dependent(rows), strict=True):
+            require_time(deadline)
+            implied += [row] * is_implied
+    return {keys[row] for row in implied}
+
+
+def _seem_implied(block: sparse.csr_array) -> Ints:
+    used = np.unique(block.indices)
+    if not 0 < block.shape[0] * len(used) <= _MOST_ENTRIES:
+        return np.zeros(0, dtype=np.int64)
+    dense = block[:, used].toarray()
+    dense /= np.maximum(np.abs(dense).max(axis=0), 1e-300)
+    dense /= np.maximum(np.linalg.norm(dense, axis=1, keepdims=True), 1e-300)
+    triangle, order = qr(dense.T, mode="r", pivoting=True)
+    return order[np.count_nonzero(np.abs(np.diag(triangle)) > 1e-14 * np.sqrt(len(dense))) :]
 
 
 def _tied_groups(matrix: sparse.csr_array) -> list[Ints]:

@@ -1,46 +1,41 @@
-"""Replace each follower by its KKT conditions, in a new single-level Pyomo model."""
+"""Replace each follower by its KKT conditions. The arithmetic is exact, so nothing here rounds."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap, ComponentSet
+from pyomo.common.collections import ComponentMap
 
 from stackelberg._clock import Deadline
+from stackelberg._types import Floats
+from stackelberg.bilevel.graph.gradients import gradient
+from stackelberg.bilevel.graph.intervals import Interval
+from stackelberg.bilevel.graph.nodes import UNIT, Fold, Node, Variable, degrees, total, variables_of, weighted
+from stackelberg.bilevel.graph.numbers import MINUS_ONE, ONE, ZERO, Number, exactly, read_limit
+from stackelberg.bilevel.graph.ranges import ranges, spanned
 from stackelberg.bilevel.kkt.redundancy import implied_equalities
-from stackelberg.bilevel.model.expressions import Differentiable, Rebuilder, blaming, free_variables, is_number
-from stackelberg.bilevel.model.gradients import gradient, is_affine_in
-from stackelberg.bilevel.model.scales import Scales
-from stackelberg.bilevel.model.smoothness import unsafe_logarithms
-from stackelberg.bilevel.model.structure import Bilevel, Limit, Player, Row, span
+from stackelberg.bilevel.model.mpec import NOT_NEGATIVE, Constraint, Ends, Mpec, Pair, beyond
+from stackelberg.bilevel.model.scales import Scales, origin_of
+from stackelberg.bilevel.model.smoothness import in_exponentials, unsafe_arguments
+from stackelberg.bilevel.model.structure import Bilevel, Limit, Player, Row
 from stackelberg.bilevel.stopping import require_time
 
 
-class Pair(NamedTuple):
-    """0 <= multiplier, complementary to 0 <= side * (variable - limit). `origin` is the user's limit, if any."""
-
-    multiplier: Any
-    variable: Any
-    side: int
-    limit: float
-    origin: Limit | None = None
-
-    @property
-    def slack(self) -> Any:
-        return self.side * (self.variable - self.limit)
+class ScaledRow(NamedTuple):
+    source: Any
+    body: Node
+    ends: Ends
 
 
 class Term(NamedTuple):
     """One limit's part in a follower's Lagrangian, `-weight * (body - limit)`, where `chosen` are its own variables."""
 
     source: Any
-    weight: Any
-    body: Any
-    limit: float
-    chosen: list[Any]
+    weight: Node
+    body: Node
+    limit: Number
+    chosen: list[Variable]
 
 
 @dataclass(frozen=True)
@@ -48,169 +43,215 @@ class Lagrangian:
     """A follower in the single-level model's variables. `rows` are all its constraints, with multipliers or not.
 
     `variables` are the continuous ones, which alone have first-order conditions, and `integers` the rest. `prices`
-    gives the multipliers that the leader's variables stand for, by constraint.
+    gives the multipliers that the leader's variables stand for, by the identity of their constraints.
     """
 
-    variables: list[Any]
-    integers: list[Any]
-    cost: Any
-    rows: list[Row]
+    variables: list[Variable]
+    integers: list[Variable]
+    cost: Node
+    rows: list[ScaledRow]
     terms: list[Term]
-    prices: Any
+    prices: dict[int, Node]
 
 
-class SingleLevel:
-    """The leader's problem over the followers' KKT points, always a minimisation. The user's model is not touched.
+@dataclass(frozen=True, eq=False)
+class SingleLevel(Mpec):
+    """The leader's problem over the followers' KKT points. Each of the game's variables is origin + unit * its copy.
 
-    `model` holds everything but complementarity, which is listed in `pairs` for a treatment to impose. Generated
-    components are indexed by the names of those that they come from. `copies` are the user's variables over `unit`.
-
-    With `fritz_john`, a follower with nonlinear constraints gets Fritz John conditions instead. Those hold at every
-    best response with no constraint qualification, which a valid bound needs. `idle` limits, which are known
-    never to bind, get no multiplier. `held` gives values to variables that belong to none of the players.
+    The copies come first among the variables. `slacks` has each slack's least value; the rest are multipliers.
     """
 
+    bilevel: Bilevel
+    scales: Scales
+    origin: Floats
+    copies: list[Variable]
+    slacks: dict[Variable, Node]
+    lagrangians: dict[str, Lagrangian]
+
+    def scaled(self, point: Floats) -> Floats:
+        return (point - self.origin) / self.scales.unit
+
+    def unscaled(self, values: Floats) -> Floats:
+        return values[: len(self.copies)] * self.scales.unit + self.origin
+
+    def scaled_exactly(self, values: Mapping[Variable, Interval]) -> dict[Variable, Interval]:
+        parts = zip(self.bilevel.variables, self.copies, self.origin.tolist(), self.scales.unit.tolist(), strict=True)
+        return {
+            copy: (values[variable] - Interval.between(origin, origin)) / Interval.between(unit, unit)
+            for variable, copy, origin, unit in parts
+        }
+
+    def unscaled_exactly(self, values: Mapping[Variable, Interval]) -> dict[Variable, Interval]:
+        parts = zip(self.bilevel.variables, self.copies, self.origin.tolist(), self.scales.unit.tolist(), strict=True)
+        return {
+            variable: values[copy] * Interval.between(unit, unit) + Interval.between(origin, origin)
+            for variable, copy, origin, unit in parts
+        }
+
+
+def _scaled(node: Node, args: list[Node]) -> Node:
+    """A step of a fold. Units go into the weights, so that a sum of variables stays one."""
+    if node.op != "sum":
+        return in_exponentials(node, args)
+    return weighted(
+        (weight * term.data[0], term.args[0]) if term.op == "sum" and len(term.args) == 1 else (weight, term)
+        for weight, term in zip(node.data, args, strict=True)
+    )
+
+
+class _Builder:
     def __init__(
-        self,
-        bilevel: Bilevel,
-        *,
-        scales: Scales | None = None,
-        fritz_john: bool = False,
-        idle: Iterable[Limit] = (),
-        held: Any = None,
-        deadline: Deadline | None = None,
+        self, bilevel: Bilevel, scales: Scales, for_bound: bool, idle: Iterable[Limit], deadline: Deadline | None
     ) -> None:
-        model = self.model = pyo.ConcreteModel("single_level")
-        model.variable = pyo.Var(pyo.Any, dense=False)
-        model.multiplier = pyo.Var(pyo.Any, dense=False)
-        model.slack = pyo.Var(pyo.Any, dense=False, bounds=(0, None))
-        model.feasibility = pyo.Constraint(pyo.Any)
-        model.stationarity = pyo.Constraint(pyo.Any)
-        model.cut = pyo.Constraint(pyo.Any)
-        self.bilevel = bilevel
-        self.scales = scales or Scales(np.ones(len(bilevel.variables)), ComponentMap())
-        self.pairs: list[Pair] = []
-        self.broken = list(bilevel.conflicts)
-        self.copies = ComponentMap()
-        self.lagrangians: dict[str, Lagrangian] = {}
-        self._fritz_john, self._deadline = fritz_john, deadline
+        self._bilevel, self._scales, self._for_bound, self._deadline = bilevel, scales, for_bound, deadline
         self._idle = {limit.key for limit in idle}
-        self._names: dict[int, str] = {}
-        leaves = ComponentMap(held.items() if held else ())
-        ranges = zip(bilevel.variables, bilevel.lower, bilevel.upper, self.scales.unit.tolist(), strict=True)
-        for original, lower, upper, unit in ranges:
-            self.copies[original] = copy = model.variable[self._name(original)]
-            copy.domain = pyo.Reals if original.is_continuous() else pyo.Integers
-            copy.bounds = float(lower / unit), float(upper / unit)
-            copy.set_value(None if original.value is None else float(original.value) / unit, skip_validation=True)
-            leaves[original] = copy if unit == 1 else unit * copy
-        self._rebuild = Rebuilder(leaves.__getitem__, Differentiable())
-        model.objective = pyo.Objective(expr=self._cost(bilevel.leader))
-        for row in map(self._copy_row, bilevel.leader.rows):
+        self._bounds: dict[Variable, Ends] = {}
+        self._rows: list[Constraint] = []
+        self._pairs: list[Pair] = []
+        self._slacks: dict[Variable, Node] = {}
+        self._copies: dict[Variable, Variable] = {}
+        self._origin = origin_of(bilevel, scales.unit) if for_bound else np.zeros(len(scales.unit))
+        self._rebuild = Fold(_scaled)
+        numbers = np.column_stack([bilevel.lower, bilevel.upper, self._origin, scales.unit]).tolist()
+        for variable, entry in zip(bilevel.variables, numbers, strict=True):
+            self._add_copy(variable, *entry)
+        self._ranges = ranges({copy: spanned(*ends) for copy, ends in self._bounds.items()})
+
+    def _add_copy(self, variable: Variable, lower: float, upper: float, origin: float, unit: float) -> None:
+        initial = None if variable.initial is None else (variable.initial - origin) / unit
+        self._copies[variable] = copy = Variable(variable.source, variable.integer, initial)
+        ends = map(read_limit, (lower, upper))
+        self._bounds[copy] = Ends(*(end and (end - exactly(origin)) / exactly(unit) for end in ends))
+        self._rebuild.values[variable] = unit * copy + origin if origin else unit * copy
+
+    def build(self) -> SingleLevel:
+        leader = self._bilevel.leader
+        objective = self._cost(leader)
+        for row in map(self._scaled_row, leader.rows):
             self._require(row)
-        for follower in bilevel.followers:
-            self._add_follower(follower)
+        lagrangians = {follower.name: self._add_follower(follower) for follower in self._bilevel.followers}
+        return SingleLevel(
+            bounds=self._bounds,
+            objective=objective,
+            rows=self._rows,
+            pairs=self._pairs,
+            bilevel=self._bilevel,
+            scales=self._scales,
+            origin=self._origin,
+            copies=list(self._copies.values()),
+            slacks=self._slacks,
+            lagrangians=lagrangians,
+        )
 
-    def _name(self, component: Any) -> str:
-        name = component.getname(fully_qualified=True)
-        taken = name in self.model.variable and self._names.get(id(component)) != name
-        return self._names.setdefault(id(component), f"{name}#{len(self._names)}" if taken else name)
-
-    def _copy(self, source: Any, expression: Any, factor: float) -> Any:
+    def _scaled_row(self, row: Row) -> ScaledRow:
         require_time(self._deadline)
-        with blaming(source):
-            copy = self._rebuild(expression)
-        return copy if factor == 1 else factor * copy
+        factor = exactly(self._scales.factor(row.source))
+        ends = Ends(*(end and end * factor for end in map(read_limit, (row.lower, row.upper))))
+        return ScaledRow(row.source, self._rebuild(row.body) * factor, ends)
 
-    def _copy_row(self, row: Row) -> Row:
-        factor = self.scales.factor(row.source)
-        return Row(row.source, factor * row.lower, self._copy(row.source, row.body, factor), factor * row.upper)
+    def _cost(self, player: Player) -> Node:
+        require_time(self._deadline)
+        cost = self._rebuild(player.expression) * (player.sign * self._scales.factor(player.objective))
+        # A slope can exist where its function does not, as a logarithm's does. With no followers there are no slopes.
+        if self._bilevel.followers:
+            arguments = unsafe_arguments(cost + self._rebuild(player.aside), self._ranges)
+            self._rows += [Constraint(f"{player.objective.name}:domain", argument) for argument in arguments]
+        return cost
 
-    def _cost(self, player: Player) -> Any:
-        return self._copy(player.objective, player.expression, player.sign * self.scales.factor(player.objective))
+    def _require(self, row: ScaledRow) -> None:
+        self._rows += [Constraint(row.source.name, beyond(row.body, *end), not end[0]) for end in row.ends.sides()]
 
-    def _require(self, row: Row) -> None:
-        if is_number(row.body):
-            margin = 1e-9 * abs(row.body)
-            if not row.lower - margin <= row.body <= row.upper + margin:
-                self.broken.append(f"constraint '{row.source.name}' cannot hold with the values that it is given")
-        elif row.lower <= row.upper and (math.isfinite(row.lower) or math.isfinite(row.upper)):
-            self.model.feasibility[self._name(row.source)] = (row.lower, row.body, row.upper)
+    def _new(self, name: str, ends: Ends) -> Variable:
+        self._bounds[variable := Variable(name)] = ends
+        return variable
 
-    def _multipliers(self, source: Any, lower: float, upper: float) -> Iterator[tuple[Any, int, float]]:
-        """(multiplier, side, limit) for each side of a range; side is 0 for an equality."""
-        for label, side, limit in (
-            [("equal", 0, lower)] if lower == upper else [("lower", 1, lower), ("upper", -1, upper)]
-        ):
-            if math.isfinite(limit) and (id(source), side) not in self._idle:
-                multiplier = self.model.multiplier[f"{self._name(source)}:{label}"]
-                multiplier.setlb(0 if side else None)
-                yield multiplier, side, float(limit)
+    def _sides(self, source: Any, ends: Ends) -> list[tuple[str, int, Number]]:
+        labels = {0: "equal", 1: "lower", -1: "upper"}
+        sides = (end for end in ends.sides() if (id(source), end[0]) not in self._idle)
+        return [(f"{source.name}:{labels[side]}", side, limit) for side, limit in sides]
 
-    def _add_row(self, row: Row, own: Any, terms: list[Term]) -> list[Any]:
-        """Returns the sizes of the multipliers that Fritz John's normalisation counts."""
-        chosen = [variable for variable in free_variables(row.body) if variable in own]
-        if not chosen or row.lower == row.upper:
+    def _add_row(self, row: ScaledRow, own: set[Variable], degree: Fold[float], terms: list[Term]) -> list[Variable]:
+        """Returns the multipliers that Fritz John's normalisation counts."""
+        chosen = [variable for variable in variables_of(row.body) if variable in own]
+        sides = self._sides(row.source, row.ends) if chosen else []
+        if not chosen or any(side == 0 for _, side, _ in sides):
             self._require(row)
-        if not chosen or row.lower > row.upper:
-            return []
-        curved, sizes = self._fritz_john and not is_affine_in(row.body, chosen), []
-        for multiplier, side, limit in self._multipliers(row.source, row.lower, row.upper):
-            terms.append(Term(row.source, (side or 1) * multiplier, row.body, limit, chosen))
-            if curved:
-                multiplier.bounds = (0 if side else -1, 1)
-                sizes.append(multiplier if side else multiplier**2)
+        curved, counted = self._for_bound and degree(row.body) > 1, []
+        for name, side, limit in sides:
+            ends = Ends(ZERO, ONE) if curved else NOT_NEGATIVE if side else Ends()
+            multipliers = [self._new(f"multiplier[{name}]", ends)]
             if side:
-                slack = self.model.slack[multiplier.index()]
-                self.model.feasibility[multiplier.index()] = slack == side * (row.body - limit)
-                self.pairs.append(Pair(multiplier, slack, 1, 0.0, Limit(row.source, side)))
-        return sizes
+                slack = self._new(f"slack[{name}]", NOT_NEGATIVE)
+                self._slacks[slack] = beyond(row.body, side, limit)
+                self._rows.append(Constraint(name, slack - self._slacks[slack], equal=True))
+                self._pairs.append(Pair(multipliers[0], slack, 1, Limit(row.source, side)))
+            elif curved:  # in two parts, so that its size is their sum
+                multipliers.append(self._new(f"multiplier[{name}:negative]", ends))
+                self._pairs.append(Pair(*multipliers))  # type: ignore[arg-type]
+            weight = weighted(zip((MINUS_ONE if side < 0 else ONE, MINUS_ONE), multipliers, strict=False))
+            terms.append(Term(row.source, weight, row.body, limit, chosen))
+            counted += multipliers * curved
+        return counted
 
-    def _tie_prices(self, follower: Player, terms: list[Term], weight: Any) -> Any:
+    def _add_bounds(self, original: Variable, terms: list[Term]) -> None:
+        copy = self._copies[original]
+        for name, side, limit in self._sides(original, self._bounds[copy]):
+            multiplier = self._new(f"multiplier[{name}]", NOT_NEGATIVE if side else Ends())
+            terms.append(Term(original, -multiplier if side < 0 else multiplier, copy, limit, [copy]))
+            if side:
+                self._pairs.append(Pair(multiplier, copy, side, Limit(original, side)))
+
+    def _tie_prices(self, follower: Player, terms: list[Term], weight: Node) -> dict[int, Node]:
         """Require each price to be its constraint's multiplier. Returns those multipliers in terms of the prices."""
-        weights, found = ComponentMap(), ComponentMap()
+        weights, found = dict[int, list[Node]](), {}
         for term in terms:
-            weights.setdefault(term.source, []).append(term.weight)
-        for price in (price for price in self.bilevel.prices if price.follower == follower.name):
-            rate = follower.sign * self.scales.factor(follower.objective) / self.scales.factor(price.source)
-            copy, unit = self.copies[price.variable], float(self.scales.unit[self.bilevel.place[price.variable]])
-            found[price.source] = rate * unit * copy
-            self.model.stationarity[copy.index()] = weight * found[price.source] == sum(weights.get(price.source, []))
+            weights.setdefault(id(term.source), []).append(term.weight)
+        for price in (price for price in self._bilevel.prices if price.follower == follower.name):
+            rate = follower.sign * self._scales.factor(follower.objective) / self._scales.factor(price.source)
+            found[id(price.source)] = multiplier = rate * self._rebuild(price.variable)
+            tie = weight * multiplier - total(weights.get(id(price.source), ()))
+            self._rows.append(Constraint(f"stationarity[{price.variable.name}]", tie, equal=True))
         return found
 
-    def _add_follower(self, follower: Player) -> None:
-        continuous = [variable for variable in follower.variables if variable.is_continuous()]
-        integers = [self.copies[variable] for variable in follower.variables if not variable.is_continuous()]
-        variables = [self.copies[variable] for variable in continuous]
-        own, rows = ComponentSet(variables), list(map(self._copy_row, follower.rows))
-        terms: list[Term] = []
-        curved_sizes = []
+    def _add_follower(self, follower: Player) -> Lagrangian:
+        continuous = [variable for variable in follower.variables if not variable.integer]
+        variables = [self._copies[variable] for variable in continuous]
+        own, rows = set(variables), list(map(self._scaled_row, follower.rows))
+        degree, terms, counted = degrees(own), list[Term](), []
         # Where a row is implied, its multiplier can be shared out in many ways, and a leader who is paid one cares.
-        priced = any(price.follower == follower.name for price in self.bilevel.prices)
-        for row, implied in zip(rows, implied_equalities(rows) & (not priced), strict=True):
+        priced = any(price.follower == follower.name for price in self._bilevel.prices)
+        equalities = {n: row.body - limit for n, row in enumerate(rows) for side, limit in row.ends.sides() if not side}
+        implied = set() if priced else implied_equalities(equalities, self._for_bound, self._deadline)
+        for number, row in enumerate(rows):
             require_time(self._deadline)
-            curved_sizes += [] if implied else self._add_row(row, own, terms)
-        for original, variable in zip(continuous, variables, strict=True):
-            for multiplier, side, limit in self._multipliers(original, *span(*variable.bounds)):
-                terms.append(Term(original, (side or 1) * multiplier, variable, limit, [variable]))
-                if side:
-                    self.pairs.append(Pair(multiplier, variable, side, limit, Limit(original, side)))
-        cost = self._cost(follower)
-        weight: Any = 1
-        if curved_sizes:
-            weight = self.model.multiplier[self._name(follower.objective)]
-            weight.bounds = (0, 1)
-            self.model.stationarity[weight.index()] = weight + sum(curved_sizes) == 1
-        for number, argument in enumerate(unsafe_logarithms(cost)):  # their slopes would not keep them positive
-            self.model.feasibility[f"{self._name(follower.objective)}:domain {number}"] = argument >= 0
-        prices = self._tie_prices(follower, terms, weight) if priced else ComponentMap()
-        self.lagrangians[follower.name] = Lagrangian(variables, integers, cost, rows, terms, prices)
-        lagrangian = pyo.quicksum([weight * cost, *(-term.weight * term.body for term in terms)])
+            counted += [] if number in implied else self._add_row(row, own, degree, terms)
+        for original in continuous:
+            self._add_bounds(original, terms)
+        cost, weight = self._cost(follower), UNIT
+        if counted:
+            weight = self._new(f"multiplier[{follower.objective.name}]", Ends(ZERO, ONE))
+            self._rows.append(Constraint(f"{follower.objective.name}:sum", total([weight, *counted]) - 1, equal=True))
+        prices = self._tie_prices(follower, terms, weight) if priced else {}
+        lagrangian = weight * cost - total(term.weight * term.body for term in terms)
+        require_time(self._deadline)
         for variable, slope in zip(variables, gradient(lagrangian, variables), strict=True):
-            require_time(self._deadline)
-            if not is_number(slope):
-                self.model.stationarity[variable.index()] = slope == 0
-            elif slope != 0:
-                self.broken.append(
-                    f"{follower.name} is unbounded: its objective improves without limit in '{variable.index()}'"
-                )
+            self._rows.append(Constraint(f"stationarity[{variable.name}]", slope, equal=True))
+        integers = [self._copies[variable] for variable in follower.variables if variable.integer]
+        return Lagrangian(variables, integers, cost, rows, terms, prices)
+
+
+def single_level(
+    bilevel: Bilevel,
+    scales: Scales | None = None,
+    deadline: Deadline | None = None,
+    *,
+    for_bound: bool = False,
+    idle: Iterable[Limit] = (),
+) -> SingleLevel:
+    """`idle` limits, which are known never to bind, get no multiplier.
+
+    With `for_bound`, no equilibrium is lost. A follower with nonlinear constraints then gets Fritz John conditions,
+    which need no constraint qualification, and variables that lie far from zero are counted from their bounds.
+    """
+    scales = scales or Scales(np.ones(len(bilevel.variables)), ComponentMap())
+    return _Builder(bilevel, scales, for_bound, idle, deadline).build()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg._types import Bools, Floats
 from stackelberg.bilevel.local.ipopt import Run, run_ipopt
 from stackelberg.bilevel.local.nlp import Program
 
@@ -33,6 +33,23 @@ def _near_start(barrier: float) -> dict[str, float]:
     return {"mu_init": barrier, "bound_push": barrier, "bound_frac": barrier}
 
 
+def _with_integers_fixed(program: Program, start: Floats) -> tuple[Floats, Floats]:
+    whole = np.clip(np.round(start), np.ceil(program.lower), np.floor(program.upper))
+    return np.where(program.integer, whole, program.lower), np.where(program.integer, whole, program.upper)
+
+
+def descend_on_piece(
+    program: Program, start: Floats, active: Bools, deadline: Deadline, options: Mapping[str, Any]
+) -> Run:
+    """With the `active` pairs at their limits, and no multiplier on the others."""
+    lower, upper = _with_integers_fixed(program, start)
+    upper[program.pair_multiplier[~active]] = 0
+    lower[program.pair_variable[active]] = upper[program.pair_variable[active]] = program.pair_limit[active]
+    program.tolerance = 1.0
+    settings = {"tol": 1e-12, "acceptable_tol": 1e-10, "acceptable_iter": 3, "max_iter": 60, **_near_start(1e-8)}
+    return run_ipopt(program, start, lower, upper, {**settings, **options}, deadline)
+
+
 def descend(
     program: Program,
     start: Floats,
@@ -42,10 +59,7 @@ def descend(
     on_stage: Callable[[Floats], None] = lambda _: None,
 ) -> Descent:
     """A large `first_tolerance` lets the point roam; a small one keeps it in the basin of `start`."""
-    lower, upper = program.lower.copy(), program.upper.copy()
-    lower[program.integer] = upper[program.integer] = np.clip(np.round(start), np.ceil(lower), np.floor(upper))[
-        program.integer
-    ]
+    lower, upper = _with_integers_fixed(program, start)
     point, tolerance, iterations = start, first_tolerance, 0
     while True:
         program.tolerance = tolerance
@@ -65,10 +79,5 @@ def descend(
     if diverged:
         return Descent([point], iterations, True)
 
-    active = slacks < multipliers
-    upper[program.pair_multiplier[~active]] = 0
-    lower[program.pair_variable[active]] = upper[program.pair_variable[active]] = program.pair_limit[active]
-    program.tolerance = 1.0
-    settings = {"tol": 1e-12, "acceptable_tol": 1e-10, "acceptable_iter": 3, "max_iter": 60, **_near_start(1e-8)}
-    polished = run_ipopt(program, point, lower, upper, {**settings, **options}, deadline)
+    polished = descend_on_piece(program, point, slacks < multipliers, deadline, options)
     return Descent([polished.point, point], iterations + polished.iterations, _ran_off(polished, start))

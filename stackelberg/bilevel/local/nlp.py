@@ -5,79 +5,61 @@ from typing import Any
 
 import casadi
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
-from pyomo.repn import generate_standard_repn
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats, Ints
-from stackelberg.bilevel.compiled import Compiled, pattern
+from stackelberg.bilevel.compiled import Compiled, Translator, constant_matrix, pattern, split
+from stackelberg.bilevel.graph.nodes import NOTHING, degrees
 from stackelberg.bilevel.kkt.single_level import SingleLevel
 from stackelberg.bilevel.local.treatments import TREATMENTS
-from stackelberg.bilevel.model.expressions import Rebuilder, is_affine
-from stackelberg.bilevel.model.structure import span
 from stackelberg.bilevel.stopping import require_time
 
 
 class Program:
     """Minimise objective(v) with row_lower <= constraints(v) <= row_upper and lower <= v <= upper.
 
-    The callbacks have the names that cyipopt looks for. The treatment's rows come last, after those in `row_names`.
+    The callbacks have the names that cyipopt looks for. The treatment's rows come last, after the model's `rows`.
     """
 
     def __init__(self, single: SingleLevel, treatment: str, deadline: Deadline | None = None) -> None:
-        model, self._deadline = single.model, deadline
-        self.variables = list(model.component_data_objects(pyo.Var))
-        self.column = ComponentMap((variable, index) for index, variable in enumerate(self.variables))
-        self.lower, self.upper = np.array([span(*variable.bounds) for variable in self.variables]).reshape(-1, 2).T
-        self.integer = np.array([not variable.is_continuous() for variable in self.variables], dtype=bool)
-        self.pair_multiplier = np.array([self.column[pair.multiplier] for pair in single.pairs], dtype=np.int64)
-        self.pair_variable = np.array([self.column[pair.variable] for pair in single.pairs], dtype=np.int64)
+        self._deadline, self.variables = deadline, list(single.bounds)
+        column = {variable: index for index, variable in enumerate(self.variables)}
+        self.lower, self.upper = np.array([ends.floats() for ends in single.bounds.values()]).reshape(-1, 2).T
+        self.integer = np.array([variable.integer for variable in self.variables], dtype=bool)
+        self.pair_multiplier = np.array([column[pair.multiplier] for pair in single.pairs], dtype=np.int64)
+        self.pair_variable = np.array([column[pair.variable] for pair in single.pairs], dtype=np.int64)
         self.pair_side = np.array([pair.side for pair in single.pairs])
-        self.pair_limit = np.array([pair.limit for pair in single.pairs])
-        self._slacks = np.array([self.column[slack] for slack in model.slack.values()], dtype=np.int64)
-        self.multipliers = np.array([self.column[dual] for dual in model.multiplier.values()], dtype=np.int64)
+        self.pair_limit = np.array([single.bounds[pair.variable].at(pair.side).near for pair in single.pairs])
+        self._slacks = np.array([column[slack] for slack in single.slacks], dtype=np.int64)
+        self.multipliers = np.setdiff1d(np.arange(len(single.copies), len(column)), self._slacks)
         self.tolerance = 1.0
         self.casadi_derivatives: dict[str, Any] = {}  # kept between runs of the IPOPT in CasADi
 
-        linear: list[Any] = []
-        curved: list[Any] = []
-        for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            (linear if is_affine(constraint.body) else curved).append(constraint)
-        self.row_names = [str(constraint.index()) for constraint in linear + curved]
-        self._matrix, self._offset = self._linear_rows(linear)
+        degree = degrees()
+        straight = [row for row in single.rows if degree(row.body) == 1]
+        matrix, offset, rests = split([row.body for row in straight], column, deadline)
+        is_linear = np.array([rest is NOTHING for rest in rests], dtype=bool)
+        kept = np.flatnonzero(is_linear & (np.diff(matrix.indptr) > 0))
+        self._matrix, self._offset = matrix[kept], offset[kept]
+        curved = [straight[row] for row in np.flatnonzero(~is_linear)]
+        curved += [row for row in single.rows if degree(row.body) > 1]
+        self.rows = [*(straight[row] for row in kept), *curved]
 
         symbols, tolerance = casadi.SX.sym("v", len(self.variables)), casadi.SX.sym("t")
-        entries = casadi.vertsplit(symbols)
-        translate = Rebuilder(lambda variable: entries[self.column[variable]], casadi)
-        products = []
+        translate, products = Translator(symbols, column, deadline), []
         if single.pairs:
             multipliers, variables = (symbols[places.tolist()] for places in (self.pair_multiplier, self.pair_variable))
             products = casadi.vertsplit(multipliers * (variables - self.pair_limit) * casadi.DM(self.pair_side))
         penalty, relaxed = TREATMENTS[treatment](products, tolerance)
-        cost = casadi.SX(translate(model.objective.expr))
-        rows = casadi.SX(casadi.vertcat(*(translate(self._body(constraint)) for constraint in curved), *relaxed))
-        limits = [span(row.lb, row.ub) for row in linear + curved] + [(-np.inf, 0.0)] * len(relaxed)
+        cost, rows = (
+            translate(single.objective),
+            casadi.SX(casadi.vertcat(translate(*(row.body for row in curved)), *relaxed)),
+        )
+        limits = [(0.0, 0.0 if row.equal else np.inf) for row in self.rows] + [(-np.inf, 0.0)] * len(relaxed)
         self.row_lower, self.row_upper = np.array(limits).reshape(-1, 2).T
         self._differentiate(symbols, tolerance, cost, cost + penalty, rows)
-
-    def _body(self, constraint: Any) -> Any:
-        require_time(self._deadline)
-        return constraint.body
-
-    def _linear_rows(self, constraints: list[Any]) -> tuple[Any, Floats]:
-        forms = [generate_standard_repn(self._body(constraint), quadratic=False) for constraint in constraints]
-        matrix = sparse.csr_array(
-            (
-                np.array([coefficient for form in forms for coefficient in form.linear_coefs], dtype=float),
-                np.array([self.column[variable] for form in forms for variable in form.linear_vars], dtype=np.int64),
-                np.cumsum([0, *(len(form.linear_vars) for form in forms)]),
-            ),
-            shape=(len(forms), len(self.variables)),
-        )
-        return matrix, np.array([form.constant for form in forms], dtype=float)
 
     def _differentiate(self, symbols: Any, tolerance: Any, cost: Any, objective: Any, rows: Any) -> None:
         factor, duals = casadi.SX.sym("factor"), casadi.SX.sym("duals", rows.numel())
@@ -105,15 +87,15 @@ class Program:
     def symbolic(self) -> Any:
         """The same program as one CasADi function, (point, tolerance) -> (objective, constraints)."""
         symbols, tolerance, objective, rows = self._symbolic
-        flat = self._matrix.tocoo()
-        matrix = casadi.DM.triplet(flat.row.tolist(), flat.col.tolist(), casadi.DM(flat.data), *flat.shape)
-        linear = casadi.mtimes(matrix, symbols) + self._offset if len(self._offset) else casadi.SX(0, 1)
+        linear = casadi.SX(0, 1)
+        if len(self._offset):
+            linear = casadi.mtimes(constant_matrix(self._matrix), symbols) + self._offset
         outputs = [casadi.densify(objective), casadi.densify(casadi.vertcat(linear, rows))]
         return casadi.Function("program", [symbols, tolerance], outputs, ["x", "p"], ["f", "g"])
 
     def current_point(self) -> Floats:
         """The model's values, with 0 for those that are missing, moved inside the bounds."""
-        return np.clip([float(variable.value or 0) for variable in self.variables], self.lower, self.upper)
+        return np.clip([variable.initial or 0.0 for variable in self.variables], self.lower, self.upper)
 
     def with_multipliers(self, point: Floats) -> Floats:
         """The point with the slacks and multipliers that best fit its other values. The rows are linear in both."""
@@ -133,10 +115,6 @@ class Program:
             point = np.clip(point, self.lower, self.upper)
         return point
 
-    def load(self, point: Floats) -> None:
-        for variable, number in zip(self.variables, point, strict=True):
-            variable.set_value(float(number), skip_validation=True)
-
     def pair_values(self, point: Floats) -> tuple[Floats, Floats]:
         """Each pair's multiplier and slack."""
         return point[self.pair_multiplier], self.pair_side * (point[self.pair_variable] - self.pair_limit)
@@ -144,7 +122,7 @@ class Program:
     def row_violations(self, point: Floats) -> Floats:
         rows = self.constraints(point)
         excess = np.maximum(np.maximum(self.row_lower - rows, rows - self.row_upper), 0)
-        return np.nan_to_num(excess[: len(self.row_names)], nan=np.inf)
+        return np.nan_to_num(excess[: len(self.rows)], nan=np.inf)
 
     def cost_gradient(self, point: Floats) -> Floats:
         """Of the leader's objective alone, with no penalty."""

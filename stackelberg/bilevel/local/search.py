@@ -1,21 +1,25 @@
 """Run IPOPT from several starts, and hand what it finds to the referee."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from stackelberg import _clock
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
-from stackelberg.bilevel.kkt.cuts import Cut, cut_from
+from stackelberg.bilevel.graph.intervals import Interval
+from stackelberg.bilevel.graph.nodes import Node
+from stackelberg.bilevel.graph.ranges import ranges
+from stackelberg.bilevel.kkt.cuts import cut_from
 from stackelberg.bilevel.kkt.pairing import with_pairs_joined
-from stackelberg.bilevel.kkt.single_level import SingleLevel
-from stackelberg.bilevel.local.continuation import Descent, descend
+from stackelberg.bilevel.kkt.single_level import single_level
+from stackelberg.bilevel.local.continuation import Descent, descend, descend_on_piece
 from stackelberg.bilevel.local.nlp import Program
 from stackelberg.bilevel.local.stationarity import classify
+from stackelberg.bilevel.model.mpec import Constraint
 from stackelberg.bilevel.model.scales import far_limits
 from stackelberg.bilevel.record import Record
 
@@ -34,8 +38,8 @@ class LocalSearch:
         self._treatment, self._options, self._generator = treatment, options, np.random.default_rng(seed)
         terrain = self.terrain
         near = terrain.bilevel.without(far_limits(terrain.bilevel, terrain.scales))
-        self._single = SingleLevel(with_pairs_joined(near, setup), scales=terrain.scales, deadline=setup)
-        self._cuts: dict[str, Cut] = {}
+        self._single = single_level(with_pairs_joined(near, setup, exact=False), terrain.scales, setup)
+        self._cuts: dict[Constraint, list[Node]] = {}
         self._rivals_seen = len(record.rivals)
         self._plain = self._program = Program(self._single, treatment, setup)
         self._overturned: list[Floats] = []
@@ -51,11 +55,13 @@ class LocalSearch:
 
     def _switch_cuts(self, start: Floats) -> None:
         """A cut that is not valid everywhere is imposed only on descents that start where it is."""
-        if conditional := {name: cut for name, cut in self._cuts.items() if cut.conditions}:
-            self._program.load(start)
-        for name, cut in conditional.items():
-            available = all((pyo.value(condition, exception=False) or 0) >= 0 for condition in cut.conditions)
-            self._program.row_upper[self._program.row_names.index(name)] = 0 if available else np.inf
+        if not any(self._cuts.values()) or not np.isfinite(start).all():
+            return
+        here = ranges({v: Interval.between(n, n) for v, n in zip(self._single.copies, start.tolist(), strict=False)})
+        for place, row in enumerate(self._program.rows):
+            if conditions := self._cuts.get(row):
+                is_open = all(here(condition).near >= -1e-12 for condition in conditions)
+                self._program.row_lower[place] = 0 if is_open else -np.inf
 
     def walls(self) -> tuple[Floats, Floats]:
         far = _WALL * np.maximum(np.abs(self.terrain.centre), self.terrain.unit)
@@ -103,15 +109,26 @@ class LocalSearch:
         before = len(self._cuts)
         for rival in rivals:
             if cut := cut_from(self._single, rival):
-                name = f"cut {len(self._cuts)}"
-                self._single.model.cut[name], self._cuts[name] = cut.excess <= 0, cut
+                self._cuts[Constraint("cut", -cut.excess)] = cut.conditions
         if len(self._cuts) > before:
-            self._program = Program(self._single, self._treatment, self.deadline)
+            single = dataclasses.replace(self._single, rows=[*self._single.rows, *self._cuts])
+            self._program = Program(single, self._treatment, self.deadline)
         return [rival.point for rival in rivals]
+
+    def _descend_on_piece(self, point: Floats) -> None:
+        """IPOPT is blind to what holds a follower at these limits, so it is made to keep them."""
+        program, start = self._program, self._program.with_multipliers(self._lift(point))
+        held = program.pair_values(start)[1] < 1e-12
+        run = descend_on_piece(program, start, held, self.deadline, self._options)
+        self.iterations += run.iterations
+        self._record.offer(run.point[: len(point)] * self.terrain.unit, "IPOPT")
 
     def improve(self) -> None:
         """Where a follower would leave a KKT point, require it to do at least as well as there, and solve again."""
         idle_rounds = 0
+        for point in self._record.corrected[-2:]:
+            self._descend_on_piece(point)
+        self._record.corrected.clear()
         for _ in range(_CUT_ROUNDS):
             overturned, self._overturned, before = self._overturned[-2:], [], self._record.best
             if not overturned or self.deadline.passed() or idle_rounds >= 3:

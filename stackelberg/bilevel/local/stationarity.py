@@ -49,7 +49,7 @@ def classify(program: Program, point: Floats, deadline: Deadline) -> str:
 
 
 def _classify(program: Program, point: Floats, deadline: Deadline) -> str:
-    rows, free = len(program.row_names), ~program.integer
+    rows, free = len(program.rows), ~program.integer
     gradient, values = program.cost_gradient(point)[free], program.constraints(point)[:rows]
     normals = np.vstack([program.jacobian_matrix(point).toarray()[:rows], np.eye(len(point))])[:, free]
     levels = np.append(values, point)

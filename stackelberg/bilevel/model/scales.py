@@ -4,11 +4,16 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from stackelberg._types import Floats
+from stackelberg.bilevel.graph.nodes import degrees
+from stackelberg.bilevel.graph.polynomials import affine, polynomials
 from stackelberg.bilevel.model.structure import Bilevel, Limit
 
 FAR = 1e6
 _NONE = 1e15
+_FAR_FROM_ZERO = 100  # in units
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,27 @@ class Scales:
     def factor(self, source: Any) -> float:
         """A power of two, which scales without rounding."""
         return 2.0 ** -round(math.log2(self.size.get(source, 1.0)))
+
+
+def likely_bounds(bilevel: Bilevel) -> tuple[Floats, Floats]:
+    """The bounds, with the rows that limit one variable alone. These are rounded, and only guide the scaling."""
+    lower, upper, degree, expand = bilevel.lower.copy(), bilevel.upper.copy(), degrees(), polynomials()
+    for row in bilevel.rows:
+        if len(row.body.args) > 2 or degree(row.body) != 1 or (form := affine(expand(row.body))) is None:
+            continue
+        for variable, slope in form[0].items() if len(form[0]) == 1 else ():
+            if variable in bilevel.place and not slope.may_be_zero and slope.near:
+                ends = sorted((end - form[1].near) / slope.near for end in (row.lower, row.upper))
+                place = bilevel.place[variable]
+                lower[place], upper[place] = max(lower[place], ends[0]), min(upper[place], ends[1])
+    return lower, upper
+
+
+def origin_of(bilevel: Bilevel, unit: Floats) -> Floats:
+    """Variables that lie far from zero are counted from near their limits, in whole units. The rest get 0."""
+    lower, upper = likely_bounds(bilevel)
+    nearest = np.round(np.minimum(np.maximum(0, lower), upper) / unit)
+    return np.where((np.abs(nearest) > _FAR_FROM_ZERO) & (np.abs(nearest) < 2**53), nearest * unit, 0)
 
 
 def far_limits(bilevel: Bilevel, scales: Scales, *, only_none: bool = False) -> list[Limit]:

@@ -1,41 +1,37 @@
 """Rows on whole numbers take values a step apart, so that "less than" can be said exactly."""
 
+import functools
 import math
+from collections.abc import Collection
 from fractions import Fraction
 
-import numpy as np
+from flint import fmpq
 
-from stackelberg._types import Floats
+from stackelberg.bilevel.graph.numbers import Number, exactly
 
 _MOST_STEPS = 10**7
-_ROUNDING = 4e-15
 
 
-def common_step(numbers: Floats) -> float | None:
-    """The largest number of which all these are whole multiples, to within rounding. None if it would be tiny."""
-    sizes = np.unique(np.abs(numbers[numbers != 0]))
-    if not len(sizes):
-        return 1.0
-    if sizes[-1] < 2**40 and not np.any(sizes % 1):
-        return float(np.gcd.reduce(sizes.astype(np.int64)))
-    ratios, parts = sizes / sizes[0], 1
-    for ratio in ratios.tolist():
-        if abs(ratio * parts - round(ratio * parts)) > _ROUNDING * ratio * parts:
-            parts = math.lcm(parts, Fraction(ratio).limit_denominator(10**5).denominator)
-        if parts * ratios[-1] > _MOST_STEPS:
+def common_step(numbers: Collection[Number]) -> Number | None:
+    """The largest number of which all these are whole multiples, but for their rounding. None if it would be tiny."""
+    sizes = [number for number in set(numbers) if not number.may_be_zero]
+    if not sizes:
+        return exactly(1.0)
+    step = Number(abs(functools.reduce(fmpq.gcd, (number.value for number in sizes))))
+    if all(abs(number.value) < step.value * 2**40 and 100 * number.error < step.near for number in sizes):
+        return step
+    least, parts = min(sizes, key=lambda number: (abs(number.near), number.error)), 1
+    for ratio in (number / least for number in sizes):
+        near = Fraction(ratio.near).limit_denominator(10**5)
+        parts = math.lcm(parts, near.denominator)
+        if not (ratio - Number(fmpq(near.numerator, near.denominator))).may_be_zero:
             return None
-    counts = ratios * parts
-    return float(sizes[0] / parts) if np.all(np.abs(counts - np.round(counts)) <= _ROUNDING * counts) else None
+    step = (least if least.value > 0 else -least) / Number(fmpq(parts))
+    return step if max(abs(number.near) for number in sizes) <= _MOST_STEPS * step.near else None
 
 
-def cancels(coefficients: list[float]) -> bool:
-    """Whether these add up to nothing but their rounding, as 0.1, 0.2 and -0.3 do. Whole numbers have none."""
-    if not math.isfinite(sum(map(abs, coefficients))):
-        return False
-    mass = sum(abs(coefficient) for coefficient in coefficients if coefficient % 1)
-    return mass > 0 and abs(math.fsum(coefficients)) <= _ROUNDING / 8 * mass
-
-
-def whole_below(number: float, mass: float = 0.0) -> int:
-    """The floor of a number that rounding may have left just under a whole one. It is a sum of terms of size `mass`."""
-    return math.floor(number + min(_ROUNDING * max(4 * abs(number), mass, 4), 0.25))
+def whole_below(number: Number) -> int:
+    """The floor of a number that rounding may have left just under a whole one."""
+    closest = number.value.round()
+    is_whole = (number - Number(fmpq(closest))).may_be_zero and number.error < 0.25
+    return int(closest if is_whole else number.value.floor())

@@ -8,9 +8,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.common.collections import ComponentMap
 
 from stackelberg._types import Bools, Floats, Ints
+from stackelberg.bilevel.graph.intervals import Interval
+from stackelberg.bilevel.graph.nodes import NOTHING, Node, Variable
+from stackelberg.bilevel.graph.numbers import read_limit
+from stackelberg.bilevel.graph.ranges import spanned
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +22,7 @@ class Row:
 
     source: Any
     lower: float
-    body: Any
+    body: Node
     upper: float
 
 
@@ -32,11 +35,11 @@ class Player:
 
     block: str
     name: str
-    variables: list[Any]
+    variables: list[Variable]
     objective: Any
-    expression: Any
+    expression: Node
     rows: list[Row]
-    aside: Any = 0.0
+    aside: Node = NOTHING
 
     @property
     def sign(self) -> int:
@@ -57,17 +60,24 @@ class Limit(NamedTuple):
 class Price(NamedTuple):
     """A variable of the leader's that equals the multiplier of a constraint of the follower with this name."""
 
-    variable: Any
+    variable: Variable
     source: Any
     follower: str
+
+
+class Kink(NamedTuple):
+    """A variable that stands for the largest of some pieces, and the binaries, if any, that say which that is."""
+
+    variable: Variable
+    pieces: list[Node]
+    picks: list[Variable]
 
 
 @dataclass(frozen=True, eq=False)
 class Bilevel:
     """A point is an array over `variables`. `conflicts` are plain reasons why there is none.
 
-    `added` are the variables that stand for kinks, and `epigraphs` those of them that the leader pushes down, with the
-    sources of their rows.
+    A game that was restated without kinks lists them in `kinks`, the innermost first.
     """
 
     leader: Player
@@ -77,15 +87,14 @@ class Bilevel:
     notes: tuple[str, ...] = ()
     conflicts: tuple[str, ...] = ()
     prices: tuple[Price, ...] = ()
-    added: tuple[Any, ...] = ()
-    epigraphs: tuple[tuple[Any, list[Any]], ...] = ()
+    kinks: tuple[Kink, ...] = ()
 
     @property
     def players(self) -> list[Player]:
         return [self.leader, *self.followers]
 
     @functools.cached_property
-    def variables(self) -> list[Any]:
+    def variables(self) -> list[Variable]:
         return [variable for player in self.players for variable in player.variables]
 
     @functools.cached_property
@@ -94,11 +103,16 @@ class Bilevel:
 
     @functools.cached_property
     def integer(self) -> Bools:
-        return np.array([not variable.is_continuous() for variable in self.variables], dtype=bool)
+        return np.array([variable.integer for variable in self.variables], dtype=bool)
 
     @functools.cached_property
-    def place(self) -> Any:
-        return ComponentMap((variable, place) for place, variable in enumerate(self.variables))
+    def place(self) -> dict[Variable, int]:
+        return {variable: place for place, variable in enumerate(self.variables)}
+
+    @functools.cached_property
+    def box(self) -> dict[Variable, Interval]:
+        ends = zip(self.variables, map(read_limit, self.lower), map(read_limit, self.upper), strict=True)
+        return {variable: spanned(lower, upper) for variable, lower, upper in ends}
 
     @functools.cached_property
     def row_place(self) -> dict[int, int]:
@@ -109,7 +123,7 @@ class Bilevel:
     def has_integer_followers(self) -> bool:
         return bool(self.integer[len(self.leader.variables) :].any())
 
-    def places(self, variables: Iterable[Any]) -> Ints:
+    def places(self, variables: Iterable[Variable]) -> Ints:
         return np.array([self.place[variable] for variable in variables], dtype=np.int64)
 
     def without(self, limits: Iterable[Limit]) -> "Bilevel":

@@ -16,7 +16,9 @@ from scipy.sparse.linalg import spsolve
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
-from stackelberg.bilevel.model.expressions import SMOOTH_FUNCTIONS, Rebuilder, blaming, is_number
+from stackelberg.bilevel.graph.nodes import Fold, Node, Variable
+from stackelberg.bilevel.graph.numbers import ONE, Number
+from stackelberg.bilevel.model.scales import likely_bounds
 from stackelberg.bilevel.model.structure import Bilevel, Row
 from stackelberg.bilevel.stopping import require_time
 
@@ -33,7 +35,9 @@ class _Size:
 
     @staticmethod
     def of(term: Any) -> "_Size":
-        return _Size((), math.log2(abs(term)) if term else -math.inf) if is_number(term) else term
+        if isinstance(term, Number):
+            term = 0.0 if term.may_be_zero else term.near
+        return term if isinstance(term, _Size) else _Size((), math.log2(abs(term)) if term else -math.inf)
 
     def __mul__(self, other: Any) -> "_Size":
         other = _Size.of(other)
@@ -45,24 +49,13 @@ class _Size:
             weights = tuple(merged.items())
         return _Size(weights, self.shift + other.shift)
 
-    __rmul__ = __mul__
-
-    def __pow__(self, exponent: Any) -> "_Size":
-        if not is_number(exponent) or self.shift == -math.inf:
+    def __pow__(self, exponent: float) -> "_Size":
+        if self.shift == -math.inf:
             return _Size()
         return _Size(tuple((unknown, weight * exponent) for unknown, weight in self.weights), self.shift * exponent)
 
-    def __rpow__(self, _base: float) -> "_Size":
-        return _Size()
-
-    def __truediv__(self, other: Any) -> "_Size":
-        return self * (1 / other if is_number(other) else other**-1)
-
-    def __rtruediv__(self, other: Any) -> "_Size":
-        return self**-1 * other
-
-    def __neg__(self) -> "_Size":
-        return self
+    def __truediv__(self, other: float) -> "_Size":
+        return self * (1 / other)
 
 
 class UnitFit:
@@ -75,16 +68,14 @@ class UnitFit:
         self._clues: list[tuple[_Size, float, float]] = []
         self._capacities: list[_Size] = []
         self._sums: dict[tuple[_Size, ...], _Size] = {}
-        self._functions = type("Functions", (), {name: staticmethod(self._saturating) for name in SMOOTH_FUNCTIONS})
-        self._functions.sqrt = staticmethod(lambda size: size**0.5)  # type: ignore[attr-defined]
-        self._functions.log = self._functions.log10 = staticmethod(lambda _: _Size())  # type: ignore[attr-defined]
-        self._measure = Rebuilder(lambda variable: _variable(bilevel.place[variable]), self._functions, self._sum)
-        costs = {
-            player.name: self._sum(self._terms(player.objective, player.expression)[0], 0.7)
-            for player in bilevel.players
-        }
+        self._measure = Fold(self._size_of)
+        if not bilevel.integer.all():  # an integer's unit is 1
+            self._read(bilevel)
+
+    def _read(self, bilevel: Bilevel) -> None:
+        costs = {player.name: self._sum(self._terms(player.expression)[0], 0.7) for player in bilevel.players}
         for follower in bilevel.followers:
-            self._terms(follower.objective, follower.aside)
+            self._terms(follower.aside)
         rows = list(map(self._read_row, bilevel.rows))
         for price in bilevel.prices:
             value = _variable(bilevel.place[price.variable]) * rows[bilevel.row_place[id(price.source)]]
@@ -92,8 +83,19 @@ class UnitFit:
         for place, variable in enumerate(bilevel.variables):
             self._read_variable(place, variable)
 
-    def _saturating(self, argument: _Size) -> _Size:
-        self._compare(argument, 1.0, 0.5, 0.25)
+    def _size_of(self, node: Node, args: list[_Size]) -> _Size:
+        if isinstance(node, Variable):
+            return _variable(self._bilevel.place[node])
+        if node.op == "number":
+            return _Size.of(node.data)
+        if node.op == "sum":
+            return self._sum([size * weight for size, weight in zip(args, node.data, strict=True)])
+        if node.op == "product":
+            return args[0] * args[1]
+        if node.op == "power":
+            return args[0] ** node.args[1].data.near if node.args[1].op == "number" else _Size()
+        if node.op != "log":
+            self._compare(args[0], 1.0, 0.5, 0.25)
         return _Size()
 
     def _compare(self, size: _Size, other: _Size | float, excess: float, shortfall: float) -> None:
@@ -113,16 +115,17 @@ class UnitFit:
                 self._compare(size, total, 2 * weight, weight / len(sizes))
         return self._sums[sizes]
 
-    def _terms(self, source: Any, expression: Any) -> tuple[list[_Size], float]:
+    def _terms(self, expression: Node) -> tuple[list[_Size], float]:
         """The terms of the outermost sum, with its constant apart."""
         require_time(self._deadline)
-        with blaming(source):
-            is_sum = not is_number(expression) and expression.is_expression_type() and expression.getname() == "sum"
-            terms = [self._measure(term) for term in (expression.args if is_sum else [expression])]
-        return [term for term in terms if not is_number(term)], sum(filter(is_number, terms))
+        terms = (
+            list(zip(expression.data, expression.args, strict=True)) if expression.op == "sum" else [(ONE, expression)]
+        )
+        constant = sum(weight.near * term.data.near for weight, term in terms if term.op == "number")
+        return [self._measure(term) * weight for weight, term in terms if term.op != "number"], constant
 
     def _read_row(self, row: Row) -> _Size:
-        terms, constant = self._terms(row.source, row.body)
+        terms, constant = self._terms(row.body)
         equality = row.lower == row.upper
         size, lower, upper = self._sum(terms, 1.0 if equality else 0.3), row.lower - constant, row.upper - constant
         if lower > 0 or upper < 0:
@@ -137,7 +140,7 @@ class UnitFit:
         if 0 < limit < _INFINITY and size.weights and math.isfinite(size.shift):
             self._capacities.append(size / limit)
 
-    def _read_variable(self, place: int, variable: Any) -> None:
+    def _read_variable(self, place: int, variable: Variable) -> None:
         size, lower, upper = _variable(place), float(self._bilevel.lower[place]), float(self._bilevel.upper[place])
         if 0 < (most := max(abs(lower), abs(upper))) < math.inf:
             self._compare(size, most, _FIRM, 0.0)
@@ -145,22 +148,25 @@ class UnitFit:
             self._note_capacity(size, abs(end) if end == upper > 0 or end == lower < 0 else 0)
         if lower > 0 or upper < 0:
             self._compare(size, min(abs(lower), abs(upper)), 0.0, _FIRM)
-        if not variable.is_continuous():
+        if variable.integer:
             self._compare(size, 1.0, 0.01, _FIRM)
-        if variable.value and math.isfinite(variable.value):
-            self._compare(size, float(variable.value), 10 * _FAINT, 10 * _FAINT)
+        if variable.initial and math.isfinite(variable.initial):
+            self._compare(size, variable.initial, 10 * _FAINT, 10 * _FAINT)
 
     def units(self, known: Floats | None = None, *, from_bounds: bool = False) -> Floats:
         """Powers of two, which scale without rounding. `known` is a point whose sizes are to be respected."""
         count = len(self._bilevel.variables)
+        if self._bilevel.integer.all():
+            return np.ones(count)
         pull = 10.0 if from_bounds else _FAINT
         clues = self._clues + [(size, 0.0, pull) for size in self._capacities]
         clues += [(_variable(unknown), _FAINT**2, _FAINT**2) for unknown in range(self._unknowns)]
         if known is not None:
             clues += [(_variable(place) / known[place], 0.1, _FIRM) for place in np.flatnonzero(known).tolist()]
-        logarithms = self._fit(clues)[:count] if count else np.zeros(0)
-        width = self._bilevel.upper - self._bilevel.lower
-        with np.errstate(divide="ignore"):
+        logarithms = self._fit(clues)[:count]
+        lower, upper = likely_bounds(self._bilevel)
+        width = np.where(upper - lower < 1e-12 * np.abs(lower), 0, upper - lower)  # a variable that two rows fix
+        with np.errstate(divide="ignore", invalid="ignore"):
             logarithms = np.where(width > 0, np.minimum(logarithms, np.log2(width)), logarithms)
         return np.where(self._bilevel.integer, 1.0, np.exp2(np.round(np.clip(logarithms, -300, 300))))
 

@@ -1,60 +1,27 @@
 """Bound the leader's cost over the followers' KKT points, and cut off those of them that a follower would leave."""
 
 import math
-from collections.abc import Callable
-
-import numpy as np
+from collections.abc import Callable, Sequence
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
-from stackelberg.bilevel.kkt.cuts import cut_from, impose
-from stackelberg.bilevel.kkt.duality import add_duality
-from stackelberg.bilevel.kkt.networks import bound_network_multipliers
-from stackelberg.bilevel.kkt.pairing import with_pairs_joined
-from stackelberg.bilevel.kkt.single_level import SingleLevel
-from stackelberg.bilevel.model.scales import Scales, far_limits
-from stackelberg.bilevel.model.smoothness import has_edge
-from stackelberg.bilevel.model.structure import Bilevel, Limit
+from stackelberg.bilevel.kkt.cuts import cut_from
 from stackelberg.bilevel.options import Options
-from stackelberg.bilevel.proof.followers import BY_INTERVALS
+from stackelberg.bilevel.proof.intervals.lifted import Lifted
 from stackelberg.bilevel.proof.intervals.lifting import NoBound, lift
-from stackelberg.bilevel.proof.intervals.tree import Tree, Visit
+from stackelberg.bilevel.proof.intervals.tree import BY_INTERVALS, Tree, Visit
+from stackelberg.bilevel.proof.relaxation import Relaxation, relax
 from stackelberg.bilevel.proof.scip import BY_SCIP, SecondOpinion
+from stackelberg.bilevel.proof.witnesses import Lost, in_relaxation, require_kept_by_smoothing
 from stackelberg.bilevel.record import Record
+from stackelberg.bilevel.referee.verdict import Equilibrium
+from stackelberg.bilevel.status import is_beaten
 
 NEAR_AN_EDGE = "the bound's search, beside an edge"
 _FRESH_CUTS = 6
 _MOST_CUTS = 60
 _MOST_INTEGER_CUTS = 300
 _NEARLY = 1e-5
-_PROBING_SECONDS = 0.3
-
-
-def _require_derivatives(single: SingleLevel) -> None:
-    """A best response at the foot of a square root meets no first-order condition, and would escape the bound."""
-    for follower in single.bilevel.followers:
-        lagrangian = single.lagrangians[follower.name]
-        parts = [(follower.objective, lagrangian.cost), *((row.source, row.body) for row in lagrangian.rows)]
-        for source, expression in parts:
-            if has_edge(expression, lagrangian.variables):
-                raise NoBound(f"'{source.name}' is not differentiable throughout its variables' bounds")
-
-
-def _idle_limits(bilevel: Bilevel, scales: Scales, deadline: Deadline) -> list[Limit]:
-    """Followers' far limits at which there is no KKT point. Their multipliers would only spoil the arithmetic."""
-    far = {limit.key for limit in far_limits(bilevel, scales)}
-    if not far:
-        return []
-    single = SingleLevel(bilevel, scales=scales, fritz_john=True, deadline=deadline)
-    tree, idle, allowed = Tree(lift(single, deadline)), [], Deadline(_PROBING_SECONDS, deadline)
-    for pair, multiplier, variable in zip(single.pairs, *tree.lifted.pairs[:2], strict=True):
-        if pair.origin is None or pair.origin.key not in far or tree.root is None:
-            continue
-        if tree.root.upper[multiplier] == 0 or (
-            not allowed.passed() and tree.tighten(tree.root.narrowed(variable, pair.limit, pair.limit), 20) is None
-        ):
-            idle.append(pair.origin)
-    return idle
 
 
 class _Pacing:
@@ -79,16 +46,17 @@ class Proof:
     """
 
     def __init__(
-        self, record: Record, options: Options, descend: Callable[[Floats, str], None] | None, margin: float = 0.0
+        self,
+        record: Record,
+        options: Options,
+        descend: Callable[[Floats, str], None] | None,
+        witnesses: Sequence[Equilibrium] = (),
+        margin: float = 0.0,
     ) -> None:
-        gap, seed, self._progress, self._margin, self.max_min = (
-            options.gap,
-            options.seed,
-            options.progress,
-            margin,
-            False,
-        )
-        self._record, self.terrain, self._gap, self._seed, self._descend = record, record.terrain, gap, seed, descend
+        self._record, self.terrain, self._options, self._gap = record, record.terrain, options, options.gap
+        self._descend, self._witnesses, self._margin = descend, witnesses, margin
+        self._relaxation: Relaxation
+        self.max_min = False
         self._factor = self.terrain.scales.factor(self.terrain.bilevel.leader.objective)
         self._own = self._confirmed = -math.inf
         self._tree: Tree | None = None
@@ -115,7 +83,7 @@ class Proof:
         try:
             if self._tree is None and not self.obstacle:
                 self._build(deadline)
-        except NoBound as reason:
+        except (NoBound, Lost) as reason:
             self.obstacle = str(reason)
 
     def advance(self, deadline: Deadline, most_nodes: float = math.inf, *, with_scip: bool = False) -> None:
@@ -125,19 +93,18 @@ class Proof:
             if self._tree is not None and self._add_cuts():
                 self._plant(deadline)
             self._search(deadline, self._nodes + most_nodes, with_scip)
-        except NoBound as reason:
+        except (NoBound, Lost) as reason:
             self.obstacle = str(reason)
         finally:
             self._dismiss_scip()
-            self._check_against_best()
+            if self._beaten(self._confirmed):
+                self._distrust_scip()
 
     def _build(self, deadline: Deadline) -> None:
-        bilevel, scales = with_pairs_joined(self.terrain.bilevel, deadline), self.terrain.scales
-        idle = _idle_limits(bilevel, scales, deadline)
-        self._single = SingleLevel(bilevel, scales=scales, fritz_john=True, idle=idle, deadline=deadline)
-        _require_derivatives(self._single)
-        bound_network_multipliers(self._single)
-        self.max_min = add_duality(self._single, deadline)
+        for witness in self._witnesses:
+            require_kept_by_smoothing(self.terrain, witness)
+        self._relaxation = relax(self.terrain.bilevel, self.terrain.scales, deadline)
+        self.max_min = self._relaxation.max_min
         self._add_cuts()
         self._plant(deadline)
 
@@ -149,27 +116,48 @@ class Proof:
             (_MOST_INTEGER_CUTS,) * 2 if self.terrain.bilevel.has_integer_followers else (_FRESH_CUTS, _MOST_CUTS)
         )
         for rival in rivals[-fresh:]:
-            if self._cuts < most and (cut := cut_from(self._single, rival)):
-                impose(self._single, cut, self._margin)
+            if self._cuts < most and (cut := cut_from(self._relaxation.model, rival)):
+                self._relaxation = self._relaxation.with_cut(cut, self._margin)
                 self._cuts += 1
         return self._cuts > before
 
     def _plant(self, deadline: Deadline) -> None:
         self._dismiss_scip()
-        self._tree, self._aimed_at = Tree(lift(self._single, deadline)), None
+        lifted = lift(self._relaxation.model, deadline)
+        carried = [self._in_columns(lifted, witness, deadline) for witness in self._witnesses]
+        self._tree, self._aimed_at = Tree(lifted, [values for values in carried if values is not None]), None
+
+    def _in_columns(self, lifted: Lifted, witness: Equilibrium, deadline: Deadline) -> Floats | None:
+        values = in_relaxation(self._relaxation, witness, deadline)
+        return None if values is None else lifted.extended(values)
+
+    def follow(self, witness: Equilibrium, deadline: Deadline) -> None:
+        """Search again where the witness is, as if it were nearly the best point: a better one would cut it off."""
+        if self._tree is None or (values := self._in_columns(lifted := self._tree.lifted, witness, deadline)) is None:
+            return
+        tree, cost = Tree(lifted, [values]), values[lifted.objective]
+        if abs(cost - self._factor * witness.cost) > 1e-6 * (abs(cost) + lifted.size[lifted.objective]):
+            raise Lost("restating the objective")
+        ceiling = cost + 1e-3 * (abs(cost) + lifted.size[lifted.objective])
+        tree.aim(ceiling, ceiling, values[: len(self.terrain.unit)])
+        tree.follow_witnesses(self._options.witness_nodes, deadline)
+        if tree.lost:
+            raise Lost(tree.lost)
 
     def _aim(self, tree: Tree) -> None:
+        if tree.lost:
+            raise Lost(tree.lost)
         best = self._record.best
         if best is not None and best is not self._aimed_at:
             self._aimed_at, target = best, self._factor * (best.cost - 0.5 * self._gap * self._record.gap_unit())
-            tree.aim(target, target, best.point / self.terrain.unit)
+            tree.aim(target, target, self._relaxation.model.scaled(best.point))
         self._own = max(self._own, tree.bound / self._factor)
 
     def _search(self, deadline: Deadline, last_node: float, with_scip: bool) -> None:
         while (tree := self._tree) is not None:
             self._aim(tree)
             if not self._margin:
-                self._record.tell(self._progress, self.bound)
+                self._record.tell(self._options.progress, self.bound)
             if self.closed or deadline.passed() or self._nodes >= last_node:
                 return
             if tree.finished and self._own >= tree.enough / self._factor:
@@ -188,7 +176,7 @@ class Proof:
 
     def _try(self, visit: Visit) -> bool:
         """Look for an equilibrium near a relaxed point. True if that is a KKT point of the followers, or nearly."""
-        record, point = self._record, visit.point[: len(self.terrain.unit)] * self.terrain.unit
+        record, point = self._record, self._relaxation.model.unscaled(visit.point)
         nearly, before = visit.fault < _NEARLY, record.best
         if self.max_min and nearly:  # the follower's variables are then only feasible, and not yet its reply
             point = record.referee.play(self.terrain.rounded(point))
@@ -211,7 +199,7 @@ class Proof:
             assert tree.root is not None
             tolerance = 0.25 * self._gap * self._factor * self._record.gap_unit()
             self._opinion = SecondOpinion(
-                tree.lifted, tree.root, len(self.terrain.unit), tolerance, self._seed, deadline
+                tree.lifted, tree.root, len(self.terrain.unit), tolerance, self._options.seed, deadline
             )
         opinion, answers = self._opinion, len(self._opinion.bounds)
         opinion.poll()
@@ -221,7 +209,7 @@ class Proof:
             return False
         self._confirmed = max(self._confirmed, opinion.bound / self._factor)
         while opinion.points:
-            point = opinion.points.pop() * self.terrain.unit
+            point = self._relaxation.model.unscaled(opinion.points.pop())
             if self.max_min:
                 point = self._record.referee.play(self.terrain.rounded(point))
             elif self._descend:
@@ -234,8 +222,7 @@ class Proof:
         return True
 
     def _beaten(self, bound: float) -> bool:
-        best = self._record.best
-        return best is not None and bound > best.cost + best.uncertainty + self._gap * self._record.gap_unit()
+        return self._record.best is not None and is_beaten(bound, self._record.best, self._gap)
 
     def _distrust_scip(self) -> None:
         self._confirmed, self.remark = -math.inf, "SCIP's bound was beaten by a verified point, so it is not used."
@@ -247,17 +234,3 @@ class Proof:
         if self._opinion is not None:
             self._opinion.close()
             self._opinion = None
-
-    def _check_against_best(self) -> None:
-        """A verified equilibrium must have survived every step that claims to lose none."""
-        best, tree = self._record.best, self._tree
-        if self._beaten(self._confirmed):
-            self._distrust_scip()
-        if best is None or tree is None or self.obstacle:
-            return
-        scaled = best.point / self.terrain.unit
-        kept = tree.root is not None and np.allclose(
-            np.clip(scaled, *np.array(tree.root)[:, : len(scaled)]), scaled, 1e-6, 1e-6
-        )
-        if not kept or self._beaten(self._own):
-            self.obstacle = "the search lost a verified point, so it is not trusted"

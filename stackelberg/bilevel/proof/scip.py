@@ -9,7 +9,6 @@ import numpy as np
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
-from stackelberg.bilevel.model.scales import FAR
 from stackelberg.bilevel.proof.background import Background
 from stackelberg.bilevel.proof.intervals.curves import Exp, Log, Power
 from stackelberg.bilevel.proof.intervals.lifted import Box, Curves, Lifted
@@ -17,6 +16,7 @@ from stackelberg.bilevel.proof.intervals.lifted import Box, Curves, Lifted
 BY_SCIP = "two formulations that agree in SCIP"
 _FORMULATIONS = ("nested", "lifted")
 _START_UP = 0.4
+_LARGEST = 1e4  # SCIP's tolerances are relative, so beside larger numbers they would swallow the gap
 
 
 def _is_too_steep(group: Curves, box: Box) -> bool:
@@ -28,23 +28,33 @@ def _is_too_steep(group: Curves, box: Box) -> bool:
     return has_pole and bool(np.any((low < 1e-7) & (high > -1e-7)))
 
 
+def _row_scales(lifted: Lifted) -> Floats:
+    """Powers of two that bring each row's largest entry near 1. A row that defines a column is left as it is."""
+    largest = np.full(len(lifted.rows.lower), 1e-100)
+    np.maximum.at(largest, lifted.rows.row, np.abs(lifted.rows.entry))
+    largest[[*lifted.definitions.values(), *np.flatnonzero(largest == 1e-100)]] = 1
+    return np.exp2(-np.round(np.log2(largest)))
+
+
 def _fits(lifted: Lifted, box: Box) -> bool:
-    """SCIP takes a coefficient below 1e-9 for zero, and would then prove things of another problem."""
-    rows, (multiplier, _, _, limit) = lifted.rows, lifted.pairs
-    reach, sizes = np.maximum(-box.lower, box.upper)[rows.column], np.abs(rows.entry)
-    lost = (sizes < 1e-8) & (sizes * reach > 1e-9)
-    limits = np.concatenate([np.maximum(rows.lower, -rows.upper), np.abs(limit[box.upper[multiplier] > 0])])
-    far = max(limits.max(), np.maximum(box.lower, -box.upper).max(), sizes[reach > 0].max(initial=0))
-    return not lost.any() and far < 100 * FAR and not any(_is_too_steep(group, box) for group in lifted.curves)
+    """Whether the model, which is already shifted and in units, has no number that SCIP's tolerances would change."""
+    rows, pairs, scales = lifted.rows, lifted.pairs, _row_scales(lifted)
+    reach, sizes = np.maximum(-box.lower, box.upper)[rows.column], np.abs(rows.entry) * scales[rows.row]
+    lost = (sizes < 1e-7) & (sizes * reach > 1e-10)
+    offsets = [np.maximum(rows.lower, -rows.upper) * scales, np.maximum(box.lower, -box.upper), sizes[reach > 0]]
+    largest = np.concatenate([*offsets, np.abs(pairs.low[box.upper[pairs.multiplier] > 0])]).max()
+    return not lost.any() and largest < _LARGEST and not any(_is_too_steep(group, box) for group in lifted.curves)
 
 
 def _end(number: float) -> float | None:
-    return float(number) if abs(number) < 100 * FAR else None
+    """Dropping a far limit can only weaken a bound."""
+    return float(number) if abs(number) < 100 * _LARGEST else None
 
 
 def _describe(lifted: Lifted, box: Box) -> dict[str, Any]:
     """The model as plain data, within a box that is known to hold all its solutions."""
-    rows, terms = lifted.rows, {}
+    rows, terms, scales = lifted.rows, {}, _row_scales(lifted)
+    rows = rows._replace(entry=rows.entry * scales[rows.row], lower=rows.lower * scales, upper=rows.upper * scales)
     entries: list[list[tuple[int, float]]] = [[] for _ in rows.lower]
     for row, column, entry in zip(rows.row.tolist(), rows.column.tolist(), rows.entry.tolist(), strict=True):
         entries[row].append((column, entry))
@@ -74,7 +84,11 @@ def _describe(lifted: Lifted, box: Box) -> dict[str, Any]:
             for row, low, high, implied in zip(entries, *middles, lifted.implied, strict=True)
             if (_end(low), _end(high)) != (None, None)
         ],
-        "pairs": [(int(m), int(v), side, end) for m, v, side, end in zip(*lifted.pairs, strict=True) if upper[m] > 0],
+        "pairs": [
+            (int(multiplier), int(variable), side, (low + high) / 2)
+            for multiplier, variable, side, low, high in zip(*lifted.pairs, strict=True)
+            if upper[multiplier] > 0
+        ],
     }
 
 

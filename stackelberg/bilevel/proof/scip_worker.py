@@ -2,9 +2,10 @@
 
 Usage: scip_worker.py REQUEST.json ANSWER.json
 
-There are two formulations, which share no reformulation, presolve or branching rule:
+There are two formulations, which differ in what can go wrong:
   nested: each row is one expression, pairs are SOS1 sets, and presolve runs without aggregating variables;
-  lifted: each term is a bounded variable, rows of strong duality are added, pairs are indicators, and presolve is off.
+  lifted: each term is a bounded variable, rows of strong duality are added, pairs are indicators, and there is
+    no presolve and no cutting plane beyond those that enforce the terms.
 """
 
 import json
@@ -53,6 +54,8 @@ def _build(request: dict[str, Any]) -> tuple[Any, dict[int, Any]]:
     scip.hideOutput()
     if not nested:
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+        scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+        scip.setParam("conflict/enable", False)
     scip.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True, "limits/memory": 4000})
     scip.setParams({"numerics/feastol": 1e-7, "constraints/nonlinear/tightenlpfeastol": False})  # its LP solver's floor
     scip.setParams(request["settings"])

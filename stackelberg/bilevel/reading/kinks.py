@@ -1,34 +1,27 @@
-"""Restate `abs`, `max`, `min` and piecewise-linear functions exactly, with smooth rows.
+"""Restate `abs`, `max`, `min` and piecewise-linear functions with smooth rows.
 
-Each is the largest of some pieces, and becomes a variable t with the rows t >= piece. That is exact where its owner
-can only gain by lowering t. Elsewhere a binary picks the piece that t equals, which needs no big-M; for a follower's
-own choice that would hide a nonconvex problem, and is refused.
+Each is the largest of some pieces, and becomes a variable t with the rows t >= piece. That loses no equilibrium where
+its owner can only gain by lowering t. Elsewhere a binary picks the piece that t equals, which needs no big-M; for a
+follower's own choice that would hide a nonconvex problem, and is refused.
 """
 
 import dataclasses
 import math
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap, ComponentSet
-from pyomo.core import expr as nodes
+import numpy as np
 
 from stackelberg._errors import InputError
-from stackelberg.bilevel.model.expressions import (
-    Differentiable,
-    Rebuilder,
-    blaming,
-    free_variables,
-    is_number,
-    nonlinear_nodes,
-)
-from stackelberg.bilevel.model.gradients import gradient
-from stackelberg.bilevel.model.smoothness import is_defined_throughout, value_range
-from stackelberg.bilevel.model.structure import Player, Row
-from stackelberg.bilevel.reading.piecewise import is_largest_where, uses_ordered_sets
-
-_KINKED = (nodes.AbsExpression, nodes.MaxExpression, nodes.MinExpression, nodes.Expr_ifExpression)
+from stackelberg.bilevel.graph.gradients import gradient
+from stackelberg.bilevel.graph.intervals import BOTTOM, TOP, Interval
+from stackelberg.bilevel.graph.nodes import NOTHING, Fold, Node, Variable, rebuilt, total, variables_of, walk
+from stackelberg.bilevel.graph.numbers import ONE, ZERO
+from stackelberg.bilevel.graph.ranges import ranges
+from stackelberg.bilevel.model.structure import Bilevel, Kink, Player, Row
+from stackelberg.bilevel.model.terms import with_own_terms
+from stackelberg.bilevel.reading.piecewise import uses_ordered_sets
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,170 +31,152 @@ class Made:
     name: str
     number: int
 
-    def getname(self, **_: Any) -> str:
-        return f"{self.name}#{self.number}"
 
-
-class _Switch(NamedTuple):
-    """A condition that holds where `excess <= 0`."""
-
-    excess: Any
-
-
-@dataclass(eq=False)
-class _Kink:
-    variable: Any
-    pieces: list[Any]
+class _Found(NamedTuple):
+    kink: Kink
     source: Any
     function: str
-    owner: Player
-    rows: list[Row]
+    owner: int
 
 
-def _is_kinked(expression: Any) -> bool:
-    return any(isinstance(node, _KINKED) for node in nonlinear_nodes(expression))
+class _Pressure(NamedTuple):
+    """The range of what a rise in a variable costs a player, in its objective or in one side of a row."""
+
+    in_objective: bool
+    slope: Interval
 
 
-def _pressures(player: Player, variables: Any, ignored: Any = ()) -> Any:
-    """For each variable that the player uses, the range of what a rise in it costs: in the objective, then the rows."""
-    found = ComponentMap()
-    parts = [(player.expression, [player.sign], True)]
-    parts += [
-        (row.body, [side for side, end in ((1, row.upper), (-1, row.lower)) if math.isfinite(end)], False)
-        for row in player.rows
-        if row not in ignored
-    ]
-    for expression, sides, is_objective in parts:
-        if used := [variable for variable in free_variables(expression) if variable in variables]:
-            smooth = Rebuilder(lambda variable: variable, Differentiable())(expression)
-            for variable, slope in zip(used, gradient(smooth, used), strict=True):
-                steady = is_number(slope) or is_defined_throughout(slope)  # it may rise on both sides of a pole
-                ranges = (value_range(side * slope) if steady else (-math.inf, math.inf) for side in sides)
-                found.setdefault(variable, []).extend((is_objective, *ends) for ends in ranges)
-    return found
+def kink_bounds(kink: Node, reach: Fold[Interval]) -> tuple[float, float]:
+    """Eased, so that they do not bind where the kink's own rows do."""
+    lowest, highest = reach(kink).floats()
+    return 0.0 if lowest >= 0 else -math.inf, highest + 1e-6 * abs(highest)
 
 
-class Smoothing:
-    """`players` are the restated ones, `added` the new variables, and `epigraphs` the leader's t with their rows."""
+class _Smoothing:
+    def __init__(self, stated: Bilevel) -> None:
+        self._ranges, self._found, self._made = ranges(stated.box), list[_Found](), 0
+        self.bounds = dict(zip(stated.variables, zip(stated.lower, stated.upper, strict=True), strict=True))
+        self.players = [self._restated(number, player) for number, player in enumerate(stated.players)]
+        self.kinks = tuple(found.kink for found in self._found)
+        self._finish()
 
-    def __init__(self, players: list[Player]) -> None:
-        self._scratch = pyo.ConcreteModel()
-        self._scratch.largest, self._scratch.picks = pyo.VarList(), pyo.VarList(domain=pyo.Binary)
-        self._kinks: dict[int, _Kink] = {}
-        self._made = 0
-        self.epigraphs: list[tuple[Any, list[Any]]] = []
-        self.added: list[Any] = []
-        self.players = [dataclasses.replace(p, variables=list(p.variables), rows=list(p.rows)) for p in players]
-        for number, player in enumerate(self.players):
-            self.players[number] = self._restated(player)
-        if self._kinks:
-            self._finish()
+    def _restated(self, number: int, player: Player) -> Player:
+        own, source = set(player.variables), player.objective
 
-    def _restated(self, player: Player) -> Player:
-        own, source = ComponentSet(player.variables), player.objective
-
-        def largest(pieces: list[Any], function: str) -> Any:
-            variable = self._scratch.largest.add()
-            lowest, highest = map(max, zip(*map(value_range, pieces), strict=True))
-            variable.bounds = 0 if function == "abs" or lowest >= 0 else None, highest + 1e-6 * abs(highest)
-            chosen = any(other in own for piece in pieces for other in free_variables(piece))
+        def step(node: Node, args: list[Node]) -> Node:
+            if node.op != "max":
+                return rebuilt(node, args)
+            variable = Variable(f"largest[{len(self._found) + 1}]")
+            self.bounds[variable] = kink_bounds(rebuilt(node, args), self._ranges)
+            self._ranges.values[variable] = Interval.between(*self.bounds[variable])
+            chosen = not own.isdisjoint(variables_of(*args))
             own.update([variable] * chosen)
-            self._kinks[id(variable)] = _Kink(
-                variable, pieces, source, function, player if chosen else self.players[0], []
-            )
+            self._found.append(_Found(Kink(variable, args, []), source, node.data, number if chosen else 0))
             return variable
 
-        def restate(node: Any, arguments: list[Any]) -> Any:
-            if isinstance(node, nodes.InequalityExpression):
-                return _Switch(arguments[0] - arguments[1])
-            if isinstance(node, nodes.AbsExpression):
-                return largest([arguments[0], -arguments[0]], "abs")
-            if isinstance(node, nodes.MaxExpression | nodes.MinExpression):
-                sign = 1 if isinstance(node, nodes.MaxExpression) else -1
-                return sign * largest([sign * argument for argument in arguments], node.getname())
-            if isinstance(node, nodes.Expr_ifExpression) and isinstance(arguments[0], _Switch):
-                sign, pieces = self._lines_of(*arguments)
-                return sign * largest(pieces, "Expr_if") if pieces else None
-            return None
+        smooth, rows = Fold(step), []
+        for row in player.rows:
+            source = row.source
+            rows.append(dataclasses.replace(row, body=smooth(row.body)))
+        source = player.objective
+        expression = smooth(player.expression)
+        return dataclasses.replace(player, variables=list(player.variables), expression=expression, rows=rows)
 
-        rebuild = Rebuilder(lambda variable: variable, pyo, restate=restate)
+    def _pressures(
+        self, player: Player, variables: Container[Node], ignored: Container[Row] = ()
+    ) -> dict[Variable, list[_Pressure]]:
+        found: dict[Variable, list[_Pressure]] = {}
+        parts = [(player.expression, [player.sign], True)]
+        parts += [
+            (row.body, [side for side, end in ((1, row.upper), (-1, row.lower)) if math.isfinite(end)], False)
+            for row in player.rows
+            if row not in ignored
+        ]
+        for expression, sides, in_objective in parts:
+            used = [variable for variable in variables_of(expression) if variable in variables]
+            for variable, slope in zip(used, map(self._ranges, gradient(expression, used)), strict=True):
+                slope = slope if slope.defined else Interval(BOTTOM, TOP)  # it may rise on both sides of a pole
+                pressures = (_Pressure(in_objective, slope if side > 0 else -slope) for side in sides)
+                found.setdefault(variable, []).extend(pressures)
+        return found
 
-        def smooth(component: Any, expression: Any) -> Any:
-            nonlocal source
-            with blaming(source := component):
-                return rebuild(expression) if _is_kinked(expression) else expression
-
-        player.rows[:] = [dataclasses.replace(row, body=smooth(row.source, row.body)) for row in player.rows]
-        return dataclasses.replace(player, expression=smooth(player.objective, player.expression))
-
-    def _lines_of(self, switch: _Switch, then: Any, otherwise: Any) -> tuple[int, list[Any]]:
-        """A sign and pieces whose largest, times that sign, is this conditional. No pieces if there are none."""
-        for side, line, rest in ((1, then, otherwise), (-1, otherwise, then)):
-            others = self._kinks[id(rest)].pieces if id(rest) in self._kinks else [rest]
-            for sign in (1, -1)[: 1 + (len(others) == 1)]:
-                if is_largest_where(side * switch.excess, sign * line, [sign * other for other in others]):
-                    return sign, [sign * piece for piece in (line, *others)]
-        return 1, []
-
-    def _row(self, kink: _Kink, lower: float, body: Any, upper: float) -> Row:
+    def _row(self, found: _Found, lower: float, body: Node, upper: float) -> Row:
         self._made += 1
-        return Row(Made(kink.source.name, self._made), lower, body, upper)
+        return Row(Made(found.source.name, self._made), lower, body, upper)
 
     def _finish(self) -> None:
         """The outermost first, as how an inner one is used depends on how the outer one was restated."""
-        by_name = {player.name: player for player in self.players}
-        everything = ComponentSet(kink.variable for kink in self._kinks.values())
+        everything = {kink.variable for kink in self.kinks}
         for follower in self.players[1:]:
             self._relax_piecewise_costs(follower)
-        pressures = {player.name: _pressures(player, everything) for player in self.players}
-        unbounded = []
-        for kink in reversed(self._kinks.values()):
-            owner, variable = by_name[kink.owner.name], kink.variable
-            if not (users := [name for name, found in pressures.items() if variable in found]):
-                continue
-            kink.rows += [self._row(kink, 0, variable - piece, math.inf) for piece in kink.pieces]
-            self.added.append(variable)
+        pressures = [self._pressures(player, everything) for player in self.players]
+        for found in reversed(self._found):
+            owner, variable = self.players[found.owner], found.kink.variable
+            users = [number for number, used in enumerate(pressures) if variable in used]
+            rows = [self._row(found, 0, variable - piece, math.inf) for piece in found.kink.pieces]
             owner.variables.append(variable)
-            if users != [owner.name] or any(least < 0 for _, least, _ in pressures[owner.name][variable]):
-                self._pick_a_piece(kink, owner)
-            elif owner is self.players[0]:
-                self.epigraphs.insert(0, (variable, [row.source for row in kink.rows]))
-            elif all(least == most for _, least, most in pressures[owner.name][variable]):
-                unbounded.append(variable)
-            owner.rows.extend(kink.rows)
-            inner = ComponentSet(v for piece in kink.pieces for v in free_variables(piece) if v in everything)
-            for other, found in _pressures(dataclasses.replace(owner, expression=0.0, rows=kink.rows), inner).items():
-                pressures[owner.name].setdefault(other, []).extend(found)
-        for variable in unbounded:  # a bound that is not needed would take a share of the user's multipliers
-            variable.bounds = None, None
+            slopes = [pressure.slope for pressure in pressures[found.owner].get(variable, ())]
+            if users not in ([], [found.owner]) or any(slope.low < 0 for slope in slopes):
+                rows += self._pick_a_piece(found, owner)
+            elif found.owner and all(slope.is_point for slope in slopes):
+                self.bounds[variable] = -math.inf, math.inf  # a needless bound would take a share of the multipliers
+            owner.rows.extend(rows)
+            through_rows = self._pressures(dataclasses.replace(owner, expression=NOTHING, rows=rows), everything)
+            for inner, more in through_rows.items():
+                pressures[found.owner].setdefault(inner, []).extend(more)
 
-    def _pick_a_piece(self, kink: _Kink, owner: Player) -> None:
-        if owner is not self.players[0]:
-            name = "this piecewise-linear function" if uses_ordered_sets(kink.source) else f"'{kink.function}'"
+    def _pick_a_piece(self, found: _Found, owner: Player) -> list[Row]:
+        if found.owner:
+            name = "this piecewise-linear function" if uses_ordered_sets(found.source) else f"'{found.function}'"
             raise InputError(
-                f"'{kink.source.name}': {name} is not used as a convex cost or limit of {owner.name}; "
+                f"'{found.source.name}': {name} is not used as a convex cost or limit of {owner.name}; "
                 "restate it with that follower's own binary variables"
             )
-        picks = [self._scratch.picks.add() for _ in kink.pieces]
-        self.added += picks
+        variable, pieces, picks = found.kink
+        picks += [Variable(f"{variable.name}:{number}", integer=True) for number in range(len(pieces))]
+        self.bounds |= dict.fromkeys(picks, (0.0, 1.0))
+        self._ranges.values |= dict.fromkeys(picks, Interval.between(0.0, 1.0))
         owner.variables.extend(picks)
-        picked = sum(pick * piece for pick, piece in zip(picks, kink.pieces, strict=True))
-        kink.rows += [self._row(kink, 1, sum(picks), 1), self._row(kink, -math.inf, kink.variable - picked, 0)]
+        picked = total(pick * piece for pick, piece in zip(picks, pieces, strict=True))
+        return [self._row(found, 1, total(picks), 1), self._row(found, -math.inf, variable - picked, 0)]
 
     def _relax_piecewise_costs(self, follower: Player) -> None:
         """y == f(x) may be y >= f(x) where f is convex and the follower always wants y lower, and the reverse."""
-        own = ComponentSet(follower.variables)
+        own = {id(variable.source): variable for variable in follower.variables}
         rows = [row for row in follower.rows if uses_ordered_sets(row.source) and row.lower == row.upper]
-        results = [row.source.referenced_variables()[1] for row in rows]
-        pressures = _pressures(follower, ComponentSet(results), rows) if rows else {}
-        arguments = ComponentSet(row.source.referenced_variables()[0] for row in rows)
+        results = [own.get(id(row.source.referenced_variables()[1])) for row in rows]
+        arguments = {own.get(id(row.source.referenced_variables()[0])) for row in rows}
+        pressures = self._pressures(follower, set(filter(None, results)), rows) if rows else {}
         for row, result in zip(rows, results, strict=True):
-            found, values = pressures.get(result, []), row.source._range_pts
-            if result not in own or result in arguments or sum(other is result for other in results) > 1:
+            if result is None or result in arguments or results.count(result) > 1:
                 continue
-            lowers = any(aim and least > 0 for aim, least, _ in found) and all(least >= 0 for _, least, _ in found)
-            raises = any(aim and most < 0 for aim, _, most in found) and all(most <= 0 for _, _, most in found)
-            if lowers and (result.lb is None or result.lb <= min(values)):
+            found, values, (lower, upper) = pressures.get(result, []), row.source._range_pts, self.bounds[result]
+            aims = {slope.sign for in_objective, slope in found if in_objective}
+            if 1 in aims and all(slope.low >= 0 for _, slope in found) and lower <= min(values):
                 follower.rows[follower.rows.index(row)] = dataclasses.replace(row, upper=math.inf)
-            elif raises and (result.ub is None or result.ub >= max(values)):
+            elif -1 in aims and all(slope.high <= 0 for _, slope in found) and upper >= max(values):
                 follower.rows[follower.rows.index(row)] = dataclasses.replace(row, lower=-math.inf)
+
+
+def smoothed(stated: Bilevel) -> Bilevel:
+    """The game that the searches and the bounds work on: with no kinks, and each follower's own terms apart."""
+    game, parts = stated, [*(player.expression for player in stated.players), *(row.body for row in stated.rows)]
+    if any(node.op == "max" for node in walk(*parts)):
+        smoothing = _Smoothing(stated)
+        leader, *followers = smoothing.players
+        lower, upper = np.array([smoothing.bounds[v] for player in smoothing.players for v in player.variables]).T
+        game = dataclasses.replace(
+            stated, leader=leader, followers=followers, lower=lower, upper=upper, kinks=smoothing.kinks
+        )
+    return dataclasses.replace(game, followers=list(map(with_own_terms, game.followers)))
+
+
+def with_kinks(game: Bilevel, values: Mapping[Variable, Interval]) -> dict[Variable, Interval]:
+    """The point of a smoothed game that stands for this point of the stated one."""
+    evaluate = ranges(values)
+    for variable, pieces, picks in game.kinks:
+        evaluate.values[variable] = evaluate(Node("max", tuple(pieces)))
+        largest = max(range(len(pieces)), key=lambda place: evaluate(pieces[place]).high)
+        for place, pick in enumerate(picks):
+            evaluate.values[pick] = Interval.of((ONE if place == largest else ZERO).value)
+    return {variable: evaluate.values[variable] for variable in game.variables}

@@ -1,19 +1,20 @@
-"""Read Pyomo's `Piecewise` and `Expr_if` as the largest or least of straight lines, where that is what they are."""
+"""Read Pyomo's `Piecewise` as a function of straight lines, in place of its ordered sets."""
 
 import itertools
+import math
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
-from pyomo.core import expr as nodes
 from pyomo.core.base.piecewise import Bound, PiecewiseData
-from pyomo.repn import generate_standard_repn
 
 from stackelberg._errors import InputError
-from stackelberg._types import Floats
+from stackelberg.bilevel.graph.nodes import NOTHING, Node, total
+from stackelberg.bilevel.graph.numbers import Number, read
 from stackelberg.bilevel.model.structure import Row
+from stackelberg.bilevel.reading.expressions import Reader
+from stackelberg.bilevel.reading.lines import is_straight
 
-_ROUNDING = 1e-12
+_SIDES = {Bound.Lower: (0.0, math.inf), Bound.Upper: (-math.inf, 0.0), Bound.Equal: (0.0, 0.0)}
 
 
 def uses_ordered_sets(block: Any) -> bool:
@@ -21,52 +22,28 @@ def uses_ordered_sets(block: Any) -> bool:
     return isinstance(block, PiecewiseData) and any(True for _ in block.component_objects(pyo.SOSConstraint))
 
 
-def piecewise_rows(block: Any) -> list[Row]:
+def _function(x: Node, points: list[Number], values: list[Number]) -> Node:
+    knots = list(zip(points, values, strict=True))
+    slopes = [(second - first) / (end - start) for (start, first), (end, second) in itertools.pairwise(knots)]
+    lines = [(x - point) * slope + value for (point, value), slope in zip(knots, slopes, strict=False)]
+    changes = zip(points[1:], (after - before for before, after in itertools.pairwise(slopes)), strict=False)
+    bends = [(point, bend) for point, bend in changes if not is_straight(bend)]
+    if all(bend.value > 0 for _, bend in bends):
+        return Node("max", tuple(lines), "max")
+    if all(bend.value < 0 for _, bend in bends):
+        return -Node("max", tuple(-line for line in lines), "min")
+    return lines[0] + total(Node("max", (x - point, NOTHING), "max") * bend for point, bend in bends)
+
+
+def piecewise_rows(block: Any, reader: Reader) -> list[Row]:
     """The row `y - f(x)`, and the range of x."""
-    (x, y), points, values = (
-        block.referenced_variables(),
-        np.array(block._domain_pts, float),
-        np.array(block._range_pts, float),
-    )
-    if np.any(np.diff(points) <= 0):
+    x, y = block.referenced_variables()
+    points, values = (list(map(float, numbers)) for numbers in (block._domain_pts, block._range_pts))
+    if any(end <= start for start, end in itertools.pairwise(points)):
         raise InputError(f"'{block.name}' has a jump, and only continuous piecewise-linear functions are supported")
-    slopes = np.diff(values) / np.diff(points)
-    lines = [
-        value + slope * (x - point)
-        for point, value, slope in zip(points.tolist(), values.tolist(), slopes.tolist(), strict=False)
-    ]
-    bends = np.diff(slopes) * (np.abs(np.diff(slopes)) > _ROUNDING * np.abs(slopes).max())
-    if np.all(bends >= 0) or np.all(bends <= 0):
-        function = (nodes.MaxExpression if np.all(bends >= 0) else nodes.MinExpression)(tuple(lines))
-    else:
-        kinks = zip(bends.tolist(), points[1:].tolist(), strict=False)
-        function = lines[0] + sum(bend * nodes.MaxExpression((x - point, 0.0)) for bend, point in kinks if bend)
-    lower, upper = {Bound.Lower: (0.0, np.inf), Bound.Upper: (-np.inf, 0.0), Bound.Equal: (0.0, 0.0)}[block._bound_type]
-    rows = [Row(block, lower, nodes.SumExpression([y, nodes.NegationExpression((function,))]), upper)]
+    argument, (lower, upper) = reader(block, x), _SIDES[block._bound_type]
+    function = _function(argument, list(map(read, points)), list(map(read, values)))
+    rows = [Row(block, lower, reader(block, y) - function, upper)]
     if x.lb is None or x.ub is None or x.lb < points[0] or x.ub > points[-1]:
-        rows.append(Row(next(block.component_objects(pyo.SOSConstraint)), points[0], x, points[-1]))
+        rows.append(Row(next(block.component_objects(pyo.SOSConstraint)), points[0], argument, points[-1]))
     return rows
-
-
-def _coefficients(expressions: list[Any]) -> Floats | None:
-    """A row for each, with the constant last. None unless all are affine."""
-    forms = [generate_standard_repn(expression, quadratic=False) for expression in expressions]
-    if not all(form.is_linear() for form in forms):
-        return None
-    places = dict(zip({id(v) for form in forms for v in form.linear_vars}, itertools.count()))
-    matrix = np.zeros((len(forms), len(places) + 1))
-    for row, form in zip(matrix, forms, strict=True):
-        row[[*(places[id(v)] for v in form.linear_vars), -1]] = [*form.linear_coefs, form.constant]
-    return matrix
-
-
-def is_largest_where(switch: Any, line: Any, others: list[Any]) -> bool:
-    """Whether `line` is at least all the others where switch <= 0, and is met by one of them at switch = 0."""
-    matrix = _coefficients([switch, *(other - line for other in others)])
-    if matrix is None or not matrix[0, :-1].any():
-        return False
-    switch, differences, lead = matrix[0], matrix[1:], np.abs(matrix[0, :-1]).argmax()
-    rates = differences[:, lead] / switch[lead]
-    rest = differences - np.outer(rates, switch)
-    rest[np.abs(rest) <= _ROUNDING * (np.abs(differences) + np.abs(np.outer(rates, switch)))] = 0
-    return bool(not rest[:, :-1].any() and np.all(rates >= 0) and rest[:, -1].max() == 0)

@@ -1,5 +1,6 @@
-"""Read a Pyomo model as one leader and its followers."""
+"""Read a Pyomo model, once and as it is written, as one leader and its followers."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -7,20 +8,19 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
-from pyomo.core import expr as nodes
 
 from stackelberg._clock import Deadline
 from stackelberg._errors import InputError
-from stackelberg.bilevel.model.expressions import all_variables, blaming, constant, free_variables
-from stackelberg.bilevel.model.structure import Bilevel, Player, Row, listed, span
-from stackelberg.bilevel.model.terms import with_own_terms
-from stackelberg.bilevel.reading.kinks import Smoothing
+from stackelberg.bilevel.graph.nodes import NOTHING, Variable, variables_of
+from stackelberg.bilevel.graph.numbers import Number, read
+from stackelberg.bilevel.model.structure import Bilevel, Player, Price, Row, listed, span
+from stackelberg.bilevel.reading.expressions import Reader, blaming, constant, has_free_variables
 from stackelberg.bilevel.reading.piecewise import piecewise_rows, uses_ordered_sets
 from stackelberg.bilevel.reading.prices import declared_prices, is_price
 from stackelberg.bilevel.reading.screening import active_parts, follower_blocks, only_objective, screen_model
 from stackelberg.bilevel.stopping import require_time
 
-_ROUNDING = 1e-9
+_SOLVERS_TOLERANCE = 1e-9
 
 
 def _ends(source: Any, lower: Any, upper: Any) -> tuple[float, float]:
@@ -32,27 +32,20 @@ def _bounds(variable: Any) -> tuple[float, float]:
     return _ends(variable, variable.lower, variable.upper)
 
 
-def _row(constraint: Any) -> Row:
+def _row(constraint: Any, reader: Reader) -> Row:
     try:
         lower, body, upper = constraint.to_bounded_expression()
     except AttributeError:  # a row of a MatrixConstraint
         lower, body, upper = constraint.lower, constraint.body, constraint.upper
     except ValueError:
         lower = upper = body = None
-    if body is None or any(end is not None and free_variables(end) for end in (lower, upper)):
+    if body is None or any(end is not None and has_free_variables(end) for end in (lower, upper)):
         raise InputError(
             f"constraint '{constraint.name}': the ends of a range must be numbers or parameters with values; "
             "write a range between variables as two constraints"
         )
     low, high = _ends(constraint, lower, upper)
-    return Row(constraint, low, body, high)
-
-
-def _all_variables(source: Any, expression: Any) -> list[Any]:
-    """The fixed ones too."""
-    if expression is None:
-        raise InputError(f"'{source.name}' is empty")
-    return all_variables(expression)
+    return Row(constraint, low, reader(constraint, body), high)
 
 
 def _active(block: Any, kind: Any) -> list[Any]:
@@ -65,15 +58,15 @@ def _constraints(block: Any) -> list[Any]:
     return plain + list(filter(uses_ordered_sets, block.block_data_objects(active=True)))
 
 
-def _player(block: Any, name: str, objectives: list[Any], constraints: list[Any], is_leader: bool) -> Player:
-    objective = only_objective(name, objectives, is_leader)
-    rows = [
-        row for entry in constraints for row in (piecewise_rows(entry) if uses_ordered_sets(entry) else [_row(entry)])
-    ]
-    return Player(block.name, name, [], objective, objective.expr, rows)
+def _player(block: Any, name: str, objective: Any, constraints: list[Any], reader: Reader) -> Player:
+    rows = []
+    for entry in constraints:
+        require_time(reader.deadline)
+        rows += piecewise_rows(entry, reader) if uses_ordered_sets(entry) else [_row(entry, reader)]
+    return Player(block.name, name, [], objective, reader(objective, objective.expr), rows)
 
 
-def _follower_variables(block: Any, name: str, used: Any) -> Iterator[Any]:
+def _follower_variables(block: Any, name: str, reader: Reader) -> Iterator[Variable]:
     """Those of a deactivated block count only if something active uses them."""
     parts, live = ComponentSet(block.block_data_objects()), ComponentSet(block.block_data_objects(active=True))
     if next(block.component_data_objects(pyo.Var), None) is None:
@@ -83,33 +76,64 @@ def _follower_variables(block: Any, name: str, used: Any) -> Iterator[Any]:
             continue
         if variable.parent_block() not in parts:
             raise InputError(f"{name} has a Reference to '{variable.name}', so it is unclear who chooses it")
-        if variable.parent_block() in live or variable in used:
-            yield variable
+        if variable.parent_block() in live or id(variable) in reader.variables:
+            yield reader.variable(variable)
 
 
-def _is_within(number: float, lower: float, upper: float, size: float) -> bool:
-    return lower - _ROUNDING * size <= number <= upper + _ROUNDING * size
+class _Inspection:
+    """What the numbers alone show. A solver's answer that was then fixed may lie a little outside, and gets a note."""
+
+    def __init__(self) -> None:
+        self.conflicts: list[str] = []
+        self.excused: list[Any] = []
+
+    def _require(self, source: Any, number: Number, ends: tuple[float, float], slack: float, conflict: str) -> None:
+        for side, end in zip((1, -1), ends, strict=True):
+            if math.isinf(end) or side * (room := number - read(end)).value >= 0 or room.may_be_zero:
+                continue
+            if abs(room.near) <= slack:
+                self.excused.append(source)
+            else:
+                self.conflicts.append(conflict)
+
+    def fixed(self, variable: Any) -> None:
+        number, (low, high) = float(variable.value), _bounds(variable)
+        slack = 10 * _SOLVERS_TOLERANCE * max(abs(number), min(high - low, 1.0) if high > low else 0.0)
+        outside = f"'{variable.name}' is fixed at {number:g}, outside its bounds of {low:g} and {high:g}"
+        self._require(variable, read(number), (low, high), slack, outside)
+        if variable.is_integer():
+            broken = f"'{variable.name}' is an integer, but is fixed at {number:g}"
+            self._require(variable, read(number), (float(round(number)),) * 2, 1e-6, broken)
+
+    def row(self, row: Row, mass: float) -> Row:
+        """A row with no free variable is judged here, and then lifted. `mass` is the size of its terms."""
+        conflict = "constraint '{}' cannot hold with the values that it is given".format
+        if row.lower > row.upper or row.lower == math.inf or row.upper == -math.inf:
+            self.conflicts.append(conflict(row.source.name))
+        if row.body.op != "number":
+            return row
+        slack = _SOLVERS_TOLERANCE * max(mass, abs(row.body.data.near))
+        self._require(row.source, row.body.data, (row.lower, row.upper), slack, conflict(row.source.name))
+        return Row(row.source, -math.inf, NOTHING, math.inf)
+
+    def bounds(self, variable: Variable) -> tuple[float, float]:
+        low, high = _bounds(variable.source)
+        if low > high or low == math.inf or high == -math.inf:
+            self.conflicts.append(f"the bounds of '{variable.name}' cross: {low:g} is above {high:g}")
+        elif variable.integer:
+            low, high = -_whole_below(-low), _whole_below(high)
+            if low > high:
+                self.conflicts.append(f"no integer lies within the bounds of '{variable.name}'")
+        return low, high
 
 
-def _fixed_conflicts(variable: Any) -> Iterator[str]:
-    if variable.value is None:
-        return
-    number, (low, high) = float(variable.value), _bounds(variable)
-    # A solver's answer that was then fixed may lie a little outside.
-    size = 10 * max(abs(number), min(high - low, 1.0) if high > low else 0.0)
-    if not _is_within(number, low, high, size):
-        yield f"'{variable.name}' is fixed at {number:g}, outside its bounds of {low:g} and {high:g}"
-    elif variable.is_integer() and abs(number - round(number)) > 1e-6:
-        yield f"'{variable.name}' is an integer, but is fixed at {number:g}"
+def _whole_below(limit: float) -> float:
+    if math.isinf(limit):
+        return limit
+    return float(round(limit) if (read(limit) - read(float(round(limit)))).may_be_zero else math.floor(limit))
 
 
-def _constant_row_holds(row: Row) -> bool:
-    with blaming(row.source):
-        terms = row.body.args if isinstance(row.body, nodes.SumExpression) else [row.body]
-        return _is_within(constant(row.body), row.lower, row.upper, sum(abs(constant(term)) for term in terms))
-
-
-def _read_players(model: Any, blocks: list[Any]) -> list[Player]:
+def _read_players(model: Any, blocks: list[Any], reader: Reader) -> list[Player]:
     """The leader first. Their variables are still to be filled in."""
     owners, followers = ComponentMap(), []
     for block in blocks:
@@ -118,18 +142,21 @@ def _read_players(model: Any, blocks: list[Any]) -> list[Player]:
         for component in (*objectives, *constraints):
             if owners.setdefault(component, name) != name:
                 raise InputError(f"'{component.name}' belongs to both {owners[component]} and {name}")
-        followers.append(_player(block, name, objectives, constraints, is_leader=False))
+        followers.append(_player(block, name, only_objective(name, objectives, False), constraints, reader))
     objectives, constraints = (
         [component for component in components if component not in owners]
         for components in (_active(model, pyo.Objective), _constraints(model))
     )
-    return [_player(model, "the leader", objectives, constraints, is_leader=True), *followers]
+    return [
+        _player(model, "the leader", only_objective("the leader", objectives, True), constraints, reader),
+        *followers,
+    ]
 
 
 def _stray_notes(leader: Player, followers: list[Player], users: Any) -> Iterator[str]:
     strays: dict[str, list[Any]] = {}
     for variable in leader.variables:
-        if len(users.get(variable, ())) == 1 and not is_price(variable) and leader.name not in users[variable]:
+        if len(users.get(variable, ())) == 1 and not is_price(variable.source) and leader.name not in users[variable]:
             strays.setdefault(min(users[variable]), []).append(variable)
     names = [follower.name for follower in followers if follower.name in strays]
     for name in names[:3]:
@@ -141,55 +168,41 @@ def _stray_notes(leader: Player, followers: list[Player], users: Any) -> Iterato
         yield f"The leader likewise chose {listed(rest)}."
 
 
-def _screen_variables(players: list[Player], prices: Any) -> None:
-    for variable in (variable for player in players for variable in player.variables):
-        if not (variable.is_continuous() or variable.is_integer()):
+def _screen_variables(variables: list[Variable], prices: tuple[Price, ...]) -> None:
+    declared = {price.variable for price in prices}
+    for variable in variables:
+        if not (variable.source.is_continuous() or variable.source.is_integer()):
             raise InputError(f"the domain of '{variable.name}' is neither an interval nor all integers in one")
-        if is_price(variable) and variable not in prices:
+        if is_price(variable.source) and variable not in declared:
             raise InputError("a variable from dual_of is used, but is not in an active block of the model")
 
 
 def read_model(model: Any, followers: Any, deadline: Deadline | None = None) -> Bilevel:
     """A follower owns what is declared in its block. All else is the leader's."""
     screen_model(model)
-    blocks = follower_blocks(model, followers)
-    leader, *others = players = _read_players(model, blocks)
-    users, conflicts = ComponentMap(), []
-    for player in players:
-        used = _all_variables(player.objective, player.expression)
-        for index, row in enumerate(player.rows):
-            require_time(deadline)
-            used += (in_row := _all_variables(row.source, row.body))
-            settled = all(variable.fixed for variable in in_row)
-            impossible = row.lower > row.upper or row.lower == math.inf or row.upper == -math.inf
-            if impossible or (settled and not _constant_row_holds(row)):
-                conflicts.append(f"constraint '{row.source.name}' cannot hold with the values that it is given")
-            if settled:
-                player.rows[index] = Row(row.source, -math.inf, 0.0, math.inf)
-        for variable in used:
+    blocks, reader, inspection = follower_blocks(model, followers), Reader(deadline), _Inspection()
+    players, users = _read_players(model, blocks, reader), dict[Variable, set[str]]()
+    for number, player in enumerate(players):
+        require_time(deadline)
+        for variable in variables_of(player.expression, *(row.body for row in player.rows)):
             users.setdefault(variable, set()).add(player.name)
+        rows = [inspection.row(row, reader.masses.get(row.body, 0.0)) for row in player.rows]
+        players[number] = dataclasses.replace(player, rows=rows)
+    leader, *others = players
     for block, follower in zip(blocks, others, strict=True):
-        follower.variables.extend(_follower_variables(block, follower.name, users))
-    taken = ComponentSet(variable for follower in others for variable in follower.variables)
-    leader.variables.extend(variable for variable in users if not variable.fixed and variable not in taken)
-    prices = tuple(declared_prices(model, others))
+        follower.variables.extend(_follower_variables(block, follower.name, reader))
+    taken = {variable for follower in others for variable in follower.variables}
+    leader.variables.extend(variable for variable in users if variable not in taken)
+    prices = tuple(declared_prices(model, others, reader))
     leader.variables.extend(price.variable for price in prices if price.variable not in users)
-    _screen_variables(players, ComponentSet(price.variable for price in prices))
-    conflicts += [conflict for variable in users if variable.fixed for conflict in _fixed_conflicts(variable)]
-    notes, smooth = tuple(_stray_notes(leader, others, users)), Smoothing(players)
-    if foreign := [variable for variable in leader.variables if variable.model() is not model.model()]:
-        notes += (f"The leader chose {listed(foreign)}, which this model uses but does not hold.",)
-    variables = [variable for player in smooth.players for variable in player.variables]
-    lower, upper = np.array(list(map(_bounds, variables))).reshape(-1, 2).T
-    for place, variable in enumerate(variables):
-        low, high = lower[place], upper[place]
-        if not variable.is_continuous():
-            lower[place], upper[place] = np.ceil(low - _ROUNDING), np.floor(high + _ROUNDING)
-        if low > high or low == math.inf or high == -math.inf:
-            conflicts.append(f"the bounds of '{variable.name}' cross: {low:g} is above {high:g}")
-        elif lower[place] > upper[place]:
-            conflicts.append(f"no integer lies within the bounds of '{variable.name}'")
-    leader, others = smooth.players[0], list(map(with_own_terms, smooth.players[1:]))
-    return Bilevel(
-        leader, others, lower, upper, notes, tuple(conflicts), prices, tuple(smooth.added), tuple(smooth.epigraphs)
-    )
+    variables = [variable for player in players for variable in player.variables]
+    _screen_variables(variables, prices)
+    for fixed in reader.fixed.values():
+        inspection.fixed(fixed)
+    lower, upper = np.array(list(map(inspection.bounds, variables))).reshape(-1, 2).T
+    notes = list(_stray_notes(leader, others, users))
+    if foreign := [variable for variable in leader.variables if variable.source.model() is not model.model()]:
+        notes.append(f"The leader chose {listed(foreign)}, which this model uses but does not hold.")
+    if inspection.excused:
+        notes.append(f"The fixed values miss the limits of {listed(inspection.excused)} slightly, which was ignored.")
+    return Bilevel(leader, others, lower, upper, tuple(notes), tuple(inspection.conflicts), prices)

@@ -9,6 +9,7 @@ from pyomo.core.base.constraint import ConstraintData
 
 from stackelberg._errors import InputError
 from stackelberg.bilevel.model.structure import Player, Price
+from stackelberg.bilevel.reading.expressions import Reader
 
 _MARK = "_stackelberg_dual_of"
 
@@ -32,7 +33,7 @@ def is_price(variable: Any) -> bool:
     return hasattr(variable.parent_component(), _MARK)
 
 
-def declared_prices(model: Any, followers: list[Player]) -> Iterator[Price]:
+def declared_prices(model: Any, followers: list[Player], reader: Reader) -> Iterator[Price]:
     owners = ComponentMap((row.source, follower) for follower in followers for row in follower.rows)
     for component in model.component_objects(pyo.Var, active=True):
         if (constraint := getattr(component, _MARK, None)) is None:
@@ -47,8 +48,8 @@ def declared_prices(model: Any, followers: list[Player]) -> Iterator[Price]:
                 )
             if variable.fixed or not variable.is_continuous():
                 raise InputError(f"'{variable.name}' is a dual, and cannot be fixed or integer; use a constraint on it")
-            if not all(own.is_continuous() for own in owners[source].variables):
+            if any(own.integer for own in owners[source].variables):
                 raise InputError(
                     f"'{variable.name}' is a dual, but {owners[source].name} has integer variables, and no duals"
                 )
-            yield Price(variable, source, owners[source].name)
+            yield Price(reader.variable(variable), source, owners[source].name)

@@ -1,17 +1,20 @@
 """One follower's problem while everyone else stands still."""
 
 import functools
+import math
 from typing import Any
 
 import casadi
 import numpy as np
-from pyomo.common.collections import ComponentMap
 from scipy import sparse
 
 from stackelberg._types import Floats
-from stackelberg.bilevel.compiled import Compiled, pattern
+from stackelberg.bilevel.check.convexity import Convexity
+from stackelberg.bilevel.compiled import Compiled, constant_matrix, pattern
+from stackelberg.bilevel.graph.intervals import Interval
+from stackelberg.bilevel.graph.nodes import variables_of
+from stackelberg.bilevel.graph.ranges import ranges
 from stackelberg.bilevel.model.structure import Player
-from stackelberg.bilevel.referee.convexity import is_convex, is_semidefinite
 from stackelberg.bilevel.referee.functions import Functions
 from stackelberg.bilevel.referee.terrain import Terrain
 
@@ -31,7 +34,10 @@ class Derivatives:
         self._symbols, own = functions.symbols, functions.symbols[functions.own(follower).tolist()]
         cost, rows = functions.outputs[functions.cost_index(follower)], functions.own_rows(follower)
         bodies = functions.outputs[rows.tolist()] if len(rows) else casadi.SX(0, 1)
-        normals = casadi.jacobian(bodies, own) if len(rows) else casadi.SX(0, own.numel())
+        normals = casadi.SX(0, own.numel())
+        if len(rows):
+            normals = casadi.jacobian(functions.curved[rows.tolist()], own)
+            normals += constant_matrix(functions.linear[rows][:, functions.own(follower)])
         self.rows = rows[np.unique(pattern(normals)[0])]
         if len(self.rows) < len(rows):
             kept = (self.rows - rows[0]).tolist()
@@ -107,9 +113,16 @@ class Alone:
 
     @functools.cached_property
     def convex(self) -> bool:
+        """This only chooses a solver. What is claimed of a follower is decided in `check/`."""
         if self.integer.any():
             return False
-        if self.derivatives.quadratic:
-            return is_semidefinite(self.hessian(self.stay))
-        values = ComponentMap(zip(self.terrain.bilevel.variables, self.point.tolist(), strict=True))
-        return is_convex(self.follower, values)
+        if self.derivatives.quadratic and not self.derivatives.coupled:
+            return bool(np.all(self.hessian(self.stay).data >= 0))
+        game, own = self.terrain.bilevel, set(self.follower.variables)
+        parts = [(self.follower.sign, self.follower.expression)]
+        for row in self.follower.rows:
+            parts += [(side, row.body) for side, end in ((1, row.upper), (-1, row.lower)) if math.isfinite(end)]
+        used = variables_of(*(part for _, part in parts))
+        box = {v: game.box[v] if v in own else Interval.between(*[self.point[game.place[v]]] * 2) for v in used}
+        convexity = Convexity(ranges(box), own)
+        return all(convexity.holds_for([(Interval.between(side, side), part)]) for side, part in parts)

@@ -4,16 +4,16 @@ from typing import Any
 
 import casadi
 import numpy as np
-from pyomo.common.collections import ComponentMap, ComponentSet
+from pyomo.common.collections import ComponentMap
+from scipy import sparse
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats, Ints
-from stackelberg.bilevel.compiled import Compiled, pattern
-from stackelberg.bilevel.model.expressions import blaming
+from stackelberg.bilevel.compiled import Compiled, Translator, constant_matrix, pattern, split
+from stackelberg.bilevel.graph.nodes import weighted
 from stackelberg.bilevel.model.structure import Bilevel, Player
 from stackelberg.bilevel.model.terms import additive_terms
 from stackelberg.bilevel.referee.precise import Precise
-from stackelberg.bilevel.referee.symbolic import Translator
 from stackelberg.bilevel.stopping import require_time
 
 
@@ -22,56 +22,73 @@ class Functions:
 
     The *outputs* are the rows, then each player's cost, then for each variable the slope of its owner's Lagrangian,
     `cost - multipliers . rows`. The leader's variables have no such slope: a dual price gets its excess over its
-    multiplier, and the others get 0.
+    multiplier, and the others get 0. The rows and costs are `linear @ symbols`, plus constants, plus `curved`.
     """
 
     def __init__(self, bilevel: Bilevel, deadline: Deadline | None = None) -> None:
         self.variables, self.rows = len(bilevel.variables), len(bilevel.rows)
         self.symbols, multipliers = casadi.SX.sym("v", self.variables), casadi.SX.sym("m", self.rows)
-        translate = Translator(self.symbols, bilevel.place)
-        self._places: dict[str, tuple[int, Ints, Ints]] = {}
-        bodies: list[Any] = []
-        costs, slopes, terms = [], [], {}
-        for number, player in enumerate(bilevel.players):
-            own, rows = bilevel.places(player.variables), len(bodies) + np.arange(len(player.rows))
-            self._places[player.name] = self.rows + number, own, rows
-            for row in player.rows:
-                require_time(deadline)
-                bodies.append(translate(row.body))
-            require_time(deadline)
-            chosen = None if player is bilevel.leader else ComponentSet(player.variables)
-            with blaming(player.objective):
-                terms[player.name] = casadi.vertcat(*map(translate, additive_terms(player.expression, chosen)))
-            costs.append(lagrangian := player.sign * casadi.sum1(terms[player.name]))
-            if player is bilevel.leader or not len(own):
-                slopes.append(casadi.SX.zeros(len(own)))
-                continue
-            if len(rows):
-                lagrangian -= casadi.dot(multipliers[rows.tolist()], casadi.vertcat(*bodies[rows[0] :]))
-            slopes.append(casadi.gradient(lagrangian, self.symbols[own.tolist()]))
+        self.first_slope, starts = (
+            self.rows + len(bilevel.players),
+            np.cumsum([0, *(len(p.rows) for p in bilevel.players)]),
+        )
+        self._places = {
+            player.name: (self.rows + number, bilevel.places(player.variables), np.arange(*starts[number : number + 2]))
+            for number, player in enumerate(bilevel.players)
+        }
         self.prices = bilevel.places(price.variable for price in bilevel.prices)
-        signs = {follower.name: follower.sign for follower in bilevel.followers}
-        for place, price in zip(self.prices.tolist(), bilevel.prices, strict=True):
-            slopes[0][place] = (
-                self.symbols[place] - signs[price.follower] * multipliers[bilevel.row_place[id(price.source)]]
-            )
-        self.first_slope = self.rows + len(costs)
-        state = casadi.vertcat(self.symbols, multipliers)
-        parts = [casadi.densify(casadi.SX(casadi.vertcat(*part))) for part in (bodies, costs, slopes)]
-        self.outputs = casadi.vertcat(*parts)
+        translate = Translator(self.symbols, bilevel.place, deadline)
+        nodes = [*(row.body for row in bilevel.rows), *(player.sign * player.expression for player in bilevel.players)]
+        self.linear, constants, rests = split(nodes, bilevel.place, deadline)
+        self.curved = translate(*rests)
+        self.outputs = casadi.densify(
+            casadi.mtimes(constant_matrix(self.linear), self.symbols) + constants + self.curved
+        )
+        self.values = Compiled([self.symbols], self.outputs)
+
+        state, slopes = casadi.vertcat(self.symbols, multipliers), self._curved_slopes(bilevel, multipliers, deadline)
+        matrix, offset = self._linear_slopes(bilevel)
+        matrix = sparse.vstack([sparse.hstack([self.linear, sparse.csr_array((len(nodes), self.rows))]), matrix], "csr")
         blocks = []
-        for part in parts:  # apart, as a dense row would spoil the colouring of the others
-            require_time(deadline)
+        for part in (self.curved[: self.rows, :], self.curved[self.rows :, :], slopes):
+            require_time(deadline)  # apart, as a dense row would spoil the colouring of the others
             blocks += [casadi.jacobian(part, state)] if part.numel() else []
-        jacobian = casadi.vertcat(*blocks)
+        jacobian = casadi.vertcat(*blocks) + constant_matrix(matrix)
         self.jacobian, (self.jacobian_rows, self.jacobian_columns) = Compiled([state], jacobian), pattern(jacobian)
-        self.values = Compiled([self.symbols], casadi.vertcat(*parts[:2]))
         require_time(deadline)
-        self.terms = Compiled([self.symbols], casadi.densify(casadi.vertcat(*terms.values())))
-        self.term_owner = np.repeat(self.rows + np.arange(len(terms)), [part.numel() for part in terms.values()])
-        aside = casadi.vertcat(*(translate(player.aside) for player in bilevel.players))
-        self.aside = Compiled([self.symbols], casadi.densify(aside))
-        self.precisely = Precise(state, self.outputs)
+        self.precisely = Precise(state, casadi.vertcat(self.curved, slopes), matrix, np.append(constants, offset))
+        terms = [
+            additive_terms(p.expression, None if p is bilevel.leader else set(p.variables)) for p in bilevel.players
+        ]
+        require_time(deadline)
+        self.terms = Compiled([self.symbols], translate(*(weighted([term]) for own in terms for term in own)))
+        self.term_owner = np.repeat(self.rows + np.arange(len(terms)), list(map(len, terms)))
+
+    def _curved_slopes(self, bilevel: Bilevel, multipliers: Any, deadline: Deadline | None) -> Any:
+        slopes = [casadi.SX.zeros(len(bilevel.leader.variables), 1)]
+        for follower in (follower for follower in bilevel.followers if follower.variables):
+            require_time(deadline)
+            lagrangian, rows = self.curved[self.cost_index(follower)], self.own_rows(follower).tolist()
+            if rows:
+                lagrangian -= casadi.dot(multipliers[rows], self.curved[rows])
+            slopes.append(casadi.gradient(lagrangian, self.symbols[self.own(follower).tolist()]))
+        return casadi.densify(casadi.vertcat(*slopes))
+
+    def _linear_slopes(self, bilevel: Bilevel) -> tuple[sparse.csr_array, Floats]:
+        """As a matrix over the state, and an offset."""
+        row_owner, owner = np.zeros(self.first_slope, dtype=np.int64), np.full(self.variables, -1)
+        for cost, own, rows in map(self._places.__getitem__, (follower.name for follower in bilevel.followers)):
+            row_owner[rows] = row_owner[cost] = owner[own] = cost
+        flat = self.linear.tocoo()
+        mine = row_owner[flat.row] == owner[flat.col]
+        in_rows, in_costs = mine & (flat.row < self.rows), mine & (flat.row >= self.rows)
+        signs = {follower.name: follower.sign for follower in bilevel.followers}
+        priced = [self.variables + bilevel.row_place[id(price.source)] for price in bilevel.prices]
+        entries = np.concatenate([-flat.data[in_rows], [1] * len(priced), [-signs[p.follower] for p in bilevel.prices]])
+        outputs = np.concatenate([flat.col[in_rows], self.prices, self.prices])
+        inputs = np.concatenate([self.variables + flat.row[in_rows], self.prices, priced]).astype(np.int64)
+        matrix = sparse.csr_array((entries, (outputs, inputs)), shape=(self.variables, self.variables + self.rows))
+        return matrix, np.bincount(flat.col[in_costs], flat.data[in_costs], self.variables).astype(float)
 
     def cost_index(self, player: Player) -> int:
         return self._places[player.name][0]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stackelberg._types import Floats
-from stackelberg.bilevel.model.scales import FAR, Scales, far_limits
+from stackelberg.bilevel.model.scales import FAR, Scales, far_limits, likely_bounds
 from stackelberg.bilevel.model.structure import Bilevel
 from stackelberg.bilevel.referee.functions import Functions, by_source
 
@@ -19,6 +19,9 @@ class Terrain:
     def __init__(self, stated: Bilevel, functions: Functions, unit: Floats, centre: Floats | None = None) -> None:
         self.functions, self.unit, self.bilevel = functions, unit, stated
         self.lower, self.upper, self.integer = stated.lower, stated.upper, stated.integer
+        lower, upper = likely_bounds(stated)
+        is_open = upper - lower > 1e-12 * np.abs(np.clip(0, lower, upper))
+        self._likely = np.where(is_open, lower, self.lower), np.where(is_open, upper, self.upper)
         self.initial = self._initial()
         plausible = np.abs(self.initial) <= 1e3 * np.maximum(unit, np.abs(self._inside()))
         self.centre = np.where(plausible, self.initial, self._inside()) if centre is None else centre
@@ -37,11 +40,12 @@ class Terrain:
         self.owner_size[functions.prices] = 1e3 * unit[functions.prices] ** 2
 
     def _inside(self) -> Floats:
-        margin = np.minimum(self.unit, self.upper - self.lower) / 2
-        return self.rounded(np.clip(0, self.lower + margin, self.upper - margin))
+        lower, upper = self._likely
+        margin = np.minimum(self.unit, upper - lower) / 2
+        return self.rounded(np.clip(0, lower + margin, upper - margin))
 
     def _initial(self) -> Floats:
-        given = np.array([variable.value for variable in self.bilevel.variables], dtype=float)
+        given = np.array([variable.initial for variable in self.bilevel.variables], dtype=float)
         return self.rounded(np.where(np.isfinite(given), given, self._inside()))
 
     def rounded(self, point: Floats) -> Floats:
@@ -50,7 +54,7 @@ class Terrain:
 
     def reach(self, point: Floats) -> Floats:
         """What counts as a sizeable move for each variable."""
-        width = self.upper - self.lower
+        width = self._likely[1] - self._likely[0]
         return np.minimum(np.maximum(np.abs(point), self.unit), np.where(width > 0, width, np.inf))
 
     def near(self, point: Floats, factor: float, generator: np.random.Generator) -> Floats:

@@ -1,6 +1,6 @@
 """Decide whether a point lies at an equilibrium of the followers, and give that equilibrium exactly."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,39 +8,34 @@ import numpy as np
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
+from stackelberg.bilevel.check.newton import Values
 from stackelberg.bilevel.kkt.cuts import Rival
-from stackelberg.bilevel.model.structure import Player
+from stackelberg.bilevel.model.structure import Bilevel, Player
 from stackelberg.bilevel.referee.alone import Alone, Derivatives
+from stackelberg.bilevel.referee.examiner import Contender, Examiner, Finding, Surveyor
 from stackelberg.bilevel.referee.newton import Settled, Tie, settle
 from stackelberg.bilevel.referee.pieces import Piece, feasible_piece
-from stackelberg.bilevel.referee.plateaus import may_slide_on, slide_singly
 from stackelberg.bilevel.referee.polish import Polished, polish
 from stackelberg.bilevel.referee.replies import descend, good_moves
-from stackelberg.bilevel.referee.saturation import Saturation
 from stackelberg.bilevel.referee.terrain import Terrain
-from stackelberg.bilevel.referee.valleys import shift_to_floors
 
 _MOST_TIES = 6
 _MOST_RIVALS = 4
+_MOST_SURVEYS = 3
 _SAME = 1e-4  # choices this close, in reaches, are in one well
 _NEAR_TIE = 1e-6
-_EXACT_TIE = 1e-12
-
-
-class Survey(NamedTuple):
-    """A global search of one follower's choices: what proves that none is better, if anything, and close contenders."""
-
-    proof: str | None
-    contenders: list[Floats]
-
-
-Surveyor = Callable[[Alone, float, float], Survey]
+_NEAR_ZERO = 1e-2
 
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """`cost` is the leader's, as a minimisation, and `uncertainty` how much the followers' exact replies could add."""
+    """`values` holds the exact point, in the user's variables, and `point` is that in doubles, in the smoothed game's.
 
+    `cost` is the leader's, as a minimisation, and `uncertainty` how much the followers' exact replies could add.
+    `spread` is how much that cost varies, which is measured only for the best point.
+    """
+
+    values: Values
     point: Floats
     cost: float
     uncertainty: float
@@ -49,16 +44,32 @@ class Equilibrium:
     slopes: Floats
     assurances: dict[str, str]
     proofs: frozenset[str]
+    spread: float = 1.0
+
+    @property
+    def tested(self) -> list[str]:
+        """The blocks of the followers whose replies are not proved best."""
+        return [block for block, assurance in self.assurances.items() if assurance == "tested"]
+
+    @property
+    def gap_unit(self) -> float:
+        """Gaps are relative to the cost; near zero, to 1, or to the cost's spread if that is less."""
+        floor = min(1.0, self.spread)
+        return abs(self.cost) if abs(self.cost) > _NEAR_ZERO * floor else floor
 
 
 @dataclass
 class Verdict:
-    """`rivals` are choices that followers like about as well as a point tried, and `overturned` counts the better."""
+    """`rivals` are choices that followers like about as well as a point tried, and `overturned` counts the better.
+
+    `instead` is the point with a reply that only the exact check found to be better.
+    """
 
     equilibrium: Equilibrium | None = None
     rivals: list[Rival] = field(default_factory=list)
     overturned: int = 0
     stationary: bool = False
+    instead: Floats | None = None
 
 
 class _Challenge(NamedTuple):
@@ -73,9 +84,19 @@ class _Challenge(NamedTuple):
 
 
 class Referee:
-    def __init__(self, terrain: Terrain, seed: int, deadline: Deadline, surveyor: Surveyor | None = None) -> None:
-        self.terrain, self._seed, self._deadline, self._surveyor = terrain, seed, deadline, surveyor
+    def __init__(
+        self, terrain: Terrain, stated: Bilevel, seed: int, deadline: Deadline, surveyor: Surveyor | None = None
+    ) -> None:
+        self.terrain, self._seed, self._deadline = terrain, seed, deadline
+        self._stated, self._surveyor, self.can_prove = stated, surveyor, surveyor is not None
+        self._examiner = Examiner(terrain, stated, deadline, surveyor)
         self._derivatives: dict[str, Derivatives] = {}
+
+    def within(self, deadline: Deadline) -> "Referee":
+        """The same referee, with less time."""
+        hurried = Referee(self.terrain, self._stated, self._seed, deadline, self._surveyor)
+        hurried._derivatives = self._derivatives
+        return hurried
 
     @property
     def _choosers(self) -> list[Player]:
@@ -100,20 +121,21 @@ class Referee:
                 point = self.reply(follower, point)
         return point
 
-    def judge(self, point: Floats, to_beat: float = np.inf) -> Verdict:
-        """No equilibrium is given unless it costs the leader less than `to_beat`."""
+    def judge(self, point: Floats, to_beat: float = np.inf, *, leader_held: bool = False) -> Verdict:
+        """No equilibrium is given unless it seems to cost the leader less than `to_beat`."""
         verdict, terrain = Verdict(), self.terrain
-        polished, doubt = self._polish(terrain.rounded(point))
+        moving = terrain.bilevel.followers if leader_held else terrain.bilevel.players
+        polished = polish(terrain, terrain.rounded(point), moving, self._deadline)
         verdict.stationary = polished is not None
         already_tied: set[str] = set()
         for _ in range(_MOST_TIES + 1):
             if polished is None or not -np.inf < polished.settled.reading.value[terrain.functions.rows] < to_beat:
                 break
-            if not np.isfinite(terrain.functions.aside(polished.settled.piece.state[: len(point)])).all():
-                break
-            challenges, assurances, proofs = self._examine(polished)
+            challenges, finding = self._examine(polished)
             verdict.rivals += [challenge.rival for challenge in challenges]
             ahead = [challenge for challenge in challenges if challenge.is_ahead(already_tied)]
+            if finding and not finding.tested:
+                ahead = []
             decisive = any(challenge.decisive for challenge in ahead)
             verdict.overturned += decisive
             # Even a gain within rounding is removed if the leader can do so, as its root may be much larger.
@@ -122,30 +144,12 @@ class Referee:
             if tied and (decisive or self._matters(polished.settled, tied)):
                 polished = Polished(tied, polished.excused)
                 continue
-            if not decisive:
-                verdict.equilibrium = self._describe(polished, doubt, challenges, assurances, proofs)
+            if finding and finding.better:
+                verdict.instead, verdict.overturned = finding.better.point, verdict.overturned + (not decisive)
+            elif finding and not decisive:
+                verdict.equilibrium = self._describe(polished, finding, challenges)
             break
         return verdict
-
-    def _polish(self, point: Floats) -> tuple[Polished | None, Floats]:
-        """Also returns how far each variable may still be from the floor of a flat valley."""
-        terrain, players = self.terrain, self.terrain.bilevel.players
-        polished, doubt = polish(terrain, point, players, self._deadline), 0 * point
-        for last in (False, False, False, True):
-            if polished is None:
-                break
-            piece = polished.settled.piece
-            shapes = [(follower, self.alone(follower, point).derivatives) for follower in self._choosers]
-            curved = [(f, shape) for f, shape in shapes if not shape.quadratic or shape.coupled]
-            shift, doubt = shift_to_floors(terrain, piece, curved)
-            moved = piece.state[: len(point)] + shift
-            shift = shift + (slide_singly(terrain, moved, curved, self._deadline) - moved)
-            if last and np.any(np.abs(shift) > 0.1 * terrain.unit):
-                return None, doubt
-            if last or not shift.any():
-                break
-            polished = polish(terrain, terrain.rounded(piece.state[: len(point)] + shift), players, self._deadline)
-        return polished, doubt
 
     def _tie(self, settled: Settled, challenge: _Challenge) -> Settled | None:
         """Move the leader until the follower likes its choice as well as the rival."""
@@ -159,63 +163,47 @@ class Referee:
         point, moved = (entry.piece.state[: len(self.terrain.unit)] for entry in (settled, tied))
         return bool(1e-12 < np.max(np.abs(moved - point) / self.terrain.reach(point)) < 1e-1)
 
-    def _examine(self, polished: Polished) -> tuple[list[_Challenge], dict[str, str], set[str]]:
-        terrain, settled = self.terrain, polished.settled
-        point = settled.piece.state[: len(terrain.unit)]
-        assurances = {follower.block: "convex" for follower in terrain.bilevel.followers}
-        challenges, doubtful, proofs = [], [], set()
-        everyone = [self.alone(follower, point) for follower in self._choosers]
+    def _examine(self, polished: Polished) -> tuple[list[_Challenge], Finding | None]:
+        """Other solvers try each follower first, as they are quick to refute a point."""
+        settled = polished.settled
+        everyone = [self.alone(f, settled.piece.state[: len(self.terrain.unit)]) for f in self._choosers]
+        challenges, finding = [], None
         for alone in everyone:
-            # For a convex follower, the first-order conditions are a certificate, and the solver a second opinion.
-            certified = alone.convex and not np.isin(alone.own, polished.excused).any()
+            is_convex = alone.convex and not np.isin(alone.own, polished.excused).any()
             challenges += self._challenges(
-                alone, settled, good_moves(alone, self._seed, True, self._deadline), certified
+                alone, settled, good_moves(alone, self._seed, True, self._deadline), is_convex
             )
-            if not certified:
-                assurances[alone.follower.block] = "tested"
-                doubtful.append(alone)
-        for alone in doubtful:
-            if self._surveyor is None or any(challenge.decisive for challenge in challenges):
+        for _ in range(_MOST_SURVEYS):
+            if any(challenge.decisive for challenge in challenges):
+                return challenges, None
+            contenders = [Contender(c.rival.follower, c.piece.state if c.piece else c.rival.point) for c in challenges]
+            finding, known = self._examiner.examine(polished, everyone, contenders), len(challenges)
+            for alone in everyone if finding else ():
+                moves = [alone.move_to(point) for point in finding.contenders.get(alone.follower.name, ())]  # type: ignore[union-attr]
+                moves += [descend(alone, move, self._deadline) for move in moves]
+                seen = [alone.move_to(c.rival.point) for c in challenges if c.rival.follower is alone.follower]
+                found = self._challenges(alone, settled, sorted(moves, key=alone.cost), False)
+                challenges += [
+                    c for c in found if all(np.abs(alone.move_to(c.rival.point) - s).max() > _SAME for s in seen)
+                ]
+            if len(challenges) == known:
                 break
-            index = terrain.functions.cost_index(alone.follower)
-            cost, noise = settled.reading.value[index], settled.reading.noise[index]
-            survey = self._surveyor(alone, cost, noise)
-            moves = [alone.move_to(contender) for contender in survey.contenders]
-            moves += [descend(alone, move, self._deadline) for move in moves]
-            challenges += self._challenges(alone, settled, sorted(moves, key=alone.cost), False)
-            if survey.proof:
-                assurances[alone.follower.block] = "proved"
-                proofs.add(survey.proof)
-        for alone in self._maybe_unsettled(everyone, settled, challenges):
-            assurances[alone.follower.block] = "tested"
-        return challenges, assurances, proofs
+        return challenges, finding
 
-    def _maybe_unsettled(
-        self, everyone: list[Alone], settled: Settled, challenges: list[_Challenge]
-    ) -> Iterator[Alone]:
-        """The followers whose cost may fall too faintly for any of the tests to see."""
-        yield from may_slide_on(everyone, self._deadline)
-        saturation = Saturation(self.terrain, settled, self._deadline)
-        for alone in everyone:
-            least = -_EXACT_TIE * self.terrain.size[self.terrain.functions.cost_index(alone.follower)]
-            tied = (c.rival.point for c in challenges if c.rival.follower is alone.follower and c.gain >= least)
-            if saturation.hides_a_wish(alone, tied):
-                yield alone
-
-    def _challenges(self, alone: Alone, settled: Settled, moves: Iterable[Floats], certified: bool) -> list[_Challenge]:
+    def _challenges(self, alone: Alone, settled: Settled, moves: Iterable[Floats], is_convex: bool) -> list[_Challenge]:
         index = self.terrain.functions.cost_index(alone.follower)
         rounding = 4 * settled.reading.noise[index] / self.terrain.size[index] + 1e-15
         weighed: list[Floats] = []
         for move in moves:
-            here = certified or np.abs(move).max() <= _SAME
-            close = alone.cost(move) < (-rounding - 1e-9 * certified if here else _NEAR_TIE)
+            here = is_convex or np.abs(move).max() <= _SAME
+            close = alone.cost(move) < (-rounding - 1e-9 * is_convex if here else _NEAR_TIE)
             fresh = all(np.abs(move - seen).max() > _SAME for seen in weighed)
             if close and fresh and len(weighed) < _MOST_RIVALS and alone.violation(move) <= 1e-6:
                 weighed.append(move)
-        found = (self._weigh(alone, settled, move, certified) for move in weighed)
+        found = (self._weigh(alone, settled, move, is_convex) for move in weighed)
         return [challenge for challenge in found if challenge]
 
-    def _weigh(self, alone: Alone, settled: Settled, move: Floats, certified: bool) -> _Challenge | None:
+    def _weigh(self, alone: Alone, settled: Settled, move: Floats, is_convex: bool) -> _Challenge | None:
         """Make a trial exactly feasible, and a local best if it is near one. Only then can the costs be compared."""
         terrain, follower, trial = self.terrain, alone.follower, alone.moved(move)
         index = terrain.functions.cost_index(follower)
@@ -233,35 +221,32 @@ class Referee:
         if np.abs(alone.move_to(point)).max() <= 1e-11:
             return None
         margin = (
-            32 * (settled.reading.noise[index] + best.reading.noise[index]) + 1e-9 * certified * terrain.size[index]
+            32 * (settled.reading.noise[index] + best.reading.noise[index]) + 1e-9 * is_convex * terrain.size[index]
         )
         margin += 1e-28 * terrain.size[index]
         return _Challenge(Rival(follower, point, 4 * best.reading.noise[index]), gain(best), gain(best) > margin, piece)
 
-    def _describe(
-        self,
-        polished: Polished,
-        doubt: Floats,
-        challenges: list[_Challenge],
-        assurances: dict[str, str],
-        proofs: set[str],
-    ) -> Equilibrium:
+    def _describe(self, polished: Polished, finding: Finding, challenges: list[_Challenge]) -> Equilibrium | None:
         terrain, functions, settled = self.terrain, self.terrain.functions, polished.settled
-        state, leader = settled.piece.state, functions.rows
-        point, multipliers = state[: functions.variables], state[functions.variables :]
-        drift = 10 * np.abs(settled.step) + doubt
-        changes = np.nan_to_num(np.abs(functions.gradient(leader, state)) * drift, posinf=0)
+        state, leader, (lowest, highest) = settled.piece.state, functions.rows, finding.enclosure.cost.floats()
+        point, uncertainty = self._examiner.as_point(finding.enclosure.values), highest - lowest
+        if not (np.isfinite(point).all() and np.isfinite(uncertainty)):
+            return None
+        if not finding.stationary:  # the replies may lie as far off as Newton's method was still moving them
+            changes = np.abs(functions.gradient(leader, state)) * 10 * np.abs(settled.step)
+            uncertainty += np.nan_to_num(changes, posinf=0).sum()
         regrets = [c.gain / terrain.spread[functions.cost_index(c.rival.follower)] for c in challenges]
         usable = not terrain.bilevel.has_integer_followers and not len(polished.excused)
         pressed = (settled.piece.lower == settled.piece.upper)[: len(point)]
         slopes = np.where(pressed, settled.reading.value[functions.first_slope :], 0.0)
         return Equilibrium(
+            values=finding.enclosure.values,
             point=point,
-            cost=float(settled.reading.value[leader]),
-            uncertainty=float(changes.sum() + settled.reading.noise[leader]),
+            cost=finding.enclosure.cost.near,
+            uncertainty=float(uncertainty),
             regret=float(max([0.0, *regrets])),
-            multipliers=multipliers if usable and np.isfinite(slopes).all() else None,
+            multipliers=state[functions.variables :] if usable and np.isfinite(slopes).all() else None,
             slopes=slopes,
-            assurances=assurances,
-            proofs=frozenset(proofs),
+            assurances=finding.assurances,
+            proofs=finding.proofs,
         )

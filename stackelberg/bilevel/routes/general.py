@@ -39,17 +39,18 @@ def search_and_bound(chain: Chain) -> None:
 def _first_point(chain: Chain) -> None:
     """The followers' replies to the model's own values: something to return if IPOPT takes all the time."""
     record = chain.record
-    if chain.options.local_search and len(chain.stated.variables) > _MANY_VARIABLES:
+    if chain.options.local_search and len(chain.game.variables) > _MANY_VARIABLES:
         record.offer(record.referee.play(record.terrain.centre), "best responses")
 
 
 def _approach_edges(chain: Chain) -> None:
     """An integer follower may switch just where the leader does best. That point can then only be neared."""
-    if not (chain.proving and chain.stated.has_integer_followers) or chain.stated.integer.all():
+    if not (chain.proving and chain.stated.has_integer_followers) or chain.game.integer.all():
         return
     record = chain.record
-    beside, before = Proof(record, chain.options, None, _MARGIN), None
-    while not chain.settled and before != (before := (id(record.best), len(record.rivals))):
+    beside, before = Proof(record, chain.options, None, margin=_MARGIN), None
+    while not chain.settled and before != (id(record.best), len(record.rivals)):
+        before = id(record.best), len(record.rivals)
         allowed = Deadline(_FIRST_SECONDS, chain.deadline)
         beside.prepare(chain.deadline)
         with contextlib.suppress(OutOfTime):
@@ -62,7 +63,7 @@ def _prove(chain: Chain, most_nodes: float = math.inf) -> None:
         return
     if not isinstance(chain.proof, Proof):
         descend = chain.local.descend_from if chain.local else None
-        chain.proof = Proof(chain.record, chain.options, descend)
+        chain.proof = Proof(chain.record, chain.options, descend, chain.gather_witnesses())
     began, first = _clock.now(), most_nodes < math.inf
     allowed = Deadline(AUTO_PROOF_SECONDS - chain.proof_seconds if chain.rationed else math.inf, chain.deadline)
     try:

@@ -1,10 +1,8 @@
 """The route for a linear game with one integer follower."""
 
-import functools
-
 from stackelberg.bilevel.chain import Chain
 from stackelberg.bilevel.integer.program import as_linear_game
-from stackelberg.bilevel.integer.search import IntegerSearch, confirm_by_highs
+from stackelberg.bilevel.integer.search import FollowerProof, IntegerSearch
 from stackelberg.bilevel.referee.verdict import Referee
 
 
@@ -14,9 +12,10 @@ def solve_as_integer_program(chain: Chain) -> bool:
     game = as_linear_game(terrain.bilevel, terrain.unit, chain.grace) if chain.proving else None
     if game is None:
         return False
-    surveyor = functools.partial(confirm_by_highs, chain.grace)
-    record.change_referee(Referee(terrain, chain.options.seed, chain.grace, surveyor))
-    chain.proof = IntegerSearch(game, record, chain.options)
+    record.change_referee(
+        Referee(terrain, chain.stated, chain.options.seed, chain.grace, FollowerProof(game, chain.grace))
+    )
+    chain.proof = IntegerSearch(game, record, chain.options, chain.gather_witnesses())
     chain.proof.run(chain.deadline)
     if chain.proof.closed or chain.deadline.passed():
         return True

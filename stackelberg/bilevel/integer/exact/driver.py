@@ -10,6 +10,7 @@ from stackelberg.bilevel.integer.program import LinearGame
 _DEPTH = 300
 _CUTS = 24
 _LARGEST = 1e13
+_FOLLOWER_NODES = 200  # between looks at the clock
 
 
 def _finite_box(game: LinearGame, matrix: Floats, rows: Ints, free: Bools) -> tuple[Floats, Floats]:
@@ -31,9 +32,29 @@ def _finite_box(game: LinearGame, matrix: Floats, rows: Ints, free: Bools) -> tu
 class ExactSearch:
     """`point` is the best equilibrium so far, and `bound` is on the game's `cost`."""
 
-    def __init__(self, search: general.Search | interdiction.Search) -> None:
-        self._search, self._top = search, 0
-        self.interdicts = isinstance(search, interdiction.Search)
+    def __init__(self, game: LinearGame, matrix: Floats, lower: Floats, upper: Floats, ceiling: float = np.inf) -> None:
+        self._problem, self._top, self._ceiling = (game, matrix, lower, upper), 0, ceiling
+        self._search = _interdiction(*self._problem) or _general(*self._problem)
+        self._search.best[-1] = ceiling
+
+    def afresh(self, ceiling: float) -> "ExactSearch":
+        """The same search from its start, for points that cost less than this."""
+        return ExactSearch(*self._problem, ceiling)
+
+    def holds(self, point: Floats) -> bool:
+        """Whether an equilibrium is still in an open box, within its rows and cuts, or is no better than the best."""
+        search, game = self._search, self._problem[0]
+        if self._top == general.TOO_HARD or (cost := game.cost @ point) >= search.best[-1]:
+            return True
+        boxes, stack = slice(self._top + 1), search.stack
+        if isinstance(search, interdiction.Search):
+            point = np.append(point[~game.own], -game.follower_cost @ point)
+            rows = search.matrices[boxes] @ point
+        else:
+            rows = search.matrix @ point
+        inside = (stack.lower[boxes, : len(point)] <= point) & (point <= stack.upper[boxes, : len(point)])
+        meets = (rows <= stack.upper[boxes, len(point) :]).all(axis=1)
+        return bool(np.any(inside.all(axis=1) & meets & (stack.bound[boxes] <= cost)))
 
     @property
     def running(self) -> bool:
@@ -41,7 +62,7 @@ class ExactSearch:
 
     @property
     def point(self) -> Floats | None:
-        return self._search.best[:-1].copy() if self._search.best[-1] < np.inf else None
+        return self._search.best[:-1].copy() if self._search.best[-1] < self._ceiling else None
 
     @property
     def bound(self) -> float:
@@ -50,6 +71,7 @@ class ExactSearch:
         return float(np.ceil(self._search.stack.bound[: self._top + 1].min(initial=self._search.best[-1])))
 
     def advance(self, steps: int) -> None:
+        self._search.follower.nodes_left[0] = _FOLLOWER_NODES
         if isinstance(self._search, interdiction.Search):
             self._top = interdiction.advance(self._search, self._top, steps)
         else:
@@ -130,7 +152,9 @@ def _interdiction(game: LinearGame, matrix: Floats, lower: Floats, upper: Floats
 
 def exact_search(game: LinearGame) -> ExactSearch | None:
     """None unless all numbers are whole, all ranges finite, and all sums far below 2^53."""
-    if not game.integer.all() or sum(game.matrix.shape) + _CUTS > nodes.MOST_SIZE or not game.follows.any():
+    if not (game.integer.all() and game.whole_rows and game.whole_cost and game.whole_follower_cost):
+        return None
+    if sum(game.matrix.shape) + _CUTS > nodes.MOST_SIZE or not game.follows.any():
         return None
     matrix = game.matrix.toarray()
     numbers = np.vstack([matrix, game.cost, game.follower_cost])
@@ -139,6 +163,6 @@ def exact_search(game: LinearGame) -> ExactSearch | None:
     theirs = _finite_box(game, matrix, np.flatnonzero(game.follows), game.integer)
     lower, upper = np.maximum(lower, theirs[0]), np.minimum(upper, theirs[1])
     reach = np.maximum(-lower, upper)
-    if np.any(numbers % 1) or not np.all(lower <= upper) or not (np.abs(numbers) + 1).dot(reach).max() < _LARGEST:
+    if not np.all(lower <= upper) or not (np.abs(numbers) + 1).dot(reach).max() < _LARGEST:
         return None
-    return ExactSearch(_interdiction(game, matrix, lower, upper) or _general(game, matrix, lower, upper))
+    return ExactSearch(game, matrix, lower, upper)

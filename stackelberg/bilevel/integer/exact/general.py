@@ -12,7 +12,7 @@ import numpy as np
 from stackelberg._jit import inner_kernel, lean_kernel
 from stackelberg._types import Floats, Ints
 from stackelberg.bilevel.integer.exact import nodes
-from stackelberg.bilevel.integer.exact.follower import Follower, best_reply
+from stackelberg.bilevel.integer.exact.follower import PAUSED, Follower, best_reply
 from stackelberg.bilevel.integer.exact.nodes import Stack
 
 FINISHED, TOO_HARD = -1, -2
@@ -127,8 +127,8 @@ def advance(search: Search, top: int, steps: int) -> int:
                 search.matrix, search.point, search.limit
             )
             least = best_reply(follower, (min(most, worth) if whole else most) - 1)
-            if np.isnan(least):
-                return TOO_HARD
+            if least == PAUSED or np.isnan(least):
+                return top if least == PAUSED else TOO_HARD
             if least < np.inf:
                 _remember(search, least)
                 stack.upper[top, -1] = least

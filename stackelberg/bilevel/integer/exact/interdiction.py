@@ -11,7 +11,7 @@ import numpy as np
 from stackelberg._jit import inner_kernel, lean_kernel
 from stackelberg._types import Bools, Floats, Ints
 from stackelberg.bilevel.integer.exact import nodes
-from stackelberg.bilevel.integer.exact.follower import Follower, best_reply
+from stackelberg.bilevel.integer.exact.follower import PAUSED, Follower, best_reply
 from stackelberg.bilevel.integer.exact.general import FINISHED, TOO_HARD
 from stackelberg.bilevel.integer.exact.nodes import Stack
 
@@ -124,15 +124,18 @@ def _note_shut(search: Search, values: Floats) -> None:
 
 
 @inner_kernel
-def _try_point(search: Search) -> bool:
-    """Solve the follower at `point`, keep that if it is the best, and leave a full choice in `reply`."""
+def _try_point(search: Search) -> float:
+    """Solve the follower at `point`, keep that if it is the best, and leave a full choice in `reply`.
+
+    Returns what `best_reply` does.
+    """
     follower, leaders = search.follower, len(search.cost) - 1
     _note_shut(search, search.point)
     for j in range(len(search.most)):
         follower.upper[j] = search.most[j] * (1 - search.shut[j])
     least = best_reply(follower, np.inf)
-    if not least < np.inf:
-        return False
+    if not np.isfinite(least):
+        return least
     search.point[-1] = -least
     cost = nodes.dot(search.cost, search.point)
     if cost < search.best[-1] and nodes.meets(search.matrices[0], search.point, search.limit):
@@ -143,7 +146,7 @@ def _try_point(search: Search) -> bool:
         if search.shut[j] > 0 and follower.cost[j] < 0 < search.most[j]:
             follower.reply[j] = 1
             follower.reply[j] = 1 if nodes.meets(follower.matrix, follower.reply, follower.room) else 0
-    return True
+    return least
 
 
 @lean_kernel
@@ -165,8 +168,9 @@ def advance(search: Search, top: int, steps: int) -> int:
             continue
         if column < 0:
             nodes.round_into(search.point, stack, top)
-            if not _try_point(search):
-                return TOO_HARD
+            least = _try_point(search)
+            if not np.isfinite(least):
+                return top if least == PAUSED else TOO_HARD
             if patient and (stack.bound[top] > search.best[-1] - 1 or _add_cut(search, top, _cut_from_reply(search))):
                 continue
             column = nodes.any_open(stack, top, leaders)

@@ -24,7 +24,7 @@ class Faults(NamedTuple):
 
 
 def faults(lifted: Lifted, point: Floats) -> Faults:
-    multiplier, variable, side, limit = lifted.pairs
+    (multiplier, variable, side, *_), limit = lifted.pairs, lifted.pairs.inner
     terms, (result, first, second) = np.zeros(len(point)), lifted.products
     terms[result] = point[result] - point[first] * point[second]
     for curve, result, argument in lifted.curves:
@@ -45,8 +45,8 @@ class Brancher:
         self._span = np.maximum(np.minimum(root.upper - root.lower, 4 * lifted.size), _NARROWEST * lifted.size)
 
     def _open_pairs(self, box: Box) -> Bools:
-        multiplier, variable, _, _ = self._lifted.pairs
-        return (box.upper[multiplier] > 0) & (box.lower[variable] < box.upper[variable])
+        multiplier, variable, _, low, high = self._lifted.pairs
+        return (box.upper[multiplier] > 0) & ((box.lower[variable] < low) | (box.upper[variable] > high))
 
     def discrete(self, box: Box, point: Floats, found: Faults | None) -> list[Box]:
         """The two halves, the more promising first. With no faults given, any choice that is still open is taken."""
@@ -57,9 +57,9 @@ class Brancher:
             return self._halves(box, int(integers.argmax()), point[integers.argmax()])
         if pairs.max(initial=0) <= _NEGLIGIBLE:
             return []
-        multiplier, variable, side, limit = (part[pairs.argmax()] for part in self._lifted.pairs)
-        halves = [box.narrowed(multiplier, upper=0), box.narrowed(variable, limit, limit)]
-        return halves if point[multiplier] < side * (point[variable] - limit) else halves[::-1]
+        multiplier, variable, side, low, high = (part[pairs.argmax()] for part in self._lifted.pairs)
+        halves = [box.narrowed(multiplier, upper=0), box.narrowed(variable, low, high)]
+        return halves if point[multiplier] < side * (point[variable] - low) else halves[::-1]
 
     def ranked_arguments(self, box: Box, errors: Floats) -> Ints:
         """The columns whose narrowing would do most for these errors in the terms, the best first."""
@@ -92,6 +92,6 @@ class Brancher:
     def _halves(self, box: Box, column: int, split: float) -> list[Box]:
         if not self._lifted.integer[column]:
             return [box.narrowed(column, upper=split), box.narrowed(column, lower=split)]
-        below = min(max(np.floor(split), box.lower[column]), box.upper[column] - 1)
+        below = np.floor(min(max(split, np.ceil(box.lower[column])), box.upper[column] - 1))
         halves = [box.narrowed(column, upper=below), box.narrowed(column, lower=below + 1)]
         return halves if split - below < 0.5 else halves[::-1]

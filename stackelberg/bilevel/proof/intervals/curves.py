@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from flint import fmpq
 
 from stackelberg._types import Floats
+from stackelberg.bilevel.graph.numbers import rational
 from stackelberg.bilevel.proof.intervals.rounding import EPSILON, HUGE, TINY, Interval, outward
 
 _LIBRARY_ERROR = 8 * EPSILON  # NumPy's functions are within 4 units in the last place
+_NOTHING = fmpq(0)
 
 
 class Curve(Protocol):
@@ -40,11 +43,18 @@ def _monotone_power(low: Floats, high: Floats, exponent: float, share: float) ->
 
 @dataclass(frozen=True)
 class Power:
+    """The exact exponent is `exponent + rest`."""
+
     exponent: float
+    rest: fmpq = _NOTHING
+
+    @staticmethod
+    def of(exponent: fmpq) -> "Power":
+        return Power(float(exponent), exponent - rational(float(exponent)))
 
     @property
     def _whole(self) -> bool:
-        return self.exponent % 1 == 0
+        return self.exponent % 1 == 0 and not self.rest
 
     @property
     def rounding(self) -> float:

@@ -3,14 +3,16 @@
 import numpy as np
 
 from stackelberg._types import Floats, Ints
+from stackelberg.bilevel.proof.intervals.curves import Curve
 from stackelberg.bilevel.proof.intervals.lifted import Box, Curves, Lifted, Rows
 from stackelberg.bilevel.proof.intervals.rounding import EPSILON
 
 TOUCHES = 4  # tangents at chosen points, beside those at the ends and the middle
 _FAR = 1e9
+_NUDGE = 1e-6
 
-# Rows of equal length: their entries, the relative error of those, and their limits.
-_Block = tuple[Floats, float, Floats, Floats]
+# Rows of equal length: their entries, which count as exact, and their limits.
+_Block = tuple[Floats, Floats, Floats]
 
 
 def _mccormick(lifted: Lifted, box: Box) -> _Block:
@@ -24,10 +26,19 @@ def _mccormick(lifted: Lifted, box: Box) -> _Block:
     entries = np.where(usable, [np.ones(len(a)), -b, -a], 0).T
     return (
         entries,
-        0.0,
         np.where(usable & under, level - margin, -np.inf),
         np.where(usable & ~under, level + margin, np.inf),
     )
+
+
+def _touching_within(curve: Curve, points: Floats, slopes: Floats, low: Floats, high: Floats) -> Floats:
+    """How far from its point a line with a rounded slope can come closest to a curve that bends one way."""
+    step = _NUDGE * np.maximum(np.abs(points), 1e-100)
+    before, after = (curve.slope(points + way * step) - slopes for way in (-1, 1))
+    is_between = (np.sign(before) == -np.sign(after)) & (
+        np.abs([before, after]).min(axis=0) > 4 * curve.rounding * np.abs(slopes)
+    )
+    return np.where(is_between, 2 * step, np.maximum(points - low, high - points))
 
 
 def _chords_and_tangents(group: Curves, box: Box, size: Floats, touches: Floats) -> _Block:
@@ -50,7 +61,8 @@ def _chords_and_tangents(group: Curves, box: Box, size: Floats, touches: Floats)
     points = np.where(np.isfinite(curve.slope(points)), points, 0.99 * points + 0.01 * middle)
     values, slopes = curve.value(points), curve.slope(points)
     levels = values - slopes * points
-    margins = 2 * curve.rounding * (np.abs(values) + np.abs(slopes * points)) + 1e-300
+    drift = np.where(slopes == 0, 0, np.abs(slopes) * _touching_within(curve, points, slopes, low, high))
+    margins = 2 * curve.rounding * (np.abs(values) + np.abs(slopes * points) + drift) + 1e-300
     lower = np.vstack([floor, np.where(least_bend >= 0, levels - margins, -np.inf)]).ravel()
     upper = np.vstack([ceiling, np.where(most_bend <= 0, levels + margins, np.inf)]).ravel()
     slopes = np.vstack([chord, slopes]).ravel()
@@ -58,7 +70,6 @@ def _chords_and_tangents(group: Curves, box: Box, size: Floats, touches: Floats)
     entries = np.where(usable, [np.ones(len(slopes)), -slopes], 0).T
     return (
         entries,
-        curve.rounding,
         np.where(usable & (lower < np.inf), lower, -np.inf),
         np.where(usable & (upper > -np.inf), upper, np.inf),
     )
@@ -66,12 +77,12 @@ def _chords_and_tangents(group: Curves, box: Box, size: Floats, touches: Floats)
 
 def _triangles(lifted: Lifted, box: Box) -> _Block:
     """Of a multiplier and its slack one is zero, so their shares of their ranges add up to at most 1."""
-    multiplier, variable, side, limit = lifted.pairs
+    (multiplier, variable, side, *_), limit = lifted.pairs, lifted.pairs.inner
     most = box.upper[multiplier]
     room = np.where(side > 0, box.upper[variable] - limit, limit - box.lower[variable]) * (1 + 2 * EPSILON)
     usable = (most > 0) & (most < _FAR) & (room > 0) & (room < _FAR)
     level = most * (room + side * limit) + 4 * EPSILON * most * (room + np.abs(limit))
-    return np.where(usable, [room, side * most], 0).T, 0.0, np.full(len(most), -np.inf), np.where(usable, level, np.inf)
+    return np.where(usable, [room, side * most], 0).T, np.full(len(most), -np.inf), np.where(usable, level, np.inf)
 
 
 class Envelopes:
@@ -100,7 +111,8 @@ class Envelopes:
             self._row,
             self._column,
             np.concatenate([lifted.rows.entry, *(block[0].ravel() for block in blocks)]),
-            np.concatenate([lifted.rows.error, *(block[1] * np.abs(block[0]).ravel() for block in blocks)]),
-            np.concatenate([lifted.rows.lower, *(block[2] for block in blocks)]),
-            np.concatenate([lifted.rows.upper, *(block[3] for block in blocks)]),
+            np.concatenate([lifted.rows.error, np.zeros(len(self._row) - len(lifted.rows.row))]),
+            np.concatenate([lifted.rows.lower, *(block[1] for block in blocks)]),
+            np.concatenate([lifted.rows.upper, *(block[2] for block in blocks)]),
+            lifted.rows.exact,
         )

@@ -1,16 +1,21 @@
 """A single-level model in which each nonlinear term has a column of its own, so that all rows are linear."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from flint import fmpq
 
 from stackelberg._types import Bools, Floats, Ints
 from stackelberg.bilevel.proof.intervals.curves import Curve
 
 
 class Rows(NamedTuple):
-    """lower <= sum of entry * v[column] <= upper, row by row. Each entry may be off by its `error`."""
+    """lower <= sum of entry * v[column] <= upper, row by row.
+
+    The first entries are rounded from the rationals in `exact`, by at most their `error`. Any others are exact.
+    """
 
     row: Ints
     column: Ints
@@ -18,6 +23,7 @@ class Rows(NamedTuple):
     error: Floats
     lower: Floats
     upper: Floats
+    exact: Sequence[fmpq] = ()
 
 
 class Products(NamedTuple):
@@ -37,12 +43,21 @@ class Curves(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """v[multiplier] is 0, or v[variable] is at its limit, which is its lower one if `side` is 1."""
+    """v[multiplier] is 0, or v[variable] is at its limit, which lies from `low` to `high`. Side 1 is a lower one."""
 
     multiplier: Ints
     variable: Ints
     side: Floats
-    limit: Floats
+    low: Floats
+    high: Floats
+
+    @property
+    def outer(self) -> Floats:
+        return np.where(self.side > 0, self.low, self.high)
+
+    @property
+    def inner(self) -> Floats:
+        return np.where(self.side > 0, self.high, self.low)
 
 
 class Box(NamedTuple):
@@ -59,8 +74,8 @@ class Box(NamedTuple):
 class Lifted:
     """Minimise v[objective]. The user's variables come first, and `size` is each column's natural magnitude.
 
-    `definitions` maps each column that stands for a sum to the row that defines it, and `implied` marks the rows that
-    follow from the others.
+    `definitions` maps each column that stands for a sum to the row that defines it, `constants` are the columns that
+    stand for irrational numbers, and `implied` marks the rows that follow from the others.
     """
 
     box: Box
@@ -72,12 +87,13 @@ class Lifted:
     curves: list[Curves]
     pairs: Pairs
     definitions: dict[int, int]
+    constants: list[int]
     implied: Bools
 
     def extended(self, point: Floats) -> Floats:
         """Values for all the columns that follow from the user's variables, and NaN for the rest."""
         values = np.full(len(self.size), np.nan)
-        values[: len(point)] = point
+        values[: len(point)], values[self.constants] = point, self.box.lower[self.constants]
         columns, rows = np.array(list(self.definitions.items()), dtype=np.int64).T
         defines = np.full(len(self.rows.lower), -1)
         defines[rows] = columns

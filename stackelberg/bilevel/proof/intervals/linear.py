@@ -1,9 +1,4 @@
-"""Bounds from a linear program. HiGHS only suggests multipliers y; the bound is worked out here, and holds for any y:
-
-    c . v = y . (A v) + (c - y A) . v >= y . limits + the least of (c - y A) . v over the box
-
-That is the safe bound of Neumaier and Shcherbina. With c = 0, a bound above 0 proves that the box is empty.
-"""
+"""Linear programs in HiGHS, which only suggests points and multipliers. The bounds are worked out in `duals.py`."""
 
 from typing import Any, NamedTuple
 
@@ -12,20 +7,13 @@ import numpy as np
 
 from stackelberg._clock import Deadline
 from stackelberg._types import Floats
+from stackelberg.bilevel.proof.intervals.duals import certify
 from stackelberg.bilevel.proof.intervals.lifted import Box, Rows
-from stackelberg.bilevel.proof.intervals.rounding import EPSILON, product
+from stackelberg.bilevel.proof.intervals.rounding import EPSILON
 
 _STATUS = highspy.HighsModelStatus
-_CANCELLED = 2e-13
 _FAR = 1e9
 _WALL = 1e4
-
-
-class Certificate(NamedTuple):
-    """`reduced` encloses the reduced costs."""
-
-    bound: float
-    reduced: tuple[Floats, Floats]
 
 
 class Outcome(NamedTuple):
@@ -35,27 +23,6 @@ class Outcome(NamedTuple):
     point: Floats | None = None
     multipliers: Floats | None = None
     reduced: tuple[Floats, Floats] | None = None
-
-
-def certify(rows: Rows, box: Box, size: Floats, costs: Floats, multipliers: Floats) -> Certificate:
-    limits = np.where(multipliers > 0, rows.lower, rows.upper)
-    usable = np.isfinite(limits) & np.isfinite(multipliers)
-    multipliers, limits = np.where(usable, multipliers, 0), np.where(usable, limits, 0)
-    weights, count = multipliers[rows.row], len(costs)
-    terms = weights * rows.entry
-    reduced = costs - np.bincount(rows.column, terms, count)
-    mass = np.abs(costs) + np.bincount(rows.column, np.abs(terms), count)
-    error = np.bincount(rows.column, np.abs(weights) * rows.error, count)
-    error += (np.bincount(rows.column, terms != 0, count) + 2) * EPSILON * mass
-    # No rounded y can cancel an unbounded column exactly. One that cancels to 13 digits is charged for a wide range.
-    nearest, cancels = np.clip(0, *box), np.abs(reduced) <= _CANCELLED * mass
-    wide = 1e3 * np.maximum(size, np.abs(nearest))
-    lower = np.where(cancels & np.isinf(box.lower), nearest - wide, box.lower)
-    upper = np.where(cancels & np.isinf(box.upper), nearest + wide, box.upper)
-    ends = reduced - error, reduced + error
-    parts = np.concatenate([multipliers * limits, product(ends, (lower, upper))[0]])
-    bound = parts.sum() - (np.count_nonzero(parts) + 2) * EPSILON * np.abs(parts).sum()
-    return Certificate(float(bound) if bound < np.inf else -np.inf, ends)
 
 
 class LinearProgram:
@@ -127,14 +94,14 @@ class LinearProgram:
             status = self._run(deadline)
         if status == _STATUS.kInfeasible:
             _, found, ray = self._highs.getDualRay()
-            for sign in (1, -1) if found else ():
-                if certify(self._rows, self._box, self._size, 0 * costs, self._unscaled(sign * ray)).bound > 0:
+            for multipliers in (self._unscaled(sign * ray) for sign in ((1, -1) if found else ())):
+                if certify(self._rows, self._box, self._size, 0 * costs, multipliers, deadline).bound > 0:
                     return Outcome(np.inf)
         if status != _STATUS.kOptimal:
             return Outcome(-np.inf)
         solution = self._highs.getSolution()
         multipliers = self._scale[column] * self._unscaled(np.array(solution.row_dual))
-        bound, reduced = certify(self._rows, self._box, self._size, costs, multipliers)
+        bound, reduced = certify(self._rows, self._box, self._size, costs, multipliers, deadline)
         point = np.clip(self._origin + self._scale * np.array(solution.col_value), *self._box)
         return Outcome(bound, point, multipliers, reduced)
 

@@ -76,8 +76,8 @@ class Tightener:
             narrow(argument, curve.preimage(ends(result), *ends(argument)))
 
     def _through_pairs(self, lower: Floats, upper: Floats) -> None:
-        multiplier, variable, _, limit = self._lifted.pairs
-        upper[multiplier[(lower[variable] > limit) | (upper[variable] < limit)]] = 0
+        multiplier, variable, _, low, high = self._lifted.pairs
+        upper[multiplier[(lower[variable] > high) | (upper[variable] < low)]] = 0
         if (pressed := lower[multiplier] > 0).any():
-            np.fmax.at(lower, variable[pressed], limit[pressed])
-            np.fmin.at(upper, variable[pressed], limit[pressed])
+            np.fmax.at(lower, variable[pressed], low[pressed])
+            np.fmin.at(upper, variable[pressed], high[pressed])

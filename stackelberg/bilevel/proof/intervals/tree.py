@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,9 @@ from stackelberg.bilevel.proof.intervals.lifted import Box, Lifted
 from stackelberg.bilevel.proof.intervals.linear import LinearProgram, Outcome
 from stackelberg.bilevel.proof.intervals.rounding import EPSILON, outward
 from stackelberg.bilevel.proof.intervals.tightening import Tightener
+from stackelberg.bilevel.proof.intervals.witnesses import Escort, Witness
 
+BY_INTERVALS = "an outward-rounded search"
 _TANGENT_ROUNDS = 6
 _MOST_PROBED = 6
 _MOST_STORED = 50_000_000  # numbers, over all open boxes
@@ -26,6 +29,7 @@ class _Node(NamedTuple):
     order: int
     box: Box
     touches: Floats
+    witnesses: list[Witness]
 
 
 class Visit(NamedTuple):
@@ -38,10 +42,15 @@ class Visit(NamedTuple):
 
 
 class Tree:
-    """Nothing above `ceiling` is sought, and a box whose bound reaches `enough` is not split."""
+    """Nothing above `ceiling` is sought, and a box whose bound reaches `enough` is not split.
 
-    def __init__(self, lifted: Lifted) -> None:
-        self.lifted, self.nodes = lifted, 0
+    `witnesses` are solutions, with a value for every column. A box is dropped if the caller has `cleared` it.
+    """
+
+    def __init__(
+        self, lifted: Lifted, witnesses: Sequence[Floats] = (), cleared: Callable[[Box], bool] = lambda _: False
+    ) -> None:
+        self.lifted, self.nodes, self._cleared, self._escort = lifted, 0, cleared, Escort()
         self.ceiling = self.enough = math.inf
         self.tighten, self._envelopes = Tightener(lifted), Envelopes(lifted)
         self._program, self._order = LinearProgram(lifted.size), itertools.count(0, -1)
@@ -50,9 +59,17 @@ class Tree:
         self.root = self.tighten(lifted.box, 30)
         self._open: list[_Node] = []
         self._next: _Node | None = None
+        carried = [Witness(lifted, values) for values in witnesses]
+        self._escort.kept("lifting", [witness for witness in carried if witness.breaks_rows(lifted)], None)
+        carried = self._escort.kept("tightening", carried, self.root)
         if self.root is not None:
-            self._brancher = Brancher(lifted, self.root)
-            self._next = _Node(self.root.lower[lifted.objective], 0, self.root, np.tile(self._favourite, (TOUCHES, 1)))
+            self._brancher, touches = Brancher(lifted, self.root), np.tile(self._favourite, (TOUCHES, 1))
+            self._next = _Node(self.root.lower[lifted.objective], 0, self.root, touches, carried)
+
+    @property
+    def lost(self) -> str | None:
+        """The step that lost a witness, after which nothing here can be believed."""
+        return self._escort.lost
 
     def aim(self, ceiling: float, enough: float, point: Floats) -> None:
         """`point` is the best solution known, where tangents are most useful."""
@@ -74,28 +91,46 @@ class Tree:
 
     def step(self, deadline: Deadline) -> Visit | None:
         """Bound one box, and split it unless that settles it."""
-        node, self._next, objective = self._next or heapq.heappop(self._open), None, self.lifted.objective
+        node, self._next = self._next or heapq.heappop(self._open), None
+        objective, escort = self.lifted.objective, self._escort
         self.nodes += 1
-        if (box := self.tighten(node.box.narrowed(objective, node.bound, self.ceiling))) is None:
+        box = self.tighten(node.box.narrowed(objective, node.bound, self.ceiling))
+        carried = escort.kept("tightening", [w for w in node.witnesses if w.highest_cost < self.ceiling], box)
+        if box is None or self._cleared(box):
             return None
         outcome, touches = self._relax(box, node.touches, deadline)
         bound = max(outcome.bound, box.lower[objective])
+        carried = escort.bounded("the linear relaxation", carried, bound)
         if bound >= self.ceiling:
             return None
         point = np.clip(0, *box) if outcome.point is None else outcome.point
         found = None if outcome.point is None else faults(self.lifted, point)
         parts = None
         if bound < self.enough:
-            parts = self._split(self._by_reduced_costs(box, outcome), outcome, point, found, deadline)
+            box = self._by_reduced_costs(box, outcome)
+            carried = escort.kept("tightening by reduced costs", carried, box)
+            parts = self._split(box, outcome, point, found, deadline)
         if parts is None:
             self._settled = min(self._settled, bound)
-        children = [_Node(bound, next(self._order), part, touches) for part in parts or ()]
-        # Solutions need whole numbers and settled pairs, so the search dives while those are wanting.
-        if children and found and max(found.integers.max(), found.pairs.max(initial=0)) > 1e-6:
-            self._next = children.pop(0)
-        for child in children:
-            heapq.heappush(self._open, child)
+        else:
+            shares = escort.share_out("probing and branching", carried, parts)
+            children = [
+                _Node(bound, next(self._order), *child) for child in zip(parts, [touches] * 2, shares, strict=False)
+            ]
+            # Solutions need whole numbers and settled pairs, so the search dives while those are wanting.
+            if children and found and max(found.integers.max(), found.pairs.max(initial=0)) > 1e-6:
+                self._next = children.pop(0)
+            for child in children:
+                heapq.heappush(self._open, child)
         return found and Visit(point, found.worst(self.lifted.size), found.integers.max() < 1e-6, parts is None)
+
+    def follow_witnesses(self, most_nodes: int, deadline: Deadline) -> None:
+        """Search only the boxes that hold a witness. The tree is then of no other use."""
+        while not (self.lost or deadline.passed()) and self.nodes < most_nodes:
+            if not (holders := [node for node in (self._next, *self._open) if node and node.witnesses]):
+                return
+            self._next, self._open = holders[0], sorted(holders[1:])
+            self.step(deadline)
 
     def _relax(self, box: Box, touches: Floats, deadline: Deadline) -> tuple[Outcome, Floats]:
         """Add tangents at the relaxed point for as long as they raise the bound fast."""

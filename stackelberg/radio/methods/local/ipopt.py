@@ -4,14 +4,13 @@ import dataclasses
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import numpy as np
-
 from stackelberg._clock import Deadline, overtime
 from stackelberg._types import Floats
-from stackelberg.bilevel.kkt.single_level import SingleLevel
+from stackelberg.bilevel.kkt.single_level import single_level
 from stackelberg.bilevel.local.continuation import descend
 from stackelberg.bilevel.local.ipopt import ipopt_name
 from stackelberg.bilevel.local.nlp import Program
+from stackelberg.bilevel.reading.kinks import smoothed
 from stackelberg.bilevel.reading.players import read_model
 from stackelberg.bilevel.stopping import OutOfTime
 from stackelberg.radio.model.contract import Attempt, Proposal
@@ -33,8 +32,9 @@ class KktModel:
     def __init__(self, model: Any, followers: Any) -> None:
         """Raises `OutOfTime` if the run's limit is well past before IPOPT can start."""
         last_call = overtime(0.1)
-        self._single = SingleLevel(read_model(model, followers), deadline=last_call)
-        self._program = Program(self._single, "scholtes", last_call)
+        game = smoothed(read_model(model, followers, last_call))
+        self._place = {id(variable.source): place for variable, place in game.place.items()}
+        self._program = Program(single_level(game, deadline=last_call), "scholtes", last_call)
         self._start = self._program.with_multipliers(self._program.current_point())
 
     def solve(self, tolerance: float, deadline: Deadline) -> tuple[list[Floats], int]:
@@ -44,5 +44,4 @@ class KktModel:
 
     def values(self, point: Floats, variables: Iterable[Any]) -> Floats:
         """The values that some of the model's variables have at a point."""
-        self._program.load(point)
-        return np.array([self._single.copies[variable].value for variable in variables], dtype=float)
+        return point[[self._place[id(variable)] for variable in variables]]

@@ -5,7 +5,7 @@ import pytest
 from pyomo.mpec import Complementarity, complements
 
 import stackelberg as sb
-from tests.bilevel.test_solve import game
+from tests.bilevel.support import game
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 import pytest
 
 import stackelberg as sb
-from stackelberg.bilevel.kkt.networks import bound_network_multipliers
-from stackelberg.bilevel.kkt.single_level import SingleLevel
+from stackelberg.bilevel.kkt.networks import with_network_bounds
+from stackelberg.bilevel.kkt.single_level import single_level
 from stackelberg.bilevel.reading.players import read_model
 
 
@@ -48,5 +48,6 @@ def test_interdiction_matches_enumeration(seed, most_flow):
 @pytest.mark.parametrize("gain", [1.0, 0.9])
 def test_only_a_true_network_gets_bounds(gain):
     model, _ = flow_game(0, True, gain)
-    bound_network_multipliers(single := SingleLevel(read_model(model, [model.f])))
-    assert {multiplier.ub is not None for multiplier in single.model.multiplier.values()} == {gain == 1}
+    single = with_network_bounds(single_level(read_model(model, [model.f]), for_bound=True))
+    multipliers = single.bounds.keys() - single.copies - single.slacks.keys()
+    assert {single.bounds[multiplier].upper is not None for multiplier in multipliers} == {gain == 1}

@@ -10,9 +10,11 @@ from scipy.optimize import linprog
 import stackelberg as sb
 from stackelberg.bilevel.integer import search
 from stackelberg.bilevel.integer.exact import driver
+from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.referee import replies
 from stackelberg.bilevel.routes import linear_integer
-from tests.bilevel.test_solve import game, solved
+from stackelberg.bilevel.solve import solve_model
+from tests.bilevel.support import game, solved
 
 
 def take_route(monkeypatch, route):
@@ -232,7 +234,7 @@ def test_highs_solves_the_follower_once_for_a_point(monkeypatch):
     monkeypatch.setattr(replies, "_run_highs", lambda alone, end: points.append(tuple(alone.point)) or run(alone, end))
     model = integer_game(lambda x, y: -x - y, lambda x, y: -y, (0, 9))
     model.x.domain, model.f.under = pyo.Integers, pyo.Constraint(expr=model.f.y <= model.x)
-    assert "HiGHS" in solved(model).proof and len(points) == len(set(points))
+    assert "HiGHS" in solve_model(model, [model.f], Options(witnesses=0)).proof and len(points) == len(set(points))
 
 
 def test_one_run_of_scip_decides_nothing(monkeypatch):

@@ -6,7 +6,7 @@ import pytest
 from pyomo.core.expr import MaxExpression, MinExpression
 
 import stackelberg as sb
-from tests.bilevel.test_solve import answer, game, solved
+from tests.bilevel.support import answer, game, solved
 
 AIMS = {
     "abs": lambda x, y: abs(y - 0.4) + 0.1 * x,

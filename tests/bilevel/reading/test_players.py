@@ -7,7 +7,7 @@ import pytest
 from pyomo.core.base.matrix_constraint import MatrixConstraint
 
 import stackelberg as sb
-from tests.bilevel.test_solve import answer, game, solved
+from tests.bilevel.support import answer, game, solved
 
 
 def with_suffix(name, entry):

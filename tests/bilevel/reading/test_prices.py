@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import stackelberg as sb
-from tests.bilevel.test_solve import answer, game, solved
+from tests.bilevel.support import answer, game, solved
 
 
 def market(money=1.0, energy=1.0, sense=pyo.minimize, demands=(50, 90)):

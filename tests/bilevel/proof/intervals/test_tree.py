@@ -7,14 +7,15 @@ import pytest
 from pyomo.core.expr import evaluate_expression
 
 from stackelberg._clock import Deadline
-from stackelberg.bilevel.kkt.single_level import SingleLevel
+from stackelberg.bilevel.kkt.single_level import single_level
 from stackelberg.bilevel.model.structure import Bilevel, Player, Row
 from stackelberg.bilevel.proof.intervals.curves import Exp, Log, Power, Sine
+from stackelberg.bilevel.proof.intervals.duals import certify
 from stackelberg.bilevel.proof.intervals.envelopes import TOUCHES, Envelopes
 from stackelberg.bilevel.proof.intervals.lifted import Box, Rows
 from stackelberg.bilevel.proof.intervals.lifting import lift
-from stackelberg.bilevel.proof.intervals.linear import certify
 from stackelberg.bilevel.proof.intervals.tree import Tree
+from stackelberg.bilevel.reading.expressions import Reader
 
 CURVES = {Exp(): mpmath.exp, Log(): mpmath.log, Sine(): mpmath.sin}
 CURVES |= {Power(p): lambda t, p=p: t**p for p in (2.0, 3.0, 6.0, -1.0, -2.0, -3.0, 0.5, -0.5, 1.7)}
@@ -78,10 +79,12 @@ def random_program(seed):
         values.append((evaluate_expression(model.cost.expr), evaluate_expression(model.row.body)))
     costs, levels = np.transpose(values)
     limit = np.median(levels) + 1e-9
+    reader = Reader()
+    row = Row(model.row, -np.inf, reader.read(model.row.body), limit)
     leader = Player(
-        "", "the leader", variables, model.cost, model.cost.expr, [Row(model.row, -np.inf, model.row.body, limit)]
+        "", "the leader", list(map(reader.variable, variables)), model.cost, reader.read(model.cost.expr), [row]
     )
-    return lift(SingleLevel(Bilevel(leader, [], lower, upper))), points[levels <= limit], costs[levels <= limit]
+    return lift(single_level(Bilevel(leader, [], lower, upper))), points[levels <= limit], costs[levels <= limit]
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -114,4 +117,8 @@ def test_the_linear_bound_holds_for_any_multipliers():
         rows = Rows(*np.indices((3, 3)).reshape(2, -1), matrix.ravel(), np.zeros(9), lower, upper)
         box = Box(point - np.abs(point) * rng.choice([0, 1], 3), point + np.abs(point) * rng.choice([0, 1], 3))
         for multipliers in (np.linalg.solve(matrix.T, costs), rng.normal(size=3)):
-            assert -np.inf < certify(rows, box, np.ones(3), costs, multipliers).bound <= mpmath.fdot(costs, point)
+            assert (
+                -np.inf
+                < certify(rows, box, np.ones(3), costs, multipliers, Deadline(60)).bound
+                <= mpmath.fdot(costs, point)
+            )

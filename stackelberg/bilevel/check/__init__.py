@@ -1,0 +1,1 @@
+"""The last check of a point: on the model as it was read, in rationals and intervals. Solvers only give it hints."""

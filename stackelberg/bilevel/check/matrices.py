@@ -1,0 +1,110 @@
+"""What holds for every matrix within one of intervals."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb, arb_mat, fmpq, fmpq_mat
+
+from stackelberg._clock import Deadline
+from stackelberg.bilevel.graph.elimination import RIGHT, Echelon
+from stackelberg.bilevel.graph.intervals import Interval, ball_precision, floor_of
+from stackelberg.bilevel.graph.numbers import above
+from stackelberg.bilevel.graph.polynomials import Monomial
+from stackelberg.bilevel.stopping import require_time
+
+Matrix = dict[Any, dict[Any, Interval]]  # by row and column, without its zeros
+NOUGHT = Interval.of(fmpq(0))
+_DENSE = 12  # entries a row
+
+
+def add_entry(matrix: Matrix, row: Any, column: Any, entry: Interval) -> None:
+    entries = matrix.setdefault(row, {})
+    entries[column] = entries[column] + entry if column in entries else entry
+
+
+def with_right_side(row: Mapping[Any, Interval], right: Interval) -> dict[Any, Interval]:
+    return {**row, RIGHT: right}
+
+
+def quadratic_part(polynomial: Mapping[Monomial, Interval]) -> Matrix:
+    """The Hessian of the terms of degree 2."""
+    matrix: Matrix = {}
+    for monomial, coefficient in polynomial.items():
+        if len(monomial) == 2 and coefficient:
+            add_entry(matrix, monomial[0], monomial[1], coefficient)
+            add_entry(matrix, monomial[1], monomial[0], coefficient)
+    return matrix
+
+
+def _is_clearly_definite(matrix: Matrix) -> bool:
+    """Cholesky's method in doubles, on a unit diagonal less all that rounding and the widths could hide."""
+    place = {key: number for number, key in enumerate(matrix)}
+    middle, radius = np.zeros((2, len(place), len(place)))
+    for row, entries in matrix.items():
+        for column, entry in entries.items():
+            if not entry.is_finite:
+                return False
+            middle[place[row], place[column]] = entry.near
+            radius[place[row], place[column]] = 0 if entry.is_point else above(entry.high - entry.low)
+    if not (np.all(np.diag(middle) > 1e-150) and np.abs(middle).max() < 1e150):
+        return False
+    scale = np.outer(*[np.diag(middle) ** -0.5] * 2)
+    shift = len(place) * ((radius * scale).max() + 1e-14 * len(place))
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(middle * scale - shift * np.eye(len(place)))).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
+def is_semidefinite(matrix: Matrix, deadline: Deadline | None = None) -> bool:
+    """Of a symmetric matrix, by elimination. A zero on the diagonal must have only zeros beside it."""
+    matrix = {row: kept for row, entries in matrix.items() if (kept := {c: e for c, e in entries.items() if e})}
+    if sum(map(len, matrix.values())) > _DENSE * len(matrix) and _is_clearly_definite(matrix):
+        return True
+    for pivot in sorted(matrix, key=lambda row: len(matrix[row])):
+        require_time(deadline)
+        entries = matrix.pop(pivot)
+        diagonal = entries.pop(pivot, NOUGHT)
+        others = {column: entry for column, entry in entries.items() if entry and column in matrix}
+        if not diagonal.defined or diagonal.low < 0 or (others and diagonal.low == 0):
+            return False
+        least = Interval.of(diagonal.low) if others else diagonal
+        for row, first in others.items():
+            factor = -first / least
+            for column, second in others.items():
+                add_entry(matrix, row, column, -(abs(first) * abs(first)) / least if row is column else factor * second)
+    return True
+
+
+def _solve_dense(rows: Sequence[Mapping[Any, Interval]], columns: Sequence[Any]) -> dict[Any, Interval]:
+    entries = [[row.get(column, NOUGHT) for column in (*columns, RIGHT)] for row in rows]
+    if all(entry.is_point for row in entries for entry in row):
+        left, right = fmpq_mat([[e.low for e in row[:-1]] for row in entries]), fmpq_mat([[r[-1].low] for r in entries])
+        return dict(zip(columns, map(Interval.of, left.solve(right).entries()), strict=True))
+    with ball_precision():
+        balls = [[arb(entry.low).union(arb(entry.high)) for entry in row] for row in entries]
+        found = arb_mat([row[:-1] for row in balls]).solve(arb_mat([row[-1:] for row in balls])).entries()
+        return {column: Interval(floor_of(ball), -floor_of(-ball)) for column, ball in zip(columns, found, strict=True)}
+
+
+def solve(
+    rows: Sequence[Mapping[Any, Interval]], pivots: Sequence[Any], deadline: Deadline
+) -> dict[Any, Interval] | None:
+    """Holds the solution of each square system within the rows. None unless all of those are shown to be regular."""
+    if not all(entry.is_finite for row in rows for entry in row.values()):
+        return None
+    if sum(map(len, rows)) > _DENSE * len(rows):
+        try:
+            found = _solve_dense(rows, pivots)
+        except ZeroDivisionError:
+            return None
+    else:
+        echelon = Echelon()
+        for row, pivot in zip(rows, pivots, strict=True):
+            require_time(deadline)
+            if not (left := echelon.reduced(row)).get(pivot, NOUGHT).sign:
+                return None
+            echelon.add(left, pivot)
+        found = echelon.solution(NOUGHT)
+    return found if all(value.is_finite for value in found.values()) else None

@@ -1,0 +1,178 @@
+"""Any equilibrium, good or bad, must survive every rewrite. So some are made at random, to try each one on."""
+
+import contextlib
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog, milp
+
+from stackelberg._clock import Deadline
+from stackelberg._types import Floats
+from stackelberg.bilevel.check.matrices import NOUGHT
+from stackelberg.bilevel.check.newton import Values
+from stackelberg.bilevel.graph.gradients import slopes
+from stackelberg.bilevel.graph.intervals import Interval
+from stackelberg.bilevel.graph.ranges import ranges
+from stackelberg.bilevel.kkt.single_level import SingleLevel
+from stackelberg.bilevel.model.structure import Bilevel
+from stackelberg.bilevel.proof.relaxation import Relaxation
+from stackelberg.bilevel.reading.kinks import with_kinks
+from stackelberg.bilevel.referee.newton import settle
+from stackelberg.bilevel.referee.pieces import feasible_piece
+from stackelberg.bilevel.referee.terrain import Terrain
+from stackelberg.bilevel.referee.verdict import Equilibrium, Referee
+from stackelberg.bilevel.stopping import OutOfTime, require_time
+
+# A witness's multipliers are found in doubles. A step is blamed for a clear miss, and a near one is not carried on.
+_MET, _MISSED = 1e-10, 1e-6
+_DRAWS_FOR_EACH = 3
+
+
+class Lost(Exception):
+    """The step with this name has lost a known equilibrium, so no bound that rests on it can be believed."""
+
+    def __str__(self) -> str:
+        return f"a known equilibrium was lost by {self.args[0]}, so the search is not trusted"
+
+
+def _leaders_choice(terrain: Terrain, spread: float, generator: np.random.Generator) -> Floats:
+    """Random integers seldom meet the leader's rows on them, so those are solved for, in a random direction."""
+    point, functions = terrain.near(terrain.centre, spread, generator), terrain.functions
+    whole = terrain.integer & (np.arange(len(point)) < len(terrain.bilevel.leader.variables))
+    rows = functions.own_rows(terrain.bilevel.leader)
+    rows = rows[(abs(functions.linear[rows]) @ ~whole == 0) & (abs(functions.linear[rows]) @ whole > 0)]
+    if not np.any(terrain.violations(point)[rows] > _MET):
+        return point
+    matrix = sparse.csr_array(functions.linear[rows][:, whole] / terrain.size[rows, None])
+    limits = (np.array([terrain.row_lower, terrain.row_upper])[:, rows] - functions.values(point)[rows]) / terrain.size[
+        rows
+    ]
+    room = np.clip(np.array([terrain.lower, terrain.upper]) - point, -100, 100)[:, whole]
+    direction = generator.normal(size=whole.sum())
+    move = milp(
+        direction, integrality=1, bounds=tuple(room), constraints=(matrix, *limits), options={"time_limit": 0.1}
+    ).x
+    point[whole] += 0 if move is None else np.round(move)
+    return point
+
+
+def draw_witnesses(
+    referee: Referee, count: int, generator: np.random.Generator, deadline: Deadline
+) -> list[Equilibrium]:
+    """Proved equilibria at random choices of the leader's. The searches are not told of them."""
+    terrain, found = referee.terrain, list[Equilibrium]()
+    with contextlib.suppress(OutOfTime):
+        for draw in range(_DRAWS_FOR_EACH * count):
+            if len(found) == count or deadline.passed():
+                break
+            point = _leaders_choice(terrain, (math.inf, 1)[draw % 2], generator)
+            if allowed := settle(terrain, feasible_piece(terrain, point, [terrain.bilevel.leader]), deadline):
+                point = allowed.piece.state[: len(point)]
+            exact = {v: Interval.between(n, n) for v, n in zip(terrain.bilevel.variables, point.tolist(), strict=True)}
+            point = np.array([value.near for value in with_kinks(terrain.bilevel, exact).values()])
+            if np.isfinite(point).all():
+                witness = referee.judge(referee.play(point), leader_held=True).equilibrium
+                found += [witness] if witness and not witness.tested else []
+    return found
+
+
+def require_kept_by_smoothing(terrain: Terrain, witness: Equilibrium) -> None:
+    game, values = terrain.bilevel, with_kinks(terrain.bilevel, witness.values)
+    here = ranges(values)
+    levels = np.array([*(value.near for value in values.values()), *(here(row.body).near for row in game.rows)])
+    lower, upper = np.append(terrain.lower, terrain.row_lower), np.append(terrain.upper, terrain.row_upper)
+    slack = _MISSED * (np.append(terrain.unit, terrain.size[: len(game.rows)]) + 1e-6 * np.abs(levels))
+    cost = game.leader.sign * here(game.leader.expression).near
+    if np.any((levels < lower - slack) | (levels > upper + slack)) or not math.isclose(
+        cost, witness.cost, abs_tol=witness.uncertainty + 1e-300
+    ):
+        raise Lost("restating the kinks")
+
+
+class _Completion(NamedTuple):
+    values: Floats
+    miss: float
+
+
+def _completed(single: SingleLevel, point: Values, deadline: Deadline) -> _Completion | None:
+    """With the multipliers that best meet the rows, which are linear in them. None if that cannot be told."""
+    known = single.scaled_exactly(point)
+    here = ranges(known)
+    for slack, least in single.slacks.items():
+        known[slack] = here(least) if here(least).low > 0 else NOUGHT
+    free = {variable: place for place, variable in enumerate(v for v in single.bounds if v not in known)}
+    bounds = np.array([single.bounds[multiplier].floats() for multiplier in free]).reshape(-1, 2)
+    costs = np.zeros(len(free))
+    for multiplier, variable, side, _ in single.pairs:
+        if variable in free:  # two parts of one multiplier, which should not both be used
+            costs[[free[multiplier], free[variable]]] = 1
+        elif abs((known[variable] - Interval.of(single.bounds[variable].at(side).value)).near) > _MET:
+            bounds[free[multiplier], 1] = 0
+    here = ranges(known | dict.fromkeys(free, NOUGHT))
+    slope, entries, levels = slopes(here, single.bounds), [], []
+    for number, row in enumerate(single.rows):
+        require_time(deadline)
+        normal = {variable: entry.near for variable, entry in slope(row.body).items() if entry.is_finite}
+        size = max([1e-3, *(abs(entry) * max(1, abs(here(variable).near)) for variable, entry in normal.items())])
+        entries += [(number, free[variable], entry / size) for variable, entry in normal.items() if variable in free]
+        levels.append(here(row.body).near / size)
+    rows, columns, weights = np.array(entries).reshape(-1, 3).T
+    matrix = sparse.csr_array((weights, (rows.astype(int), columns.astype(int))), shape=(len(levels), len(free)))
+    fitted = _fit(matrix, np.array(levels), np.array([row.equal for row in single.rows]), bounds, costs, deadline)
+    if fitted is None:
+        return None
+    values = np.array([fitted.values[free[v]] if v in free else known[v].near for v in single.bounds])
+    return _Completion(values, fitted.miss)
+
+
+def _fit(
+    matrix: sparse.csr_array, levels: Floats, equal: Floats, bounds: Floats, costs: Floats, deadline: Deadline
+) -> _Completion | None:
+    if not np.isfinite(levels).all():
+        return None
+    if not (count := len(levels)):
+        return _Completion(np.clip(0, *bounds.T), 0.0)
+    scale = np.ones(matrix.shape[1])
+    if matrix.nnz:
+        scale = 1 / np.clip(abs(matrix).max(axis=0).toarray().ravel(), 1e-12, 1)
+    identity, excess = sparse.eye_array(count), np.array([[0, np.inf]] * 2 * count)
+    found = linprog(
+        np.concatenate([1e-6 * costs, np.ones(count), equal]),
+        A_eq=sparse.hstack([matrix * scale, identity, -identity]),
+        b_eq=-levels,
+        bounds=np.vstack([bounds / scale[:, None], excess]),
+        options={
+            "time_limit": deadline.remaining(),
+            "primal_feasibility_tolerance": 1e-10,
+            "dual_feasibility_tolerance": 1e-10,
+        },
+    )
+    if found.status != 0:
+        return None
+    values = np.clip(found.x[: len(scale)] * scale, *bounds.T)
+    rows = matrix @ values + levels
+    misses = np.where(equal, np.abs(rows), -rows) / np.maximum(1, abs(matrix) @ np.abs(values))
+    return _Completion(values, float(misses.max(initial=0)))
+
+
+def in_relaxation(relaxation: Relaxation, witness: Equilibrium, deadline: Deadline) -> Floats | None:
+    """The witness as a solution of the relaxation, if that could be worked out closely enough to carry on."""
+    game: Bilevel = relaxation.model.bilevel
+    point = with_kinks(game, witness.values)
+    # A max-min model has dropped its pairs, but its objective is the leader's only where they hold.
+    pairs = [*relaxation.model.pairs, *(relaxation.stages[0].model.pairs if relaxation.max_min else ())]
+    if (found := _completed(dataclasses.replace(relaxation.model, pairs=pairs), point, deadline)) is None:
+        return None
+    if found.miss > _MISSED:
+        earlier = ((step, _completed(model, point, deadline)) for step, model in relaxation.stages[:-1])
+        raise Lost(next((step for step, was in earlier if was and was.miss > _MISSED), relaxation.stages[-1].step))
+    column = {variable: place for place, variable in enumerate(relaxation.model.bounds)}
+    both = (
+        min(found.values[column[pair.multiplier]], found.values[column[pair.variable]])
+        for pair in relaxation.model.pairs
+        if pair.origin is None
+    )
+    return found.values if found.miss <= _MET and max(both, default=0.0) <= _MET else None
