@@ -16,7 +16,7 @@ LEVELS = [f"{level} mW" for level in (0, 0.25, 0.5, 1, 2, 8)]
 def prove(**settings):
     """The result, and the CPU seconds of the search alone and with its check."""
     problem, options, began = pose(sb.generate(**settings)), make_options(1e-6, 3), time.process_time()
-    proposal = problem.prove(options)
+    proposal = problem.prover.prove(problem, options)
     searched = time.process_time() - began
     return score(problem, proposal, "branch-and-bound", searched, options.gap), time.process_time() - began
 

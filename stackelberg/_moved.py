@@ -14,7 +14,7 @@ _MOVED = {
     "game.learning": {"Learning": "radio.followers.levels.learning", "learn": "solving.dynamics"},
     "game.network": {"Network": "radio.model.network"},
     "game.result": {"Result": "radio.model.result"},
-    "game.scenario": {"Scenario": "radio.model.scenario", "Levels": "radio.model.scenario"},
+    "game.scenario": {"Scenario": "radio.model.scenario", "Levels": "radio.model.scaled"},
     "levels.learning": {"Learning": "radio.followers.levels.learning"},
     "studies.reproduction": {"reproduce": "paper.reproduction"},
 }

@@ -1,4 +1,4 @@
-"""What every search is asked for, and what it hands back."""
+"""What every search is asked for."""
 
 import math
 from collections.abc import Callable
@@ -8,17 +8,27 @@ from stackelberg._clock import Deadline
 
 
 class Goal(NamedTuple):
-    """`report` is told the best revenue and the bound as they move."""
+    """`report` is told the best value and the bound as they move.
+
+    Points above `ceiling` are withheld: they count as worth only that. A good point hides a wrong bound, so tests
+    set it below the optimum.
+    """
 
     gap: float
     deadline: Deadline
     report: Callable[[float, float], None]
     workers: int | None = 1
+    ceiling: float = math.inf
 
-    def cutoff(self, revenue: float) -> float:
+    def counted(self, value: float) -> float:
+        return self.ceiling if value > self.ceiling else value
+
+    def cutoff(self, value: float) -> float:
         """A bound at or below this closes the gap, with room for the rounding of the final prices."""
-        return revenue + 0.9 * self.gap * abs(revenue) if revenue > -math.inf else revenue
+        value = self.counted(value)
+        return value + 0.9 * self.gap * abs(value) if value > -math.inf else value
 
-    def closes(self, bound: float, revenue: float) -> bool:
+    def closes(self, bound: float, value: float) -> bool:
         """A little above the cutoff, so that a search which has reached it counts as finished."""
-        return bound <= revenue + 0.95 * self.gap * abs(revenue)
+        value = self.counted(value)
+        return bound <= value + 0.95 * self.gap * abs(value)

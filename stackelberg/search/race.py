@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-Search = Iterator[tuple[float, float]]
-"""Yields, now and then, about the seconds of work that it has just done, and a bound."""
+Steps = Iterator[tuple[float, float]]
+"""A search. It yields, now and then, about the seconds of work that it has just done, and a bound."""
 
 _WIDE_GAP = 0.05
 
 
 @dataclass
 class _Runner:
-    search: Search
+    search: Steps
     least_share: float
     bound: float = math.inf
     charged: float = 0.0
@@ -25,7 +25,7 @@ class Race:
         self._runners: list[_Runner] = []
         self.bound, self.work = math.inf, 0.0
 
-    def enter(self, search: Search, least_share: float = 1 / 20) -> None:
+    def enter(self, search: Steps, least_share: float = 1 / 20) -> None:
         """However far it lags, it gets `least_share` as much work as the leader."""
         charged = min((runner.charged for runner in self._runners), default=0.0)
         self._runners.append(_Runner(search, least_share, charged=charged))

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from stackelberg._clock import Deadline, paused
 
-Outcome = TypeVar("Outcome")
+Returned = TypeVar("Returned")
 _default_is_one = False
 
 
@@ -40,7 +40,7 @@ class Threads:
         """For a long task to poll. Only the calling thread's clock knows of its pauses."""
         return deadline.passed() if threading.current_thread() is self._owner else self._late
 
-    def run(self, task: Callable[[int], Outcome], count: int, deadline: Deadline) -> list[Outcome]:
+    def run(self, task: Callable[[int], Returned], count: int, deadline: Deadline) -> list[Returned]:
         """task(0), task(1), ..., as far as they have begun by the deadline.
 
         A lone task runs on the calling thread, whose clock stands still if kernels are compiled.

@@ -27,13 +27,17 @@ def refusal(name: str, problem: Problem) -> str | None:
     scope, cells = BUILT_IN.get(name, Scope()), problem.network.cells
     if scope.papers_utility_only and problem.scenario.utility != "efficiency":
         return f"{name} holds only for the paper's utility, efficiency; use the method exact"
-    if scope.most_cells is None or cells <= scope.most_cells or (scope.any_size_if_uniform and problem.uniform):
+    if (
+        scope.most_cells is None
+        or cells <= scope.most_cells
+        or (scope.any_size_if_uniform and problem.pricing.is_uniform)
+    ):
         return None
     return f"{name} takes up to {scope.most_cells} femtocells, not {cells:,}; use the method branch-and-bound"
 
 
 def usual_methods(problem: Problem) -> list[str]:
-    return [name for name, scope in BUILT_IN.items() if problem.learns or not scope.compared_only_if_learning]
+    return [name for name, scope in BUILT_IN.items() if problem.followers.learns or not scope.compared_only_if_learning]
 
 
 def require_workable(names: list[str], problem: Problem) -> None:

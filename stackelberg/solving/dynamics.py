@@ -31,7 +31,7 @@ def play(
     ("asynchronous"). Check `converged`: best responses can cycle, above all without `damping`.
     """
     problem = pose(as_scenario(scenario))
-    if problem.learns:
+    if problem.followers.learns:
         raise InputError("play is for continuous powers; with power_levels use learn")
     count_query()
     played = play_out(problem, prices, schedule, start, damping, seed, max_rounds)
@@ -46,7 +46,7 @@ def learn(
 ) -> Learning:
     """Learn mixed strategies at these prices, from uniform ones. The schedule "paper" is Table II as printed."""
     problem = pose(as_scenario(scenario))
-    if not problem.learns:
+    if not problem.followers.learns:
         raise InputError("learn needs power_levels; for continuous powers use play")
     count_query()
     return learn_levels(problem, prices, schedule, steps, seed)

@@ -54,10 +54,10 @@ def unanswered(scenario: Scenario, method: str, status: str, message: str, secon
 
 
 def run_method(problem: Problem, method: Method, options: Options) -> Result:
-    if problem.macro_sinr and problem.budget < 0:
+    if (target := problem.scenario.macro_sinr) and problem.constraints.budget < 0:
         most = decibels(problem.network.macro_sinr([0.0] * problem.network.cells))
         message = (
-            f"the macro SINR target of {decibels(problem.macro_sinr):.4g} dB is unreachable: "
+            f"the macro SINR target of {decibels(target):.4g} dB is unreachable: "
             f"with every femtocell silent the macro link has {most:.4g} dB"
         )
         return unanswered(problem.scenario, method.name, "infeasible", message)

@@ -2,15 +2,11 @@
 
 import math
 
-import numpy as np
-
-from stackelberg._types import Floats
 from stackelberg.radio.model.contract import Proposal
 from stackelberg.radio.model.problem import Problem
-from stackelberg.radio.model.result import Result, decibels
+from stackelberg.radio.model.result import Result
 from stackelberg.radio.model.scenario import named_formulas
 
-_TARGET_TOLERANCE = 1e-9
 _EMPTY_GAP = 10
 
 
@@ -23,27 +19,16 @@ def _uncharged_note(problem: Problem) -> tuple[str, ...]:
     return (f"{links} zero gain to the macro receiver and cannot be charged; no price moves such a link.",)
 
 
-def _broken_constraint(problem: Problem, powers: Floats) -> str | None:
-    network, target, cap = problem.network, problem.macro_sinr, problem.scenario.interference_cap
-    if target and (macro_sinr := network.macro_sinr(powers)) < target * (1 - _TARGET_TOLERANCE):
-        return f"the macro SINR is {decibels(macro_sinr):.4g} dB, below its {decibels(target):.4g} dB target"
-    if cap and (load := float(network.gains[1:, 0] @ powers)) > cap * (1 + _TARGET_TOLERANCE):
-        return f"the interference is {decibels(1e3 * load):.4g} dBm, above its {decibels(1e3 * cap):.4g} dBm cap"
-    if problem.scenario.min_sinr is not None:
-        sinr = network.sinr(powers)
-        for link in np.flatnonzero(sinr < problem.min_sinr * (1 - _TARGET_TOLERANCE)):
-            reached, floor = decibels(sinr[link]), decibels(problem.min_sinr[link])
-            return f"link {network.labels[link + 1]}'s SINR is {reached:.4g} dB, below its {floor:.4g} dB floor"
-    return None
-
-
 def score(problem: Problem, proposal: Proposal, method: str, seconds: float, gap: float) -> Result:
     network, prices, bound = problem.network, proposal.prices, proposal.upper_bound
-    measured = problem.measure(proposal)
+    measured = problem.followers.measure(problem, proposal)
     bound = bound if bound is not None and math.isfinite(bound) else None
     powers, doubt, notes = measured.powers, measured.doubt, list(measured.notes)
     payments = network.payments(prices, powers)
-    revenue, objective = float(payments.sum()), problem.objective(prices, powers, measured.strategies)
+    revenue, objective = (
+        float(payments.sum()),
+        problem.followers.objective(problem, prices, powers, measured.strategies),
+    )
     proved_gap = None
     if bound is not None and (objective != 0 or bound <= 0):
         proved_gap = max((bound - objective) / abs(objective), 0.0) + doubt if objective else 0.0
@@ -54,7 +39,7 @@ def score(problem: Problem, proposal: Proposal, method: str, seconds: float, gap
     if not measured.verified:
         measures = f"regret {measured.regret:.1e}, KKT residual {measured.residual:.1e}"
         status, message = "failed", f"the followers are not verified at equilibrium: {measures}"
-    elif breach := problem.breach(prices) or _broken_constraint(problem, powers):
+    elif breach := problem.pricing.breach(prices) or problem.constraints.breach(powers):
         status, message = "infeasible", breach
     elif bound is not None and not objective <= bound + (1e-9 + doubt) * abs(bound):
         status, message = "failed", "a verified objective lies above the upper bound; please report this as a bug"

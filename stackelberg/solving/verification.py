@@ -26,7 +26,7 @@ def _claim(problem: Problem, result: Result) -> Proposal:
     """All that a result says of prices and play. Its bound is not taken on trust."""
     if result.prices is None:
         raise InputError(f"the result has no prices: its status is {result.status}")
-    return problem.claim(price_vector(problem.network, result.prices), result)
+    return problem.followers.claim(problem, price_vector(problem.network, result.prices), result)
 
 
 def verify(

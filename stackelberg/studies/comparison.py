@@ -8,7 +8,7 @@ from typing import NamedTuple
 from stackelberg._display import Comparison
 from stackelberg._errors import InputError
 from stackelberg.files.access import PathLike, require_writable
-from stackelberg.radio.model.contract import MethodFailure, Progress
+from stackelberg.radio.model.contract import Progress
 from stackelberg.radio.model.network import Network
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.result import Result
@@ -72,14 +72,14 @@ def standing(result: Result, truth: Result, shares: bool) -> Standing:
 
 def _cross_checked(problem: Problem, truth: Result) -> Result:
     """Set the followers' payoffs beside those of an independent best response in CVXPY."""
-    if truth.prices is None or truth.powers is None:
+    if truth.prices is None or truth.powers is None or truth.strategies is not None or not problem.is_papers_game:
         return truth
+    from stackelberg.radio.model.utilities.efficiency.convex import SolverError, payoff_differences
+
     try:
-        differences = problem.cross_check(truth.prices, truth.powers)
-    except MethodFailure as error:
+        differences = payoff_differences(problem.network, truth.prices, truth.powers)
+    except SolverError as error:
         return dataclasses.replace(truth, notes=(*truth.notes, f"The CVXPY cross-check did not finish: {error}"))
-    if differences is None:
-        return truth
     if differences.max() > 1e-8:
         message = "CVXPY finds a better response; please report this as a bug"
         truth = dataclasses.replace(truth, status="failed", message=message)

@@ -10,7 +10,7 @@ from stackelberg.radio.model.problem import Problem
 
 def leaders_choice(problem: Problem, prices: Floats, x: Floats) -> tuple[bool, float]:
     """Of several equilibria, the best for the leader counts: one within its constraints, that serves it best."""
-    return problem.admits(x), problem.objective(prices, problem.watts(x))
+    return problem.constraints.admits(x), problem.objective(prices, problem.watts(x))
 
 
 def no_equilibrium(reason: str) -> MethodFailure:

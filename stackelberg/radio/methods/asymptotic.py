@@ -16,7 +16,7 @@ def intersect_asymptotes(problem: Problem, correction: Floats | float) -> Propos
     background = network.noise[1:] + network.gains[0, 1:] * network.macro_power
     prices = correction * network.bandwidth / (consumed * background)
     weights = network.gains[1:, 0] * consumed
-    if problem.uniform and weights.any():
+    if problem.pricing.is_uniform and weights.any():
         note = "The paper's formula is per user; this one price is where the asymptotes of the total revenue meet."
         return Proposal(np.full(network.cells, np.average(prices, weights=weights)), iterations=1, notes=(note,))
     return Proposal(np.where(weights > 0, prices, 0.0), iterations=1)

@@ -9,4 +9,4 @@ from stackelberg.radio.model.problem import Problem
 def propose(problem: Problem, options: Options) -> Proposal:
     if problem.is_trivial:
         return Proposal(np.zeros(problem.network.cells), upper_bound=0.0, iterations=0)
-    return problem.prove(options)
+    return problem.prover.prove(problem, options)

@@ -13,7 +13,7 @@ def propose(problem: Problem, options: Options) -> Proposal:
     if (most is None or problem.network.cells <= most) and not problem.is_trivial:
         with paused():
             from stackelberg.radio.methods.local.ipopt import naming_ipopt
-        return naming_ipopt(problem.prove_with_ipopt(options))
+        return naming_ipopt(problem.prover.prove_with_ipopt(problem, options))
     searched = branch_and_bound.propose(problem, options)
     reason = "nothing can be earned" if problem.is_trivial else f"there are over {most} femtocells"
     note = f"IPOPT was not run, as {reason}: the point is the search's own."

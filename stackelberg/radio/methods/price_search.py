@@ -56,7 +56,7 @@ def _scan(attempt: Callable[[float], float], grid: Floats, refined: int, precisi
 
 def _search_per_user(search: _Search) -> None:
     game = search.problem.scaled
-    ceiling, solo = game.silencing_prices(), search.problem.opening_prices(solo_prices(game))
+    ceiling, solo = game.silencing_prices(), search.problem.followers.opening_share * solo_prices(game)
     search_zero = [] if search.problem.is_papers_game else [0.0]  # another objective may be best with no price
     if search.attempt(solo) == -math.inf:  # one surcharge for all, to meet the macro target
         _scan(lambda surcharge: search.attempt(np.minimum(solo + surcharge, ceiling)), price_grid(game, 4), 1, 1e-6)
@@ -73,13 +73,13 @@ def _search_per_user(search: _Search) -> None:
 
 def propose(problem: Problem, options: Options) -> Proposal:
     search, network = _Search(problem, options.deadline), problem.network
-    if problem.uniform:
+    if problem.pricing.is_uniform:
         grid = price_grid(problem.scaled, 40)
         grid = grid if problem.is_papers_game else np.append(0.0, grid)
         _scan(lambda price: search.attempt(np.full(network.cells, price)), grid, network.cells, 1e-10)
     else:
         _search_per_user(search)
-    if search.revenue == -math.inf and overrun(0.2) and problem.admits(np.zeros(network.cells)):
+    if search.revenue == -math.inf and overrun(0.2) and problem.constraints.admits(np.zeros(network.cells)):
         search.prices = problem.silencing_prices()
     elif search.revenue == -math.inf:
         raise MethodFailure(

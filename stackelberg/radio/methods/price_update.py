@@ -19,7 +19,7 @@ def _announce(problem: Problem, prices: Floats, powers: Floats, utilities: Float
     load = problem.network.gains[1:, 0] * powers
     utilities = np.maximum(utilities, 0)  # a price is never negative
     heard = (load > 0) & (powers > 1e-100)
-    if problem.uniform:
+    if problem.pricing.is_uniform:
         return np.full_like(prices, utilities[heard].sum() / load[heard].sum()) if heard.any() else prices
     return np.divide(utilities, load, out=prices.copy(), where=heard)
 
@@ -28,8 +28,8 @@ def _protection(problem: Problem, powers: Floats) -> str | None:
     """What the macro link was promised, if these powers keep it."""
     network = problem.network
     if problem.scenario.interference_cap is not None:
-        return "the interference cap is met" if network.gains[1:, 0] @ powers <= problem.budget else None
-    met = network.macro_sinr(powers) >= (problem.macro_sinr or _DEFAULT_TARGET)
+        return "the interference cap is met" if network.gains[1:, 0] @ powers <= problem.constraints.budget else None
+    met = network.macro_sinr(powers) >= (problem.scenario.macro_sinr or _DEFAULT_TARGET)
     return "the macro SINR target is met" if met else None
 
 
@@ -37,7 +37,7 @@ def propose(problem: Problem, options: Options) -> Proposal:
     prices, reason = np.zeros(problem.network.cells), None
     for rounds in range(1, _ROUNDS + 1):
         seed = (options.seed * _ROUNDS + rounds) % 2**32
-        reaction = problem.react(prices, options.schedule, seed)
+        reaction = problem.followers.react(problem, prices, options.schedule, seed)
         announced = _announce(problem, prices, reaction.powers, reaction.utilities)
         if overrun(LEARNING_GRACE):  # the round may have been cut, so nothing else can be read from it
             reason = "time is up"

@@ -93,8 +93,8 @@ class Start(NamedTuple):
     price: float | None = None
 
 
-class Outcome(NamedTuple):
-    """The best prices found, the scaled powers at their equilibrium, and an upper bound on every revenue."""
+class Proved(NamedTuple):
+    """The best prices found, the scaled powers at their equilibrium, and an upper bound on the objective."""
 
     prices: Floats
     x: Floats
@@ -102,7 +102,7 @@ class Outcome(NamedTuple):
     nodes: int
 
 
-class LevelOutcome(NamedTuple):
+class ProvedLevels(NamedTuple):
     """The best pure equilibrium, a bound on all equilibria, and sets of levels on which a mixed one might do better.
 
     With no `prices`, no pure one was found, and `profile` is only where to start looking for a mixed one.

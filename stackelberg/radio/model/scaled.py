@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stackelberg._jit import kernel, kernel_in_any_order
-from stackelberg._types import Floats
+from stackelberg._types import Floats, Ints
 from stackelberg.radio.model.utilities.interface import Compiled, best_paying_power, best_response, slope
 
 
@@ -64,3 +64,10 @@ def slopes(game: Scaled, x: Floats, z: Floats) -> Floats:
     for k in range(len(x)):
         costs[k] = slope(game.utility, k, x[k], z[k])
     return costs
+
+
+class Levels(NamedTuple):
+    """Each link's power levels in scaled units, and how many it has."""
+
+    x: Floats
+    counts: Ints

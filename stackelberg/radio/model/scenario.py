@@ -11,20 +11,13 @@ from numpy.typing import ArrayLike
 from stackelberg._display import Displayed
 from stackelberg._errors import InputError, require_choice, require_number
 from stackelberg._limits import MAX_LEVELS
-from stackelberg._types import Floats, Ints
+from stackelberg._types import Floats
 from stackelberg.radio.model.formulas.payoffs import Parameters, Payoffs, checked_parameters
 from stackelberg.radio.model.formulas.syntax import NAME, in_plain_signs
 from stackelberg.radio.model.layouts.drop import Drop
 from stackelberg.radio.model.network import Network, read_only, real_array
 
 PRICINGS = ("per-user", "uniform")
-
-
-class Levels(NamedTuple):
-    """Each link's power levels in scaled units, and how many it has."""
-
-    x: Floats
-    counts: Ints
 
 
 @dataclass(frozen=True, eq=False, init=False)

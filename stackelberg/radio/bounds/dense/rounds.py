@@ -13,7 +13,7 @@ from stackelberg.radio.bounds.dense.pairs.nodes import bound_box
 from stackelberg.radio.bounds.dense.pairs.tree import Start, Tree, node_cost
 from stackelberg.radio.bounds.dense.partition import partition
 from stackelberg.radio.bounds.dense.root import Root
-from stackelberg.search.race import Search
+from stackelberg.search.race import Steps
 
 _FIRST_SIZE, _LARGEST = 11, 60
 _GROWTH = 1.35
@@ -62,7 +62,7 @@ class Round:
     def _others(self, number: int) -> float:
         return _sum_above(np.delete(self.bounds, number))
 
-    def search(self, most_nodes: float) -> Search:
+    def search(self, most_nodes: float) -> Steps:
         root, starts = self._root, []
         price_cut(root.block, root.box, root.dual, self._groups, root.work)
         aim = root.aim()._replace(cutoff=-math.inf)
@@ -77,7 +77,7 @@ class Round:
             yield from self._search_tree(number, tree, most_nodes)
         root.client.offer(self._point)
 
-    def _search_tree(self, number: int, tree: Tree, most_nodes: float) -> Search:
+    def _search_tree(self, number: int, tree: Tree, most_nodes: float) -> Steps:
         """Until its nodes are spent, or tripling them has gained little."""
         root, members, others = self._root, self._clusters[number], self._others(number)
         nodes, checked_nodes, checked_bound = 0, 0, math.inf
@@ -114,7 +114,7 @@ class Round:
         reprice(root.block, root.dual, self._groups, sent[0], sent[1], root.work)
 
 
-def search_clusters(root: Root) -> Search:
+def search_clusters(root: Root) -> Steps:
     """The clusters grow whenever rounds stop paying."""
     size, best, breadth = float(_FIRST_SIZE), root.bound, root.breadth()
     while root.is_open():

@@ -13,7 +13,7 @@ from stackelberg.radio.bounds.dense.pairs.tree import Start, Tree
 from stackelberg.radio.bounds.dense.root import Client, LinksOf, Root
 from stackelberg.radio.bounds.dense.rounds import search_clusters
 from stackelberg.radio.bounds.dense.triangles.tree import Triangles
-from stackelberg.search.race import Race, Search
+from stackelberg.search.race import Race, Steps
 from stackelberg.search.threads import Threads
 
 MOST_LINKS = 1000  # a dual takes 128 bytes for each pair
@@ -30,7 +30,7 @@ def whole_block(coupling: Floats, base: Floats, box: Floats, tolls: Floats, leak
     return Block(coupling, base, base, base, knots, gains + PAD * np.abs(gains), labels, 0 * labels, leak, budget)
 
 
-def _search_whole(root: Root) -> Search:
+def _search_whole(root: Root) -> Steps:
     """Starts afresh when another search has overtaken it and shrunk the box."""
     client = root.client
     while root.is_open():
@@ -47,14 +47,14 @@ def _search_whole(root: Root) -> Search:
                 return
 
 
-def _search_triangles(root: Root) -> Search:
+def _search_triangles(root: Root) -> Steps:
     """It is slow to start, and to compile, so the others get a chance to finish first."""
     for _ in range(int(_TRIANGLES_WAIT / 0.05)):
         yield 0.05 / root.client.effort, root.bound
     yield from Triangles(root).search()
 
 
-def _reported(search: Search, root: Root) -> Search:
+def _reported(search: Steps, root: Root) -> Steps:
     """The box has lost what lay at or below the cutoff, so no bound may be under it. Threads share the work."""
     yield 0.0, max(root.bound, root.client.cutoff)
     for work, bound in search:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import inner_kernel, kernel
+from stackelberg._jit import inner_kernel, kernel, kernel_in_any_order
 from stackelberg._types import Floats
 from stackelberg.base.rounding import DOWN, PAD, UP
 from stackelberg.radio.model.contract import Infeasible, MethodFailure
@@ -31,7 +31,10 @@ LOW, HIGH = range(2)
 
 
 class Game(NamedTuple):
-    """z = base + coupling @ x. Link k pays price * leak * x, and needs x >= min_sinr * z. `budget` is rounded up."""
+    """z = base + coupling @ x. Link k pays price * leak * x, and the leader needs normals @ x <= limits.
+
+    Some kernels make more of two kinds of row: x >= min_sinr * z, and leak @ x <= budget. Limits are rounded up.
+    """
 
     tape: Tape
     base: Floats
@@ -39,6 +42,8 @@ class Game(NamedTuple):
     transposed: Floats
     cap: Floats
     leak: Floats
+    normals: Floats
+    limits: Floats
     min_sinr: Floats
     budget: float
 
@@ -50,8 +55,19 @@ def formula_of(problem: Problem) -> Formula:
 
 def game_of(problem: Problem) -> Game:
     base, coupling, cap, _, leak, _ = problem.scaled
-    transposed, budget = problem.transposed, problem.budget + problem.budget_error
-    return Game(formula_of(problem).tape, base, coupling, transposed, cap, leak, problem.min_sinr.copy(), budget)
+    constraints, floors = problem.constraints, problem.scenario.min_sinr
+    return Game(
+        tape=formula_of(problem).tape,
+        base=base,
+        coupling=coupling,
+        transposed=problem.transposed,
+        cap=cap,
+        leak=leak,
+        normals=constraints.normals,
+        limits=constraints.loose_limits,
+        min_sinr=np.zeros_like(cap) if floors is None else floors.copy(),
+        budget=constraints.loose_budget,
+    )
 
 
 def no_answer(bound: float, equilibrium: str) -> MethodFailure:
@@ -81,32 +97,45 @@ def cell_of(game: Game, box: Floats, k: int) -> Cell:
     return rectangle(box[LOW, k], box[HIGH, k], z_low, z_high)
 
 
+@kernel_in_any_order
+def _row_parts(normal: Floats, box: Floats) -> tuple[float, float, int]:
+    """A row's least value on the box is the first less the second. The third counts its negative entries."""
+    used, freed, negative = 0.0, 0.0, 0
+    for k in range(len(normal)):
+        used += max(normal[k], 0.0) * box[LOW, k]
+        freed += max(-normal[k], 0.0) * box[HIGH, k]
+        negative += int(normal[k] < 0)
+    return used, freed, negative
+
+
 @kernel
 def meet_constraints(game: Game, box: Floats) -> bool:
-    """Shrink a box of powers towards the SINR floors and the budget, in place. False if no point of it meets them."""
-    cells = len(game.cap)
-    for _ in range(200):
+    """Shrink a box of powers towards the leader's rows, in place. False if no point of it meets them."""
+    for _ in range(200):  # raising one link's lowest power may raise another's
         moved = False
-        for k in range(cells):
-            if game.min_sinr[k] > 0:
-                needed = game.min_sinr[k] * (game.base[k] + dot(game.coupling[k], box[LOW])) * DOWN
-                moved |= needed > box[LOW, k] + 1e-3 * (box[HIGH, k] - box[LOW, k])
-                box[LOW, k] = max(box[LOW, k], needed)
-                if needed > box[HIGH, k]:
-                    return False
+        for row, limit in enumerate(game.limits):
+            normal = game.normals[row]
+            used, freed, negative = _row_parts(normal, box)
+            short = used * DOWN - limit - PAD * abs(limit)
+            for k in range(len(normal) if negative else 0):
+                if normal[k] < 0:
+                    by_others = freed * UP + normal[k] * box[HIGH, k] if negative > 1 else 0.0
+                    needed = (short - by_others) / -normal[k]
+                    moved |= needed > box[LOW, k] + 1e-3 * (box[HIGH, k] - box[LOW, k])
+                    box[LOW, k] = max(box[LOW, k], needed)
+                    if needed > box[HIGH, k]:
+                        return False
         if not moved:
             break
-    for row in range(cells + 1):
-        if row < cells and game.min_sinr[row] == 0:
-            continue
-        weights = game.coupling[row] if row < cells else game.leak
-        limit = box[HIGH, row] / game.min_sinr[row] * UP - game.base[row] * DOWN if row < cells else game.budget * UP
-        spare = limit - dot(weights, box[LOW]) * DOWN
+    for row, limit in enumerate(game.limits):
+        normal = game.normals[row]
+        used, freed, _ = _row_parts(normal, box)
+        spare = limit + PAD * abs(limit) + freed * UP - used * DOWN
         if spare < 0:
             return False
-        for k in range(cells):
-            if weights[k] > 0:
-                box[HIGH, k] = min(box[HIGH, k], (box[LOW, k] + spare / weights[k]) * UP)
+        for k in range(len(normal)):
+            if normal[k] > 0:
+                box[HIGH, k] = min(box[HIGH, k], (box[LOW, k] + spare / normal[k]) * UP)
     return True
 
 

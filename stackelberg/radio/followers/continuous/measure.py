@@ -8,6 +8,7 @@ from stackelberg.radio.followers.continuous.responses import MANY_LINKS, respond
 from stackelberg.radio.followers.continuous.uniqueness import GRACE, examine
 from stackelberg.radio.followers.replay import describe_replays, leaders_choice, no_equilibrium
 from stackelberg.radio.model.contract import Measures, Proposal
+from stackelberg.radio.model.formulas.payoffs import UTILITIES
 from stackelberg.radio.model.problem import Problem
 
 
@@ -39,6 +40,8 @@ def measure(problem: Problem, proposal: Proposal) -> Measures:
     proved, others = examine(game, prices)
     if not proved and overrun(GRACE):
         notes.append("Time ran out in the test of uniqueness.")
+    if proposal.upper_bound is not None and problem.pricing.is_uniform and problem.scenario.utility not in UTILITIES:
+        notes.append("The bound covers pure equilibria. With this utility, some prices may have none.")
     others = [other for other in found + others if not same_powers(game.base, x, other)]
     checked, floors = deviations(problem, prices, powers), problem.floors(powers)
     return Measures(

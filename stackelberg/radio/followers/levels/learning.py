@@ -13,8 +13,7 @@ from stackelberg._types import Floats, Ints
 from stackelberg.radio.followers.levels.check import appraise, as_lists
 from stackelberg.radio.model.prices import price_vector
 from stackelberg.radio.model.problem import Problem
-from stackelberg.radio.model.scaled import Scaled, dot
-from stackelberg.radio.model.scenario import Levels
+from stackelberg.radio.model.scaled import Levels, Scaled, dot
 from stackelberg.radio.model.utilities.interface import value
 
 SCHEDULES = ("default", "paper")

@@ -46,6 +46,7 @@ def measure(problem: Problem, proposal: Proposal) -> Measures:
         unique=False if "other" in replay.values() else True if proved else None,
         worst_revenue=min(map(revenue, [strategies, *found])),
         notes=tuple(notes),
+        doubt=0.0 if problem.is_papers_game else 4 * played.error,  # revenue needs only the mean powers
         strategies=as_lists(problem, strategies),
         sampling_error=played.error,
     )

@@ -6,8 +6,7 @@ from stackelberg._clock import overrun
 from stackelberg._jit import kernel
 from stackelberg._types import Bools, Floats
 from stackelberg.base.rounding import DOWN, UP
-from stackelberg.radio.model.scaled import Scaled, dot
-from stackelberg.radio.model.scenario import Levels
+from stackelberg.radio.model.scaled import Levels, Scaled, dot
 from stackelberg.radio.model.utilities.interface import has_ranges, step_slope_range
 
 

@@ -9,8 +9,7 @@ from stackelberg._jit import kernel
 from stackelberg._types import Bools, Floats, Ints
 from stackelberg.radio.followers.levels.check import appraise, expected_utilities, level_payoffs, pure
 from stackelberg.radio.model.problem import Problem
-from stackelberg.radio.model.scaled import Scaled, dot
-from stackelberg.radio.model.scenario import Levels
+from stackelberg.radio.model.scaled import Levels, Scaled, dot
 from stackelberg.radio.model.utilities.interface import value
 
 _ROUNDS = 200

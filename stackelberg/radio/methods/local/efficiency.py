@@ -15,15 +15,15 @@ from stackelberg.radio.model.problem import Problem
 
 def _as_equilibrium(problem: Problem, x: Floats, price: float | None) -> Proposal | None:
     """Remove IPOPT's last digits of error, and keep the point only if it then is an equilibrium."""
-    game = problem.scaled
+    game, budget = problem.scaled, problem.constraints.budget
     if price is None:
         load = game.leak @ x
-        x = x * (problem.budget / load * (1 - 1e-13) if load > problem.budget else 1)
+        x = x * (budget / load * (1 - 1e-13) if load > budget else 1)
         prices = holding_prices(game, x)
     else:
         prices = np.full(len(x), price)
     settled = settle(game, game.costs(prices), x)
-    if settled is None or game.leak @ settled > problem.budget * (1 + 1e-10):
+    if settled is None or game.leak @ settled > budget * (1 + 1e-10):
         return None
     powers = problem.watts(settled)
     return Proposal(prices, powers) if deviations(problem, prices, powers).verified else None

@@ -1,6 +1,5 @@
 """The paper's continuous game as a bilevel Pyomo model. Only payoffs are stated: `bilevel` derives the rest."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stackelberg._types import Floats
+from stackelberg.radio.methods.local.rows import row_sides, weighted
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.scaled import best_paying_powers, slopes
 from stackelberg.radio.model.utilities.efficiency.utility import Efficiency
@@ -56,18 +56,16 @@ def build_game(problem: Problem, start: Floats, uniform_price: float | None) -> 
         payoff = utility.expression(k, x, z, pyo.log) - float(cost_unit[k]) * prices[k] * x
         cell.payoff = pyo.Objective(expr=payoff / float(payoff_unit[k]), sense=pyo.maximize)
     powers = [cell.power for cell in model.cell.values()]
-
-    def weighted(weights: Floats) -> Any:
-        return pyo.quicksum(weight * power for weight, power in zip(weights.tolist(), powers, strict=True) if weight)
-
     model.interference = pyo.Constraint(
         cells,
         rule=lambda _, k: (
-            model.floor[k] - weighted(game.coupling[k] * power_unit / floor_unit[k]) == game.base[k] / floor_unit[k]
+            model.floor[k] - weighted(game.coupling[k] * power_unit / floor_unit[k], powers)
+            == game.base[k] / floor_unit[k]
         ),
     )
-    if math.isfinite(problem.budget):
-        model.macro_target = pyo.Constraint(expr=weighted(game.leak * power_unit / problem.budget) <= 1)
+    model.rules = pyo.ConstraintList()
+    for side, limit in row_sides(problem.constraints, powers, power_unit, start):
+        model.rules.add(side <= limit)
     payment_unit = price_unit * game.leak * power_unit
     shares = payment_unit / np.sum(payment_unit * np.maximum(start / power_unit, 1e-6)) * len(start)
     model.revenue = pyo.Objective(expr=sum(float(shares[k]) * prices[k] * powers[k] for k in cells), sense=pyo.maximize)

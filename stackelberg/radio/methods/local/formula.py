@@ -10,8 +10,9 @@ from stackelberg._clock import Deadline
 from stackelberg._types import Floats
 from stackelberg.radio.bounds.formula.game import formula_of
 from stackelberg.radio.bounds.formula.per_user.proof import first_incumbent
-from stackelberg.radio.bounds.formula.uniform.bound import BestPrice
+from stackelberg.radio.bounds.formula.uniform.incumbent import BestPrice
 from stackelberg.radio.methods.local.ipopt import KktModel
+from stackelberg.radio.methods.local.rows import row_sides
 from stackelberg.radio.model.contract import Attempt, Proposal, Start
 from stackelberg.radio.model.formulas.evaluation import evaluate, modelling
 from stackelberg.radio.model.formulas.payoffs import Payoffs
@@ -23,15 +24,9 @@ from stackelberg.radio.model.scenario import payoffs_of
 PYOMO = modelling(pyo)
 
 
-def _add_leader(model: Any, problem: Problem, payoffs: Payoffs, links: list[dict[str, Any]], size: float) -> None:
+def _add_objective(model: Any, problem: Problem, payoffs: Payoffs, links: list[dict[str, Any]], size: float) -> None:
     leak = problem.network.gains[1:, 0].tolist()
     load = pyo.quicksum(gain * link["power"] for gain, link in zip(leak, links, strict=True))
-    model.rules = pyo.ConstraintList()
-    if math.isfinite(problem.budget) and any(leak):
-        model.rules.add(load / problem.budget <= 1)
-    for link, floor in zip(links, problem.min_sinr.tolist(), strict=True):
-        if floor:
-            model.rules.add(link["sinr"] / floor >= 1)
     shared = {
         name: float(value) if isinstance(value, float) else value for name, value in payoffs.macro_names(load).items()
     }
@@ -55,7 +50,7 @@ def _build(problem: Problem, start: Start) -> tuple[Any, Floats, Floats]:
     payoff_unit = np.abs(payoffs.utility(powers, floors) - payoffs.utility(0 * powers, floors)) + payments + 1e-100
 
     model = pyo.ConcreteModel("femtocell")
-    model.price = pyo.Var([0] if problem.uniform else cells)
+    model.price = pyo.Var(sorted(set(map(problem.pricing.variable, cells))))
     for k, price in model.price.items():
         price.bounds, price.value = (0, float(ceiling[k] / price_unit[k]) or 1), float(opening[k] / price_unit[k])
     model.floor = pyo.Var(cells, initialize=1.0, bounds=lambda _, k: (float(game.base[k] / floor_unit[k] / 2), None))
@@ -66,7 +61,7 @@ def _build(problem: Problem, start: Start) -> tuple[Any, Floats, Floats]:
         link["power"] = float(powers[k]) * cell.power
         link["sinr"] = float(power_unit[k] / floor_unit[k]) * cell.power / model.floor[k]
         link["utility"] = evaluate(payoffs.utility_tree, link, PYOMO)
-        link["payment"] = float(payments[k]) * model.price[0 if problem.uniform else k] * cell.power
+        link["payment"] = float(payments[k]) * model.price[problem.pricing.variable(k)] * cell.power
         cell.payoff = pyo.Objective(
             expr=(link["utility"] - link["payment"]) / float(payoff_unit[k]), sense=pyo.maximize
         )
@@ -78,14 +73,19 @@ def _build(problem: Problem, start: Start) -> tuple[Any, Floats, Floats]:
         return model.floor[k] - heard == float(game.base[k] / floor_unit[k])
 
     model.interference = pyo.Constraint(cells, rule=interference)
+    model.rules = pyo.ConstraintList()
+    for side, limit in row_sides(
+        problem.constraints, [cell.power for cell in model.cell.values()], power_unit, start.x
+    ):
+        model.rules.add(side <= limit)
     change = payoffs.objective(powers, floors, payments) - payoffs.objective(0 * powers, floors, 0 * powers)
-    _add_leader(model, problem, payoffs, links, float(np.nan_to_num(np.abs(change)).mean()) or 1.0)
+    _add_objective(model, problem, payoffs, links, float(np.nan_to_num(np.abs(change)).mean()) or 1.0)
     return model, power_unit, price_unit
 
 
 def _as_equilibrium(problem: Problem, x: Floats, price: float) -> Proposal | None:
     """IPOPT's point is only stationary for the followers, so it is kept only as a true equilibrium."""
-    if problem.uniform:
+    if problem.pricing.is_uniform:
         best = BestPrice(problem)
         for nudge in (0, 1e-10, -1e-10, 1e-7, -1e-7):
             best.offer(max(price, 0.0) * (1 + nudge), x)
@@ -104,7 +104,7 @@ def solve_from(problem: Problem, start: Start, tolerance: float, deadline: Deadl
     points, iterations = kkt.solve(tolerance, deadline)
     for point in points:
         x = np.clip(kkt.values(point, [cell.power for cell in model.cell.values()]) * power_unit, 0, problem.scaled.cap)
-        price = float(kkt.values(point, [model.price[0]])[0] * price_unit[0]) if problem.uniform else 0.0
+        price = float(kkt.values(point, [model.price[0]])[0] * price_unit[0]) if problem.pricing.is_uniform else 0.0
         if np.isfinite(x).all() and (found := _as_equilibrium(problem, x, price)):
             return Attempt(found, iterations)
     return Attempt(None, iterations)

@@ -15,6 +15,7 @@ from stackelberg._clock import Deadline
 from stackelberg._types import Bools, Floats, Ints
 from stackelberg.radio.followers.levels.check import appraise, as_lists, level_utilities, pure
 from stackelberg.radio.methods.local.ipopt import KktModel
+from stackelberg.radio.methods.local.rows import row_sides
 from stackelberg.radio.model.contract import Attempt, Proposal
 from stackelberg.radio.model.formulas.evaluation import evaluate, modelling
 from stackelberg.radio.model.problem import Problem
@@ -43,7 +44,7 @@ def _expected_objective(problem: Problem, model: Any, profiles: Ints, units: Flo
         terms = [float(evaluate(payoffs.macro_tree, payoffs.macro_names(leak @ powers)))]
         for k, unit in enumerate((units * leak * powers).tolist()):
             names = {name: float(values[k]) for name, values in (payoffs.names() | own).items()}
-            payment = unit * model.price[0 if problem.uniform else k]
+            payment = unit * model.price[problem.pricing.variable(k)]
             terms.append(evaluate(payoffs.objective_tree, names | {"payment": payment}, pyomo))
         total += joint * sum(terms)
     return total
@@ -62,14 +63,14 @@ def _build(problem: Problem, support: Bools) -> tuple[Any, Floats]:
     steps = (mean[links, top] - mean[links, top - 1]) / (watts[links, top] - watts[links, top - 1])
     steps = np.maximum(steps, 1e-3 * np.abs(mean[links, top]) / watts[links, top])
     units = np.divide(steps, leak, out=np.zeros_like(leak), where=leak > 0)
-    if problem.uniform:
+    if problem.pricing.is_uniform:
         units[:] = units[(leak > 0) & (profiles.max(axis=0) > 0)].min(initial=units.max())
-    ceilings = problem.scaled.silencing_prices()
+    ceilings = problem.silencing_prices()
 
     model = pyo.ConcreteModel("mixed")
-    model.price = pyo.Var([0] if problem.uniform else links.tolist(), initialize=1.0)
+    model.price = pyo.Var(sorted(set(map(problem.pricing.variable, links.tolist()))), initialize=1.0)
     for k, price in model.price.items():
-        price.bounds = (0, float((ceilings.max() if problem.uniform else ceilings[k]) / units[k]) if units[k] else 1)
+        price.bounds = (0, float(ceilings[k] / units[k]) if units[k] else 1)
     model.cell = pyo.Block(mixers)
     for k, cell in model.cell.items():
         cell.share = pyo.Var(choices[k], bounds=(0, None), initialize=1 / len(choices[k]))
@@ -80,9 +81,9 @@ def _build(problem: Problem, support: Bools) -> tuple[Any, Floats]:
     model.rules = pyo.ConstraintList()
     for joint, profile in zip(model.joint.values(), profiles.tolist(), strict=True):
         model.rules.add(joint == math.prod(model.cell[k].share[profile[k]] for k in mixers))
-    revenue, load, sent = [], [], []
+    revenue, sent = [], []
     for k in links.tolist():
-        price, scale, payoffs = model.price[0 if problem.uniform else k], np.abs(mean[k]).max() or 1.0, []
+        price, scale, payoffs = model.price[problem.pricing.variable(k)], np.abs(mean[k]).max() or 1.0, []
         for level in range(counts[k]):
             expected = model.expected[k, level]
             expected.value = mean[k, level] / scale
@@ -95,20 +96,12 @@ def _build(problem: Problem, support: Bools) -> tuple[Any, Floats]:
             model.cell[k].payoff = pyo.Objective(expr=payoff, sense=pyo.maximize)
         for level in set(range(counts[k])) - shares.keys():
             model.rules.add(payoffs[level] <= payoff)
-        load.append(sum(share * float(leak[k] * watts[k, level]) for level, share in shares.items()))
+        load = sum(share * float(leak[k] * watts[k, level]) for level, share in shares.items())
         sent.append(sum(share * float(watts[k, level]) for level, share in shares.items()))
-        revenue.append(float(units[k]) * price * load[-1])
-    if math.isfinite(problem.budget):
-        model.rules.add(sum(load) / problem.budget + 0 * model.joint[0] <= 1 - 1e-11)
+        revenue.append(float(units[k]) * price * load)
+    for side, limit in row_sides(problem.constraints, sent, 1 / network.circuit_power, 0 * leak):
+        model.rules.add(side + 0 * model.joint[0] <= limit - 1e-11)
     size = float((units * leak * watts[links, top])[profiles.max(axis=0) > 0].max(initial=0)) or 1.0
-    for k in np.flatnonzero(problem.min_sinr).tolist():
-        game, scaled = (
-            problem.scaled,
-            [power / float(unit) for power, unit in zip(sent, network.circuit_power, strict=True)],
-        )
-        floor = float(game.base[k]) + sum(gain * x for gain, x in zip(game.coupling[k].tolist(), scaled, strict=True))
-        margin = (scaled[k] - float(problem.min_sinr[k]) * floor) / float(problem.min_sinr[k] * game.base[k])
-        model.rules.add(margin + 0 * model.joint[0] >= 1e-11)
     total = sum(revenue) if seeks_revenue(problem.scenario) else _expected_objective(problem, model, profiles, units)
     model.objective = pyo.Objective(expr=total / size, sense=pyo.maximize)
     return model, units
@@ -117,7 +110,7 @@ def _build(problem: Problem, support: Bools) -> tuple[Any, Floats]:
 def solve_mixed(problem: Problem, support: Bools, profile: Ints, deadline: Deadline) -> Attempt:
     """The best verified equilibrium that IPOPT finds on this support, if any."""
     network, support = problem.network, _trimmed(problem, support, profile)
-    if support.sum() == network.cells or problem.budget == 0:
+    if support.sum() == network.cells or problem.constraints.budget == 0:
         return Attempt(None, 0)
     model, units = _build(problem, support)
     kkt = KktModel(model, model.cell)
@@ -131,10 +124,10 @@ def solve_mixed(problem: Problem, support: Bools, profile: Ints, deadline: Deadl
             shares = kkt.values(points[0], cell.share.values())
             shares[shares < 1e-10] = 0
             strategies[k, support[k]] = shares / shares.sum() if shares.any() else 1 / len(shares)
-        if not problem.uniform:
+        if not problem.pricing.is_uniform:
             prices = np.where(strategies[:, 0] == 1, problem.scaled.silencing_prices(), prices)
         played = appraise(problem, prices, strategies)
-        if played.verified and problem.admits(played.powers / network.circuit_power):
+        if played.verified and problem.constraints.admits(played.powers / network.circuit_power):
             found.append(Proposal(prices, played.powers, as_lists(problem, strategies)))
         if deadline.passed():
             break

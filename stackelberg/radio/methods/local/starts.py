@@ -1,7 +1,7 @@
 """Where local solves start, and the best of them."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from stackelberg.radio.model.contract import MethodFailure, Options, Proposal, S
 from stackelberg.radio.model.leader_prices import peaks, price_grid
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.scaled import best_paying_powers, slopes
+
+Starts = Callable[[Problem], Iterator[Start]]
 
 
 def _greedy_powers(problem: Problem) -> Floats:
@@ -33,7 +35,15 @@ def per_user_starts(problem: Problem) -> Iterator[Start]:
     game = problem.scaled
     solo = best_paying_powers(game, game.base)
     for x in (_greedy_powers(problem), solo, solo / 10)[: 3 if len(solo) <= 100 else 2]:
-        yield Start(x * min(1.0, 0.9 * problem.budget / float(game.leak @ x or 1)))
+        yield Start(problem.constraints.within_caps(x, 0.9))
+
+
+def favourite_starts(problem: Problem) -> Iterator[Start]:
+    """For a formula: each link at the power that would serve the leader best if it were alone, and lower."""
+    game, floors = problem.scaled, problem.scenario.min_sinr
+    favourite, least = best_paying_powers(game, game.base), 0 if floors is None else floors * game.base
+    for x in (favourite, np.minimum(favourite, game.base) / 3):
+        yield Start(np.minimum(np.maximum(problem.constraints.within_caps(x, 0.9), least), game.cap))
 
 
 def uniform_starts(problem: Problem) -> Iterator[Start]:
@@ -45,11 +55,11 @@ def uniform_starts(problem: Problem) -> Iterator[Start]:
 
 
 def best_local_solve(problem: Problem, options: Options) -> Proposal:
-    if problem.is_trivial or problem.budget == 0:
+    if problem.is_trivial or problem.constraints.budget == 0:
         note = "No price can earn anything here, so IPOPT was not run."
         return Proposal(problem.silencing_prices(), iterations=0, notes=(note,))
     attempts = []
-    for attempt in problem.local_solves(options.deadline):
+    for attempt in problem.prover.local_solves(problem, options.deadline):
         attempts.append(attempt)
         if options.deadline.passed():
             break

@@ -8,7 +8,8 @@ from stackelberg.search.goal import Goal
 
 def goal_for(problem: Problem, options: Options) -> Goal:
     """A target that silence barely meets is known to few digits, and the gap cannot be closed beyond them."""
-    if problem.budget == 0:
+    constraints = problem.constraints
+    if constraints.budget == 0:
         return Goal(options.gap, Deadline(0) if problem.is_papers_game else options.deadline, options.progress)
-    gap = max(options.gap, 4 * problem.budget_error / problem.budget)
+    gap = max(options.gap, 4 * constraints.budget_error / constraints.budget)
     return Goal(gap, options.deadline, options.progress, options.workers)

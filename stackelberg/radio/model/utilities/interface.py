@@ -46,6 +46,9 @@ class Utility(Protocol):
     def in_si(self, network: Network, powers: Floats, floors: Floats) -> Floats:
         """The utility at these powers and floors, in W. The last axis is the links'."""
 
+    def objective(self, network: Network, prices: Floats | float, powers: Floats) -> Any:
+        """The leader's, for one profile of powers in W or for a stack of them."""
+
 
 class Compiled(Protocol):
     """u(x, z) in scaled units: power x, noise and interference z."""

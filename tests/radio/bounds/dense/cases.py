@@ -17,8 +17,8 @@ from stackelberg.radio.bounds.dense.block import dense_box
 from stackelberg.radio.bounds.dense.root import Root
 from stackelberg.radio.bounds.dense.search import whole_block
 from stackelberg.radio.bounds.efficiency.per_user.dense import payments_of
+from stackelberg.radio.bounds.efficiency.per_user.parts import root_box, whole_part
 from stackelberg.radio.bounds.efficiency.per_user.payments import Payments
-from stackelberg.radio.bounds.efficiency.per_user.proof import root_box, whole_part
 from stackelberg.radio.model.scaled import best_paying_powers
 from stackelberg.solving.kinds import pose
 from tests.support import INTERFERENCE_LIMITED, awkward_network, exact_payment

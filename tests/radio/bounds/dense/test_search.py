@@ -1,6 +1,5 @@
 """Whole proofs that rest on the dense bound."""
 
-import contextlib
 import gc
 import threading
 import weakref
@@ -13,15 +12,16 @@ from stackelberg._clock import Deadline
 from stackelberg.radio.bounds.dense import rounds, search
 from stackelberg.radio.bounds.dense.pairs import tree
 from stackelberg.radio.bounds.dense.triangles import tree as triangles
-from stackelberg.radio.bounds.efficiency.per_user import dense as crowded
+from stackelberg.radio.bounds.dense.triangles.branching import Brancher
 from stackelberg.radio.bounds.efficiency.per_user import incumbent
-from stackelberg.radio.bounds.efficiency.per_user import proof as per_user
+from stackelberg.radio.bounds.efficiency.per_user.bound import SeparableBound
+from stackelberg.radio.bounds.efficiency.per_user.dense import explore
 from stackelberg.radio.bounds.efficiency.per_user.incumbent import Incumbent
 from stackelberg.search import frontier
-from stackelberg.search.goal import Goal
-from stackelberg.search.threads import Threads
+from stackelberg.search.loop import Search
 from stackelberg.solving.kinds import pose
 from tests.radio.bounds.dense.cases import only_triangles
+from tests.radio.bounds.withheld import cut_a_tenth, withheld_bound
 from tests.support import INTERFERENCE_LIMITED, awkward_network, brute_force, changed, with_target
 
 
@@ -39,51 +39,29 @@ def rayleigh(cells, seed):
 
 
 def dense_alone(patch):
-    patch.setattr(per_user._Proof, "_search", lambda self: iter(()))
+    patch.setattr(SeparableBound, "steps", lambda *_: iter(()))
+    patch.setattr(SeparableBound, "head_start", 0)
 
 
 def separable_alone(patch):
-    patch.setattr(per_user._Proof, "_needs_help", lambda self: False)
+    patch.setattr(SeparableBound, "head_start", np.inf)
+
+
+def lone_bound(scenario, best, **limits):
+    """It ends within 1e-5 of the best. A priced target may never get there, so that stage gets few nodes."""
+    is_finished = Search.is_finished
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Search, "is_finished", lambda own: is_finished(own) or (own._bound.offset and own.nodes > 200))
+        return withheld_bound(scenario, best, gap=0.8e-4, near=1e-5, **limits)
+
+
+def approaches_from_above(scenario, best):
+    assert best <= lone_bound(scenario, best) <= best * (1 + 1e-5)
 
 
 def triangles_alone(patch):
     dense_alone(patch)
     only_triangles(patch)
-
-
-class Near(Exception):
-    pass
-
-
-def blind_bound(scenario, best, patch, seconds=20):
-    """The bound when no point within 1e-4 of the best is accepted, since a good point would hide a wrong bound.
-
-    Such a search cannot close its gap. It is ended by the time, or once it is within 1e-5 of the best.
-    """
-    offer, bounds = Incumbent.offer, []
-
-    def offer_worse(self, start):
-        probe = Incumbent(self.game, self.transposed, self.deadline, budget=self._budget, toll=self._toll)
-        offer(probe, start)
-        self.multiplier = probe.multiplier
-        if (worse := probe.value - 1e-4 * best) > self.value:
-            self.x, self.value = probe.x, worse
-
-    def report(_, bound):
-        bounds.append(bound)
-        if bound <= best * (1 + 1e-5):
-            raise Near
-
-    patch.setattr(Incumbent, "offer", offer_worse)
-    patch.setattr(Incumbent, "polish", lambda self: None)
-    patch.setattr(Deadline, "share", lambda self, _: Deadline(0.05, self))
-    with contextlib.suppress(Near):
-        per_user.prove_per_user(pose(scenario), Goal(0.8e-4, Deadline(seconds), report))
-    return min(bounds)
-
-
-def approaches_from_above(scenario, best, patch):
-    assert best <= blind_bound(scenario, best, patch) <= best * (1 + 1e-5)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -94,7 +72,7 @@ def test_brute_force_never_beats_the_dense_bound(seed, monkeypatch):
     dense_alone(monkeypatch)
     result = prove(scenario)
     assert result.status == "optimal" and best <= result.revenue * (1 + 1e-6) and best <= result.upper_bound
-    approaches_from_above(scenario, result.revenue, monkeypatch)
+    approaches_from_above(scenario, result.revenue)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -110,7 +88,7 @@ def test_the_two_bounds_agree(seed, monkeypatch):
     monkeypatch.setattr(rounds, "_FIRST_SIZE", 3)
     dense = prove(scenario)
     assert plain.status == dense.status == "optimal" and dense.revenue == pytest.approx(plain.revenue, rel=1e-6)
-    approaches_from_above(scenario, plain.revenue, monkeypatch)
+    approaches_from_above(scenario, plain.revenue)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -120,7 +98,26 @@ def test_triangles_alone_approach_the_optimum_from_above(seed, monkeypatch):
     triangles_alone(monkeypatch)
     if seed > 3:  # so that leaves borrow one another's messages
         monkeypatch.setattr(triangles, "_KEPT_BYTES", 400_000)
-    approaches_from_above(scenario, best, monkeypatch)
+    approaches_from_above(scenario, best)
+
+
+@pytest.mark.parametrize("by_triangles", [False, True])
+def test_a_fault_that_cuts_a_tenth_off_the_boxes_is_caught(by_triangles, monkeypatch):
+    games = [(scenario, prove(scenario).revenue) for scenario in (crowd(8, 1), rayleigh(5, 0), rayleigh(5, 2))]
+    grow, split = tree.grow, Brancher.split
+
+    def grow_less(block, links, family, *rest):
+        cut_a_tenth(family.boxes[0])
+        return grow(block, links, family, *rest)
+
+    def split_less(brancher, solved):
+        cut_a_tenth(solved.box)
+        return split(brancher, solved)
+
+    (triangles_alone if by_triangles else dense_alone)(monkeypatch)
+    monkeypatch.setattr(tree, "grow", grow_less)
+    monkeypatch.setattr(Brancher, "split", split_less)
+    assert any(withheld_bound(*game, nodes=30 if by_triangles else 3000) < game[1] for game in games)
 
 
 def test_triangles_prove_a_crowd_in_a_few_nodes_on_any_workers(monkeypatch):
@@ -141,10 +138,10 @@ def test_links_that_cannot_be_charged_leave_the_dense_bound_valid(seed, monkeypa
     with monkeypatch.context() as patch:
         separable_alone(patch)
         plain = prove(scenario)
-    monkeypatch.setattr(per_user._Proof, "_needs_help", lambda self: True)
+    monkeypatch.setattr(SeparableBound, "head_start", 0)
     assert plain.status == "optimal" and prove(scenario).revenue == pytest.approx(plain.revenue, rel=1e-6)
     dense_alone(monkeypatch)
-    assert blind_bound(scenario, plain.revenue, monkeypatch, seconds=0.1) >= plain.revenue
+    assert lone_bound(scenario, plain.revenue, nodes=2000) >= plain.revenue
 
 
 def test_the_answer_is_the_same_for_any_workers_and_any_order_of_links():
@@ -170,32 +167,8 @@ def test_workers_must_be_a_positive_whole_number():
         prove(crowd(2, 0), workers=0)
 
 
-def test_tasks_that_have_not_begun_by_the_deadline_are_dropped():
-    deadline, gate = Deadline(60), threading.Event()
-
-    def task(index):
-        deadline.interrupted = True
-        gate.wait(0.05 if index else 0)
-        return index
-
-    with Threads(2) as threads:
-        done = threads.run(task, 50, deadline)
-    assert 0 in done and len(done) < 50
-
-
-def test_a_running_task_learns_that_the_deadline_has_passed():
-    deadline = Deadline(60)
-
-    def task(_):
-        deadline.interrupted = True
-        return any(threading.Event().wait(0.01) or threads.is_late(deadline) for _ in range(1000))
-
-    with Threads(2) as threads:
-        assert set(threads.run(task, 2, deadline)) == {True}
-
-
 def test_an_easy_network_needs_no_dense_kernel(monkeypatch):
-    monkeypatch.setattr(per_user._Proof, "_call_for_help", lambda *_: pytest.fail("the dense bound was called"))
+    monkeypatch.setattr(SeparableBound, "call_for_help", lambda *_: pytest.fail("the dense bound was called"))
     for cells in (6, 20, 50, 100):
         for seed in range(5):
             assert prove(sb.generate(cells=cells, seed=seed)).status == "optimal"
@@ -213,7 +186,7 @@ def test_a_dense_search_short_of_memory_stays_within_it_and_valid(monkeypatch, m
     dense_alone(monkeypatch)
     monkeypatch.setattr(frontier, "MEMORY_BYTES", memory)
     monkeypatch.setattr(frontier.Frontier, "step", watched)
-    assert blind_bound(scenario, truth.revenue, monkeypatch, seconds=0.3) >= truth.revenue
+    assert lone_bound(scenario, truth.revenue, nodes=2000) >= truth.revenue
     assert max(sizes) <= max(memory // (8 * 11 * 8), 8)
 
 
@@ -223,7 +196,7 @@ def test_exploring_does_as_well_as_many_restarts(seed):
     explored, restarted = (Incumbent(game, np.ascontiguousarray(game.coupling.T), Deadline(60)) for _ in range(2))
     for _ in range(150):
         restarted.offer(10 ** rng.uniform(-4, -1, 40) * (rng.random(40) < 0.7))
-    for _ in zip(range(8), crowded.explore(explored), strict=False):
+    for _ in zip(range(8), explore(explored), strict=False):
         pass
     assert explored.value >= restarted.value * (1 - 1e-7)
 

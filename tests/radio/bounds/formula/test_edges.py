@@ -5,9 +5,7 @@ import numpy as np
 import pytest
 
 import stackelberg as sb
-from stackelberg.radio.bounds.formula.per_user import incumbent
 from stackelberg.radio.bounds.formula.trail import Trail
-from stackelberg.radio.bounds.formula.uniform import bound as uniform
 from stackelberg.radio.model.contract import Proposal
 from stackelberg.radio.model.formulas.audit import formula_deviations, taylor_rises
 from stackelberg.radio.model.formulas.series import SERIES, line
@@ -16,6 +14,7 @@ from stackelberg.solving.kinds import pose
 from stackelberg.solving.score import score
 from tests.radio.bounds.formula import reference
 from tests.radio.bounds.formula.test_proofs import assert_true, prove
+from tests.radio.bounds.withheld import withheld_bound
 from tests.radio.model.formulas.test_formulas import exactly
 
 LOGISTIC, HILL = "exp(a * (sinr - b)) / (1 + exp(a * (sinr - b)))", "sinr ** a / (b ** a + sinr ** a)"
@@ -79,24 +78,12 @@ def test_sigmoids_reach_the_optimum_of_brute_force(utility, pricing):
     assert result.status == "optimal"
 
 
-def bound_without_best_points(scenario, best, time_limit):
-    """The search may keep only points well below the optimum, so no bound can lean on having found it."""
-
-    def withholding(value_of):
-        return lambda *point: value if (value := value_of(*point)) < best - 0.02 * abs(best) else -np.inf
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(incumbent, "hold", withholding(incumbent.hold))
-        patch.setattr(uniform, "value_of", withholding(uniform.value_of))
-        return prove(scenario, time_limit=time_limit).upper_bound
-
-
 @pytest.mark.parametrize("pricing", ["per-user", "uniform"])
 @pytest.mark.parametrize("utility", [LOGISTIC, HILL, "log(1 + a * sqrt(sinr * power))"])
 def test_the_bound_holds_with_the_best_points_withheld(utility, pricing):
     scenario = reference.random_scenario(1, 2, utility.replace("a * (sinr", "(sinr"), "revenue", pricing=pricing)
     best = reference.brute_force(scenario)
-    assert best > 0 and bound_without_best_points(scenario, best, 0.2) >= best * (1 - 2e-6)
+    assert best > 0 and withheld_bound(scenario, best, share=0.02, nodes=300) >= best * (1 - 2e-6)
 
 
 def test_the_check_sees_across_a_plateau_and_sees_a_slight_gain_on_one():

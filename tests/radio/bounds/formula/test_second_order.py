@@ -1,21 +1,15 @@
 """The centred bound and the clusters of levels, with formulas."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
 import stackelberg as sb
-from stackelberg._clock import Deadline
 from stackelberg.radio.bounds.common.centred import centred_bound, multipliers_for
 from stackelberg.radio.bounds.formula.game import game_of
-from stackelberg.radio.bounds.formula.levels.bound import reduce_levels
-from stackelberg.radio.bounds.formula.levels.clusters import price_clusters
 from stackelberg.radio.bounds.formula.levels.incumbent import BestProfile
-from stackelberg.radio.bounds.formula.levels.proof import _ProfileSearch
-from stackelberg.radio.bounds.formula.uniform.bound import objective_jets
+from stackelberg.radio.bounds.formula.levels.per_user import ChargeBound, Root
+from stackelberg.radio.bounds.formula.uniform.kernels import objective_jets
 from stackelberg.radio.model.leader_prices import solo_prices
-from stackelberg.search.goal import Goal
 from stackelberg.solving.kinds import pose
 from tests.radio.bounds.profiles import LEVELS, PROFILES, assert_rounds_keep_the_best, network_of
 from tests.support import awkward_network, box_round
@@ -49,15 +43,11 @@ def test_one_price_is_proved_in_few_boxes(game):
 @pytest.mark.parametrize("seed", range(6))
 def test_no_profile_beats_the_sum_of_the_clusters(seed):
     problem = pose(sb.Scenario(network_of(seed), power_levels=LEVELS, **GAMES[seed % 3]))
-    search = _ProfileSearch(problem, Goal(1e-6, Deadline(60), lambda *_: None), BestProfile(problem, 1e-6))
-    search.root[:] = True
-    common = search.game, search.levels, search.charges(np.zeros(0))
-
-    def reduce(box, cutoff, profile):
-        return reduce_levels(*common, box, False, cutoff, profile)
+    root = Root(problem)
+    root.allowed[:] = True
+    bound = ChargeBound(root, BestProfile(problem, 1e-6), np.zeros(0))
 
     def worth(inside):
-        return [reduce(np.eye(3, dtype=bool)[profile], -np.inf, profile)[0] for profile in PROFILES[inside]]
+        return [bound.appraise(profile)[0] for profile in PROFILES[inside]]
 
-    price, rng = partial(price_clusters, *common), np.random.default_rng(seed)
-    assert_rounds_keep_the_best(worth, search.game.transposed, reduce, price, rng, padded=True)
+    assert_rounds_keep_the_best(worth, bound, np.random.default_rng(seed), padded=True)

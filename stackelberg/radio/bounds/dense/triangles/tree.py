@@ -14,7 +14,7 @@ from stackelberg.radio.bounds.dense.root import Root
 from stackelberg.radio.bounds.dense.triangles.branching import Brancher
 from stackelberg.radio.bounds.dense.triangles.graph import link_graph
 from stackelberg.radio.bounds.dense.triangles.leaves import Dual, Effort, Solved, first_dual, solve_leaf
-from stackelberg.search.race import Search
+from stackelberg.search.race import Steps
 
 _FINE = 2 * WIDTH
 _FIRST = Effort(WIDTH, pace=0.3, sweeps=80, heat=0.0075)
@@ -138,7 +138,7 @@ class Triangles:
                 break
         return leaf
 
-    def _begin(self) -> Search:
+    def _begin(self) -> Steps:
         coarse = yield from self._settle(self._leaves[0], _FIRST)
         if not self._leaves or self._bytes(_FINE) > _WORKING_BYTES:
             return
@@ -147,7 +147,7 @@ class Triangles:
         if self._leaves and not self._lacks_finer_grids(coarse):
             self._replace([fine], [_Leaf(coarse.solved._replace(box=fine.solved.box), fine.bound, "")])
 
-    def _step(self) -> Search:
+    def _step(self) -> Steps:
         """Work on the best few leaves, so that each thread has a task or two."""
         tasks, parents, cuts, room = list[_Task](), [], {}, _WORKING_BYTES
         for leaf in self._leaves:
@@ -171,7 +171,7 @@ class Triangles:
         self._replace(parents, children)
         yield 0.0, self.bound
 
-    def search(self) -> Search:
+    def search(self) -> Steps:
         yield from self._begin()
         while self._leaves and self._root.is_open():
             yield from self._step()

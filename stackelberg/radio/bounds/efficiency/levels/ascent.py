@@ -5,8 +5,7 @@ import numpy as np
 from stackelberg._clock import Deadline
 from stackelberg._jit import kernel
 from stackelberg._types import Bools, Floats, Ints
-from stackelberg.radio.model.scaled import Scaled
-from stackelberg.radio.model.scenario import Levels
+from stackelberg.radio.model.scaled import Levels, Scaled
 from stackelberg.radio.model.utilities.efficiency.kernels import efficiency
 
 
@@ -20,7 +19,14 @@ def _payment(game: Scaled, levels: Levels, k: int, level: int, z: float) -> floa
 
 @kernel
 def _move(
-    game: Scaled, transposed: Floats, levels: Levels, allowed: Bools, toll: float, links: Ints, profile: Ints, z: Floats
+    game: Scaled,
+    transposed: Floats,
+    levels: Levels,
+    allowed: Bools,
+    tolls: Floats,
+    links: Ints,
+    profile: Ints,
+    z: Floats,
 ) -> bool:
     """Give each of these links its best level, and keep the floors `z` in step. True if any moved."""
     moved = False
@@ -28,7 +34,7 @@ def _move(
         now, best, top = levels.x[k, profile[k]], profile[k], -np.inf
         for level in range(levels.counts[k]):
             if allowed[k, level] or level == profile[k]:
-                value = _payment(game, levels, k, level, z[k]) - toll * game.leak[k] * levels.x[k, level]
+                value = _payment(game, levels, k, level, z[k]) - tolls[k] * levels.x[k, level]
                 for victim in range(len(z)):
                     if profile[victim] > 0 and victim != k:
                         floor = z[victim] + transposed[k, victim] * (levels.x[k, level] - now)
@@ -42,7 +48,7 @@ def _move(
 
 
 def climb(
-    game: Scaled, transposed: Floats, levels: Levels, allowed: Bools, toll: float, profile: Ints, deadline: Deadline
+    game: Scaled, transposed: Floats, levels: Levels, allowed: Bools, tolls: Floats, profile: Ints, deadline: Deadline
 ) -> None:
     """In place. The profile is only a guess, which may have a negative slope."""
     undecided, stride = np.flatnonzero(allowed.sum(axis=1) > 1), 1 + 1_000_000 // allowed.size
@@ -51,6 +57,6 @@ def climb(
         for first in range(0, len(undecided), stride):
             if deadline.passed():
                 return
-            moved |= _move(game, transposed, levels, allowed, toll, undecided[first : first + stride], profile, z)
+            moved |= _move(game, transposed, levels, allowed, tolls, undecided[first : first + stride], profile, z)
         if not moved:
             return

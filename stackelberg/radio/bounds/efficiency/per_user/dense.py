@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from stackelberg._types import Floats, Ints
-from stackelberg.radio.bounds.efficiency.per_user.clusters import restrict
 from stackelberg.radio.bounds.efficiency.per_user.contraction import Part
 from stackelberg.radio.bounds.efficiency.per_user.incumbent import Incumbent
 from stackelberg.radio.bounds.efficiency.per_user.neighbours import DRAWS, wander
+from stackelberg.radio.bounds.efficiency.per_user.parts import restrict
 from stackelberg.radio.bounds.efficiency.per_user.payments import Payments
-from stackelberg.search.race import Search
+from stackelberg.search.race import Steps
 
 _MOST_IDLE_MOVES = 500  # for each link
 
@@ -21,7 +21,7 @@ def payments_of(whole: Part, box: Floats, members: Ints) -> Payments:
     return Payments(restrict(whole, box, np.zeros_like(whole.weight), members)[0])
 
 
-def explore(incumbent: Incumbent) -> Search:
+def explore(incumbent: Incumbent) -> Steps:
     """Look for a better point, until none has turned up for a long time. It gives no bound."""
     count, random = len(incumbent.x), np.random.default_rng(0)
     move_cost = (20 + 0.06 * count) * 1e-6

@@ -15,21 +15,31 @@ _STRETCH, _OVERTIME = 1e8, 5e8
 
 
 class Incumbent:
-    """Maximises the revenue within `budget`, or with no budget but less `toll` per watt of macro interference."""
+    """Maximises the revenue within `budget`, or else `offset` more, less `toll` per watt of macro interference."""
 
     def __init__(
-        self, game: Scaled, transposed: Floats, deadline: Deadline, *, budget: float = math.inf, toll: float = 0.0
+        self,
+        game: Scaled,
+        transposed: Floats,
+        deadline: Deadline,
+        *,
+        budget: float = math.inf,
+        toll: float = 0.0,
+        offset: float = 0.0,
     ) -> None:
         self.game, self.transposed, self.deadline, self._budget, self._toll = game, transposed, deadline, budget, toll
-        self._overtime = _OVERTIME
+        self._offset, self._overtime = offset, _OVERTIME
         self.x = np.zeros(len(game.base))
-        self.value = realise(game, self.x)
+        self.value = realise(game, self.x) + offset
         self.multiplier = 0.0
 
     @property
     def price(self) -> float:
         """Of a watt of macro interference."""
         return self._toll + self.multiplier
+
+    def multipliers(self) -> Floats:
+        return np.array([self.multiplier])
 
     def _climbed(self, start: Floats, toll: float, precision: float) -> Floats:
         x, left, pairs = start.copy(), 60 if precision == _ROUGH else 1000, self.transposed.size
@@ -69,7 +79,7 @@ class Incumbent:
             x = x * (self._budget / load * (1 - 1e-14) if load else 1)
         value = realise(self.game, x)
         if self._toll:
-            value -= self._toll * float(leak @ x)
+            value += self._offset - self._toll * float(leak @ x)
         if not value > self.value * (1 - slack):
             return False
         self.x, self.value, self.multiplier = x, value, multiplier

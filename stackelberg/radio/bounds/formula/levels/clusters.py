@@ -6,13 +6,13 @@ import numpy as np
 
 from stackelberg._types import Bools, Floats, Ints
 from stackelberg.base.rounding import PAD
-from stackelberg.radio.bounds.common.level_clusters import Pricing, Reduce, inside_and_outside
+from stackelberg.radio.bounds.common.level_clusters import Reduce, Separation, inside_and_outside
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game
-from stackelberg.radio.bounds.formula.levels.bound import Charges, extent_of, reduce_levels, slopes_round
-from stackelberg.radio.model.scenario import Levels
+from stackelberg.radio.bounds.formula.levels.kernels import Charges, extent_of, reduce_levels, slopes_round
+from stackelberg.radio.model.scaled import Levels
 
 
-def price_clusters(game: Game, levels: Levels, charges: Charges, allowed: Bools, reference: Ints) -> Pricing:
+def price_clusters(game: Game, levels: Levels, charges: Charges, allowed: Bools, reference: Ints) -> Separation:
     """A rise from the reference is charged at each victim's least harm, and a fall earns its most. The macro link is
     one more victim, outside every cluster.
     """
@@ -31,7 +31,10 @@ def price_clusters(game: Game, levels: Levels, charges: Charges, allowed: Bools,
         least, most = costs[LOW] - macro[HIGH] - slack[LOW], costs[HIGH] - macro[LOW] + slack[HIGH]
         fees: Floats = moves * np.where(moves > 0, least[:, None], most[:, None])
         tape, none = game.tape._replace(constants=game.tape.constants[links]), np.zeros(len(links))
-        part = Game(tape, game.base[links] + floors, coupling, transposed, game.cap[links], none, none, math.inf)
+        unruled = game._replace(leak=none, normals=coupling[:0], limits=none[:0], min_sinr=none, budget=math.inf)
+        part = unruled._replace(
+            tape=tape, base=game.base[links] + floors, coupling=coupling, transposed=transposed, cap=game.cap[links]
+        )
         own = Levels(levels.x[links], levels.counts[links])
         paid = Charges(*(table[links] for table in charges))._replace(fees=charges.fees[links] + fees)
 
@@ -41,4 +44,4 @@ def price_clusters(game: Game, levels: Levels, charges: Charges, allowed: Bools,
 
         return reduce
 
-    return Pricing(extent[HIGH] - extent[LOW], harms[HIGH] - harms[LOW], [at_origin], restrict)
+    return Separation(extent[HIGH] - extent[LOW], harms[HIGH] - harms[LOW], [at_origin], restrict)

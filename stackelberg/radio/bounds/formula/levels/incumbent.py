@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from stackelberg._clock import Deadline, overrun
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg._clock import overrun
+from stackelberg._types import Floats, Ints
 from stackelberg.radio.followers.levels.responses import take_turns
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.scenario import payoffs_of
@@ -40,8 +40,7 @@ class BestProfile:
         problem, leak = self.problem, self.problem.network.gains[1:, 0]
         powers, ceiling = problem.level_watts[self.links, profile], problem.silencing_prices()
         low, high = problem.scaled.prices(low), np.where(leak > 0, problem.scaled.prices(high), math.inf)
-        if problem.uniform:
-            low, high = np.full_like(low, low.max()), np.full_like(high, high.min())
+        low, high = problem.pricing.highest(low), problem.pricing.lowest(high)
         if (low > high).any():
             return None
         high = np.where(high < math.inf, high, np.maximum(ceiling, 1.01 * low))
@@ -52,7 +51,7 @@ class BestProfile:
             terms = np.nan_to_num(
                 self._payoffs.objective(powers, problem.floors(powers), grid * leak * powers), nan=-math.inf
             )
-            at = (terms.sum(axis=1, keepdims=True) if problem.uniform else terms).argmax(axis=0)
+            at = problem.pricing.total(terms).argmax(axis=0)
             prices = grid[at, self.links]
             if not at.any():
                 break
@@ -75,7 +74,7 @@ class BestProfile:
         else:
             return
         x = problem.levels.x[self.links, profile]
-        if problem.admits(x) and (prices := self._best_prices(profile, low, high)) is not None:
+        if problem.constraints.admits(x) and (prices := self._best_prices(profile, low, high)) is not None:
             value = problem.objective(prices, problem.level_watts[self.links, profile])
             if value > self.value:
                 self.profile, self.prices, self.value = profile, prices, value
@@ -85,12 +84,3 @@ class BestProfile:
         problem, profile = self.problem, start.copy()
         if take_turns(problem.scaled, problem.levels, problem.scaled.costs(price), profile, 0 * problem.levels.x):
             self.offer(profile)
-
-    def ascend(self, allowed: Bools, deadline: Deadline) -> None:
-        """Change one link's level at a time while that pays."""
-        before = -math.inf
-        while self.value > before:
-            before = self.value
-            for link, level in np.argwhere(allowed):
-                if not deadline.passed():
-                    self.offer(np.where(self.links == link, level, self.profile))

@@ -21,16 +21,17 @@ _GRACE = 0.15
 
 def repaired(problem: Problem, game: Game, point: Floats) -> Floats:
     """Within the constraints, if the point misses them by little."""
-    x, budget = np.clip(point, 0, game.cap), problem.budget
+    x, caps = np.clip(point, 0, game.cap), problem.constraints.caps
     x[x > game.cap * (1 - 1e-12)] = game.cap[x > game.cap * (1 - 1e-12)]
     for _ in range(50 if game.min_sinr.any() else 1):
         needed = np.minimum(game.min_sinr * (game.base + game.coupling @ x) * (1 + _MARGIN), game.cap)
         x = np.maximum(x, needed)
-        if (excess := game.leak @ x - budget * (1 - 1e-14)) > 0:
-            spare = (x - needed) * (game.leak > 0)
-            spare = np.where(x < game.cap, spare, 0) if game.leak @ (spare * (x < game.cap)) > excess else spare
-            x = x - spare * min(1.0, float(excess / (game.leak @ spare + 1e-300)))
-        if problem.admits(x):
+        for normal, limit in zip(*caps, strict=True):
+            if (excess := normal @ x - limit * (1 - 1e-14)) > 0:
+                spare = (x - needed) * (normal > 0)
+                spare = np.where(x < game.cap, spare, 0) if normal @ (spare * (x < game.cap)) > excess else spare
+                x = x - spare * min(1.0, float(excess / (normal @ spare + 1e-300)))
+        if problem.constraints.admits(x):
             break
     return x
 
@@ -56,7 +57,7 @@ class Incumbent:
         """Keep the equilibrium at or near this point if it is the best."""
         x, costs = repaired(self._problem, self._game, point), np.empty_like(point)
         value = hold(self._game, x, costs, self._faintest)
-        if not (value + slack * abs(value) > self.value and self._problem.admits(x)):
+        if not (value + slack * abs(value) > self.value and self._problem.constraints.admits(x)):
             return False
         self.x, self.costs, self.value = x, costs, value
         self.trail.add(self.prices(), x)
@@ -64,7 +65,7 @@ class Incumbent:
 
     def _climbed(self, start: Floats, precision: float, jump: bool) -> tuple[Floats, float]:
         """With the toll at which the climb just spends the budget, found by secants in its logarithm."""
-        game, budget, x = self._game, self._problem.budget, start.copy()
+        game, budget, x = self._game, self._problem.constraints.budget, start.copy()
         toll, low, high = self.toll, 0.0, math.inf
         last: tuple[float, float] | None = None
         for turn in range(60):
@@ -116,21 +117,25 @@ class Incumbent:
         self.consider(start)
         if pattern not in self._refined:
             self._refined.add(pattern)
-            x, toll = refine(self._game, self._problem.budget, start, rivals)
+            x, toll = refine(self._game, self._problem.constraints.limits, start, rivals)
             if self.consider(x):
                 self.toll = toll
 
     def forget_patterns(self) -> None:
         self._refined.clear()
 
-    def floor_multipliers(self) -> Floats:
-        """Those of the SINR floors that make the best point stationary, as nearly as any do."""
-        game, x = self._game, self.x
-        multipliers = np.zeros_like(x)
-        tight = (x <= game.min_sinr * (game.base + game.coupling @ x) * (1 + 1e-6)) & (x > 0) & (x < game.cap)
-        if tight.any():
+    def multipliers(self) -> Floats:
+        """The budget's is `toll`. The others make the best point stationary, as nearly as any do."""
+        game, x, multipliers = self._game, self.x, np.zeros(len(self._game.limits))
+        others = len(multipliers) - (game.budget < math.inf)
+        normals, limits, multipliers[others:] = game.normals[:others], game.limits[:others], self.toll
+        tight = np.flatnonzero(normals @ x - limits >= -1e-6 * (np.maximum(normals, 0) @ x + np.abs(limits)))
+        # A tight row holds the links that it keeps up, or if there are none, those that it keeps down.
+        lifts = normals[tight] < 0
+        holds = np.where(lifts.any(axis=1, keepdims=True), lifts, normals[tight] > 0) & (x > 0) & (x < game.cap)
+        if holds.any():
+            rows, links = tight[holds.any(axis=1)], holds.any(axis=0)
             _, by_x, by_z = jets(game, GAIN, x, 0 * x, 0 * x)
             gradient = by_x + game.transposed @ by_z + (macro_jet(game, x)[1] - self.toll) * game.leak
-            normals = (np.eye(len(x)) - game.transposed * game.min_sinr)[np.ix_(tight, tight)]
-            multipliers[tight] = np.linalg.lstsq(normals, -np.nan_to_num(gradient[tight]))[0]
+            multipliers[rows] = np.linalg.lstsq(normals[rows][:, links].T, np.nan_to_num(gradient[links]))[0]
         return np.maximum(multipliers, 0)

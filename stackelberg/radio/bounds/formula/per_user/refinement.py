@@ -20,8 +20,8 @@ _MARGIN = 1e-10
 class _Local:
     """Silent links stay silent. One at full power stays there, and its unknown is its payment and not its power."""
 
-    def __init__(self, game: Game, budget: float, start: Floats, rivals: Floats) -> None:
-        self.game, self.budget, self.start, self.rivals = game, budget, start, rivals
+    def __init__(self, game: Game, limits: Floats, start: Floats, rivals: Floats) -> None:
+        self.game, self.limits, self.start, self.rivals = game, limits, start, rivals
         self.on, self.full, self.charged = start > 0, start >= game.cap, game.leak > 0
         self.inside = self.on & ~self.full
         self.moves = np.diag(self.inside * 1.0)[:, self.on]
@@ -38,7 +38,7 @@ class _Local:
         return self.start * self.full + self.moves @ (unknowns * self.units)
 
     def rows(self, unknowns: Floats) -> Floats:
-        """The objective, the budget, and then what else may not be negative: each with its gradient after it."""
+        """The objective, then the leader's rows and what else may not be negative: each with its gradient after it."""
         game, x, none = self.game, self.powers(unknowns), 0 * self.start
         slope, slope_moves = self._jet(SLOPE, x, none, none)
         paying = self.charged * self.inside
@@ -48,16 +48,7 @@ class _Local:
         terms, term_moves = self._jet(OBJECTIVE, x, payments, none)
         term_moves += np.nan_to_num(jets(game, BY_PAYMENT, x, payments, none)[1])[:, None] * payment_moves
         (macro, macro_slope, _), load_moves = macro_jet(game, x), game.leak @ self.moves
-        spare = (self.budget - game.leak @ x, -load_moves) if self.budget < math.inf else (1.0, 0 * load_moves)
-        floors = game.min_sinr[:, None]
-        blocks = [
-            (
-                game.min_sinr > 0,
-                x - game.min_sinr * (game.base + game.coupling @ x),
-                self.moves - floors * self.z_moves,
-            ),
-            (paying, slope, slope_moves),
-        ]
+        blocks = [(paying, slope, slope_moves)]
         limits = [(self.full, slope, slope_moves)]
         for links, rivals in ((self.on, none), (self.on & (self.rivals > 0), self.rivals)):
             blocks.append((links & self.inside, *self._jet(SURPLUS, x, none, rivals)))
@@ -67,7 +58,7 @@ class _Local:
         table = np.vstack(
             [
                 np.append(terms.sum() + macro, term_moves.sum(axis=0) + macro_slope * load_moves),
-                np.append(*spare),
+                np.column_stack([self.limits - game.normals @ x, -game.normals @ self.moves]),
                 *(np.column_stack([values, moves])[links] for links, values, moves in blocks),
             ]
         )
@@ -75,13 +66,13 @@ class _Local:
         return table
 
 
-def refine(game: Game, budget: float, start: Floats, rivals: Floats) -> tuple[Floats, float]:
+def refine(game: Game, limits: Floats, start: Floats, rivals: Floats) -> tuple[Floats, float]:
     """The powers that SLSQP reaches, and a rough multiplier of the budget. `rivals` are powers that tempt each link."""
     if not 0 < np.count_nonzero(start) <= _MOST_LINKS:
         return start, 0.0
     with paused():
         from scipy.optimize import minimize, nnls
-    local = _Local(game, budget, start, rivals)
+    local = _Local(game, limits, start, rivals)
     first, equations = np.where(local.full, 0.5, 1.0)[local.on], int(np.sum(local.inside & ~local.charged))
     opening = local.rows(first)
     sizes = np.abs(opening).sum(axis=1, keepdims=True) + 1e-300
@@ -114,7 +105,8 @@ def refine(game: Game, budget: float, start: Floats, rivals: Floats) -> tuple[Fl
         ended = table(found.tobytes())
         if not np.isfinite(ended).all():
             return start, 0.0
-        tight, toll = ended[1:, 0] < 1e-7, 0.0
-        if tight[0]:
-            toll = nnls(-ended[1:, 1:][tight].T, ended[0, 1:], maxiter=10_000)[0][0] * sizes[0, 0] / sizes[1, 0]
+        tight, toll, row = ended[1:, 0] < 1e-7, 0.0, len(limits) - 1
+        if game.budget < math.inf and tight[row]:
+            multipliers = nnls(-ended[1:, 1:][tight].T, ended[0, 1:], maxiter=10_000)[0]
+            toll = multipliers[np.count_nonzero(tight[:row])] * sizes[0, 0] / sizes[1 + row, 0]
     return local.powers(found), float(toll)

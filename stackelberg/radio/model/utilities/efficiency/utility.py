@@ -29,6 +29,9 @@ class Efficiency(NamedTuple):
     def in_si(self, network: Network, powers: Floats, floors: Floats) -> Floats:
         return energy_efficiency(network.bandwidth, powers, floors, network.circuit_power)
 
+    def objective(self, network: Network, prices: Floats | float, powers: Floats) -> Any:
+        return (prices * network.gains[1:, 0] * powers).sum(axis=-1)
+
     def silencing_costs(self, z: Floats) -> Floats:
         return 1.01 / z
 

@@ -1,7 +1,7 @@
 """A formula behind the interface that every utility has."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -120,3 +120,6 @@ class Written:
 
     def in_si(self, network: Network, powers: Floats, floors: Floats) -> Floats:
         return self.audit.utility(powers, floors)
+
+    def objective(self, network: Network, prices: Floats | float, powers: Floats) -> Any:
+        return self.audit.total(prices, powers)

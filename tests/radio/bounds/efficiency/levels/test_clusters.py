@@ -1,13 +1,13 @@
 """Clusters of links with power levels, against the list of all profiles."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
 import stackelberg as sb
 from stackelberg.radio.bounds.common import level_clusters as clusters
-from stackelberg.radio.bounds.efficiency.levels.bound import EVERY_PROFILE, price_clusters, reduce_levels, under_toll
+from stackelberg.radio.bounds.common import profiles
+from stackelberg.radio.bounds.efficiency.levels.incumbent import BestProfile
+from stackelberg.radio.bounds.efficiency.levels.per_user import SlopeBound
 from stackelberg.solving.kinds import pose
 from tests.radio.bounds.profiles import LEVELS, PROFILES, assert_rounds_keep_the_best, network_of
 from tests.support import floors
@@ -24,17 +24,13 @@ def values(network):
 @pytest.mark.parametrize("seed", range(40))
 def test_no_profile_beats_the_sum_of_the_clusters(seed, monkeypatch):
     network, rng = network_of(seed), np.random.default_rng(seed)
-    problem, worth, loads = pose(sb.Scenario(network, power_levels=LEVELS)), values(network), LEVELS[PROFILES]
-    loads = loads @ network.gains[1:, 0]
+    problem = pose(sb.Scenario(network, power_levels=LEVELS, interference_cap=1))
+    worth, loads = values(network), LEVELS[PROFILES] @ network.gains[1:, 0]
     toll = seed % 2 * rng.random() * worth.max() / loads.max()
-    game, levels, transposed = problem.scaled, problem.levels, problem.scaled.coupling.T.copy()
     monkeypatch.setattr(clusters, "_SPARE_NODES", -1000 if seed % 5 == 0 else 200)
 
-    def reduce(box, cutoff, profile):
-        return reduce_levels(game, transposed, levels, box, under_toll(game, toll), EVERY_PROFILE, cutoff, profile)
-
-    price = partial(price_clusters, game, transposed, levels, toll)
-    assert_rounds_keep_the_best(lambda inside: (worth - toll * loads)[inside], transposed, reduce, price, rng)
+    bound = SlopeBound(problem, BestProfile(problem, 1e-6), np.ones((8, 3), bool), np.array([toll]))
+    assert_rounds_keep_the_best(lambda inside: (worth - toll * loads)[inside], bound, rng)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -43,7 +39,7 @@ def test_clusters_agree_with_the_plain_search_and_close_a_large_network(seed, mo
     assert sb.solve(sb.generate(cells=300, seed=seed, power_levels=levels), "branch-and-bound").status == "optimal"
     scenario = sb.generate(cells=60, seed=seed, macro_radius=120, power_levels=levels)
     clustered = sb.solve(scenario, "branch-and-bound")
-    monkeypatch.setattr(clusters, "_FEWEST_LINKS", 100)
+    monkeypatch.setattr(profiles, "_FEWEST_LINKS", 100)
     plain = sb.solve(scenario, "branch-and-bound")
     assert clustered.status == plain.status == "optimal" and clustered.iterations != plain.iterations
     assert clustered.revenue == pytest.approx(plain.revenue, rel=1e-6)

@@ -9,8 +9,10 @@ import pytest
 
 import stackelberg as sb
 from stackelberg._clock import Deadline
-from stackelberg.radio.bounds.efficiency.levels.per_user import LevelSearch
+from stackelberg.radio.bounds.efficiency.levels.incumbent import BestProfile
+from stackelberg.radio.bounds.efficiency.levels.per_user import SlopeBound, root_levels
 from stackelberg.search.goal import Goal
+from stackelberg.search.loop import Proof
 from stackelberg.solving.kinds import pose
 from tests.support import awkward_network, bimatrix, changed, floors, with_target
 
@@ -40,7 +42,12 @@ def best_pure_revenue(scenario):
             low[k] = slopes[levels[other] > powers[k]].max(initial=0)
             high[k] = slopes[levels[other] < powers[k]].min(initial=np.inf)
         free = leak == 0
-        if (low > high).any() or low[free].any() or leak @ powers > pose(scenario).budget or not leak @ powers:
+        if (
+            (low > high).any()
+            or low[free].any()
+            or leak @ powers > pose(scenario).constraints.budget
+            or not leak @ powers
+        ):
             continue
         low, high = low[~free] / leak[~free], high[~free] / leak[~free]
         if scenario.pricing == "uniform":
@@ -63,14 +70,16 @@ def test_the_bound_is_the_greatest_value_of_any_profile(seed):
     settings = {"macro_radius": 30, "noise": "-70 dBm", "macro_power": "-20 dBm"}
     network = sb.generate(cells=7, seed=seed, **settings).network
     scenario = sb.Scenario(network, power_levels=[0, 1e-4, 4e-4, 2e-3])
-    search = LevelSearch(pose(scenario), Goal(1e-9, Deadline(60), lambda *_: None))
-    search.maximise(0.0, False, 1)
-    profiles = np.array(list(itertools.product(*map(np.flatnonzero, search.root))))
+    problem = pose(scenario)
+    best, root = BestProfile(problem, 1e-9), root_levels(problem)
+    proof = Proof(Goal(1e-9, Deadline(60), lambda *_: None), best)
+    proof.search(SlopeBound(problem, best, root, np.zeros(0)))
+    profiles = np.array(list(itertools.product(*map(np.flatnonzero, root))))
     here, below = scenario.power_levels[0][profiles], scenario.power_levels[0][np.abs(profiles - 1)]
     floor, circuit = floors(network, here), network.circuit_power
     rise = np.log1p(here / floor) / (here + circuit) - np.log1p(below / floor) / (below + circuit)
     greatest = 1e6 * (here * rise / (here - below)).sum(axis=1).max()
-    assert greatest <= search.bound <= greatest * (1 + 1e-8)
+    assert greatest <= proof.upper <= greatest * (1 + 1e-8)
 
 
 @pytest.mark.parametrize("pricing", ["per-user", "uniform"])
@@ -85,7 +94,7 @@ def test_no_mixed_equilibrium_from_nashpy_beats_the_bound(seed, pricing):
             for strategies in nashpy.Game(*bimatrix(scenario, prices)).support_enumeration():
                 powers = np.array([own @ levels for own, levels in zip(strategies, scenario.power_levels, strict=True)])
                 seen += 1
-                assert leak @ powers > pose(scenario).budget or prices * leak @ powers <= result.upper_bound
+                assert leak @ powers > pose(scenario).constraints.budget or prices * leak @ powers <= result.upper_bound
     assert seen
 
 

@@ -8,16 +8,15 @@ import pytest
 from scipy.optimize import minimize, root
 
 import stackelberg as sb
-from stackelberg._clock import Deadline
-from stackelberg.radio.bounds.efficiency.per_user import proof as per_user
+from stackelberg.radio.bounds.efficiency.per_user.bound import SeparableBound
 from stackelberg.radio.bounds.efficiency.per_user.contraction import HIGH, LOW
-from stackelberg.radio.bounds.efficiency.per_user.incumbent import Incumbent
+from stackelberg.radio.bounds.efficiency.per_user.parts import root_box, whole_part
 from stackelberg.radio.bounds.efficiency.per_user.separable import box_bound
 from stackelberg.radio.model.scaled import best_paying_powers
 from stackelberg.search import frontier
 from stackelberg.search.frontier import Frontier
-from stackelberg.search.goal import Goal
 from stackelberg.solving.kinds import pose
+from tests.radio.bounds.withheld import withheld_bound
 from tests.support import (
     INTERFERENCE_LIMITED,
     attainable,
@@ -34,26 +33,6 @@ def prove(scenario, **options):
     return sb.solve(scenario, "branch-and-bound", **options)
 
 
-@pytest.fixture
-def blind(monkeypatch):
-    """The search never learns of a good point. A bound is never below the incumbent, which would hide a wrong one."""
-    offer = Incumbent.offer
-
-    def offer_worse(self, start):
-        probe = Incumbent(self.game, self.transposed, self.deadline, budget=self._budget, toll=self._toll)
-        offer(probe, start)
-        self.multiplier = probe.multiplier
-        if probe.value * (1 - 1e-4) > self.value:
-            self.x, self.value = probe.x, probe.value * (1 - 1e-4)
-
-    monkeypatch.setattr(Incumbent, "offer", offer_worse)
-    monkeypatch.setattr(Incumbent, "polish", lambda self: None)
-
-
-def raw_bound(scenario, gap=1.2e-4):
-    return per_user.prove_per_user(pose(scenario), Goal(gap, Deadline(20), lambda *_: None)).bound
-
-
 def small_scenario(seed):
     network = awkward_network(seed, 1 + seed % 3 if seed % 9 == 0 else 2 + seed % 2)
     if seed % 7 == 3:
@@ -64,24 +43,23 @@ def small_scenario(seed):
 
 
 @pytest.mark.parametrize("seed", range(70))
-def test_brute_force_never_beats_the_answer_or_the_bound(seed, request):
+def test_brute_force_never_beats_the_answer_or_the_bound(seed):
     scenario = small_scenario(seed)
     result, best = prove(scenario), brute_force(scenario, 24 if scenario.network.gains[1:, 0].all() else 9)
     assert result.status == "optimal"
     assert best <= result.revenue * (1 + 1e-6) and best <= result.upper_bound
-    request.getfixturevalue("blind")
-    assert raw_bound(scenario) >= max(best, result.revenue)
+    assert withheld_bound(scenario, result.revenue, gap=1.2e-4) >= max(best, result.revenue)
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_a_random_box_bounds_its_points_in_high_precision(seed):
     rng = np.random.default_rng(seed)
     game = pose(sb.Scenario(awkward_network(seed, 4))).scaled
-    part = per_user.whole_part(game)
+    part = whole_part(game)
     centre = np.zeros(4)
     for _ in range(3):  # from below, so that each power stays under x*(z), where the bound applies
         centre = np.maximum(centre, best_paying_powers(game, game.base + game.coupling @ centre) * rng.random(4))
-    box = per_user.root_box(part)
+    box = root_box(part)
     box[LOW, :-1] = centre * np.maximum(1 - 10 ** rng.uniform(-12 * (seed % 2), 0.3, 4), 0)
     box[HIGH, :-1] = np.minimum(centre * (1 + 10 ** rng.uniform(-12 * (seed % 2), 1, 4)), box[HIGH, :-1])
     bound = box_bound(part, box, np.zeros(4), np.empty(4))
@@ -93,16 +71,15 @@ def test_a_random_box_bounds_its_points_in_high_precision(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_clusters_bound_what_the_plain_search_attains(seed, monkeypatch, request):
+def test_clusters_bound_what_the_plain_search_attains(seed, monkeypatch):
     scenario = sb.generate(cells=24, seed=seed, macro_radius=90, noise="-60 dBm", macro_power="0 dBm")
     if seed % 3 == 0:
         scenario = with_target(scenario.network, 0.7)
     plain = prove(scenario)
     assert plain.status == "optimal"
-    monkeypatch.setattr(per_user, "_FIRST_CLUSTER_SIZE", 3)
+    monkeypatch.setattr(SeparableBound, "first_size", 3)
     assert prove(scenario).revenue == pytest.approx(plain.revenue, rel=1e-6)
-    request.getfixturevalue("blind")
-    assert raw_bound(scenario) >= plain.revenue
+    assert withheld_bound(scenario, plain.revenue, gap=1.2e-4) >= plain.revenue
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -131,7 +108,7 @@ def test_no_equilibrium_under_a_uniform_price_beats_the_bound(seed):
         powers = 0.3 * powers + 0.7 * replies(network, prices, powers)
     at_rest = np.isclose(powers, replies(network, prices, powers), rtol=1e-8, atol=1e-25).all(axis=1)
     load = powers @ network.gains[1:, 0]
-    revenues = (prices[:, 0] * load)[at_rest & (load <= pose(scenario).budget)]
+    revenues = (prices[:, 0] * load)[at_rest & (load <= pose(scenario).constraints.budget)]
     assert len(revenues) and revenues.max() <= result.upper_bound
 
 

@@ -6,12 +6,12 @@ import pytest
 
 import stackelberg as sb
 from stackelberg.radio.bounds.common.centred import centre_of, centred_bound, multipliers_for
-from stackelberg.radio.bounds.efficiency.uniform import proof
-from stackelberg.radio.bounds.efficiency.uniform.bound import revenue_jets
+from stackelberg.radio.bounds.efficiency.uniform.kernels import revenue_jets
 from stackelberg.radio.followers.continuous.enclosure import HIGH, LOW
 from stackelberg.radio.followers.continuous.responses import equilibrium
 from stackelberg.radio.model.leader_prices import solo_prices
 from stackelberg.solving.kinds import pose
+from tests.radio.bounds.withheld import withheld_bound
 from tests.support import INTERFERENCE_LIMITED, awkward_network, box_round
 
 
@@ -65,20 +65,11 @@ def test_the_bound_is_of_second_order(sweeps):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_a_search_that_never_learns_the_best_price_still_bounds_it(seed, monkeypatch):
+def test_a_search_that_never_learns_the_best_price_still_bounds_it(seed):
     network = (
         awkward_network(seed, 2 + seed % 3) if seed % 3 else sb.generate(seed=seed, **INTERFERENCE_LIMITED).network
     )
     scenario = sb.Scenario(network, pricing="uniform")
-    best, offer = sb.solve(scenario, "branch-and-bound"), proof._Best.offer
+    best = sb.solve(scenario, "branch-and-bound")
     assert best.status == "optimal" and best.iterations < 20_000
-
-    def offer_worse(self, *arguments):
-        before = self.price, self.x, self.revenue
-        if (revenue := offer(self, *arguments)) > best.revenue * (1 - 1e-5):
-            self.price, self.x, self.revenue = *before[:2], best.revenue * (1 - 1e-5)
-        return revenue
-
-    monkeypatch.setattr(proof._Best, "offer", offer_worse)
-    monkeypatch.setattr(proof._Best, "polish", lambda *_: None)
-    assert sb.solve(scenario, "branch-and-bound", gap=1.3e-5).upper_bound >= best.revenue
+    assert withheld_bound(scenario, best.revenue, share=1e-5, gap=1.3e-5) >= best.revenue

@@ -9,10 +9,11 @@ import stackelberg as sb
 from stackelberg.radio.bounds.dense.lanes import WIDTH, load, store
 from stackelberg.radio.bounds.formula.dense.ranges import new_registers, set_constants
 from stackelberg.radio.bounds.formula.dense.terms import formula_ceilings
-from stackelberg.radio.bounds.formula.per_user.relaxed_search import RelaxedSearch
+from stackelberg.radio.bounds.formula.per_user.relaxed_bound import RelaxedBound
 from stackelberg.solving.kinds import pose
 from tests.radio.bounds.dense.cases import only_triangles
 from tests.radio.bounds.formula.reference import GAMES, NAMED, random_formula, random_scenario
+from tests.radio.bounds.withheld import withheld_bound
 from tests.radio.model.formulas.test_formulas import NETWORK, exactly
 from tests.support import INTERFERENCE_LIMITED
 
@@ -58,8 +59,8 @@ def prove(scenario, **options):
 
 
 def dense_alone(patch):
-    patch.setattr(RelaxedSearch, "_search", lambda self: iter(()))
-    patch.setattr(RelaxedSearch, "_needs_help", lambda self: True)
+    patch.setattr(RelaxedBound, "steps", lambda *_: iter(()))
+    patch.setattr(RelaxedBound, "head_start", 0)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 6])
@@ -77,20 +78,8 @@ def test_the_dense_bound_covers_the_optimum_of_the_other_search(utility, objecti
 @pytest.mark.parametrize("seed", range(2))
 def test_with_a_poor_point_the_bound_on_the_papers_formula_falls_to_the_tuned_optimum(seed, by_triangles, monkeypatch):
     network = sb.generate(cells=7, seed=seed, **INTERFERENCE_LIMITED).network
-    best, bounds = prove(network).revenue, []
-
-    class Near(Exception):
-        pass
-
-    def report(_, bound):
-        bounds.append(bound)
-        if bound <= best * (1 + 1e-4):
-            raise Near
-
+    best, scenario = prove(network).revenue, sb.Scenario(network, utility=f"1 * {NAMED['efficiency']}")
     dense_alone(monkeypatch)
     if by_triangles:
         only_triangles(monkeypatch)
-    monkeypatch.setattr(RelaxedSearch, "cutoff", 0.999 * best)
-    with pytest.raises(Near):
-        prove(sb.Scenario(network, utility=f"1 * {NAMED['efficiency']}"), progress=report, time_limit=20)
-    assert bounds[-1] >= best
+    assert best <= withheld_bound(scenario, best, share=1e-3, near=1e-4) <= best * (1 + 1e-4)

@@ -7,7 +7,6 @@ import numpy as np
 from stackelberg._jit import inner_kernel, kernel
 from stackelberg._types import Floats
 from stackelberg.base.rounding import DOWN, PAD, UP
-from stackelberg.radio.bounds.formula.boxes import Boxes
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game, cell_of, macro_ranges, meet_constraints, signed_dot
 from stackelberg.radio.bounds.formula.per_user.exact import (
     AT_CAP,
@@ -26,14 +25,12 @@ from stackelberg.radio.bounds.formula.per_user.exact import (
     survey,
     term_jet,
 )
-from stackelberg.radio.bounds.formula.per_user.incumbent import Incumbent
 from stackelberg.radio.model.formulas.codes import SLOPE, STEP
 from stackelberg.radio.model.scaled import dot
 from stackelberg.radio.model.utilities.formula.arithmetic import product_above, sum_above
 from stackelberg.radio.model.utilities.formula.ranges import edge, middle, shift_of
 from stackelberg.radio.model.utilities.formula.responses import best_reply, narrow, reach_of
 from stackelberg.radio.model.utilities.formula.tape import Cell, Link, open_link, rectangle, turn_to, value_at
-from stackelberg.search.goal import Goal
 
 # Further rows of a box, which only steer: each floor's multiplier, with the budget's in the last column; a power that
 # tempts each link; the best point; and what splitting each link promises.
@@ -195,7 +192,7 @@ def reduce_exactly(game: Game, box: Floats, cutoff: float, best_toll: float) -> 
 
 
 @kernel
-def _expand(game: Game, children: Floats, cutoff: float, best_toll: float) -> Floats:
+def expand_exactly(game: Game, children: Floats, cutoff: float, best_toll: float) -> Floats:
     bounds = np.empty(len(children))
     for index in range(0, len(children), 2):
         box, column = children[index], 0
@@ -212,28 +209,3 @@ def _expand(game: Game, children: Floats, cutoff: float, best_toll: float) -> Fl
         for half in (index, index + 1):
             bounds[half] = reduce_exactly(game, children[half], cutoff, best_toll)
     return bounds
-
-
-def search_exactly(game: Game, root: Floats, incumbent: Incumbent, goal: Goal, known: float) -> tuple[float, int]:
-    """The bound, and the boxes that it took. `known` is a bound already proved."""
-    box = np.vstack([root[:2], np.zeros((4, root.shape[1]))])
-    box[HARM, -1] = incumbent.toll
-    if incumbent.value > -math.inf:
-        incumbent.refine(incumbent.x, 0 * incumbent.x)
-    cutoff = goal.cutoff(incumbent.value)
-    boxes, next_look = Boxes(box, min(reduce_exactly(game, box, cutoff, incumbent.toll), known)), 256
-
-    def split(children: Floats) -> Floats:
-        return _expand(game, children, cutoff, incumbent.toll)
-
-    while len(boxes) and not goal.deadline.passed():
-        if boxes.nodes > next_look:
-            incumbent.forget_patterns()
-            next_look *= 4
-        best = boxes.best_box()
-        incumbent.refine(best[POINT, :-1], best[RIVAL, :-1])
-        cutoff = goal.cutoff(incumbent.value)
-        goal.report(incumbent.value, max(boxes.bound, cutoff))
-        if not boxes.step(split, cutoff):
-            break
-    return max(boxes.bound, cutoff), boxes.nodes

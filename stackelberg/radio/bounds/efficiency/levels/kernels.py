@@ -7,10 +7,9 @@ import numpy as np
 from stackelberg._jit import kernel
 from stackelberg._types import Bools, Floats, Ints
 from stackelberg.base.rounding import DOWN, PAD, UP
-from stackelberg.radio.bounds.common.level_clusters import Pricing, Reduce, inside_and_outside
+from stackelberg.radio.bounds.common.level_clusters import Reduce, Separation, inside_and_outside
 from stackelberg.radio.followers.levels.playable import most_passes, power_extent
-from stackelberg.radio.model.scaled import Scaled, dot
-from stackelberg.radio.model.scenario import Levels
+from stackelberg.radio.model.scaled import Levels, Scaled, dot
 from stackelberg.radio.model.utilities.efficiency.kernels import efficiency
 from stackelberg.radio.model.utilities.efficiency.ranges import step_harm_range, step_slope_range
 
@@ -21,10 +20,10 @@ _ORIGIN, _USUAL, _RISE, _CHARGE, _GAIN, _LOSS = range(6)
 EVERY_PROFILE = -1.0  # as a `pure_budget`
 
 
-def under_toll(game: Scaled, toll: float) -> Floats:
+def under_tolls(tolls: Floats) -> Floats:
     """`outside` for the whole network."""
-    outside = np.zeros((6, len(game.leak)))
-    outside[[_CHARGE, _LOSS]] = toll * game.leak
+    outside = np.zeros((6, len(tolls)))
+    outside[[_CHARGE, _LOSS]] = tolls
     return outside
 
 
@@ -176,10 +175,10 @@ def expand_levels(
 
 
 def price_clusters(
-    game: Scaled, transposed: Floats, levels: Levels, toll: float, allowed: Bools, reference: Ints
-) -> Pricing:
+    game: Scaled, transposed: Floats, levels: Levels, tolls: Floats, allowed: Bools, reference: Ints
+) -> Separation:
     """Between clusters, a rise from the reference is charged at each victim's least harm, and a fall earns its most."""
-    extent, harm, tolled = np.empty((2, len(allowed))), np.empty((3, len(allowed))), under_toll(game, toll)
+    extent, harm, tolled = np.empty((2, len(allowed))), np.empty((3, len(allowed))), under_tolls(tolls)
     power_extent(levels, allowed, extent[0], extent[1])
     _tabulate(game, levels, allowed, tolled, extent, np.empty((3, *allowed.shape)), harm)
     origin, widths = np.clip(levels.x[np.arange(len(allowed)), reference], *extent), extent[1] - extent[0]
@@ -193,4 +192,4 @@ def price_clusters(
         outside = np.ascontiguousarray(tolled[:, links] + np.vstack([origin[links], floors[1:], costs]))
         return lambda box, cutoff, guess: reduce_levels(part, columns, own, box, outside, EVERY_PROFILE, cutoff, guess)
 
-    return Pricing(widths, harm[2] + harm[1] - harm[0], [-toll * float(game.leak @ origin)], restrict)
+    return Separation(widths, harm[2] + harm[1] - harm[0], [-float(tolls @ origin)], restrict)

@@ -10,8 +10,7 @@ from stackelberg._types import Bools, Floats, Ints
 from stackelberg.base.rounding import DOWN, PAD, UP
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game, cell_of, macro_ranges, meet_constraints, signed_dot
 from stackelberg.radio.model.formulas.codes import OBJECTIVE, STEP, STEP_GAIN
-from stackelberg.radio.model.scaled import dot
-from stackelberg.radio.model.scenario import Levels
+from stackelberg.radio.model.scaled import Levels, dot
 from stackelberg.radio.model.utilities.formula.ranges import span, top
 from stackelberg.radio.model.utilities.formula.tape import Cell, Link, jet_ranges, open_link, turn_to
 from stackelberg.radio.model.utilities.interface import Range

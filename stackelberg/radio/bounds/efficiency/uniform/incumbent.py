@@ -1,0 +1,54 @@
+"""One price for all, in the paper's game: the best price found so far."""
+
+import math
+
+import numpy as np
+
+from stackelberg._clock import overrun
+from stackelberg._types import Floats
+from stackelberg.radio.bounds.common.pattern import GRACE, pattern_search
+from stackelberg.radio.followers.continuous.responses import equilibrium, settle
+from stackelberg.radio.model.scaled import Scaled
+
+
+class BestPrice:
+    def __init__(self, game: Scaled, budget: float) -> None:
+        self.game, self.budget, self.by_newton = game, budget, False
+        self.price, self.x, self.value = 0.0, np.zeros_like(game.base), -math.inf
+
+    def offer(self, price: float, start: Floats, slack: float = 0.0) -> float:
+        costs = self.game.costs(price)
+        x = settle(self.game, costs, start) if self.by_newton and len(start) <= 200 else None
+        x = equilibrium(self.game, costs, start) if x is None else x
+        if x is None or (load := float(self.game.leak @ x)) > self.budget:
+            return -math.inf
+        if price * load > self.value - slack:
+            self.price, self.x, self.value = price, x, price * load
+        return price * load
+
+    def _to_vertex(self, step: float) -> bool:
+        """Values alone place a smooth peak to eight digits only; a parabola does better. True if it fitted."""
+        price, top = self.price, self.value
+        below, above = (self.offer(price * (1 + move), self.x) for move in (-step, step))
+        if not -math.inf < below + above < 2 * top:
+            return False
+        move = step * (above - below) / (2 * (2 * top - above - below))
+        if abs(move) > 0.01:
+            return False
+        reached = self.offer(price * (1 + move), self.x, 1e-14 * top)
+        return abs(reached - top - move * (above - below) / (4 * step)) <= 1e-13 * top
+
+    def sharpen(self) -> None:
+        """On a flat peak, rounding blurs a narrow parabola. A slope of fourth order can use wider points."""
+        price, top, step = self.price, self.value, 1e-3
+        far_below, below, above, far_above = (self.offer(price * (1 + n * step), self.x) for n in (-2, -1, 1, 2))
+        if 0 < (fall := 2 * top - above - below) < 0.1 * step**2 * top and far_below + far_above > -math.inf:
+            move = step * (8 * (above - below) - far_above + far_below) / (12 * fall)
+            self.offer(price * (1 + min(max(move, -step), step)), self.x, 1e-14 * top)
+
+    def polish(self, width: float) -> None:
+        """Parabolas for a smooth peak, or else a pattern search, which finds a kink or the edge of the macro target."""
+        if any(self._to_vertex(1e-5) for _ in range(3) if not overrun(GRACE)):
+            return
+        if pattern_search(self, width):
+            self._to_vertex(1e-5)

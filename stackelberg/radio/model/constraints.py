@@ -1,0 +1,145 @@
+"""The leader's constraints, as rows: `normals @ x <= limits`, in scaled mean powers.
+
+Each kind of constraint gives its rows, which is all that the solvers see of it, and has its own check in SI units.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from stackelberg._types import Floats
+from stackelberg.base.rounding import PAD
+from stackelberg.radio.model.network import Network, couplings
+from stackelberg.radio.model.result import decibels
+from stackelberg.radio.model.scenario import Scenario
+
+_TOLERANCE = 1e-9
+
+
+class Rows(NamedTuple):
+    normals: Floats
+    limits: Floats
+
+
+class Budget(NamedTuple):
+    """The interference, in W, that the macro receiver can take. If it is a difference, its rounding `error` counts."""
+
+    limit: float
+    error: float = 0.0
+
+
+class Rule(Protocol):
+    def rows(self, network: Network) -> Rows | Budget:
+        """A budget stands for the row whose normal is `leak`."""
+
+    def breach(self, network: Network, powers: Floats) -> str | None:
+        """How these powers, in W, break it, if they do."""
+
+
+class MacroTarget(NamedTuple):
+    sinr: float
+
+    def rows(self, network: Network) -> Budget:
+        noise = float(network.noise[0])
+        spare = float(network.gains[0, 0] * network.macro_power / self.sinr - noise)
+        limit = 0.0 if -1e-15 * noise < spare < 0 else spare  # silence meets this target, but for rounding
+        return Budget(limit, 1e-15 * (limit + noise))
+
+    def breach(self, network: Network, powers: Floats) -> str | None:
+        if (reached := network.macro_sinr(powers)) < self.sinr * (1 - _TOLERANCE):
+            return f"the macro SINR is {decibels(reached):.4g} dB, below its {decibels(self.sinr):.4g} dB target"
+        return None
+
+
+class InterferenceCap(NamedTuple):
+    watts: float
+
+    def rows(self, network: Network) -> Budget:
+        return Budget(self.watts)
+
+    def breach(self, network: Network, powers: Floats) -> str | None:
+        if (load := float(network.gains[1:, 0] @ powers)) > self.watts * (1 + _TOLERANCE):
+            reached, cap = decibels(1e3 * load), decibels(1e3 * self.watts)
+            return f"the interference is {reached:.4g} dBm, above its {cap:.4g} dBm cap"
+        return None
+
+
+class SinrFloors(NamedTuple):
+    sinr: Floats
+
+    def rows(self, network: Network) -> Rows:
+        game, links = couplings(network), np.flatnonzero(self.sinr)
+        normals = self.sinr[links, None] * game.coupling[links]
+        normals[np.arange(len(links)), links] = -1
+        return Rows(normals, -(self.sinr * game.base)[links])
+
+    def breach(self, network: Network, powers: Floats) -> str | None:
+        sinr = network.sinr(powers)
+        for link in np.flatnonzero(sinr < self.sinr * (1 - _TOLERANCE)):
+            reached, floor = decibels(sinr[link]), decibels(self.sinr[link])
+            return f"link {network.labels[link + 1]}'s SINR is {reached:.4g} dB, below its {floor:.4g} dB floor"
+        return None
+
+
+def rules_of(scenario: Scenario) -> list[Rule]:
+    keys = (
+        (MacroTarget, scenario.macro_sinr),
+        (InterferenceCap, scenario.interference_cap),
+        (SinrFloors, scenario.min_sinr),
+    )
+    return [kind(given) for kind, given in keys if given is not None]  # type: ignore[arg-type]
+
+
+class Constraints:
+    """Of the budgets only the tightest is kept, as the last row. Searches can branch on that row's multiplier."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._network, self._rules = scenario.network, rules_of(scenario)
+        given = [rule.rows(self._network) for rule in self._rules]
+        self._rows = [rows for rows in given if isinstance(rows, Rows)]
+        self.is_only_a_budget, self.budget, self.budget_error = not self._rows, math.inf, 0.0
+        if budgets := [budget for budget in given if isinstance(budget, Budget)]:
+            self.budget = min(budget.limit for budget in budgets)
+            self.budget_error = max(error for limit, error in budgets if limit - error <= self.budget)
+            self._rows.append(Rows(couplings(self._network).leak[None], np.array([self.budget])))
+        self.loose_budget = self.budget + self.budget_error
+
+    @cached_property
+    def normals(self) -> Floats:
+        return np.concatenate([np.empty((0, self._network.cells)), *(rows.normals for rows in self._rows)])
+
+    @cached_property
+    def limits(self) -> Floats:
+        return np.concatenate([np.empty(0), *(rows.limits for rows in self._rows)])
+
+    @cached_property
+    def loose_limits(self) -> Floats:
+        """For bounds: no lower than the true ones."""
+        return self.limits if self.budget == math.inf else np.append(self.limits[:-1], self.loose_budget)
+
+    @cached_property
+    def caps(self) -> Rows:
+        """The rows that lower powers always help to meet."""
+        chosen = (self.normals >= 0).all(axis=1)
+        return Rows(self.normals[chosen], self.limits[chosen])
+
+    def admits(self, x: Floats) -> bool:
+        return not self._rows or bool((self.normals @ x <= self.limits).all())
+
+    def within_caps(self, x: Floats, share: float) -> Floats:
+        """Scaled down, if need be, to use no more than this share of any cap."""
+        return x * min(
+            [1.0, *(share * limit / float(normal @ x or 1) for normal, limit in zip(*self.caps, strict=True))]
+        )
+
+    def priced(self, multipliers: Floats) -> tuple[Floats, float]:
+        """Tolls and an offset, rounded so that `offset - tolls @ x` is not negative wherever the rows hold."""
+        used = np.flatnonzero(multipliers)
+        normals, limits = self.normals[used], self.loose_limits[used]
+        tolls = multipliers[used] @ (normals - PAD * np.abs(normals))
+        return tolls, float(multipliers[used] @ (limits + PAD * np.abs(limits)))
+
+    def breach(self, powers: Floats) -> str | None:
+        return next(filter(None, (rule.breach(self._network, powers) for rule in self._rules)), None)

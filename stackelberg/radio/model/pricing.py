@@ -1,0 +1,47 @@
+"""Which links share a price. Each operation takes a value for each link, along the last axis."""
+
+import numpy as np
+
+from stackelberg._types import Floats
+
+
+class PerUser:
+    is_uniform = False
+
+    def variable(self, link: int) -> int:
+        """The number of the leader's price that this link pays."""
+        return link
+
+    def highest(self, values: Floats) -> Floats:
+        """For each link, the highest among those that share its price."""
+        return values
+
+    def total(self, values: Floats) -> Floats:
+        """For each price, the sum over the links that pay it."""
+        return values
+
+    def lowest(self, values: Floats) -> Floats:
+        return -self.highest(-values)
+
+    def breach(self, prices: Floats) -> str | None:
+        """Why the leader may not set these prices, if it may not."""
+        return None
+
+
+class Uniform(PerUser):
+    is_uniform = True
+
+    def variable(self, link: int) -> int:
+        return 0
+
+    def highest(self, values: Floats) -> Floats:
+        return np.full_like(values, values.max())
+
+    def total(self, values: Floats) -> Floats:
+        return values.sum(axis=-1, keepdims=True)
+
+    def breach(self, prices: Floats) -> str | None:
+        return "the prices differ, but the scenario's pricing is uniform" if np.ptp(prices) > 0 else None
+
+
+Pricing = PerUser | Uniform

@@ -1,0 +1,73 @@
+"""The leader's rows. A rule that no solver has heard of must be kept by all of them."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+import stackelberg as sb
+from stackelberg.radio.bounds.formula.game import game_of, meet_constraints
+from stackelberg.radio.model import constraints
+from stackelberg.solving.kinds import pose
+from tests.radio.bounds.formula import reference
+from tests.radio.bounds.withheld import withheld_bound
+
+
+class Receivers(NamedTuple):
+    gains: np.ndarray
+    caps: np.ndarray
+
+    def rows(self, network):
+        return constraints.Rows(self.gains * network.circuit_power, self.caps)
+
+    def breach(self, network, powers):
+        return "a receiver is over its cap" if (self.gains @ powers > self.caps + 1e-9 * abs(self.caps)).any() else None
+
+
+def add_rule(rule, patch):
+    rules_of, is_allowed = constraints.rules_of, reference.is_allowed
+    patch.setattr(constraints, "rules_of", lambda scenario: [*rules_of(scenario), rule])
+    patch.setattr(
+        reference, "is_allowed", lambda own, at: is_allowed(own, at) & (at @ rule.gains.T <= rule.caps).all(-1)
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_rows_admit_what_the_checks_in_si_units_do(seed):
+    rng, scenario = np.random.default_rng(seed), reference.random_scenario(0, 3, "rate", "revenue")
+    network = scenario.network
+    middle, room = network.max_power / 2, rng.uniform(1, 1.5, 2)
+    rules = {"macro_sinr": network.macro_sinr(middle) / room[0], "min_sinr": network.sinr(middle) * [0.5, 0, 0.3]}
+    rows = pose(
+        dataclasses.replace(scenario, interference_cap=network.gains[1:, 0] @ middle * room[1], **rules)
+    ).constraints
+    verdicts = [(rows.admits(p / network.circuit_power), not rows.breach(p)) for p in 2 * middle * rng.random((200, 3))]
+    assert rows.normals.shape == (3, 3) and set(verdicts) == {(True, True), (False, False)}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_box_keeps_every_point_that_meets_any_rows(seed, monkeypatch):
+    rng, scenario = np.random.default_rng(seed), reference.random_scenario(0, 3, "rate", "revenue")
+    gains, inside = rng.normal(size=(3, 3)) * (rng.random((3, 3)) < 0.8), scenario.network.max_power * rng.random(3)
+    add_rule(Receivers(gains, gains @ inside + seed % 2 * 0.3 + 1e-14), monkeypatch)
+    game = game_of(problem := pose(scenario))
+    points = np.vstack([inside / scenario.network.circuit_power, game.cap * rng.random((500, 3))])
+    for box in (np.array([0 * game.cap, game.cap]), points[[0, 0]]):
+        kept = [x for x in points if problem.constraints.admits(x) and (box[0] <= x).all() and (x <= box[1]).all()]
+        assert kept and meet_constraints(game, box) and (box[0] <= kept).all() and (kept <= box[1]).all()
+
+
+@pytest.mark.parametrize("shares", [None, [0, 0.01, 0.03, 0.1, 0.4, 1]], ids=["continuous", "levels"])
+@pytest.mark.parametrize("pricing", ["per-user", "uniform"])
+@pytest.mark.parametrize(("utility", "seed"), [("efficiency", 0), ("rate", 1)])
+def test_more_receivers_are_more_rows(utility, seed, pricing, shares, monkeypatch):
+    scenario = reference.random_scenario(seed, 2, utility, "revenue", pricing=pricing)
+    scenario = dataclasses.replace(scenario, power_levels=shares and np.outer(scenario.network.max_power, shares))
+    free, gains = sb.solve(scenario, "branch-and-bound", gap=1e-3), np.array([[1, 0.2], [0.3, 1]])
+    add_rule(Receivers(gains, gains @ free.powers * [0.5, 0.9]), monkeypatch)
+    best, result = reference.brute_force(scenario), sb.solve(scenario, gap=1e-3)
+    assert sb.verify(scenario, free).message == "a receiver is over its cap"
+    assert result.ok and 0 < best * (1 - 1e-3) <= result.objective < free.objective
+    assert withheld_bound(scenario, best, share=0.01, nodes=100) >= best * (1 - 2e-6)
+    assert shares or result.status == "optimal"
