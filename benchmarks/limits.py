@@ -5,7 +5,7 @@ import sys
 from _common import INTERFERENCE_LIMITED, heading, row
 
 import stackelberg as sb
-from stackelberg import _clock
+from stackelberg.base import clock
 from stackelberg.radio.methods import BUILT_IN
 
 LIMIT = 2
@@ -37,9 +37,9 @@ def lateness(network, game):
     """The most seconds over, and the methods that gave no verified point."""
     scenario, over, unverified = sb.Scenario(network, **game), 0.0, []
     for method in methods_for(network.cells, game):
-        began = _clock.now()  # it stands still during compilation
+        began = clock.now()  # it stands still during compilation
         result = sb.solve(scenario, method, time_limit=LIMIT, workers=1)
-        over = max(over, _clock.now() - began - LIMIT)
+        over = max(over, clock.now() - began - LIMIT)
         unverified += [method] * (result.status == "failed")
     return over, unverified
 

@@ -3,10 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from stackelberg._display import show_with
-from stackelberg._errors import InputError
 from stackelberg._moved import keep_old_names
 from stackelberg._version import __version__
+from stackelberg.base.display import show_with
+from stackelberg.base.errors import InputError
 from stackelberg.reports import views
 
 if TYPE_CHECKING:

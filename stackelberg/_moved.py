@@ -7,6 +7,8 @@ from types import ModuleType
 from typing import Any
 
 _MOVED = {
+    "_display": {"Comparison": "studies.comparison"},
+    "_errors": {"InputError": "base.errors"},
     "continuous.followers": {"Play": "radio.followers.continuous.responses"},
     "game.followers": {"Play": "radio.followers.continuous.responses", "play": "solving.dynamics"},
     "game.layout": {"Drop": "radio.model.layouts.drop"},

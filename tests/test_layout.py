@@ -81,7 +81,7 @@ def test_no_files_import_each_other_in_a_circle():
     require_no_circle(IMPORTS)
     late = set(imported_by("def late():\n    from stackelberg.search import frontier"))
     with pytest.raises(graphlib.CycleError):
-        require_no_circle(IMPORTS | {"stackelberg._types": late})
+        require_no_circle(IMPORTS | {"stackelberg.base.types": late})
 
 
 def test_the_tests_mirror_the_source():

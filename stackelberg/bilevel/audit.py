@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.chain import Chain
 from stackelberg.bilevel.proof.witnesses import Lost, require_kept_by_smoothing
 from stackelberg.bilevel.status import Bound, is_beaten

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.integer.search import IntegerSearch
 from stackelberg.bilevel.local.search import LocalSearch
 from stackelberg.bilevel.model.structure import Bilevel

@@ -7,8 +7,8 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats, Ints
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats, Ints
 from stackelberg.bilevel.graph.nodes import Fold, Node, Variable, weighted
 from stackelberg.bilevel.graph.numbers import ONE, ZERO, Number
 from stackelberg.bilevel.stopping import require_time

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import least_squares, linprog
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.graph.nodes import NOTHING, degrees
 from stackelberg.bilevel.kkt.single_level import single_level
 from stackelberg.bilevel.model.structure import Bilevel, Row, listed

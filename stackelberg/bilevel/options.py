@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from stackelberg._errors import require_choice, require_number, require_whole
+from stackelberg.base.errors import require_choice, require_number, require_whole
 from stackelberg.bilevel.local.ipopt import typed_options
 from stackelberg.bilevel.local.treatments import TREATMENTS
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.kkt.cuts import Rival
 from stackelberg.bilevel.model.structure import Bilevel
 from stackelberg.bilevel.referee.terrain import Terrain

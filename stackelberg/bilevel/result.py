@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from stackelberg._display import Displayed
 from stackelberg._version import __version__
+from stackelberg.base.display import Displayed
 
 BILEVEL_FORMAT = 1
 

@@ -8,8 +8,8 @@ from typing import Any
 import highspy
 import numpy as np
 
-from stackelberg import _clock
-from stackelberg._clock import Deadline
+from stackelberg.base import clock
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.audit import audited_bound
 from stackelberg.bilevel.chain import Chain
 from stackelberg.bilevel.options import Options
@@ -45,11 +45,11 @@ def _solve(model: Any, followers: Any, options: Options, deadline: Deadline, gra
 
 
 def solve_model(model: Any, followers: Any, options: Options) -> BilevelResult:
-    began, grace = _clock.now(), Deadline(1.05 * options.time_limit + 0.5)
+    began, grace = clock.now(), Deadline(1.05 * options.time_limit + 0.5)
     try:
         with grace.ending_on_interrupt(), np.errstate(all="ignore"):
             result = _solve(model, followers, options, Deadline(options.time_limit, grace), grace)
     finally:
         # HiGHS keeps the thread pool of its first run, and would refuse the user's own run with another size.
         highspy.Highs.resetGlobalScheduler(True)
-    return dataclasses.replace(result, seconds=_clock.now() - began, interrupted=grace.interrupted)
+    return dataclasses.replace(result, seconds=clock.now() - began, interrupted=grace.interrupted)

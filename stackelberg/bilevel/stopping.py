@@ -1,6 +1,6 @@
 """Steps that have no partial answer to give are abandoned when time is up."""
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 
 
 class OutOfTime(Exception):

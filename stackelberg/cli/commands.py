@@ -9,7 +9,8 @@ import typer
 from typer import Argument, Context, Option
 
 import stackelberg
-from stackelberg import InputError, _interrupts
+from stackelberg import InputError
+from stackelberg.base import interrupts
 from stackelberg.cli import flags
 from stackelberg.cli.startup import load_solvers
 from stackelberg.cli.terminal import Ticker, output_diverted
@@ -223,7 +224,7 @@ def study(
 ) -> None:
     """Score methods against the proved optimum over many networks."""
     try:
-        with _interrupts.insisting(), output_diverted():  # which also covers the imports
+        with interrupts.insisting(), output_diverted():  # which also covers the imports
             summary = stackelberg.study(
                 file,
                 out,

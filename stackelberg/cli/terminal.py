@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 
-from stackelberg import _clock
+from stackelberg.base import clock
 
 
 @contextmanager
@@ -29,10 +29,10 @@ class Ticker:
     """Prints a line now and then, and nothing during a short run."""
 
     def __init__(self) -> None:
-        self._began = self._last = _clock.now()
+        self._began = self._last = clock.now()
 
     def _say(self, text: str) -> None:
-        now = _clock.now()
+        now = clock.now()
         if now - self._last >= min(max(3, (now - self._began) / 5), 30):
             self._last = now
             print(f"{now - self._began:5.0f} s  {text}", file=sys.stderr, flush=True)

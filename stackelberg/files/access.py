@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from stackelberg._errors import InputError, one_line
-from stackelberg._limits import MAX_FILE_BYTES
+from stackelberg.base.errors import InputError, one_line
+from stackelberg.base.limits import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]
 _MARKS = (

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._errors import InputError
-from stackelberg._types import Floats
+from stackelberg.base.errors import InputError
+from stackelberg.base.types import Floats
 from stackelberg.files.tables.arrays.catalogue import find_array, holds_arrays, list_arrays, read_array
 from stackelberg.files.tables.cells import Numbers, has_text
 from stackelberg.files.tables.labels import COUNTER_HEADING

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.access import reading, require_format
 from stackelberg.files.schema import Conventions, NetworkTable
 from stackelberg.files.tables.arrays.catalogue import find_array, holds_arrays, list_arrays, version_of

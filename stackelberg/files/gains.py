@@ -4,9 +4,9 @@ import functools
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stackelberg._errors import InputError
-from stackelberg._limits import MAX_CELLS
-from stackelberg._types import Floats
+from stackelberg.base.errors import InputError
+from stackelberg.base.limits import MAX_CELLS
+from stackelberg.base.types import Floats
 from stackelberg.files.access import located, require_readable
 from stackelberg.files.schema import Conventions, NetworkTable, validate
 from stackelberg.files.tables.arrays.catalogue import Found, find_array, holds_arrays, read_array, version_of

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from stackelberg._errors import InputError, require_choice, unknown
+from stackelberg.base.errors import InputError, require_choice, unknown
 from stackelberg.files.access import located
 from stackelberg.files.results import read_json, result_from
 from stackelberg.files.tables.arrays.catalogue import find_array, holds_arrays, list_arrays, read_array, several_arrays

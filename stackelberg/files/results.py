@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.bilevel.result import BILEVEL_FORMAT, BilevelResult
 from stackelberg.files.access import PathLike, located, read_text, require_format, write_text
 from stackelberg.files.scenarios import save_scenario

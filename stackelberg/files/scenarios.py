@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from stackelberg._errors import InputError
-from stackelberg._types import Floats
+from stackelberg.base.errors import InputError
+from stackelberg.base.types import Floats
 from stackelberg.files.access import PathLike, located, read_toml, require_format, write_text, writing
 from stackelberg.files.exchange import is_exchange_file
 from stackelberg.files.exports import LAYOUT_KEYS, is_export, read_export, require_layout_kept

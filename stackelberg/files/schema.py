@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
-from stackelberg._errors import InputError, unknown
+from stackelberg.base.errors import InputError, unknown
 from stackelberg.files.units import parse_quantity
 
 SCENARIO_FORMAT = 1

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 
-from stackelberg._errors import InputError, unknown
+from stackelberg.base.errors import InputError, unknown
 
 _QUANTITY = re.compile(r"([-+]?(?:[\d.,]+(?:e[-+]?\d+)?|inf(?:inity)?))\s*(\D*)", re.IGNORECASE)
 _MINUSES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-"))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.layouts.disc import DiscLayout
 from stackelberg.radio.model.network import Network
 from stackelberg.radio.model.result import Result, decibels

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.paper.experiments import CONTINUOUS_METHODS, DISCRETE_METHODS, EXACT, paper_scenario, price_sweep
 from stackelberg.radio.followers.levels.learning import SCHEDULES, Learning
 from stackelberg.radio.model.leader_prices import price_grid

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from stackelberg import _interrupts
+from stackelberg.base import interrupts
 from stackelberg.files.access import PathLike, require_writable, write_text
 from stackelberg.paper.claims import measure_claims
 from stackelberg.paper.experiments import outcomes
@@ -17,7 +17,7 @@ from stackelberg.studies.plan import STUDY_FORMAT
 from stackelberg.studies.pool import in_workers
 
 
-@_interrupts.insisting()
+@interrupts.insisting()
 def reproduce(
     out: PathLike, *, quick: bool = False, progress: Callable[[int, int], None] | None = None, column: bool = False
 ) -> list[tuple[str, str]]:
@@ -31,7 +31,7 @@ def reproduce(
     solved = in_workers(outcomes, itertools.product(sizes, range(drops)), 1 if quick else None, ordered=True)
     records = []
     for done, rows in enumerate(solved, 1):
-        _interrupts.raise_if_lost()
+        interrupts.raise_if_lost()
         records += rows
         if progress:
             progress(done, len(sizes) * drops)

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.files.access import writing
 from stackelberg.reports.looks import Look
 

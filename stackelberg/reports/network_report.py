@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.files.access import write_text
 from stackelberg.radio.model.leader_prices import price_grid
 from stackelberg.radio.model.network import Network, couplings

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.bilevel.result import BilevelResult
 from stackelberg.radio.model.result import Result, unit_of
 from stackelberg.radio.model.scenario import Scenario

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.result import decibels
 from stackelberg.radio.model.scenario import Scenario, named_formulas
 from stackelberg.reports.result_tables import TextTable

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Ints
+from stackelberg.base.clock import Deadline
 from stackelberg.base.rounding import PAD
+from stackelberg.base.types import Ints
 from stackelberg.search.loop import Bound, Search
 from stackelberg.search.race import Steps
 

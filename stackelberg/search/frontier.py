@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 
 MEMORY_BYTES = 256 * 2**20
 _MOST_BOXES = 2**20

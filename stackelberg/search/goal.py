@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 
 
 class Goal(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.base.rounding import DOWN, UP
 from stackelberg.search.frontier import Frontier
 from stackelberg.search.goal import Goal

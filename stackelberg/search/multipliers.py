@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from stackelberg._clock import Deadline, paused
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline, paused
+from stackelberg.base.types import Floats
 from stackelberg.search.loop import Bound, Incumbent, Proof
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
-from stackelberg._clock import Deadline, paused
+from stackelberg.base.clock import Deadline, paused
 
 Returned = TypeVar("Returned")
 _default_is_one = False

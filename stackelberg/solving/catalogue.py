@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from stackelberg._errors import InputError, require_choice
+from stackelberg.base.errors import InputError, require_choice
 from stackelberg.radio.methods import BUILT_IN, Scope
 from stackelberg.radio.model.answer import Answer
 from stackelberg.radio.model.contract import Options, Proposal

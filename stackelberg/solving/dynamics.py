@@ -4,7 +4,7 @@ import dataclasses
 
 from numpy.typing import ArrayLike
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.radio.followers.continuous.check import deviations
 from stackelberg.radio.followers.continuous.responses import ROUNDS, Play, play_out
 from stackelberg.radio.followers.levels.learning import STEPS, Learning, learn_levels

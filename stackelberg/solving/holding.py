@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.followers.rivals import SINGLE_PRECISION, refusal
 from stackelberg.radio.model.answer import Answer, looks_like_powers
 from stackelberg.radio.model.contract import Proposal

@@ -3,7 +3,7 @@
 import functools
 import importlib
 
-from stackelberg._clock import paused
+from stackelberg.base.clock import paused
 from stackelberg.radio.followers.continuous.followers import ContinuousFollowers
 from stackelberg.radio.followers.levels.followers import LevelFollowers
 from stackelberg.radio.methods.local.starts import favourite_starts, per_user_starts, uniform_starts

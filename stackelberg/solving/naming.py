@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 
 
 def with_parameters(name: str, parameters: Mapping[str, Any], positional: tuple[Any, ...] = ()) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.bilevel.kkt.export import nl_files
 from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.result import BilevelResult

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from stackelberg._errors import InputError, one_line
+from stackelberg.base.errors import InputError, one_line
 from stackelberg.radio.model.answer import Answer, read_answer
 from stackelberg.radio.model.contract import MethodFailure
 from stackelberg.radio.model.scenario import Scenario

@@ -3,8 +3,8 @@
 import contextlib
 import dataclasses
 
-from stackelberg import _clock
-from stackelberg._errors import require_choice, require_number, require_whole
+from stackelberg.base import clock
+from stackelberg.base.errors import require_choice, require_number, require_whole
 from stackelberg.radio.followers.levels.learning import SCHEDULES
 from stackelberg.radio.model.answer import Answer
 from stackelberg.radio.model.contract import Infeasible, MethodFailure, Options, Progress, Proposal
@@ -37,7 +37,7 @@ def make_options(
     require_choice("schedule", schedule, SCHEDULES)
     if workers is not None:
         require_whole("workers", workers, 1, 1024)
-    return Options(float(gap), _clock.Deadline(time_limit), int(seed), schedule, progress or (lambda *_: None), workers)
+    return Options(float(gap), clock.Deadline(time_limit), int(seed), schedule, progress or (lambda *_: None), workers)
 
 
 def unanswered(scenario: Scenario, method: str, status: str, message: str, seconds: float = 0.0) -> Result:
@@ -61,17 +61,17 @@ def run_method(problem: Problem, method: Method, options: Options) -> Result:
             f"with every femtocell silent the macro link has {most:.4g} dB"
         )
         return unanswered(problem.scenario, method.name, "infeasible", message)
-    began = _clock.now()
+    began = clock.now()
     proposal = None
     try:
         # A plug-in is not stopped at the limit, so its check is not hurried either.
-        with _clock.finishing_by(options.deadline if method.built_in else None, problem.network.cells):
+        with clock.finishing_by(options.deadline if method.built_in else None, problem.network.cells):
             proposal = method.propose(problem, options)
-            seconds = _clock.now() - began
+            seconds = clock.now() - began
             return score(problem, as_proposal(problem, proposal), method.name, seconds, options.gap)
     except MethodFailure as failure:
         status = "infeasible" if isinstance(failure, Infeasible) else "failed"
-        seconds = _clock.now() - began if proposal is None else seconds
+        seconds = clock.now() - began if proposal is None else seconds
         result = unanswered(problem.scenario, method.name, status, str(failure), seconds)
         return dataclasses.replace(result, details=dict(proposal.details)) if isinstance(proposal, Answer) else result
 

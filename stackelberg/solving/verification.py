@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.access import PathLike
 from stackelberg.files.prices import read_prices
 from stackelberg.radio.model.answer import Answer, read_answer

@@ -17,7 +17,7 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from stackelberg._cache import cache_root
+from stackelberg.base.cache import cache_root
 
 ABSENT, WRITTEN = "absent", "written"  # in place of a digest
 _FILE_NAME = re.compile(r"[^\n\0]{0,200}[^\s.]\.[A-Za-z]\w{0,11}")

@@ -3,10 +3,10 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from stackelberg._display import Comparison
-from stackelberg._errors import InputError
+from stackelberg.base.display import Displayed
+from stackelberg.base.errors import InputError
 from stackelberg.files.access import PathLike, require_writable
 from stackelberg.radio.model.contract import Progress
 from stackelberg.radio.model.network import Network
@@ -27,6 +27,10 @@ from stackelberg.solving.run import scenario_or_default, solve
 
 _WELFARE_GAP, _WELFARE_SECONDS = 1e-5, 10.0
 Methods = Sequence[MethodSpec] | Mapping[str, MethodSpec]
+
+
+class Comparison(Displayed, list[Any]):
+    """A list of results on one network, `exact`'s first."""
 
 
 def _distance(values: list[float], truth: list[float]) -> float | None:

@@ -13,7 +13,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.access import located, require_format
 from stackelberg.solving.watching import WRITTEN, digest_of
 from stackelberg.studies.mishaps import is_mishap

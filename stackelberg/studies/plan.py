@@ -12,8 +12,8 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from stackelberg._errors import InputError, require_whole
-from stackelberg._limits import MAX_STUDY_ROWS
+from stackelberg.base.errors import InputError, require_whole
+from stackelberg.base.limits import MAX_STUDY_ROWS
 from stackelberg.files.access import located, read_toml, require_format
 from stackelberg.files.gains import count_drops
 from stackelberg.files.scenarios import build_scenario

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import joblib
 
-from stackelberg import _interrupts
+from stackelberg.base import interrupts
 
 Outcome = TypeVar("Outcome")
 _POLL_SECONDS = 0.2
@@ -66,7 +66,7 @@ def in_workers(
         parallel = joblib.Parallel(workers or -1, return_as=order, batch_size=1, max_nbytes=None)
     outcomes = None
     try:
-        with _interrupts.held(), _starting_workers() if parallel.n_jobs != 1 else nullcontext():
+        with interrupts.held(), _starting_workers() if parallel.n_jobs != 1 else nullcontext():
             outcomes = parallel(joblib.delayed(call)(*given) for given in arguments)
         for outcome in outcomes:  # noqa: UP028 (`yield from` would close it, at which joblib warns of unused work)
             yield outcome

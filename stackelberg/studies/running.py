@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from stackelberg import _interrupts
-from stackelberg._types import Bools
+from stackelberg.base import interrupts
+from stackelberg.base.types import Bools
 from stackelberg.radio.model.answer import Answer
 from stackelberg.solving.watching import digest_of
 from stackelberg.studies.entrants.answers import AnswerFiles, Networks, match_answers
@@ -153,7 +153,7 @@ class Run:
         return dataclasses.replace(job, entries=tuple(entries), run=uuid.uuid4().hex)
 
     def _store(self, batch: Batch) -> None:
-        _interrupts.raise_if_lost()
+        interrupts.raise_if_lost()
         with self.journal.connection:
             for at, files in batch.files.items():
                 self.journal.add_files(self.methods[at], files)

@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stackelberg import _interrupts
-from stackelberg._children import ScratchFolder
-from stackelberg._errors import InputError, require_choice, require_whole
+from stackelberg.base import interrupts
+from stackelberg.base.children import ScratchFolder
+from stackelberg.base.errors import InputError, require_choice, require_whole
 from stackelberg.files.access import PathLike, located, require_writable
 from stackelberg.studies.journal import open_journal
 from stackelberg.studies.outputs.grid import require_drawable
@@ -34,7 +34,7 @@ def _export(run: Run, out: Path, kinds: Sequence[str]) -> None:
         run.journal.note_export(run.plan.numbering)
 
 
-@_interrupts.insisting()
+@interrupts.insisting()
 def study(
     path: PathLike | Mapping[str, Any],
     out: PathLike | None = None,

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stackelberg import _interrupts
-from stackelberg._clock import Deadline
-from stackelberg._errors import InputError, one_line
-from stackelberg._types import Floats
 from stackelberg._version import __version__
+from stackelberg.base import interrupts
+from stackelberg.base.clock import Deadline
+from stackelberg.base.errors import InputError, one_line
+from stackelberg.base.types import Floats
 from stackelberg.files.scenarios import build_scenario
 from stackelberg.radio.model.answer import Answer, checked_answer
 from stackelberg.radio.model.contract import Options
@@ -207,7 +207,7 @@ def _outcomes(job: Job, task: Task) -> tuple[dict[int, tuple[Result, bool]], Sce
             outcomes[place] = _run(problem, job, task, place)
         except Exception as error:
             outcomes[place] = failed(place, error)
-        _interrupts.raise_if_lost()
+        interrupts.raise_if_lost()
     return outcomes, scenario
 
 

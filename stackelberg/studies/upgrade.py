@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.solving.plugins import Plugin
 from stackelberg.solving.watching import ABSENT
 from stackelberg.studies.entrants.code import Code, digest

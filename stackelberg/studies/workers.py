@@ -13,7 +13,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from stackelberg._errors import InputError, one_line
+from stackelberg.base.errors import InputError, one_line
 from stackelberg.studies.plan import Job
 from stackelberg.studies.pool import in_workers
 from stackelberg.studies.trial import Batch, Task, run_tasks

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.search.goal import Goal
 from stackelberg.search.loop import Bound, Proof
 from stackelberg.search.multipliers import Cut, CuttingPlanes, Secant, price_rows

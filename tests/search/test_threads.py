@@ -2,7 +2,7 @@
 
 import threading
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.search.threads import Threads
 
 

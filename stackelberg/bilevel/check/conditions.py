@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.check.existence import NEGLIGIBLE, Condition, Rank, System, Unknown, solution
 from stackelberg.bilevel.check.newton import Values
 from stackelberg.bilevel.graph.gradients import gradient, slopes

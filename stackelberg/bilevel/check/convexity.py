@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.check.matrices import is_semidefinite, quadratic_part
 from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.nodes import Fold, Node

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.check.matrices import solve, with_right_side
 from stackelberg.bilevel.check.newton import Values, enclose
 from stackelberg.bilevel.graph.elimination import Echelon

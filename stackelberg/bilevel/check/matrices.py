@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_mat, fmpq, fmpq_mat
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.graph.elimination import RIGHT, Echelon
 from stackelberg.bilevel.graph.intervals import Interval, ball_precision, floor_of
 from stackelberg.bilevel.graph.numbers import above

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from flint import fmpq
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.check.matrices import solve, with_right_side
 from stackelberg.bilevel.graph.gradients import slopes
 from stackelberg.bilevel.graph.intervals import Interval

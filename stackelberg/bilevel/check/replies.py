@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from flint import fmpq
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.check.conditions import Choice, Pressed
 from stackelberg.bilevel.check.convexity import Convexity
 from stackelberg.bilevel.check.matrices import NOUGHT, Matrix, add_entry, is_semidefinite

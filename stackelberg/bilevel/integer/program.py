@@ -8,8 +8,8 @@ import numpy as np
 from flint import fmpq
 from scipy import sparse
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.bilevel.graph.nodes import Variable, degrees
 from stackelberg.bilevel.graph.numbers import ONE, ZERO, Number, exactly, read
 from stackelberg.bilevel.graph.polynomials import affine, polynomials

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg import _clock
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base import clock
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.check.conditions import Choice
 from stackelberg.bilevel.graph.numbers import read
 from stackelberg.bilevel.integer.program import LinearGame
@@ -127,18 +127,18 @@ class IntegerSearch:
         return self.bound == math.inf or self._record.gap(self.bound) <= self._options.gap
 
     def run(self, deadline: Deadline) -> None:
-        with _clock.paused():
+        with clock.paused():
             from stackelberg.bilevel.integer.exact.driver import exact_search
         self._exact = exact_search(self._game)
-        head_start, verified = Deadline(_HEAD_START, deadline.share(0.2)), _clock.now()
+        head_start, verified = Deadline(_HEAD_START, deadline.share(0.2)), clock.now()
         try:
             while not (deadline.passed() or self.closed):
                 searching = self._advance_exactly()
                 if not (searching and not head_start.passed()) and self._own < self._cheapest:
                     searching |= self._advance_scip(deadline, idle=not searching)
-                if not searching or _clock.now() > verified + _VERIFYING_EVERY or self._seems_done():
+                if not searching or clock.now() > verified + _VERIFYING_EVERY or self._seems_done():
                     self._verify()
-                    verified = _clock.now()
+                    verified = clock.now()
                 self._record.tell(self._options.progress, self.bound)
                 if not searching:
                     break
@@ -178,8 +178,8 @@ class IntegerSearch:
     def _advance_exactly(self) -> bool:
         if self._exact is None or not self._exact.running:
             return False
-        until = _clock.now() + _SLICE
-        while self._exact.running and _clock.now() < until:
+        until = clock.now() + _SLICE
+        while self._exact.running and clock.now() < until:
             self._exact.advance(_STEPS)
         if not all(self._exact.holds(self._scaled(witness)) for witness in self._witnesses):
             raise Lost("the search in whole numbers")

@@ -17,7 +17,7 @@ import dataclasses
 
 import networkx as nx
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.check.matrices import is_semidefinite, quadratic_part
 from stackelberg.bilevel.graph.gradients import gradient
 from stackelberg.bilevel.graph.intervals import Interval

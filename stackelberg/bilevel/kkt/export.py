@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.mpec import ComplementarityList, complements
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.bilevel.graph.nodes import Fold, Node, variables_of
 from stackelberg.bilevel.kkt.single_level import SingleLevel, single_level
 from stackelberg.bilevel.model.mpec import beyond

@@ -7,7 +7,7 @@ import dataclasses
 import math
 from typing import Any
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.graph.numbers import read
 from stackelberg.bilevel.graph.polynomials import Polynomial, polynomials
 from stackelberg.bilevel.model.mpec import beyond

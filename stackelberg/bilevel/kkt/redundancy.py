@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.linalg import qr
 from scipy.sparse.csgraph import connected_components
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Ints
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Ints
 from stackelberg.bilevel.graph.elimination import dependent
 from stackelberg.bilevel.graph.nodes import Node, degrees
 from stackelberg.bilevel.graph.polynomials import Monomial, polynomials

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.common.collections import ComponentMap
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.graph.gradients import gradient
 from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.nodes import UNIT, Fold, Node, Variable, degrees, total, variables_of, weighted

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Bools, Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Bools, Floats
 from stackelberg.bilevel.local.ipopt import Run, run_ipopt
 from stackelberg.bilevel.local.nlp import Program
 

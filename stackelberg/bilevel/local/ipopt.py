@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._errors import InputError
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.errors import InputError
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.local.nlp import Program
 
 _DEFAULTS = {

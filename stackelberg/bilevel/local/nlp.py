@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats, Ints
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats, Ints
 from stackelberg.bilevel.compiled import Compiled, Translator, constant_matrix, pattern, split
 from stackelberg.bilevel.graph.nodes import NOTHING, degrees
 from stackelberg.bilevel.kkt.single_level import SingleLevel

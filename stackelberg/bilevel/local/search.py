@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg import _clock
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base import clock
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.nodes import Node
 from stackelberg.bilevel.graph.ranges import ranges
@@ -69,13 +69,13 @@ class LocalSearch:
 
     def _keep_something(self, full: Floats) -> None:
         """During a slow descent, let the followers reply to the leader's choice so far, in case time runs out."""
-        if _clock.now() > self._last_kept + _SLOW_SECONDS:
+        if clock.now() > self._last_kept + _SLOW_SECONDS:
             point = self.terrain.rounded(full[: len(self.terrain.unit)] * self.terrain.unit)
             self._record.offer(self._record.referee.play(point), "IPOPT, then best responses")
-            self._last_kept = _clock.now()
+            self._last_kept = clock.now()
 
     def _descend(self, start: Floats, tolerance: float) -> Descent:
-        program, count, self._last_kept = self._program, len(self.terrain.unit), _clock.now()
+        program, count, self._last_kept = self._program, len(self.terrain.unit), clock.now()
         descent = descend(program, start, tolerance, self.deadline, self._options, self._keep_something)
         if descent.diverged:  # solve again inside a vast box: a verified optimum on its wall shows unboundedness
             self.diverged, saved = True, (program.lower.copy(), program.upper.copy())

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from scipy.optimize import nnls
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.local.nlp import Program
 from stackelberg.bilevel.stopping import OutOfTime, require_time
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.graph.nodes import degrees
 from stackelberg.bilevel.graph.polynomials import affine, polynomials
 from stackelberg.bilevel.model.structure import Bilevel, Limit

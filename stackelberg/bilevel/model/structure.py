@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.nodes import NOTHING, Node, Variable
 from stackelberg.bilevel.graph.numbers import read_limit

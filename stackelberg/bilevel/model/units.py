@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.graph.nodes import Fold, Node, Variable
 from stackelberg.bilevel.graph.numbers import ONE, Number
 from stackelberg.bilevel.model.scales import likely_bounds

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from stackelberg._children import Child, ScratchFolder
+from stackelberg.base.children import Child, ScratchFolder
 
 
 class Background:

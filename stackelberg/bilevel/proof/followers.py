@@ -10,8 +10,8 @@ from collections import Counter
 import numpy as np
 from pyomo.common.collections import ComponentMap
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.check.conditions import Choice
 from stackelberg.bilevel.check.newton import Values
 from stackelberg.bilevel.check.replies import Anchor

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.kkt.cuts import cut_from
 from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.proof.intervals.lifted import Lifted

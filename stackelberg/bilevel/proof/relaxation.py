@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.graph.ranges import ranges
 from stackelberg.bilevel.kkt.cuts import Cut, with_cut
 from stackelberg.bilevel.kkt.duality import with_duality

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.proof.background import Background
 from stackelberg.bilevel.proof.intervals.curves import Exp, Log, Power
 from stackelberg.bilevel.proof.intervals.lifted import Box, Curves, Lifted

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog, milp
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.check.matrices import NOUGHT
 from stackelberg.bilevel.check.newton import Values
 from stackelberg.bilevel.graph.gradients import slopes

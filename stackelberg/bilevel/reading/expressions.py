@@ -8,8 +8,8 @@ from typing import Any
 from pyomo.core import expr as pyomo
 from pyomo.core.expr.numvalue import native_types, value
 
-from stackelberg._clock import Deadline
-from stackelberg._errors import InputError, one_line
+from stackelberg.base.clock import Deadline
+from stackelberg.base.errors import InputError, one_line
 from stackelberg.bilevel.graph.nodes import FUNCTIONS, FUNCTIONS_OF_EXP, Node, Variable, whole_exponent
 from stackelberg.bilevel.graph.numbers import MINUS_ONE, ONE, ZERO, Number, read
 from stackelberg.bilevel.reading.lines import conditional_as_lines

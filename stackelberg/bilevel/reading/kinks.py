@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.bilevel.graph.gradients import gradient
 from stackelberg.bilevel.graph.intervals import BOTTOM, TOP, Interval
 from stackelberg.bilevel.graph.nodes import NOTHING, Fold, Node, Variable, rebuilt, total, variables_of, walk

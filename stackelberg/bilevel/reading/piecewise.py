@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.piecewise import Bound, PiecewiseData
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.bilevel.graph.nodes import NOTHING, Node, total
 from stackelberg.bilevel.graph.numbers import Number, read
 from stackelberg.bilevel.model.structure import Row

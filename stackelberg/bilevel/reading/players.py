@@ -9,8 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 
-from stackelberg._clock import Deadline
-from stackelberg._errors import InputError
+from stackelberg.base.clock import Deadline
+from stackelberg.base.errors import InputError
 from stackelberg.bilevel.graph.nodes import NOTHING, Variable, variables_of
 from stackelberg.bilevel.graph.numbers import Number, read
 from stackelberg.bilevel.model.structure import Bilevel, Player, Price, Row, listed, span

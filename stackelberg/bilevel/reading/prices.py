@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.core.base.constraint import ConstraintData
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.bilevel.model.structure import Player, Price
 from stackelberg.bilevel.reading.expressions import Reader
 

@@ -8,7 +8,7 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.check.convexity import Convexity
 from stackelberg.bilevel.compiled import Compiled, constant_matrix, pattern
 from stackelberg.bilevel.graph.intervals import Interval

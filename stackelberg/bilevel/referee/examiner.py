@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.check.conditions import Choice, Enclosure, Hint, Sizes, enclose_choice, enclose_point
 from stackelberg.bilevel.check.newton import Values
 from stackelberg.bilevel.check.replies import Anchor, is_better

@@ -7,8 +7,8 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 from scipy import sparse
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats, Ints
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats, Ints
 from stackelberg.bilevel.compiled import Compiled, Translator, constant_matrix, pattern, split
 from stackelberg.bilevel.graph.nodes import weighted
 from stackelberg.bilevel.model.structure import Bilevel, Player

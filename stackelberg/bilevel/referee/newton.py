@@ -11,8 +11,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.bilevel.model.structure import Player
 from stackelberg.bilevel.referee.pieces import Piece
 from stackelberg.bilevel.referee.precise import Reading

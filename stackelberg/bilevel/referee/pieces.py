@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from stackelberg._types import Bools, Floats
+from stackelberg.base.types import Bools, Floats
 from stackelberg.bilevel.model.structure import Player
 from stackelberg.bilevel.referee.terrain import Terrain
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats, Ints
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats, Ints
 from stackelberg.bilevel.model.structure import Player
 from stackelberg.bilevel.referee.newton import Settled, settle
 from stackelberg.bilevel.referee.pieces import Piece, optimal_piece

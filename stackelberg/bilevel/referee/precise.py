@@ -15,7 +15,7 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 
 _EPSILON = 2.0**-53
 _CONTEXT = decimal.Context(prec=50, traps=[], Emax=9999, Emin=-9999)

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.linalg import qr
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.referee.alone import Alone
 from stackelberg.bilevel.stopping import require_time
 

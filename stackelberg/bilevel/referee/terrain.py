@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.model.scales import FAR, Scales, far_limits, likely_bounds
 from stackelberg.bilevel.model.structure import Bilevel
 from stackelberg.bilevel.referee.functions import Functions, by_source

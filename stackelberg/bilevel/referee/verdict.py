@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.check.newton import Values
 from stackelberg.bilevel.kkt.cuts import Rival
 from stackelberg.bilevel.model.structure import Bilevel, Player

@@ -3,8 +3,8 @@
 import contextlib
 import math
 
-from stackelberg import _clock
-from stackelberg._clock import Deadline
+from stackelberg.base import clock
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.chain import AUTO_PROOF_SECONDS, Chain
 from stackelberg.bilevel.proof.leader import Proof
 from stackelberg.bilevel.routes.rescaling import Rescaler
@@ -64,7 +64,7 @@ def _prove(chain: Chain, most_nodes: float = math.inf) -> None:
     if not isinstance(chain.proof, Proof):
         descend = chain.local.descend_from if chain.local else None
         chain.proof = Proof(chain.record, chain.options, descend, chain.gather_witnesses())
-    began, first = _clock.now(), most_nodes < math.inf
+    began, first = clock.now(), most_nodes < math.inf
     allowed = Deadline(AUTO_PROOF_SECONDS - chain.proof_seconds if chain.rationed else math.inf, chain.deadline)
     try:
         chain.proof.prepare(allowed)
@@ -75,4 +75,4 @@ def _prove(chain: Chain, most_nodes: float = math.inf) -> None:
         if chain.deadline.passed():
             raise
     finally:
-        chain.proof_seconds += _clock.now() - began
+        chain.proof_seconds += clock.now() - began

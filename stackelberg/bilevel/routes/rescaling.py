@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.chain import Chain
 from stackelberg.bilevel.routes.starts import search_locally
 

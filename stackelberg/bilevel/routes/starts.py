@@ -1,6 +1,6 @@
 """How many starts the local search makes, and how much of the time it gets."""
 
-from stackelberg import _clock
+from stackelberg.base import clock
 from stackelberg.bilevel.chain import Chain
 from stackelberg.bilevel.local.search import LocalSearch
 from stackelberg.bilevel.referee.verdict import Equilibrium
@@ -18,12 +18,12 @@ def search_locally(chain: Chain, starts: int | None = None) -> None:
         chain.local = LocalSearch(
             chain.record, options.complementarity, options.seed, options.ipopt, chain.deadline, chain.grace
         )
-    local, began, before = chain.local, _clock.now(), chain.record.best
+    local, began, before = chain.local, clock.now(), chain.record.best
     local.deadline = chain.deadline.share(0.6) if chain.proving and before else chain.deadline
     allowed = options.starts or _STARTS
     starts = min(starts or allowed, allowed)
     while local.starts < starts and not (local.starts and local.deadline.passed()):
-        slow = options.starts is None and local.starts >= 4 and _clock.now() - began > _STARTS_SECONDS
+        slow = options.starts is None and local.starts >= 4 and clock.now() - began > _STARTS_SECONDS
         if slow and _is_no_better_than(chain, before):
             chain.notes.append(
                 f"Only {local.starts} starts were made, as they were slow and agreed; set starts for more."

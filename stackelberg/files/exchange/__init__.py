@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.access import read_text
 from stackelberg.files.exchange.auxiliary import opens_as_auxiliary
 

@@ -4,7 +4,7 @@ import itertools
 from collections import defaultdict, deque
 from dataclasses import dataclass
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.exchange.words import WHOLE, Word
 
 _SPELLINGS = {

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.exchange.auxiliary import Auxiliary, Interdiction
 from stackelberg.files.exchange.ownership import Share
 from stackelberg.files.exchange.program import Column, Program

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from stackelberg._errors import InputError
-from stackelberg._limits import MAX_FILE_BYTES
+from stackelberg.base.errors import InputError
+from stackelberg.base.limits import MAX_FILE_BYTES
 from stackelberg.files.access import PathLike, decoded, located, read_text, reading, require_readable
 from stackelberg.files.exchange import AUXILIARY_SUFFIXES, PROGRAM_SUFFIXES
 from stackelberg.files.exchange.auxiliary import parse_auxiliary

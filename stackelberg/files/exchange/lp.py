@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Collection
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.exchange.lp_words import (
     Section,
     is_keyword,

@@ -3,7 +3,7 @@
 import math
 import re
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.exchange.program import Column, Program, Row, as_limit
 from stackelberg.files.exchange.words import NUMBER, Word
 

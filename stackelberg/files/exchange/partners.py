@@ -3,7 +3,7 @@
 import os
 from pathlib import Path, PureWindowsPath
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.exchange import AUXILIARY_SUFFIXES, PROGRAM_SUFFIXES
 from stackelberg.files.exchange.words import Word
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.exchange.words import Word
 
 _INFINITE, _NEGLIGIBLE = 1e20, 1e-12

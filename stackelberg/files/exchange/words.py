@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.units import THOUSANDS_OR_DECIMAL, plain_text
 
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.tables.cells import is_word
 from stackelberg.files.tables.labels import COUNTER_HEADING, LINK_HEADING, NOTES_HEADING, are_ids, is_count
 

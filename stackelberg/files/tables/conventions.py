@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg._errors import InputError, unknown
-from stackelberg._types import Floats
+from stackelberg.base.errors import InputError, unknown
+from stackelberg.base.types import Floats
 from stackelberg.files.schema import Conventions
 from stackelberg.files.tables.cells import unbroken
 from stackelberg.files.tables.labels import RECEIVERS, TRANSMITTERS, link_name, positions

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.tables.cells import Numbers, has_text, is_value, is_word, require_calculated, to_number
 from stackelberg.files.tables.columns import Column, Role, role_of
 from stackelberg.files.tables.labels import AXIS_CAPTION, NOTES_HEADING, POSSIBLE_SUMMARY, SUMMARY, are_ids

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._errors import InputError, unknown
-from stackelberg._limits import MAX_CELLS
+from stackelberg.base.errors import InputError, unknown
+from stackelberg.base.limits import MAX_CELLS
 from stackelberg.files.tables.cells import Numbers, Row, is_value, require_calculated, to_number
 from stackelberg.files.tables.labels import (
     COUNTER_HEADING,

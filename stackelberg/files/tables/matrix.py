@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stackelberg._errors import InputError, unknown
-from stackelberg._limits import MAX_ARRAY_ENTRIES, MAX_CELLS
+from stackelberg.base.errors import InputError, unknown
+from stackelberg.base.limits import MAX_ARRAY_ENTRIES, MAX_CELLS
 from stackelberg.files.tables.cells import Numbers, Row, has_text, require_calculated
 from stackelberg.files.tables.columns import Column, Role, match_rows
 from stackelberg.files.tables.frame import Frame, Outline

@@ -4,8 +4,8 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from stackelberg._errors import InputError, unknown
-from stackelberg._limits import MAX_CELLS
+from stackelberg.base.errors import InputError, unknown
+from stackelberg.base.limits import MAX_CELLS
 from stackelberg.files.tables.cells import Numbers, Row, Sheet, has_text, is_value, require_calculated, to_number
 from stackelberg.files.tables.columns import Column, Match, Role, match_rows
 from stackelberg.files.tables.frame import Frame, Outline

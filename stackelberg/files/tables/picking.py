@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from stackelberg._errors import InputError, unknown
+from stackelberg.base.errors import InputError, unknown
 
 Picks = Sequence[range | str]
 _NO_GAIN = re.compile(

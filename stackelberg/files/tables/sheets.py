@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.tables.cells import UNCALCULATED, Row, Sheet, require_calculated
 from stackelberg.files.tables.text import read_delimited
 from stackelberg.files.tables.workbook import read_workbook

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.tables.cells import has_text, is_value, to_number
 from stackelberg.files.tables.columns import Column, Role
 from stackelberg.files.tables.frame import Frame, Outline

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.access import read_text
 from stackelberg.files.tables.cells import Row, Sheet, make_row, to_number, unbroken
 

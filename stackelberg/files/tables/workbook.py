@@ -12,7 +12,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from stackelberg._errors import InputError, unknown
+from stackelberg.base.errors import InputError, unknown
 from stackelberg.files.access import reading, require_small_archive
 from stackelberg.files.tables.cells import UNCALCULATED, Row, Sheet, make_row, unbroken
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from stackelberg._clock import overrun
-from stackelberg._types import Floats
+from stackelberg.base.clock import overrun
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.contract import MethodFailure
 from stackelberg.radio.model.problem import Problem
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.contract import Infeasible
 from stackelberg.radio.model.formulas.payoffs import Payoffs
 from stackelberg.radio.model.problem import Problem

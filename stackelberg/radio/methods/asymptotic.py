@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.contract import MethodFailure, Options, Proposal
 from stackelberg.radio.model.problem import Problem
 

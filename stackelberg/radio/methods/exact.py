@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from stackelberg._clock import paused
+from stackelberg.base.clock import paused
 from stackelberg.radio.methods import BUILT_IN, branch_and_bound
 from stackelberg.radio.model.contract import Options, Proposal
 from stackelberg.radio.model.problem import Problem

@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from stackelberg._clock import Deadline, overrun
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline, overrun
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.contract import MethodFailure, Options, Proposal
 from stackelberg.radio.model.leader_prices import peaks, price_grid, solo_prices
 from stackelberg.radio.model.problem import Problem

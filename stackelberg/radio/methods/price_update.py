@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from stackelberg._clock import overrun
-from stackelberg._types import Floats
+from stackelberg.base.clock import overrun
+from stackelberg.base.types import Floats
 from stackelberg.radio.followers.levels.learning import LEARNING_GRACE
 from stackelberg.radio.model.contract import Options, Proposal
 from stackelberg.radio.model.problem import Problem

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stackelberg._errors import InputError
-from stackelberg._types import Floats
+from stackelberg.base.errors import InputError
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.network import Network
 from stackelberg.radio.model.prices import power_vector, price_vector
 

@@ -9,8 +9,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from stackelberg._types import Floats
 from stackelberg.base.rounding import PAD
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.network import Network, couplings
 from stackelberg.radio.model.result import decibels
 from stackelberg.radio.model.scenario import Scenario

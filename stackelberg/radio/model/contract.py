@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Bools, Floats, Ints
 
 Progress = Callable[[float, float], None]
 

@@ -8,9 +8,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stackelberg._errors import InputError, require_choice
-from stackelberg._limits import MAX_CELLS
-from stackelberg._types import Floats
+from stackelberg.base.errors import InputError, require_choice
+from stackelberg.base.limits import MAX_CELLS
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.utilities.efficiency.formula import energy_efficiency
 
 # Within this range no formula of the proof overflows or loses a significant term to underflow.

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg._errors import InputError, unknown
-from stackelberg._types import Floats
+from stackelberg.base.errors import InputError, unknown
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.network import Network, real_array
 
 

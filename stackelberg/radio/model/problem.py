@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.constraints import Constraints
 from stackelberg.radio.model.contract import Attempt, Measures, Options, Proposal, Reaction, Start
 from stackelberg.radio.model.formulas.payoffs import Payoffs

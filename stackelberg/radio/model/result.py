@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg._display import Displayed
-from stackelberg._types import Floats
 from stackelberg._version import __version__
+from stackelberg.base.display import Displayed
+from stackelberg.base.types import Floats
 
 RESULT_FORMAT = 1
 

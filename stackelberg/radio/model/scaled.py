@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import kernel, kernel_in_any_order
-from stackelberg._types import Floats, Ints
+from stackelberg.base.jit import kernel, kernel_in_any_order
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.model.utilities.interface import Compiled, best_paying_power, best_response, slope
 
 

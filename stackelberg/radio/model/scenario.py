@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stackelberg._display import Displayed
-from stackelberg._errors import InputError, require_choice, require_number
-from stackelberg._limits import MAX_LEVELS
-from stackelberg._types import Floats
+from stackelberg.base.display import Displayed
+from stackelberg.base.errors import InputError, require_choice, require_number
+from stackelberg.base.limits import MAX_LEVELS
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.formulas.payoffs import Parameters, Payoffs, checked_parameters
 from stackelberg.radio.model.formulas.syntax import NAME, in_plain_signs
 from stackelberg.radio.model.layouts.drop import Drop

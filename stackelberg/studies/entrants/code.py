@@ -15,7 +15,7 @@ from typing import Any
 
 import cloudpickle
 
-from stackelberg._errors import InputError, one_line
+from stackelberg.base.errors import InputError, one_line
 from stackelberg.solving.plugins import Plugin, unwrapped
 from stackelberg.solving.watching import files_called, is_users
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from pydantic import Field
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.access import located
 from stackelberg.files.schema import Table, validate
 from stackelberg.radio.methods import BUILT_IN

@@ -15,9 +15,9 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from stackelberg import _clock
-from stackelberg._children import Child
-from stackelberg._errors import one_line
+from stackelberg.base import clock
+from stackelberg.base.children import Child
+from stackelberg.base.errors import one_line
 from stackelberg.radio.model.answer import Answer
 from stackelberg.radio.model.contract import MethodFailure
 from stackelberg.radio.model.scenario import Scenario
@@ -63,11 +63,11 @@ def _called(solver: Callable[[Scenario], Any], scenario: Scenario, seed: int) ->
     np.random.seed(seed)  # noqa: NPY002 (plug-ins may draw from the global generator)
     if torch := sys.modules.get("torch"):
         torch.manual_seed(seed)
-    began = _clock.now()
+    began = clock.now()
     try:
-        return Outcome(call_solver(solver, scenario), "", _clock.now() - began)
+        return Outcome(call_solver(solver, scenario), "", clock.now() - began)
     except MethodFailure as failure:
-        return Outcome(None, str(failure), _clock.now() - began)
+        return Outcome(None, str(failure), clock.now() - began)
 
 
 def serve() -> None:
@@ -159,12 +159,12 @@ class Sandbox:
             _send((code.stamp, None if code.stamp in self._sent else self.site.settle(code), scenario, seed), stream)
             self._sent.add(code.stamp)
             self._receive(_LOADING_SECONDS)
-            began = _clock.now()
+            began = clock.now()
             outcome = self._receive(min(time_limit, 1e6) + _GRACE_SECONDS)
         except queue.Empty:
             return None
         except BrokenPipeError:
-            return _loss(self.close(patience=_GRACE_SECONDS), _clock.now() - began)
+            return _loss(self.close(patience=_GRACE_SECONDS), clock.now() - began)
         except OSError as error:
             return Outcome(None, one_line(error), math.nan)
         finally:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from stackelberg._children import ScratchFolder
+from stackelberg.base.children import ScratchFolder
 from stackelberg.solving.plugins import Plugin
 from stackelberg.solving.watching import digest_of, is_pattern
 from stackelberg.studies.entrants.code import Code, digest

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from stackelberg._errors import InputError, require_choice
+from stackelberg.base.errors import InputError, require_choice
 from stackelberg.radio.model.result import Result, objective_of, unit_of
 from stackelberg.radio.model.scenario import named_formulas
 from stackelberg.reports import study_figures

@@ -3,7 +3,7 @@
 import json
 from typing import Any, NamedTuple
 
-from stackelberg._errors import InputError, require_choice
+from stackelberg.base.errors import InputError, require_choice
 from stackelberg.files.access import located
 from stackelberg.files.units import in_unit, split_quantity
 from stackelberg.studies.plan import Plan

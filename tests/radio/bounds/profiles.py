@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 import stackelberg as sb
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.search.clusters import search_round
 from stackelberg.search.goal import Goal
 from stackelberg.search.loop import Proof, Search

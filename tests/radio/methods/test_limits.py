@@ -5,7 +5,7 @@ import signal
 import pytest
 
 import stackelberg as sb
-from stackelberg import _clock
+from stackelberg.base import clock
 from stackelberg.radio.bounds.formula.per_user import incumbent
 from stackelberg.radio.followers.levels import learning
 from stackelberg.radio.model.problem import Problem
@@ -15,7 +15,7 @@ from tests.support import INTERFERENCE_LIMITED
 
 @pytest.fixture
 def late(monkeypatch):
-    monkeypatch.setattr(_clock.Deadline, "overdue", lambda self: 100.0)
+    monkeypatch.setattr(clock.Deadline, "overdue", lambda self: 100.0)
 
 
 @pytest.mark.parametrize("levels", [None, [0, 1e-5, 1e-3]])
@@ -59,16 +59,16 @@ def test_learning_in_stretches_is_learning_at_once_and_a_late_run_cuts_it(monkey
     monkeypatch.setattr(learning, "sweeps_between_looks", lambda _: 1)
     assert (learning.learn_levels(problem, 1e12, "default", 250, 0).trace == whole.trace).all()
     request.getfixturevalue("late")
-    with _clock.finishing_by(_clock.Deadline(0), 6):
+    with clock.finishing_by(clock.Deadline(0), 6):
         assert (learning.learn_levels(problem, 1e12, "default", 250, 0).trace == whole.trace[:101]).all()
 
 
 def test_the_grace_starts_at_ctrl_c(capfd):
-    deadline, previous = _clock.Deadline(1000), signal.signal(signal.SIGINT, signal.default_int_handler)
-    with _clock.finishing_by(deadline, 6), deadline.ending_on_interrupt():
-        assert not _clock.overrun(0)
+    deadline, previous = clock.Deadline(1000), signal.signal(signal.SIGINT, signal.default_int_handler)
+    with clock.finishing_by(deadline, 6), deadline.ending_on_interrupt():
+        assert not clock.overrun(0)
         signal.raise_signal(signal.SIGINT)
-        assert _clock.overrun(0) and not _clock.overrun(100)
+        assert clock.overrun(0) and not clock.overrun(100)
     signal.signal(signal.SIGINT, previous)
     assert capfd.readouterr().err.startswith("Stopping")
-    assert not _clock.overrun(0)
+    assert not clock.overrun(0)

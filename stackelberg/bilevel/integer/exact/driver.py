@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.bilevel.integer.exact import general, interdiction, nodes
 from stackelberg.bilevel.integer.exact.follower import make_follower
 from stackelberg.bilevel.integer.program import LinearGame

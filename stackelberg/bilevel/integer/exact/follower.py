@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import inner_kernel
-from stackelberg._types import Floats, Ints
+from stackelberg.base.jit import inner_kernel
+from stackelberg.base.types import Floats, Ints
 from stackelberg.bilevel.integer.exact import nodes
 from stackelberg.bilevel.integer.exact.nodes import Stack
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import inner_kernel, lean_kernel
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.jit import inner_kernel, lean_kernel
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.bilevel.integer.exact import nodes
 from stackelberg.bilevel.integer.exact.follower import PAUSED, Follower, best_reply
 from stackelberg.bilevel.integer.exact.general import FINISHED, TOO_HARD

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import inner_kernel, lean_kernel
-from stackelberg._types import Floats, Ints
+from stackelberg.base.jit import inner_kernel, lean_kernel
+from stackelberg.base.types import Floats, Ints
 
 MOST_SIZE = 400  # variables and rows together
 _ALLOWANCE = 2 * MOST_SIZE * 2.0**-52

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.bilevel.proof.intervals.lifted import Box, Lifted
 
 _NEGLIGIBLE = 1e-9

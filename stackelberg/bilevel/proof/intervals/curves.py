@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from flint import fmpq
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.graph.numbers import rational
 from stackelberg.bilevel.proof.intervals.rounding import EPSILON, HUGE, TINY, Interval, outward
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Bools, Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Bools, Floats
 from stackelberg.bilevel.graph.elimination import RIGHT, Echelon
 from stackelberg.bilevel.graph.numbers import above, below, nearest, rational
 from stackelberg.bilevel.proof.intervals.lifted import Box, Rows

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.bilevel.proof.intervals.curves import Curve
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.nodes import Fold, Node, Variable, as_node, degrees
 from stackelberg.bilevel.graph.numbers import ONE, ZERO, Number, above, below, rational

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.proof.intervals.duals import certify
 from stackelberg.bilevel.proof.intervals.lifted import Box, Rows
 from stackelberg.bilevel.proof.intervals.rounding import EPSILON

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 
 EPSILON = 2.0**-52
 TINY, HUGE = 1e-150, 1e150

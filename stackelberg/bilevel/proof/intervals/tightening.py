@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stackelberg._types import Floats, Ints
+from stackelberg.base.types import Floats, Ints
 from stackelberg.bilevel.proof.intervals.lifted import Box, Lifted
 from stackelberg.bilevel.proof.intervals.rounding import EPSILON, Interval, other_factor, product, tamed
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats, Ints
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats, Ints
 from stackelberg.bilevel.proof.intervals.branching import Brancher, Faults, faults
 from stackelberg.bilevel.proof.intervals.envelopes import TOUCHES, Envelopes
 from stackelberg.bilevel.proof.intervals.lifted import Box, Lifted

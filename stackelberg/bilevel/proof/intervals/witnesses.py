@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.proof.intervals.lifted import Box, Lifted
 
 _TOLERANCE = 1e-7  # a witness is known only in doubles, so a step is blamed only if it misses by more than this

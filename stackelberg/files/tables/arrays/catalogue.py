@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stackelberg._errors import InputError, unknown
-from stackelberg._limits import MAX_ARRAY_ENTRIES
+from stackelberg.base.errors import InputError, unknown
+from stackelberg.base.limits import MAX_ARRAY_ENTRIES
 from stackelberg.files.access import reading
 from stackelberg.files.tables.arrays.matlab import matlab_arrays
 from stackelberg.files.tables.arrays.numpy_files import npy_arrays, npz_arrays

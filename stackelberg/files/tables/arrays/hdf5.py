@@ -8,7 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.tables.arrays.stored import MATLAB_NUMBERS, Node, Stored, named_arrays
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stackelberg._errors import InputError
+from stackelberg.base.errors import InputError
 from stackelberg.files.schema import Conventions
 from stackelberg.files.tables.arrays.catalogue import read_array
 from stackelberg.files.tables.arrays.stored import Shape, Stored

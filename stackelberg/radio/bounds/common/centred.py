@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from stackelberg._jit import kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import PAD
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.scaled import dot
 
 # `jets` is [quantity, link, low or high]. A link's condition is not negative unless it is silent, and not positive

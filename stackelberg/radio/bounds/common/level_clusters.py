@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.search.loop import Search
 from stackelberg.search.race import Steps
 

@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-from stackelberg._clock import overrun
-from stackelberg._types import Floats
+from stackelberg.base.clock import overrun
+from stackelberg.base.types import Floats
 
 GRACE = 0.05
 

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from stackelberg._clock import paused
-from stackelberg._types import Floats, Ints
+from stackelberg.base.clock import paused
+from stackelberg.base.types import Floats, Ints
 from stackelberg.search.frontier import MEMORY_BYTES, Frontier
 from stackelberg.search.loop import Search
 from stackelberg.search.race import Steps

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stackelberg._clock import paused
-from stackelberg._types import Floats, Ints
+from stackelberg.base.clock import paused
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.common.power_clusters import HIGH, LOW, Kernels, PowerCluster, join_heaviest, negligible
 from stackelberg.search.clusters import Divisible, Division, search_clusters
 from stackelberg.search.frontier import Frontier

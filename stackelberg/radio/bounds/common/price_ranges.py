@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._clock import overrun
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.clock import overrun
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.search.goal import Goal
 from stackelberg.search.loop import Bound, Incumbent, Proof, Search
 

@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.bounds.common.level_clusters import LevelCluster, Separation, join_costliest
 from stackelberg.radio.model.problem import Problem
 from stackelberg.search.clusters import Divisible, Division, search_clusters

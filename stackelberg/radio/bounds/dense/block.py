@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import inner_kernel
-from stackelberg._types import Floats, Ints
+from stackelberg.base.jit import inner_kernel
 from stackelberg.base.rounding import DOWN, UP
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.dense.lanes import WIDTH
 from stackelberg.radio.model.scaled import dot
 

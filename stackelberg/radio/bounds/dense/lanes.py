@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from stackelberg._jit import inner_kernel
+from stackelberg.base.jit import inner_kernel
 
 Lanes = Any
 WIDTH = 16

@@ -5,7 +5,7 @@ As with utilities, the links are a NamedTuple whose methods are compiled into th
 
 from typing import Any, Protocol
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.lanes import Lanes
 from stackelberg.radio.model.utilities.interface import Range, _compiled
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stackelberg._types import Floats, Ints
+from stackelberg.base.types import Floats, Ints
 
 
 def _improved(weights: Floats, side: Floats) -> Floats:

@@ -2,9 +2,9 @@
 
 import math
 
-from stackelberg._jit import inner_kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import inner_kernel
 from stackelberg.base.rounding import DOWN, UP
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import SINR_HIGH, SINR_LOW
 from stackelberg.radio.bounds.dense.lanes import Lanes, if_below, load, smaller
 

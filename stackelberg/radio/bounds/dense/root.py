@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats, Ints
+from stackelberg.base.clock import Deadline
 from stackelberg.base.rounding import PAD
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.dense.block import HIGH, LOW, Aim, Block, dense_box, new_dual, new_work
 from stackelberg.radio.bounds.dense.links import Links
 from stackelberg.radio.bounds.dense.pairs.nodes import bound_box

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from stackelberg._types import Floats, Ints
 from stackelberg.base.rounding import PAD
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.dense.block import HIGH, KNOTS, LABELS, LOW, PAIRS, Block, new_work
 from stackelberg.radio.bounds.dense.lanes import LAST, WIDTH
 from stackelberg.radio.bounds.dense.pairs.cuts import price_cut, reprice

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
 from stackelberg.base.rounding import PAD
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import HIGH, LOW, UNLIMITED, Block
 from stackelberg.radio.bounds.dense.lanes import WIDTH
 from stackelberg.radio.bounds.dense.pairs.tree import Start, Tree

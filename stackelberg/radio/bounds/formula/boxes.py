@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.search.frontier import Frontier
 
 

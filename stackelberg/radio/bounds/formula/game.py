@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import inner_kernel, kernel, kernel_in_any_order
-from stackelberg._types import Floats
+from stackelberg.base.jit import inner_kernel, kernel, kernel_in_any_order
 from stackelberg.base.rounding import DOWN, PAD, UP
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.contract import Infeasible, MethodFailure
 from stackelberg.radio.model.formulas.codes import BY_PAYMENT, MACRO, OBJECTIVE, UTILITY
 from stackelberg.radio.model.problem import Problem

@@ -2,8 +2,8 @@
 
 from collections import deque
 
-from stackelberg._clock import overrun
-from stackelberg._types import Floats
+from stackelberg.base.clock import overrun
+from stackelberg.base.types import Floats
 from stackelberg.radio.followers.continuous.check import deviations
 from stackelberg.radio.model.problem import Problem
 

@@ -6,9 +6,9 @@ no code with any method.
 
 from typing import NamedTuple
 
-from stackelberg._jit import kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import REGRET_TOLERANCE
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.formulas.audit import formula_deviations
 from stackelberg.radio.model.formulas.payoffs import Payoffs
 from stackelberg.radio.model.network import Network

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stackelberg._errors import InputError
-from stackelberg._types import Floats
+from stackelberg.base.errors import InputError
+from stackelberg.base.types import Floats
 from stackelberg.radio.followers.continuous.measure import measure
 from stackelberg.radio.followers.continuous.responses import equilibrium, respond
 from stackelberg.radio.followers.rivals import SINGLE_PRECISION, costs_against, refusal

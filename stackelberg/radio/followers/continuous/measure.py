@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stackelberg._clock import overrun
+from stackelberg.base.clock import overrun
 from stackelberg.radio.followers.continuous.check import deviations, paper_condition_holds
 from stackelberg.radio.followers.continuous.responses import MANY_LINKS, respond, same_powers, settle
 from stackelberg.radio.followers.continuous.uniqueness import GRACE, examine

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stackelberg._clock import overrun, sweeps_between_looks
-from stackelberg._errors import InputError, require_choice, require_number, require_whole
-from stackelberg._jit import kernel
-from stackelberg._types import Floats
+from stackelberg.base.clock import overrun, sweeps_between_looks
+from stackelberg.base.errors import InputError, require_choice, require_number, require_whole
+from stackelberg.base.jit import kernel
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.network import real_array
 from stackelberg.radio.model.prices import price_vector
 from stackelberg.radio.model.problem import Problem

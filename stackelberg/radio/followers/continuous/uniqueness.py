@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from stackelberg._clock import overrun, sweeps_between_looks, sweeps_in_a_moment
-from stackelberg._jit import kernel
-from stackelberg._types import Floats
+from stackelberg.base.clock import overrun, sweeps_between_looks, sweeps_in_a_moment
+from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import UP
+from stackelberg.base.types import Floats
 from stackelberg.radio.followers.continuous.enclosure import HIGH, LOW, STALLED, enclose, first_box, inputs, widest_link
 from stackelberg.radio.followers.continuous.responses import settle
 from stackelberg.radio.model.scaled import Scaled, dot

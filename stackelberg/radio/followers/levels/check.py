@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._types import Floats, Ints
 from stackelberg.base.rounding import REGRET_TOLERANCE
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.model.problem import Problem
 
 _MOST_TERMS = 30_000_000

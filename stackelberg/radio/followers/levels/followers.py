@@ -5,8 +5,8 @@ from itertools import zip_longest
 
 import numpy as np
 
-from stackelberg._errors import InputError
-from stackelberg._types import Floats
+from stackelberg.base.errors import InputError
+from stackelberg.base.types import Floats
 from stackelberg.radio.followers.levels.check import as_lists, as_table, expectations
 from stackelberg.radio.followers.levels.learning import STEPS, Learning, learn_levels
 from stackelberg.radio.followers.levels.measure import measure

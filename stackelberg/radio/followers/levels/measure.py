@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stackelberg._clock import overrun
-from stackelberg._types import Floats
+from stackelberg.base.clock import overrun
+from stackelberg.base.types import Floats
 from stackelberg.radio.followers.levels.check import appraise, as_lists, as_table
 from stackelberg.radio.followers.levels.playable import playable
 from stackelberg.radio.followers.levels.responses import mixed_equilibrium, respond_in_turn

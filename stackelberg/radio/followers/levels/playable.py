@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from stackelberg._clock import overrun
-from stackelberg._jit import kernel
-from stackelberg._types import Bools, Floats
+from stackelberg.base.clock import overrun
+from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import DOWN, UP
+from stackelberg.base.types import Bools, Floats
 from stackelberg.radio.model.scaled import Levels, Scaled, dot
 from stackelberg.radio.model.utilities.interface import has_ranges, step_slope_range
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from stackelberg._clock import overrun, sweeps_between_looks
-from stackelberg._jit import kernel
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.clock import overrun, sweeps_between_looks
+from stackelberg.base.jit import kernel
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.followers.levels.check import appraise, expected_utilities, level_payoffs, pure
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.scaled import Levels, Scaled, dot

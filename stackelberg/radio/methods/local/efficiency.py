@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.radio.followers.continuous.check import deviations
 from stackelberg.radio.followers.continuous.responses import settle
 from stackelberg.radio.methods.local.efficiency_model import build_game

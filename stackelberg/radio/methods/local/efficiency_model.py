@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.methods.local.rows import row_sides, weighted
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.scaled import best_paying_powers, slopes

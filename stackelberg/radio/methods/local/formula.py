@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.game import formula_of
 from stackelberg.radio.bounds.formula.per_user.proof import first_incumbent
 from stackelberg.radio.bounds.formula.uniform.incumbent import BestPrice

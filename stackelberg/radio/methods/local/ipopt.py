@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from stackelberg._clock import Deadline, overtime
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline, overtime
+from stackelberg.base.types import Floats
 from stackelberg.bilevel.kkt.single_level import single_level
 from stackelberg.bilevel.local.continuation import descend
 from stackelberg.bilevel.local.ipopt import ipopt_name

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.followers.levels.check import appraise, as_lists, level_utilities, pure
 from stackelberg.radio.methods.local.ipopt import KktModel
 from stackelberg.radio.methods.local.rows import row_sides

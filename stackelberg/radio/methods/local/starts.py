@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from stackelberg._clock import overrun
-from stackelberg._types import Floats
+from stackelberg.base.clock import overrun
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.contract import MethodFailure, Options, Proposal, Start
 from stackelberg.radio.model.leader_prices import peaks, price_grid
 from stackelberg.radio.model.problem import Problem

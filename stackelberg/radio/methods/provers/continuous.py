@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from stackelberg._clock import Deadline, paused
+from stackelberg.base.clock import Deadline, paused
 from stackelberg.radio.methods.local.starts import Starts, best_local_solve
 from stackelberg.radio.methods.provers.goals import goal_for
 from stackelberg.radio.model.contract import Attempt, Infeasible, MethodFailure, Options, Proposal, Proved, Start

@@ -1,6 +1,6 @@
 """What a search is asked for in a game."""
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.radio.model.contract import Options
 from stackelberg.radio.model.problem import Problem
 from stackelberg.search.goal import Goal

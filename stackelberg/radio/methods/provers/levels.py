@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._clock import Deadline, paused
-from stackelberg._types import Bools, Ints
+from stackelberg.base.clock import Deadline, paused
+from stackelberg.base.types import Bools, Ints
 from stackelberg.radio.followers.levels.check import as_lists, pure
 from stackelberg.radio.methods.local.starts import Starts
 from stackelberg.radio.methods.provers.goals import goal_for

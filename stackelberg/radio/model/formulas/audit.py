@@ -5,7 +5,7 @@ A payoff may have several peaks, however narrow, so every power from 0 to the ca
 
 import numpy as np
 
-from stackelberg._types import Floats, Ints
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.model.formulas.payoffs import Payoffs
 from stackelberg.radio.model.formulas.series import SERIES, line
 from stackelberg.radio.model.formulas.spans import Span, as_span

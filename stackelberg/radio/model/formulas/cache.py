@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from stackelberg import _cache
-from stackelberg._clock import paused
+from stackelberg.base import cache
+from stackelberg.base.clock import paused
 from stackelberg.radio.model.formulas import codes
 from stackelberg.radio.model.formulas.shapes import Shape
 
@@ -17,12 +17,12 @@ _SOURCES = (*map(Path(__file__).with_name, ("algebra.py", "powers.py", "assembly
 @functools.lru_cache(maxsize=64)
 def programs_for(formulas: tuple[Shape, ...], columns: int) -> dict[str, Any]:
     key = repr(([source.read_bytes() for source in _SOURCES], formulas, columns))
-    if stored := _cache.fetch(key):
+    if stored := cache.fetch(key):
         return dict(json.loads(stored))
     print("Deriving the ranges of a new formula; later runs reuse them.", file=sys.stderr, flush=True)
     with paused():
         from stackelberg.radio.model.formulas.assembly import assemble
 
         programs = assemble(formulas, columns)
-    _cache.store(key, json.dumps(programs).encode())
+    cache.store(key, json.dumps(programs).encode())
     return programs

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.model.formulas.evaluation import evaluate
 from stackelberg.radio.model.formulas.spans import SPANS, Sloped, Span, as_span
 from stackelberg.radio.model.formulas.syntax import Node, fault

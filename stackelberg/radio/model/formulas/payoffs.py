@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg._errors import InputError
-from stackelberg._types import Floats, Ints
+from stackelberg.base.errors import InputError
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.model.formulas.domain import require_sound
 from stackelberg.radio.model.formulas.evaluation import Arithmetic, evaluate
 from stackelberg.radio.model.formulas.spans import SPANS, Sloped, Span, as_sloped, as_span

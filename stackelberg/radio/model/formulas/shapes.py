@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.formulas.codes import CIRCUIT
 from stackelberg.radio.model.formulas.evaluation import LOG_FACTORS, evaluate
 from stackelberg.radio.model.formulas.payoffs import VARIABLES, Payoffs

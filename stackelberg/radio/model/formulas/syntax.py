@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from stackelberg._errors import InputError, unknown
+from stackelberg.base.errors import InputError, unknown
 
 FUNCTIONS = ("log", "log2", "log10", "exp", "sqrt")
 MOST_CHARACTERS, MOST_OPERATIONS, MOST_DEPTH = 500, 50, 16

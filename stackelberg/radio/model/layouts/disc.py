@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stackelberg._errors import require_number, require_whole
-from stackelberg._limits import MAX_CELLS
+from stackelberg.base.errors import require_number, require_whole
+from stackelberg.base.limits import MAX_CELLS
 from stackelberg.radio.model.layouts.drop import Drop, distances, in_disc, require_common, shadowed
 
 

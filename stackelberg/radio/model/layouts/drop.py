@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._errors import require_number, require_whole
-from stackelberg._types import Floats
+from stackelberg.base.errors import require_number, require_whole
+from stackelberg.base.types import Floats
 
 
 class Drop(NamedTuple):

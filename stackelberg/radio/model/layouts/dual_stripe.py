@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stackelberg._errors import require_number, require_whole
-from stackelberg._limits import MAX_CELLS
-from stackelberg._types import Floats
+from stackelberg.base.errors import require_number, require_whole
+from stackelberg.base.limits import MAX_CELLS
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.layouts.drop import Drop, distances, in_disc, require_common, shadowed
 
 _FLAT, _STREET, _STOREY = 10.0, 10.0, 3.0

@@ -9,8 +9,8 @@ from typing import Any, Protocol
 
 from numba.extending import overload
 
-from stackelberg._jit import Function
-from stackelberg._types import Floats
+from stackelberg.base.jit import Function
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.formulas.payoffs import Payoffs
 from stackelberg.radio.model.network import Network
 

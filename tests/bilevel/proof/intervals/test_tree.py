@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.core.expr import evaluate_expression
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.kkt.single_level import single_level
 from stackelberg.bilevel.model.structure import Bilevel, Player, Row
 from stackelberg.bilevel.proof.intervals.curves import Exp, Log, Power, Sine

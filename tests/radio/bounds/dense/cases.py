@@ -10,7 +10,7 @@ import mpmath
 import numpy as np
 
 import stackelberg as sb
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.radio.bounds.dense import block as rows
 from stackelberg.radio.bounds.dense import search
 from stackelberg.radio.bounds.dense.block import dense_box

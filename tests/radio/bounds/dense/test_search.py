@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import stackelberg as sb
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.radio.bounds.dense import rounds, search
 from stackelberg.radio.bounds.dense.pairs import tree
 from stackelberg.radio.bounds.dense.triangles import tree as triangles

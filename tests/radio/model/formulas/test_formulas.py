@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import stackelberg as sb
-from stackelberg import _cache
-from stackelberg._jit import kernel
+from stackelberg.base import cache as _cache
+from stackelberg.base.jit import kernel
 from stackelberg.radio.model.formulas import cache, codes
 from stackelberg.radio.model.formulas.spans import Span, as_span
 from stackelberg.radio.model.utilities.formula.ranges import span

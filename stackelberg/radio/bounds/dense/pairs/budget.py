@@ -2,8 +2,8 @@
 
 import math
 
-from stackelberg._jit import inner_kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import inner_kernel
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import KNOT_BELIEFS, KNOTS, MULTIPLIER, Block, Work
 from stackelberg.radio.bounds.dense.lanes import LAST, WIDTH, if_below, larger, largest, load, repeated, store
 from stackelberg.radio.bounds.dense.pairs.messages import moments

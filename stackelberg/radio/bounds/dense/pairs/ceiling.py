@@ -2,9 +2,9 @@
 
 import math
 
-from stackelberg._jit import inner_kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import inner_kernel
 from stackelberg.base.rounding import DOWN, PAD
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import (
     CELLS,
     FLOOR_HIGH,

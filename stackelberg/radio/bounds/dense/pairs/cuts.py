@@ -2,8 +2,8 @@
 
 import math
 
-from stackelberg._jit import kernel
-from stackelberg._types import Floats, Ints
+from stackelberg.base.jit import kernel
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.dense.block import CELLS, KNOT_BELIEFS, KNOTS, LABELS, PAIRS, Block, Work
 from stackelberg.radio.bounds.dense.lanes import LAST, WIDTH, load, store
 from stackelberg.radio.bounds.dense.pairs.messages import add_pairs, envelope, fixed_parts, settled_pair

@@ -2,8 +2,8 @@
 
 import math
 
-from stackelberg._jit import inner_kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import inner_kernel
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import (
     FLOOR_HIGH,
     FLOOR_LOW,

@@ -6,9 +6,9 @@ visited last: the share of that cost which the link takes on, at each of its lab
 
 import math
 
-from stackelberg._jit import inner_kernel
-from stackelberg._types import Floats, Ints
+from stackelberg.base.jit import inner_kernel
 from stackelberg.base.rounding import PAD
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.dense.block import (
     KNOT_BELIEFS,
     KNOTS,

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from stackelberg._jit import inner_kernel, kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import inner_kernel, kernel
 from stackelberg.base.rounding import PAD
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import (
     BOX_ROWS,
     CELLS,

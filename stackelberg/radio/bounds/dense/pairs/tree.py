@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import BOX_ROWS, FLOOR_LOW, Aim, Block, Work, new_work
 from stackelberg.radio.bounds.dense.lanes import WIDTH
 from stackelberg.radio.bounds.dense.links import Links

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import HIGH, LOW, SINR_HIGH, SINR_LOW
 from stackelberg.radio.bounds.dense.pairs.nodes import NEARLY_SILENT
 from stackelberg.radio.bounds.dense.triangles.leaves import Solved

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._types import Floats, Ints
+from stackelberg.base.types import Floats, Ints
 
 _NEIGHBOURS = 7  # for each link, on average
 _MOST_TRIANGLES = 60  # for each link

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stackelberg._types import Floats, Ints
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.dense.block import FLOOR_LOW, HIGH, LOW
 
 _FIRST_KNOT = 0.7  # the most that it may be above silence, as an SINR at the least floor

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._types import Floats
 from stackelberg.base.rounding import PAD
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import HIGH, KNOTS, LABELS, LOW, Aim, new_work
 from stackelberg.radio.bounds.dense.lanes import LAST, WIDTH
 from stackelberg.radio.bounds.dense.pairs.nodes import NEARLY_SILENT, bound_box

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from stackelberg._jit import inner_kernel, kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import inner_kernel, kernel
 from stackelberg.base.rounding import DOWN, PAD, UP
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import FLOOR_HIGH, FLOOR_LOW, SINR_HIGH, SINR_LOW, Work
 from stackelberg.radio.bounds.dense.lanes import WIDTH, larger, largest, size, smaller, store
 from stackelberg.radio.bounds.dense.links import Links, ceilings

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import kernel
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import FLOOR_HIGH, FLOOR_LOW, SINR_HIGH, SINR_LOW
 from stackelberg.radio.bounds.dense.lanes import WIDTH, load, store
 from stackelberg.radio.bounds.dense.links import Links, terms

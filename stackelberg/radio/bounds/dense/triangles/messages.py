@@ -5,8 +5,8 @@ This steers the bound, in single precision, and proves nothing.
 
 from typing import NamedTuple
 
-from stackelberg._jit import inner_kernel, kernel
-from stackelberg._types import Floats, Ints
+from stackelberg.base.jit import inner_kernel, kernel
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.dense.lanes import WIDTH, entry, load, store
 from stackelberg.radio.bounds.dense.triangles.graph import Graph
 from stackelberg.radio.bounds.dense.triangles.squares import Squares, aligned, column_tops, flip, product, rows_in

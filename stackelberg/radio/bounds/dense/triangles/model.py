@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import PAD
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import FLOOR_HIGH, Aim, Block, Work
 from stackelberg.radio.bounds.dense.links import Links
 from stackelberg.radio.bounds.dense.triangles.graph import Graph

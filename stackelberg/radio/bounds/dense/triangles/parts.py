@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from stackelberg._jit import inner_kernel, kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import inner_kernel, kernel
 from stackelberg.base.rounding import PAD
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.lanes import WIDTH, larger, largest, load, repeated, store
 from stackelberg.radio.bounds.dense.triangles.graph import Graph
 from stackelberg.radio.bounds.dense.triangles.messages import Messages

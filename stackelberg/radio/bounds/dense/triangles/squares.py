@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stackelberg._jit import inner_kernel
+from stackelberg.base.jit import inner_kernel
 from stackelberg.radio.bounds.dense.lanes import WIDTH, Lanes, entry, larger, load, smaller, store, transpose
 
 Squares = NDArray[Any]

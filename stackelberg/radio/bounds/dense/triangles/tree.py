@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.lanes import WIDTH
 from stackelberg.radio.bounds.dense.root import Root
 from stackelberg.radio.bounds.dense.triangles.branching import Brancher

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._jit import kernel
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.clock import Deadline
+from stackelberg.base.jit import kernel
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.model.scaled import Levels, Scaled
 from stackelberg.radio.model.utilities.efficiency.kernels import efficiency
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from stackelberg._jit import kernel
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import DOWN, PAD, UP
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.bounds.common.level_clusters import Reduce, Separation, inside_and_outside
 from stackelberg.radio.followers.levels.playable import most_passes, power_extent
 from stackelberg.radio.model.scaled import Levels, Scaled, dot

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from stackelberg._clock import overrun
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.clock import overrun
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.bounds.common.level_clusters import Separation
 from stackelberg.radio.bounds.common.profiles import ProfileBound, ascend, levels_of
 from stackelberg.radio.bounds.efficiency.levels import kernels

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from stackelberg._types import Bools
 from stackelberg.base.rounding import DOWN, UP
+from stackelberg.base.types import Bools
 from stackelberg.radio.bounds.common.price_ranges import RangeBound
 from stackelberg.radio.bounds.efficiency.levels.incumbent import BestProfile, BestUniform
 from stackelberg.radio.bounds.efficiency.levels.per_user import SlopeBound, root_levels

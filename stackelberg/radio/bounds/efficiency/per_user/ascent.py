@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from stackelberg._jit import kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import kernel
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.scaled import Scaled, dot
 from stackelberg.radio.model.utilities.efficiency.kernels import best_response, response_slope, slope
 from stackelberg.radio.model.utilities.efficiency.ranges import payment_parts, stationary_edge

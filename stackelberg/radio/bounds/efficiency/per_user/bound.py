@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from stackelberg._clock import paused
-from stackelberg._types import Floats, Ints
+from stackelberg.base.clock import paused
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.common.power_clusters import negligible
 from stackelberg.radio.bounds.common.powers import DenseClient, PowerBound, Separation
 from stackelberg.radio.bounds.efficiency.per_user import separable

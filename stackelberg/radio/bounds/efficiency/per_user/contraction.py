@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from stackelberg._jit import kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import DOWN, UP
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.scaled import dot
 from stackelberg.radio.model.utilities.efficiency.ranges import (
     harm_range,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stackelberg._types import Floats, Ints
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.efficiency.per_user.contraction import Part
 from stackelberg.radio.bounds.efficiency.per_user.incumbent import Incumbent
 from stackelberg.radio.bounds.efficiency.per_user.neighbours import DRAWS, wander

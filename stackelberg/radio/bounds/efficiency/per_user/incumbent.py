@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from stackelberg._clock import Deadline
-from stackelberg._types import Floats
+from stackelberg.base.clock import Deadline
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.efficiency.per_user.ascent import climb, realise
 from stackelberg.radio.model.scaled import Scaled
 

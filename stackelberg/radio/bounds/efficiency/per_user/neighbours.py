@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from stackelberg._jit import inner_kernel, kernel
-from stackelberg._types import Floats, Ints
+from stackelberg.base.jit import inner_kernel, kernel
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.efficiency.per_user.ascent import charged_harm, own_best
 from stackelberg.radio.model.scaled import Scaled, dot
 from stackelberg.radio.model.utilities.efficiency.kernels import slope

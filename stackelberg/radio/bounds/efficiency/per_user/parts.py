@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from stackelberg._types import Floats, Ints
 from stackelberg.base.rounding import DOWN, UP
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.efficiency.per_user.contraction import HARM_HIGH, HARM_LOW, HIGH, LOW, Part
 from stackelberg.radio.model.scaled import Scaled
 

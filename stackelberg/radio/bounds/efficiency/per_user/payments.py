@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from stackelberg._jit import inner_kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import inner_kernel
 from stackelberg.base.rounding import DOWN, PAD, UP
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import FLOOR_LOW, HARM_HIGH, HARM_LOW, HIGH, SINR_HIGH, SINR_LOW
 from stackelberg.radio.bounds.dense.lanes import Lanes, if_below, larger, log1p, size, smaller
 from stackelberg.radio.bounds.efficiency.per_user.contraction import Part, contract

@@ -2,7 +2,7 @@
 
 import math
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.efficiency.per_user.bound import SeparableBound
 from stackelberg.radio.bounds.efficiency.per_user.incumbent import Incumbent
 from stackelberg.radio.bounds.efficiency.per_user.parts import whole_part

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from stackelberg._jit import kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import DOWN, PAD
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.efficiency.per_user.contraction import (
     HARM_HIGH,
     HARM_LOW,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from stackelberg._clock import overrun, sweeps_in_a_moment
-from stackelberg._types import Floats
+from stackelberg.base.clock import overrun, sweeps_in_a_moment
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.common.centred import centre_of
 from stackelberg.radio.bounds.efficiency.uniform.incumbent import BestPrice
 from stackelberg.radio.bounds.efficiency.uniform.kernels import expand, reduce_box

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from stackelberg._jit import inner_kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import inner_kernel
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.lanes import (
     WIDTH,
     Lanes,

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from stackelberg._jit import inner_kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import inner_kernel
 from stackelberg.base.rounding import PAD
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import FLOOR_HIGH, FLOOR_LOW, HARM_HIGH, HARM_LOW, HIGH, LOW
 from stackelberg.radio.bounds.dense.lanes import Lanes, if_below, larger, size, smaller
 from stackelberg.radio.bounds.formula.dense.ranges import Ends, new_registers, output, run, set_constants

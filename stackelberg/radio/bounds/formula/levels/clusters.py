@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from stackelberg._types import Bools, Floats, Ints
 from stackelberg.base.rounding import PAD
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.bounds.common.level_clusters import Reduce, Separation, inside_and_outside
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game
 from stackelberg.radio.bounds.formula.levels.kernels import Charges, extent_of, reduce_levels, slopes_round

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from stackelberg._clock import overrun
-from stackelberg._types import Floats, Ints
+from stackelberg.base.clock import overrun
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.followers.levels.responses import take_turns
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.scenario import payoffs_of

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import inner_kernel, kernel
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.jit import inner_kernel, kernel
 from stackelberg.base.rounding import DOWN, PAD, UP
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game, cell_of, macro_ranges, meet_constraints, signed_dot
 from stackelberg.radio.model.formulas.codes import OBJECTIVE, STEP, STEP_GAIN
 from stackelberg.radio.model.scaled import Levels, dot

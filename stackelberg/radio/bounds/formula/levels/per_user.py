@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from stackelberg._clock import Deadline, overrun
-from stackelberg._types import Bools, Floats, Ints
+from stackelberg.base.clock import Deadline, overrun
 from stackelberg.base.rounding import DOWN, UP
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.bounds.common.level_clusters import Separation
 from stackelberg.radio.bounds.common.profiles import ProfileBound, ascend, levels_of
 from stackelberg.radio.bounds.formula.game import (

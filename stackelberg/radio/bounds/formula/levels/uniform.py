@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stackelberg._types import Bools, Ints
+from stackelberg.base.types import Bools, Ints
 from stackelberg.radio.bounds.common.price_ranges import RangeBound
 from stackelberg.radio.bounds.formula.game import (
     HIGH,

@@ -2,8 +2,8 @@
 
 import math
 
-from stackelberg._jit import inner_kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import inner_kernel
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.game import most_paid, paying
 from stackelberg.radio.model.formulas.codes import BY_PAYMENT, GAIN, OBJECTIVE, SLOPE, STEP, SURPLUS
 from stackelberg.radio.model.utilities.formula.arithmetic import add, multiply, product_above, sum_above

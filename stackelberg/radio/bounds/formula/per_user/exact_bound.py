@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.boxes import Boxes
 from stackelberg.radio.bounds.formula.game import Game
 from stackelberg.radio.bounds.formula.per_user.exact_boxes import HARM, POINT, RIVAL, expand_exactly, reduce_exactly

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from stackelberg._clock import overrun, sweeps_between_looks
-from stackelberg._jit import inner_kernel, kernel
-from stackelberg._types import Floats
+from stackelberg.base.clock import overrun, sweeps_between_looks
+from stackelberg.base.jit import inner_kernel, kernel
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game
 from stackelberg.radio.model.formulas.codes import GAIN, GAIN_X, MACRO, OBJECTIVE, SLOPE, STEP, UTILITY
 from stackelberg.radio.model.scaled import dot

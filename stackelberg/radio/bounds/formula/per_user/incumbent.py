@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from stackelberg._clock import overrun
-from stackelberg._types import Floats
+from stackelberg.base.clock import overrun
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game, formula_of
 from stackelberg.radio.bounds.formula.per_user.holding import climb, hold, jets, macro_jet
 from stackelberg.radio.bounds.formula.per_user.refinement import refine

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, formula_of, game_of, no_answer, payment_slopes
 from stackelberg.radio.bounds.formula.per_user.exact_bound import ExactBound
 from stackelberg.radio.bounds.formula.per_user.exact_boxes import keep_holdable

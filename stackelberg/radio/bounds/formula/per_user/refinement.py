@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg._clock import paused
-from stackelberg._types import Floats
+from stackelberg.base.clock import paused
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.game import Game
 from stackelberg.radio.bounds.formula.per_user.holding import jets, macro_jet
 from stackelberg.radio.model.formulas.codes import BY_PAYMENT, OBJECTIVE, SLOPE, STEP, SURPLUS

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import inner_kernel, kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import inner_kernel, kernel
 from stackelberg.base.rounding import DOWN, UP
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, macro_ranges, signed_dot
 from stackelberg.radio.model.formulas.codes import GAIN, GAIN_X, GAIN_Z, OBJECTIVE
 from stackelberg.radio.model.scaled import dot

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg._clock import paused
-from stackelberg._types import Floats, Ints
+from stackelberg.base.clock import paused
 from stackelberg.base.rounding import PAD, UP
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.common.power_clusters import negligible
 from stackelberg.radio.bounds.common.powers import DenseClient, PowerBound, Separation
 from stackelberg.radio.bounds.formula.boxes import Boxes

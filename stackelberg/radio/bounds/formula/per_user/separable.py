@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from stackelberg._jit import inner_kernel, kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import inner_kernel, kernel
 from stackelberg.base.rounding import DOWN, PAD, UP
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, signed_dot
 from stackelberg.radio.bounds.formula.per_user.relaxation import (
     CONVEX,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.common.pattern import pattern_search
 from stackelberg.radio.bounds.formula.game import (
     HIGH,

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from stackelberg._jit import kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import DOWN, UP
+from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.common.centred import centre_of, centred_bound, multipliers_for
 from stackelberg.radio.bounds.formula.game import (
     HIGH,

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy import SolverError
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.network import Network, floors
 
 

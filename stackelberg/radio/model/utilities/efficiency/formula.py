@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 
 
 def energy_efficiency(bandwidth: float, powers: Floats, floors: Floats, circuit_powers: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 
-from stackelberg._jit import kernel
+from stackelberg.base.jit import kernel
 
 
 @kernel

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from stackelberg._jit import kernel
-from stackelberg._types import Floats
+from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import DOWN, PAD, UP
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.utilities.efficiency.kernels import best_response, efficiency
 
 

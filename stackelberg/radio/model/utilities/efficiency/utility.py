@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from stackelberg._types import Floats
+from stackelberg.base.types import Floats
 from stackelberg.radio.model.network import Network
 from stackelberg.radio.model.utilities.efficiency import kernels, ranges
 from stackelberg.radio.model.utilities.efficiency.audit import EfficiencyAudit

@@ -2,7 +2,7 @@
 
 import math
 
-from stackelberg._jit import inner_kernel
+from stackelberg.base.jit import inner_kernel
 from stackelberg.radio.model.utilities.interface import Range
 
 _STEP = 2.0**-51  # more than a rounding of a sum or a product, and of this widening itself

@@ -5,7 +5,7 @@ In a kernel: `link = open_link(utility.tape, k)`, then `span(link, GAIN_Z, recta
 
 import math
 
-from stackelberg._jit import inner_kernel
+from stackelberg.base.jit import inner_kernel
 from stackelberg.radio.model.formulas.codes import STEP_GAIN
 from stackelberg.radio.model.utilities.formula.arithmetic import product_above, sum_above
 from stackelberg.radio.model.utilities.formula.tape import Cell, Link, jet_at, jet_ranges, plain_range, rectangle

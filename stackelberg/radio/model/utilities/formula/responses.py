@@ -2,7 +2,7 @@
 
 import math
 
-from stackelberg._jit import inner_kernel
+from stackelberg.base.jit import inner_kernel
 from stackelberg.base.rounding import DOWN, UP
 from stackelberg.radio.model.formulas.codes import CONCAVE, INPUTS, REACH, SLOPE, STEP, UTILITY
 from stackelberg.radio.model.utilities.formula.ranges import edge, middle, peak, stationary, top

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import inner_kernel, kernel
-from stackelberg._types import Floats, Ints
+from stackelberg.base.jit import inner_kernel, kernel
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.model.formulas.codes import ADD, EXP, EXPM1, INPUTS, INVERT, LOG, LOG1P, MULTIPLY, POWER, SQUARE
 from stackelberg.radio.model.utilities.formula.arithmetic import add, invert, multiply, power, square, widened
 from stackelberg.radio.model.utilities.interface import Range

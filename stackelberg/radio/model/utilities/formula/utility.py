@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stackelberg._jit import kernel
-from stackelberg._types import Bools, Floats
+from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import UP
+from stackelberg.base.types import Bools, Floats
 from stackelberg.radio.model.formulas.cache import programs_for
 from stackelberg.radio.model.formulas.codes import CONCAVE, GAIN, INPUTS, REACH, SLOPE, STEP, UTILITY
 from stackelberg.radio.model.formulas.payoffs import Payoffs

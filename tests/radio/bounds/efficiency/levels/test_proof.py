@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import stackelberg as sb
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.radio.bounds.efficiency.levels.incumbent import BestProfile
 from stackelberg.radio.bounds.efficiency.levels.per_user import SlopeBound, root_levels
 from stackelberg.search.goal import Goal

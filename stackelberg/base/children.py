@@ -1,6 +1,6 @@
 """Processes and folders that end with this process, even if it is killed.
 
-A child that is busy in C cannot watch for that itself, so a small process of its own does: `_warden.py`.
+A child that is busy in C cannot watch for that itself, so a small process of its own does: `warden.py`.
 """
 
 import json
@@ -12,7 +12,7 @@ import threading
 from contextlib import suppress
 from typing import Any
 
-from stackelberg import _warden
+from stackelberg.base import warden
 
 
 class _Charges:
@@ -36,7 +36,7 @@ class _Charges:
             self._tell()
 
     def _start(self) -> None:
-        command, quiet = [sys.executable, "-I", "-S", _warden.__file__], subprocess.DEVNULL
+        command, quiet = [sys.executable, "-I", "-S", warden.__file__], subprocess.DEVNULL
         with suppress(OSError):  # then no child can be started either, and that is reported
             self._warden = subprocess.Popen(
                 command, 0, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, cwd=os.sep, start_new_session=True
@@ -71,7 +71,7 @@ class Child:
         """Its exit code."""
         if self in _running:
             _running.remove(self)
-            _warden.kill_group(self.process.pid)
+            warden.kill_group(self.process.pid)
             self.process.kill()
             _charges.discard(self.process.pid)
         return self.process.wait()

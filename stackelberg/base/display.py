@@ -24,7 +24,3 @@ class Displayed:
 
 def show_with(views: Any) -> None:
     Displayed._views = views
-
-
-class Comparison(Displayed, list[Any]):
-    """A list of results on one network, `exact`'s first."""

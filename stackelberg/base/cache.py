@@ -20,7 +20,7 @@ _warned = False
 def _candidates() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen).absolute()
-    yield Path(__file__).parent / "__pycache__"
+    yield Path(__file__).parent.parent / "__pycache__"
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
     yield Path(home) / "stackelberg"
     with suppress(OSError):

@@ -10,13 +10,13 @@ import pytest
 from numba.core.codegen import JITCodeLibrary
 from numba.experimental import jitclass
 
-from stackelberg import _cache, _jit, _reach
+from stackelberg.base import cache, jit, reach
 from tests.support import ROOT
 
 SOURCES = {
     "far/constants": "SCALE = 2.0",
     "far/callee": """
-from stackelberg._jit import inner_kernel
+from stackelberg.base.jit import inner_kernel
 from trial.far.constants import SCALE
 @inner_kernel
 def scaled(x): return SCALE * x
@@ -27,7 +27,7 @@ class Trial(NamedTuple):
     def value(self, k, x, z): return x + 10.0
 """,
     "near/caller": """
-from stackelberg._jit import lean_kernel
+from stackelberg.base.jit import lean_kernel
 from stackelberg.game.utilities.interface import value
 from trial.far import callee
 from trial.near import bystander
@@ -53,7 +53,7 @@ class Project:
     def forget(self):
         for name in [name for name in sys.modules if name.partition(".")[0] == "trial"]:
             del sys.modules[name]
-        _reach._file_digest.cache_clear()
+        reach._file_digest.cache_clear()
 
     def load(self):
         self.forget()
@@ -67,8 +67,8 @@ class Project:
 
 @pytest.fixture
 def project(tmp_path, monkeypatch):
-    monkeypatch.setattr(_cache, "cache_root", lambda: tmp_path)
-    monkeypatch.setattr(_cache, "_warned", False)
+    monkeypatch.setattr(cache, "cache_root", lambda: tmp_path)
+    monkeypatch.setattr(cache, "_warned", False)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.syspath_prepend(tmp_path)
     yield (made := Project(tmp_path))
@@ -96,9 +96,9 @@ def test_code_that_was_edited_after_its_import_is_not_kept_as_the_new_code(proje
 def test_every_kernel_and_every_class_in_one_is_known_again_by_another_process():
     program = """
 import importlib, pathlib, numba
-from stackelberg._reach import fingerprint
+from stackelberg.base.reach import fingerprint
 for path in sorted(pathlib.Path("stackelberg").glob("*/**/*.py")):
-    if b"stackelberg._jit" in path.read_bytes():
+    if b"stackelberg.base.jit" in path.read_bytes():
         members = list(vars(importlib.import_module(".".join(path.with_suffix("").parts))).values())
         classes = tuple(member for member in members if isinstance(member, type) and issubclass(member, tuple))
         print(*(hash(tuple(fingerprint(one, classes).encode())) for one in members if numba.extending.is_jitted(one)))
@@ -131,7 +131,7 @@ def test_a_cache_that_cannot_be_written_is_mentioned_once_and_keeps_no_scraps(pr
 
 
 def test_kernels_run_with_no_writable_folder_at_all(project, monkeypatch, capsys):
-    monkeypatch.setattr(_cache, "cache_root", lambda: None)
+    monkeypatch.setattr(cache, "cache_root", lambda: None)
     assert project.run() == (13, True) and "no folder is writable" in capsys.readouterr().err
 
 
@@ -145,8 +145,8 @@ def test_a_place_that_refuses_a_file_is_asked_once_and_passed_over(tmp_path, mon
         touch(path)
 
     monkeypatch.setattr(Path, "touch", refusing)
-    monkeypatch.setattr(_cache, "_candidates", lambda: [tmp_path / "installed", tmp_path / "home"])
-    assert _cache.cache_root.__wrapped__() == tmp_path / "home" and len(refused) == 1
+    monkeypatch.setattr(cache, "_candidates", lambda: [tmp_path / "installed", tmp_path / "home"])
+    assert cache.cache_root.__wrapped__() == tmp_path / "home" and len(refused) == 1
 
 
 def test_cached_files_have_short_paths(project, tmp_path):
@@ -171,7 +171,7 @@ def test_ctrl_c_while_llvm_calls_back_stops_the_compilation_and_spoils_nothing(p
 
 
 def test_users_own_numba_code_compiles_beside_ours(capsys):
-    with numba.core.event.install_listener("numba:compile", _jit._Notice()):  # one that has not yet spoken
+    with numba.core.event.install_listener("numba:compile", jit._Notice()):  # one that has not yet spoken
         made = {}
         exec("def double(x): return 2 * x", made)
         assert made["double"].__module__ is None and numba.njit(made["double"])(3) == 6

@@ -14,8 +14,8 @@ import numpy.ma  # Numba would import it at the first call, on the solving clock
 from numba.core import caching, compiler, event, serialize, sigutils
 from numba.core.runtime import rtsys
 
-from stackelberg import _cache, _clock, _interrupts
-from stackelberg._reach import fingerprint
+from stackelberg.base import cache, clock, interrupts
+from stackelberg.base.reach import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _VERSIONS = sys.version, numba.__version__, llvmlite.__version__, np.__version__
@@ -33,12 +33,12 @@ class _KernelCache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)  # a full refresh would import all of the compiler, which loading never uses
-        stored = _cache.fetch(self._key(signature))
+        stored = cache.fetch(self._key(signature))
         return None if stored is None else compiler.CompileResult._rebuild(context, *pickle.loads(stored))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if not compiled.library.has_dynamic_globals:  # addresses, which hold only in this process
-            _cache.store(self._key(signature), serialize.dumps(compiled._reduce()))
+            cache.store(self._key(signature), serialize.dumps(compiled._reduce()))
 
 
 class _BeforeEachPass(event.Listener):
@@ -54,7 +54,7 @@ class _BeforeEachPass(event.Listener):
 
 def _interruptibly(compile_for: Callable[[Any], Any], signature: Any) -> Any:
     """LLVM calls back into Python, where Ctrl-C would be lost and leave the kernel half made. So it must wait."""
-    with _interrupts.held() as deliver, event.install_listener("numba:run_pass", _BeforeEachPass(deliver)):
+    with interrupts.held() as deliver, event.install_listener("numba:run_pass", _BeforeEachPass(deliver)):
         return compile_for(signature)
 
 
@@ -118,7 +118,7 @@ class _Pause(event.Listener):
     def on_end(self, _: Any) -> None:
         self.depth -= 1
         if self.depth == 0:
-            _clock.discount(time.perf_counter() - self.began)
+            clock.discount(time.perf_counter() - self.began)
 
 
 event.register("numba:compile", _Notice())
