@@ -8,6 +8,8 @@ from stackelberg.search.goal import Goal
 from stackelberg.search.loop import Search
 from stackelberg.solving.kinds import pose
 
+_PRICED_NODES = 500  # a bound with its rows priced may never come near the best
+
 
 def withheld_bound(scenario, best, share=1e-4, gap=1e-6, nodes=np.inf, near=-np.inf):
     """The bound when no point counts as within `share` of the `best`.
@@ -17,7 +19,8 @@ def withheld_bound(scenario, best, share=1e-4, gap=1e-6, nodes=np.inf, near=-np.
     problem, is_finished = pose(scenario), Search.is_finished
 
     def is_spent(search):
-        return is_finished(search) or search.nodes > nodes or search.overall() <= best + near * abs(best)
+        most = min(nodes, _PRICED_NODES) if search._bound.offset else nodes
+        return is_finished(search) or search.nodes > most or search.overall() <= best + near * abs(best)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Search, "is_finished", is_spent)

@@ -18,7 +18,6 @@ from stackelberg.radio.bounds.efficiency.per_user.bound import SeparableBound
 from stackelberg.radio.bounds.efficiency.per_user.dense import explore
 from stackelberg.radio.bounds.efficiency.per_user.incumbent import Incumbent
 from stackelberg.search import frontier
-from stackelberg.search.loop import Search
 from stackelberg.solving.kinds import pose
 from tests.radio.bounds.dense.cases import only_triangles
 from tests.radio.bounds.withheld import cut_a_tenth, withheld_bound
@@ -47,16 +46,8 @@ def separable_alone(patch):
     patch.setattr(SeparableBound, "head_start", np.inf)
 
 
-def lone_bound(scenario, best, **limits):
-    """It ends within 1e-5 of the best. A priced target may never get there, so that stage gets few nodes."""
-    is_finished = Search.is_finished
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Search, "is_finished", lambda own: is_finished(own) or (own._bound.offset and own.nodes > 200))
-        return withheld_bound(scenario, best, gap=0.8e-4, near=1e-5, **limits)
-
-
 def approaches_from_above(scenario, best):
-    assert best <= lone_bound(scenario, best) <= best * (1 + 1e-5)
+    assert best <= withheld_bound(scenario, best, gap=0.8e-4, near=1e-5) <= best * (1 + 1e-5)
 
 
 def triangles_alone(patch):
@@ -141,7 +132,7 @@ def test_links_that_cannot_be_charged_leave_the_dense_bound_valid(seed, monkeypa
     monkeypatch.setattr(SeparableBound, "head_start", 0)
     assert plain.status == "optimal" and prove(scenario).revenue == pytest.approx(plain.revenue, rel=1e-6)
     dense_alone(monkeypatch)
-    assert lone_bound(scenario, plain.revenue, nodes=2000) >= plain.revenue
+    assert withheld_bound(scenario, plain.revenue, nodes=2000) >= plain.revenue
 
 
 def test_the_answer_is_the_same_for_any_workers_and_any_order_of_links():
@@ -186,7 +177,7 @@ def test_a_dense_search_short_of_memory_stays_within_it_and_valid(monkeypatch, m
     dense_alone(monkeypatch)
     monkeypatch.setattr(frontier, "MEMORY_BYTES", memory)
     monkeypatch.setattr(frontier.Frontier, "step", watched)
-    assert lone_bound(scenario, truth.revenue, nodes=2000) >= truth.revenue
+    assert withheld_bound(scenario, truth.revenue, nodes=2000) >= truth.revenue
     assert max(sizes) <= max(memory // (8 * 11 * 8), 8)
 
 
