@@ -28,7 +28,7 @@ class Trial(NamedTuple):
 """,
     "near/caller": """
 from stackelberg.base.jit import lean_kernel
-from stackelberg.game.utilities.interface import value
+from stackelberg.radio.model.utilities.interface import value
 from trial.far import callee
 from trial.near import bystander
 @lean_kernel
