@@ -1,8 +1,11 @@
 """Games on which a solver's word, a tolerance or a choice of units would give a false answer."""
 
+import random
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy.optimize import linprog
 
 import stackelberg as sb
 from stackelberg.bilevel.options import Options
@@ -297,3 +300,92 @@ def test_wells_that_only_saturation_levels_are_not_proved():
 def test_saturation_costs_no_proof_where_the_reply_is_held(cost, reply):
     result = solved(with_a_second_choice(cost, lambda x, y, z: y + z >= 160, pyo.Reals), method="local", starts=1)
     assert (result.objective, result.followers) == (pytest.approx(reply), {"f": "convex"})
+
+
+def test_free_multipliers_do_not_cut_off_a_retailers_best_prices():
+    """A home with a lossy battery, whose owner is indifferent to using it at the optimum of 186.08."""
+    grid, net, margins = [89, 68, 120, 96], [4, 1, -2, 1], {1: (-10, 30), -1: (-30, -10)}
+    model = pyo.ConcreteModel()
+    model.f = home = pyo.Block()
+    model.price = pyo.Var((1, -1), range(4), bounds=lambda _, way, t: tuple(grid[t] + m for m in margins[way]))
+    home.trade, home.store = pyo.Var((1, -1), range(4), bounds=(0, 20)), pyo.Var((1, -1), range(4), bounds=(0, 3))
+    home.stock, home.rows = pyo.Var(range(4), bounds=(2, 9)), pyo.ConstraintList()
+    for t in range(4):
+        home.rows.add(sum(way * (home.trade[way, t] - home.store[way, t]) for way in (1, -1)) == net[t])
+        home.rows.add(
+            home.stock[t] - 0.9 * home.store[1, t] + home.store[-1, t] / 0.9 == (home.stock[t - 1] if t else 4)
+        )
+    home.rows.add(home.stock[3] == 4)
+    model.cap = pyo.Constraint(expr=sum(model.price[1, :]) <= 413)
+    bill = sum(way * model.price[way, t] * home.trade[way, t] for way, t in home.trade)
+    home.cost = pyo.Objective(expr=bill + 3 * sum(home.store.values()))
+    model.loss = pyo.Objective(
+        expr=sum((way * grid[t] + 6 * (way < 0)) * home.trade[way, t] for way, t in home.trade) - bill
+    )
+    proved(model, -186.08)
+
+
+def test_a_kink_round_a_product_of_sine_and_cosine():
+    model = game(lambda x, y: -abs(pyo.sin(x) * pyo.cos(x) - 0.8), bounds=(-5, 5))
+    model.x.bounds, model.limit = (0, None), pyo.Constraint(expr=model.x <= 3)
+    assert solved(model).objective == pytest.approx(-1.3)
+
+
+def test_the_leader_stays_where_its_cost_is_defined():
+    proved(game(lambda x, y: pyo.sqrt(x) ** 2 + 0.1 * y + 1, bounds=(-2, 2)), 1)
+
+
+def test_a_root_of_a_square():
+    proved(
+        game(lambda x, y: (x - 1) ** 2 + y, lambda x, y: pyo.sqrt((y + 3) ** 2) + (y - x) ** 2, bounds=(-2, 2)), 0.25
+    )
+
+
+def test_rows_of_size_1e_minus_16_still_hold():
+    """The last level is at least 1e-32, so the follower uses all of x, and the optimum is 4."""
+    model = game(lambda x, y: 3 * y - x, lambda x, y: y, bounds=(0, None))
+    model.x.bounds, model.f.level = (2, 5), pyo.Var(range(5), bounds=(0, None))
+    level = model.f.level
+    model.f.chain = pyo.Constraint(range(4), rule=lambda _, k: level[k] ** 2 <= level[k + 1])
+    model.f.ends, model.f.quota = (
+        pyo.Constraint(expr=level[0] + level[4] == 0.01),
+        pyo.Constraint(expr=model.f.y <= model.x),
+    )
+    model.f.cost.set_value(level[4] * (model.x - model.f.y) - level[0])
+    result = sb.solve_bilevel(model, [model.f], starts=2, time_limit=3)
+    assert result.objective == pytest.approx(4) if result.ok else result.status == "failed"
+
+
+@pytest.mark.parametrize("room", [0, 1])
+def test_a_linear_follower_with_one_reply_or_a_tie_is_proved(room):
+    model = game(lambda x, y: (x - 2) ** 2 - y, lambda x, y: (x - 1) * y, bounds=(0, None))
+    model.f.cap = pyo.Constraint(expr=model.f.y <= 3 * room)
+    assert proved(model, -2 * room).followers == {"f": "convex"}
+
+
+def test_attackers_that_are_indifferent_between_targets_are_proved():
+    """Three guards cover five targets against two kinds of attacker. Each pair of targets hit is a linear program."""
+    draw, model, targets = random.Random(15).randint, pyo.ConcreteModel(), range(5)
+    pay = np.array([[[sign * draw(1, 9) for sign in (1, -1, -1, 1)] for _ in targets] for _ in range(2)])
+    base, rise = pay[:, :, 1::2], pay[:, :, ::2] - pay[:, :, 1::2]  # by attacker, target and whose payoff it is
+    model.cover, model.foe = pyo.Var(targets, bounds=(0, 1)), pyo.Block(range(2))
+    model.guards = pyo.Constraint(expr=sum(model.cover.values()) <= 3)
+
+    def payoff(kind, whose):
+        means = (int(base[kind, t, whose]) + int(rise[kind, t, whose]) * model.cover[t] for t in targets)
+        return sum(mean * share for mean, share in zip(means, model.foe[kind].hit.values(), strict=True))
+
+    def best_with(hit):
+        rows = [np.diag(rise[k, :, 1]) - rise[k, t, 1] * np.eye(5)[t] for k, t in enumerate(hit)]
+        limits = [base[k, t, 1] - base[k, :, 1] for k, t in enumerate(hit)]
+        gains = sum(rise[k, t, 0] * np.eye(5)[t] for k, t in enumerate(hit))
+        found = linprog(-gains, np.vstack([*rows, np.ones(5)]), np.append(limits, 3), bounds=(0, 1))
+        return (sum(base[k, t, 0] for k, t in enumerate(hit)) - found.fun) / 2 if found.success else -np.inf
+
+    for kind, foe in model.foe.items():
+        foe.hit = pyo.Var(targets, bounds=(0, 1))
+        foe.once, foe.gain = pyo.Constraint(expr=sum(foe.hit.values()) == 1), pyo.Objective(expr=-payoff(kind, 1))
+    model.value = pyo.Objective(expr=(payoff(0, 0) + payoff(1, 0)) / 2, sense=pyo.maximize)
+    result = sb.solve_bilevel(model, model.foe)
+    assert result.status == "optimal" and set(result.followers.values()) == {"convex"}
+    assert result.objective == pytest.approx(max(map(best_with, np.ndindex(5, 5)))) == pytest.approx(3.7223404)

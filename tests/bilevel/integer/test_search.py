@@ -2,18 +2,24 @@
 
 import itertools
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from scipy.optimize import linprog
 
 import stackelberg as sb
+from stackelberg._clock import Deadline
 from stackelberg.bilevel.integer import search
 from stackelberg.bilevel.integer.exact import driver
+from stackelberg.bilevel.integer.program import as_linear_game
 from stackelberg.bilevel.options import Options
+from stackelberg.bilevel.reading.kinks import smoothed
+from stackelberg.bilevel.reading.players import read_model
 from stackelberg.bilevel.referee import replies
 from stackelberg.bilevel.routes import linear_integer
 from stackelberg.bilevel.solve import solve_model
+from tests.bilevel.generated.game import dot
 from tests.bilevel.support import game, solved
 
 
@@ -253,3 +259,53 @@ def test_an_integer_follower_has_no_kkt_model_to_export(tmp_path):
     model = integer_game(lambda x, y: x, lambda x, y: y, (0, 9))
     with pytest.raises(sb.InputError, match="integer"):
         sb.export_nl(model, [model.f], path=tmp_path / "game.nl")
+
+
+@pytest.mark.parametrize("start", [0, 10**6, -(10**9)])
+def test_integers_that_count_from_far_away(start):
+    """The continuous variable calls for SCIP, whose tolerances are relative."""
+    rows = [(np.array(row[:4]), row[4]) for row in ([-3, 2, 6, 1, 11], [5, -10, -6, 0, -2], [7, -2, 10, 8, 53])]
+    cost, wish, model = np.array([-5, 6, -5, -6]), np.array([0, 0, 7, -1]), pyo.ConcreteModel()
+    model.f, model.spare = pyo.Block(), pyo.Var(bounds=(0, 1))
+    model.x, model.f.y = (pyo.Var(range(2), domain=pyo.Integers, bounds=(start, start + 3)) for _ in range(2))
+    counts = [variable - start for variable in (*model.x.values(), *model.f.y.values())]
+    model.cost, model.f.cost = (
+        pyo.Objective(expr=dot(cost, counts) + 20 + model.spare),
+        pyo.Objective(expr=dot(wish, counts)),
+    )
+    model.f.rows = pyo.Constraint(range(3), rule=lambda _, k: dot(rows[k][0], counts) <= rows[k][1])
+    result = solved(model)
+    assert result.status == "optimal" and search.BY_TWO_RUNS in result.proof
+    assert result.objective == 20 + enumerated(np.zeros(4, dtype=int), np.full(4, 3), 2, cost, wish, rows, []) == -12
+
+
+@pytest.mark.parametrize("draw", [general_game, interdiction_game])
+def test_a_follower_that_is_paused_at_every_node_gives_the_same_answer(monkeypatch, draw):
+    monkeypatch.setattr(driver, "_FOLLOWER_NODES", 1)
+    assert sum(check_against_enumeration(draw, seed, "whole numbers") for seed in range(8)) >= 5
+
+
+def test_the_compiled_search_returns_while_a_follower_is_still_unsolved():
+    """No sum of these even weights is odd, which takes a search millions of nodes to find out."""
+    model = integer_game(lambda x, y: x + y, lambda x, y: y, (0, 1))
+    model.x.domain, model.f.takes = pyo.Binary, pyo.Var(range(40), domain=pyo.Binary)
+    total = dot(2 * np.random.default_rng(0).integers(1000, 2000, 40), model.f.takes.values())
+    model.f.odd = pyo.Constraint(expr=total + model.f.y == 60_001)
+    searched = driver.exact_search(as_linear_game(smoothed(read_model(model, [model.f])), np.ones(42), Deadline(60)))
+    for _ in range(500):
+        searched.advance(20)
+        if searched._search.follower.nodes_left[0] == 0:
+            break
+    assert searched._search.follower.nodes_left[0] == 0 and searched.running
+
+
+def test_the_users_own_highs_can_choose_its_threads_afterwards():
+    model = integer_game(lambda x, y: -x - y, lambda x, y: -y, (0, 9))
+    model.x.domain, model.f.under = pyo.Integers, pyo.Constraint(expr=model.f.y <= model.x)
+    solved(model)
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False), highs.setOptionValue("threads", 4), highs.addVar(0, 1)
+    try:
+        assert highs.run() == highspy.HighsStatus.kOk and solved(model).status == "optimal"
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)

@@ -9,6 +9,7 @@ from pyomo.core.expr import evaluate_expression
 from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.kkt.single_level import single_level
 from stackelberg.bilevel.model.structure import Bilevel, Player, Row
+from stackelberg.bilevel.proof.intervals.branching import Brancher
 from stackelberg.bilevel.proof.intervals.curves import Exp, Log, Power, Sine
 from stackelberg.bilevel.proof.intervals.duals import certify
 from stackelberg.bilevel.proof.intervals.envelopes import TOUCHES, Envelopes
@@ -122,3 +123,14 @@ def test_the_linear_bound_holds_for_any_multipliers():
                 < certify(rows, box, np.ones(3), costs, multipliers, Deadline(60)).bound
                 <= mpmath.fdot(costs, point)
             )
+
+
+@pytest.mark.parametrize("ends", [(0, 0.003), (-0.5, 1.5), (0.2, 3.9)])
+@pytest.mark.parametrize("at", [-1, 0, 0.5, 1, 9])
+def test_a_split_keeps_every_whole_number_between_fractional_ends(ends, at):
+    lifted = random_program(0)[0]
+    lifted.integer[0], box = True, Box(lifted.box.lower.copy(), lifted.box.upper.copy())
+    box.lower[0], box.upper[0] = ends
+    halves = Brancher(lifted, box).spatial(box, 0, at)
+    for whole in range(int(np.ceil(ends[0])), int(ends[1]) + 1):
+        assert any(half.lower[0] <= whole <= half.upper[0] for half in halves)
