@@ -23,7 +23,7 @@ class Options:
     progress: Callable[[float | None, float], None] | None = None
     local_search: bool = True
     witnesses: int = 2
-    witness_nodes: int = 3
+    witness_nodes: int = 2
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, ("auto", "local", "global"))

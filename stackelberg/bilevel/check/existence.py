@@ -28,6 +28,7 @@ from stackelberg.bilevel.stopping import require_time
 NEGLIGIBLE = 1e-9  # in units
 _MOST_ROUNDS = 12
 _SHAKES = 4
+_SHARED = 12
 
 
 class Rank(IntEnum):
@@ -149,8 +150,11 @@ class _Search:
                 basis.spare[condition] = row
                 continue
             least = 1e-3 * max(sizes.values())
+            uses.subtract(rows[condition].keys())
+            # A column that many later rows share would fill them all.
             pivot = min(
-                (v for v in sizes if sizes[v] >= least), key=lambda v: (self._unknowns[v].rank, uses[v], -sizes[v])
+                (variable for variable, size in sizes.items() if size >= least),
+                key=lambda v: (uses[v] > _SHARED, self._unknowns[v].rank, v not in rows[condition], uses[v], -sizes[v]),
             )
             echelon.add(row, pivot)
             basis.equations.append(condition)

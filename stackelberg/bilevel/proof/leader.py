@@ -124,12 +124,15 @@ class Proof:
     def _plant(self, deadline: Deadline) -> None:
         self._dismiss_scip()
         lifted = lift(self._relaxation.model, deadline)
+        self._completed: dict[int, Floats | None] = {}
         carried = [self._in_columns(lifted, witness, deadline) for witness in self._witnesses]
         self._tree, self._aimed_at = Tree(lifted, [values for values in carried if values is not None]), None
 
     def _in_columns(self, lifted: Lifted, witness: Equilibrium, deadline: Deadline) -> Floats | None:
-        values = in_relaxation(self._relaxation, witness, deadline)
-        return None if values is None else lifted.extended(values)
+        if id(witness) not in self._completed:
+            values = in_relaxation(self._relaxation, witness, deadline)
+            self._completed[id(witness)] = None if values is None else lifted.extended(values)
+        return self._completed[id(witness)]
 
     def follow(self, witness: Equilibrium, deadline: Deadline) -> None:
         """Search again where the witness is, as if it were nearly the best point: a better one would cut it off."""

@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog, milp
+from scipy.optimize import milp
 
 from stackelberg.base.clock import Deadline
-from stackelberg.base.types import Floats
+from stackelberg.base.types import Bools, Floats
 from stackelberg.bilevel.check.matrices import NOUGHT
 from stackelberg.bilevel.check.newton import Values
 from stackelberg.bilevel.graph.gradients import slopes
 from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.ranges import ranges
+from stackelberg.bilevel.highs import Entries, least_misses
 from stackelberg.bilevel.kkt.single_level import SingleLevel
 from stackelberg.bilevel.model.structure import Bilevel
 from stackelberg.bilevel.proof.relaxation import Relaxation
@@ -42,7 +43,8 @@ def _leaders_choice(terrain: Terrain, spread: float, generator: np.random.Genera
     """Random integers seldom meet the leader's rows on them, so those are solved for, in a random direction."""
     point, functions = terrain.near(terrain.centre, spread, generator), terrain.functions
     whole = terrain.integer & (np.arange(len(point)) < len(terrain.bilevel.leader.variables))
-    rows = functions.own_rows(terrain.bilevel.leader)
+    if not (whole.any() and len(rows := functions.own_rows(terrain.bilevel.leader))):
+        return point
     rows = rows[(abs(functions.linear[rows]) @ ~whole == 0) & (abs(functions.linear[rows]) @ whole > 0)]
     if not np.any(terrain.violations(point)[rows] > _MET):
         return point
@@ -63,18 +65,18 @@ def draw_witnesses(
     referee: Referee, count: int, generator: np.random.Generator, deadline: Deadline
 ) -> list[Equilibrium]:
     """Proved equilibria at random choices of the leader's. The searches are not told of them."""
-    terrain, found = referee.terrain, list[Equilibrium]()
+    terrain, leader, found = referee.terrain, referee.terrain.bilevel.leader, list[Equilibrium]()
     with contextlib.suppress(OutOfTime):
         for draw in range(_DRAWS_FOR_EACH * count):
             if len(found) == count or deadline.passed():
                 break
             point = _leaders_choice(terrain, (math.inf, 1)[draw % 2], generator)
-            if allowed := settle(terrain, feasible_piece(terrain, point, [terrain.bilevel.leader]), deadline):
+            if leader.rows and (allowed := settle(terrain, feasible_piece(terrain, point, [leader]), deadline)):
                 point = allowed.piece.state[: len(point)]
             exact = {v: Interval.between(n, n) for v, n in zip(terrain.bilevel.variables, point.tolist(), strict=True)}
             point = np.array([value.near for value in with_kinks(terrain.bilevel, exact).values()])
             if np.isfinite(point).all():
-                witness = referee.judge(referee.play(point), leader_held=True).equilibrium
+                witness = referee.judge(referee.play(point), as_witness=True).equilibrium
                 found += [witness] if witness and not witness.tested else []
     return found
 
@@ -120,42 +122,38 @@ def _completed(single: SingleLevel, point: Values, deadline: Deadline) -> _Compl
         entries += [(number, free[variable], entry / size) for variable, entry in normal.items() if variable in free]
         levels.append(here(row.body).near / size)
     rows, columns, weights = np.array(entries).reshape(-1, 3).T
-    matrix = sparse.csr_array((weights, (rows.astype(int), columns.astype(int))), shape=(len(levels), len(free)))
-    fitted = _fit(matrix, np.array(levels), np.array([row.equal for row in single.rows]), bounds, costs, deadline)
-    if fitted is None:
+    matrix, equal = (
+        Entries(rows.astype(int), columns.astype(int), weights),
+        np.array([row.equal for row in single.rows]),
+    )
+    if (fitted := _fit(matrix, np.array(levels), equal, bounds.T, costs, deadline)) is None:
         return None
     values = np.array([fitted.values[free[v]] if v in free else known[v].near for v in single.bounds])
     return _Completion(values, fitted.miss)
 
 
 def _fit(
-    matrix: sparse.csr_array, levels: Floats, equal: Floats, bounds: Floats, costs: Floats, deadline: Deadline
+    matrix: Entries, levels: Floats, equal: Bools, bounds: Floats, costs: Floats, deadline: Deadline
 ) -> _Completion | None:
+    """The multipliers that bring matrix @ multipliers + levels closest to 0, or to at least 0."""
     if not np.isfinite(levels).all():
         return None
-    if not (count := len(levels)):
-        return _Completion(np.clip(0, *bounds.T), 0.0)
-    scale = np.ones(matrix.shape[1])
-    if matrix.nnz:
-        scale = 1 / np.clip(abs(matrix).max(axis=0).toarray().ravel(), 1e-12, 1)
-    identity, excess = sparse.eye_array(count), np.array([[0, np.inf]] * 2 * count)
-    found = linprog(
-        np.concatenate([1e-6 * costs, np.ones(count), equal]),
-        A_eq=sparse.hstack([matrix * scale, identity, -identity]),
-        b_eq=-levels,
-        bounds=np.vstack([bounds / scale[:, None], excess]),
-        options={
-            "time_limit": deadline.remaining(),
-            "primal_feasibility_tolerance": 1e-10,
-            "dual_feasibility_tolerance": 1e-10,
-        },
+    if not len(levels):
+        return _Completion(np.clip(0, *bounds), 0.0)
+    size = np.full(len(costs), 1e-12)
+    np.maximum.at(size, matrix.column, np.abs(matrix.value))
+    scaled, miss_costs = (
+        matrix._replace(value=matrix.value / size[matrix.column]),
+        np.append(np.ones(len(levels)), equal),
     )
-    if found.status != 0:
+    if (found := least_misses(scaled, -levels, bounds * size, 1e-6 * costs, miss_costs, deadline.remaining())) is None:
         return None
-    values = np.clip(found.x[: len(scale)] * scale, *bounds.T)
-    rows = matrix @ values + levels
-    misses = np.where(equal, np.abs(rows), -rows) / np.maximum(1, abs(matrix) @ np.abs(values))
-    return _Completion(values, float(misses.max(initial=0)))
+    terms = scaled.value * found[matrix.column]
+    rows, mass = (
+        levels + np.bincount(matrix.row, terms, len(levels)),
+        np.bincount(matrix.row, np.abs(terms), len(levels)),
+    )
+    return _Completion(found / size, float((np.where(equal, np.abs(rows), -rows) / np.maximum(1, mass)).max()))
 
 
 def in_relaxation(relaxation: Relaxation, witness: Equilibrium, deadline: Deadline) -> Floats | None:

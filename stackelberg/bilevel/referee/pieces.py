@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from stackelberg.base.types import Bools, Floats
+from stackelberg.bilevel.highs import Entries, least_misses
 from stackelberg.bilevel.model.structure import Player
 from stackelberg.bilevel.referee.terrain import Terrain
 
@@ -49,20 +48,20 @@ def _nearer_ends(values: Floats, lower: Floats, upper: Floats, radius: Floats) -
     return equal | ((below <= radius) & (below <= above)), equal | ((above <= radius) & (above < below))
 
 
-def _fit_multipliers(slopes: Floats, normals: sparse.csr_array, ends: Floats, held: Floats) -> Floats:
+def _fit_multipliers(slopes: Floats, normals: Entries, ends: Floats, held: Floats) -> Floats:
     """The multipliers that leave the least slope. `ends` bounds them, and `held` the slopes that may stay."""
-    count, identity = len(slopes), sparse.eye_array(len(slopes))
-    matrix = sparse.hstack([normals, -normals, identity, -identity], format="csc")
+    count, size = ends.shape[1], np.abs(slopes).max() or 1.0
+    both_ways = Entries(
+        np.tile(normals.row, 2),
+        np.append(normals.column, count + normals.column),
+        np.append(normals.value, -normals.value),
+    )
+    bounds = np.array([np.zeros(2 * count), np.append(ends[1], -ends[0])])
     # The small price keeps two multipliers from growing against each other.
-    costs = np.concatenate([np.full(2 * normals.shape[1], 1e-9), held[1] == 0, held[0] == 0])
-    most = np.concatenate([ends[1], -ends[0], np.full(2 * count, np.inf)])
-    size = np.abs(slopes).max() or 1.0
-    found = linprog(
-        costs, A_eq=matrix, b_eq=slopes / size, bounds=np.column_stack([0 * costs, most]), options={"time_limit": 1.0}
-    ).x
-    if found is None:
-        return np.zeros(normals.shape[1])
-    return size * np.maximum(found[: 2 * normals.shape[1]], 0).reshape(2, -1).T @ [1, -1]
+    found = least_misses(
+        both_ways, slopes / size, bounds, np.full(2 * count, 1e-9), np.append(held[1] == 0, held[0] == 0), 1.0
+    )
+    return np.zeros(count) if found is None else size * (found[:count] - found[count:])
 
 
 def optimal_piece(terrain: Terrain, point: Floats, players: list[Player], radius: float, eager: bool) -> Piece:
@@ -94,13 +93,15 @@ def optimal_piece(terrain: Terrain, point: Floats, players: list[Player], radius
     slopes, fitted = slopes / slope_unit, np.zeros(functions.rows)
     binding, fitting = np.flatnonzero(at_lower | at_upper), np.flatnonzero(imposed & np.isfinite(slopes))
     if len(binding) and len(fitting):
-        places = (functions.jacobian_rows, functions.jacobian_columns)
-        entries = np.nan_to_num(functions.jacobian(state), posinf=0, neginf=0)
-        jacobian = sparse.csr_array((entries, places), shape=(len(outputs), len(state)))
-        normals = -jacobian[functions.first_slope + fitting][:, count + binding]
-        normals = sparse.csr_array(normals * terrain.multiplier_unit[binding] / slope_unit[fitting, None])
+        row, column = np.full(len(outputs), -1), np.full(len(state), -1)
+        row[functions.first_slope + fitting], column[count + binding] = np.arange(len(fitting)), np.arange(len(binding))
+        row, column = row[functions.jacobian_rows], column[functions.jacobian_columns]
+        kept = (row >= 0) & (column >= 0)
+        entries = -np.nan_to_num(functions.jacobian(state)[kept], posinf=0, neginf=0)
+        row, column = row[kept], column[kept]
+        normals = Entries(row, column, entries * terrain.multiplier_unit[binding][column] / slope_unit[fitting][row])
         fitted[binding] = _fit_multipliers(slopes[fitting], normals, signs[:, binding], held[:, fitting])
-        slopes[fitting] -= normals @ fitted[binding]
+        slopes[fitting] -= np.bincount(row, normals.value * fitted[binding][column], len(fitting))
     if not eager:
         equal, pinned = at_lower & at_upper, on_floor & on_ceiling
         at_lower, at_upper = equal | (fitted > _NEGLIGIBLE), equal | (fitted < -_NEGLIGIBLE)

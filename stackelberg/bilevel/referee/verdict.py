@@ -121,17 +121,20 @@ class Referee:
                 point = self.reply(follower, point)
         return point
 
-    def judge(self, point: Floats, to_beat: float = np.inf, *, leader_held: bool = False) -> Verdict:
-        """No equilibrium is given unless it seems to cost the leader less than `to_beat`."""
+    def judge(self, point: Floats, to_beat: float = np.inf, *, as_witness: bool = False) -> Verdict:
+        """No equilibrium is given unless it seems to cost the leader less than `to_beat`.
+
+        For a witness the leader is held still, and convex followers get no second opinion.
+        """
         verdict, terrain = Verdict(), self.terrain
-        moving = terrain.bilevel.followers if leader_held else terrain.bilevel.players
+        moving = terrain.bilevel.followers if as_witness else terrain.bilevel.players
         polished = polish(terrain, terrain.rounded(point), moving, self._deadline)
         verdict.stationary = polished is not None
         already_tied: set[str] = set()
         for _ in range(_MOST_TIES + 1):
             if polished is None or not -np.inf < polished.settled.reading.value[terrain.functions.rows] < to_beat:
                 break
-            challenges, finding = self._examine(polished)
+            challenges, finding = self._examine(polished, as_witness)
             verdict.rivals += [challenge.rival for challenge in challenges]
             ahead = [challenge for challenge in challenges if challenge.is_ahead(already_tied)]
             if finding and not finding.tested:
@@ -163,16 +166,15 @@ class Referee:
         point, moved = (entry.piece.state[: len(self.terrain.unit)] for entry in (settled, tied))
         return bool(1e-12 < np.max(np.abs(moved - point) / self.terrain.reach(point)) < 1e-1)
 
-    def _examine(self, polished: Polished) -> tuple[list[_Challenge], Finding | None]:
+    def _examine(self, polished: Polished, as_witness: bool) -> tuple[list[_Challenge], Finding | None]:
         """Other solvers try each follower first, as they are quick to refute a point."""
         settled = polished.settled
         everyone = [self.alone(f, settled.piece.state[: len(self.terrain.unit)]) for f in self._choosers]
         challenges, finding = [], None
         for alone in everyone:
             is_convex = alone.convex and not np.isin(alone.own, polished.excused).any()
-            challenges += self._challenges(
-                alone, settled, good_moves(alone, self._seed, True, self._deadline), is_convex
-            )
+            moves = [] if is_convex and as_witness else good_moves(alone, self._seed, True, self._deadline)
+            challenges += self._challenges(alone, settled, moves, is_convex)
         for _ in range(_MOST_SURVEYS):
             if any(challenge.decisive for challenge in challenges):
                 return challenges, None

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 from flint import fmpq
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.check.conditions import Hint, Sizes, enclose_point
 from stackelberg.bilevel.check.matrices import is_semidefinite
 from stackelberg.bilevel.check.replies import Anchor

@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import linprog
 
 import stackelberg as sb
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.integer import search
 from stackelberg.bilevel.integer.exact import driver
 from stackelberg.bilevel.integer.program import as_linear_game

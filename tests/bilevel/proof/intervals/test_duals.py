@@ -5,7 +5,7 @@ import pytest
 from flint import fmpq
 from scipy.optimize import linprog
 
-from stackelberg._clock import Deadline
+from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.proof.intervals.duals import certify
 from stackelberg.bilevel.proof.intervals.lifted import Box, Rows
 
