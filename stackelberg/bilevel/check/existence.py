@@ -194,7 +194,7 @@ class _Search:
             ends = {variable: Interval.of(end.shaken(draw)) for variable, end in self._resting_ends().items()}
             shaken = ranges(values | ends, lambda number, draw=draw: number.shaken(draw))  # type: ignore[misc]
             rows = [with_right_side(slope(c.body), here(c.body) - shaken(c.body)) for c in basis.equations]
-            if (steps := solve(rows, basis.pivots, self._deadline)) is None:
+            if (steps := solve(rows, basis.pivots, True, self._deadline)) is None:
                 continue
             for condition in conditions:
                 moves = (entry * steps[pivot] for pivot, entry in slope(condition.body).items())

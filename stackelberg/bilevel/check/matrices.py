@@ -7,7 +7,7 @@ import numpy as np
 from flint import arb, arb_mat, fmpq, fmpq_mat
 
 from stackelberg.base.clock import Deadline
-from stackelberg.bilevel.graph.elimination import RIGHT, Echelon
+from stackelberg.bilevel.graph.elimination import RIGHT, Echelon, Row
 from stackelberg.bilevel.graph.intervals import Interval, ball_precision, floor_of
 from stackelberg.bilevel.graph.numbers import above
 from stackelberg.bilevel.graph.polynomials import Monomial
@@ -16,6 +16,7 @@ from stackelberg.bilevel.stopping import require_time
 Matrix = dict[Any, dict[Any, Interval]]  # by row and column, without its zeros
 NOUGHT = Interval.of(fmpq(0))
 _DENSE = 12  # entries a row
+_BALL_BITS = 128
 
 
 def add_entry(matrix: Matrix, row: Any, column: Any, entry: Interval) -> None:
@@ -77,34 +78,47 @@ def is_semidefinite(matrix: Matrix, deadline: Deadline | None = None) -> bool:
     return True
 
 
-def _solve_dense(rows: Sequence[Mapping[Any, Interval]], columns: Sequence[Any]) -> dict[Any, Interval]:
-    entries = [[row.get(column, NOUGHT) for column in (*columns, RIGHT)] for row in rows]
-    if all(entry.is_point for row in entries for entry in row):
-        left, right = fmpq_mat([[e.low for e in row[:-1]] for row in entries]), fmpq_mat([[r[-1].low] for r in entries])
-        return dict(zip(columns, map(Interval.of, left.solve(right).entries()), strict=True))
-    with ball_precision():
-        balls = [[arb(entry.low).union(arb(entry.high)) for entry in row] for row in entries]
-        found = arb_mat([row[:-1] for row in balls]).solve(arb_mat([row[-1:] for row in balls])).entries()
-        return {column: Interval(floor_of(ball), -floor_of(-ball)) for column, ball in zip(columns, found, strict=True)}
+def _eliminated(rows: Sequence[Row], pivots: Sequence[Any], zero: Any, deadline: Deadline) -> Row:
+    echelon = Echelon()
+    for row, pivot in zip(rows, pivots, strict=True):
+        require_time(deadline)
+        if pivot not in (left := echelon.reduced(row)):
+            raise ZeroDivisionError
+        echelon.add(left, pivot)
+    return echelon.solution(zero)
 
 
-def solve(
-    rows: Sequence[Mapping[Any, Interval]], pivots: Sequence[Any], deadline: Deadline
-) -> dict[Any, Interval] | None:
-    """Holds the solution of each square system within the rows. None unless all of those are shown to be regular."""
+def _solved(rows: Sequence[Row], pivots: Sequence[Any], zero: Any, dense: Any, deadline: Deadline) -> Row:
+    """In rationals or in balls, with `dense` as FLINT's matrix of those."""
+    if sum(map(len, rows)) <= _DENSE * len(rows):
+        return _eliminated(rows, pivots, zero, deadline)
+    left = dense([[row.get(pivot, zero) for pivot in pivots] for row in rows])
+    return dict(zip(pivots, left.solve(dense([[row.get(RIGHT, zero)] for row in rows])).entries(), strict=True))
+
+
+def solve(rows: Sequence[Mapping[Any, Interval]], pivots: Sequence[Any], exact: bool, deadline: Deadline) -> Row | None:
+    """Intervals that hold the solution of each square system within the rows. None unless all those are regular.
+
+    If `exact`, what the rows determine exactly comes out so. Balls are much quicker on long numbers.
+    """
     if not all(entry.is_finite for row in rows for entry in row.values()):
         return None
-    if sum(map(len, rows)) > _DENSE * len(rows):
-        try:
-            found = _solve_dense(rows, pivots)
-        except ZeroDivisionError:
-            return None
-    else:
-        echelon = Echelon()
-        for row, pivot in zip(rows, pivots, strict=True):
-            require_time(deadline)
-            if not (left := echelon.reduced(row)).get(pivot, NOUGHT).sign:
-                return None
-            echelon.add(left, pivot)
-        found = echelon.solution(NOUGHT)
+    try:
+        if exact and all(entry.is_point for row in rows for entry in row.values()):
+            points = [{column: entry.low for column, entry in row.items()} for row in rows]
+            return {
+                pivot: Interval.of(value)
+                for pivot, value in _solved(points, pivots, fmpq(0), fmpq_mat, deadline).items()
+            }
+        if exact and len(rows) <= _DENSE:
+            found = _eliminated(list(map(dict, rows)), pivots, NOUGHT, deadline)
+        else:
+            with ball_precision(_BALL_BITS):
+                balls = [{column: arb(e.low).union(arb(e.high)) for column, e in row.items() if e} for row in rows]
+                found = {
+                    p: Interval(floor_of(b), -floor_of(-b))
+                    for p, b in _solved(balls, pivots, arb(0), arb_mat, deadline).items()
+                }
+    except ZeroDivisionError:
+        return None
     return found if all(value.is_finite for value in found.values()) else None

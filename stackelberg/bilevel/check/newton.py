@@ -8,14 +8,15 @@ from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.check.matrices import solve, with_right_side
 from stackelberg.bilevel.graph.gradients import slopes
 from stackelberg.bilevel.graph.intervals import Interval
-from stackelberg.bilevel.graph.nodes import Node, Variable
+from stackelberg.bilevel.graph.nodes import Node, Variable, degrees
 from stackelberg.bilevel.graph.ranges import ranges
 from stackelberg.bilevel.stopping import require_time
 
 Values = dict[Variable, Interval]
 _MOST_STEPS = 14
 _MOST_SLOW_STEPS = 4
-_NARROW = 1e-50  # in units
+_NARROW = 1e-40  # in units
+_MOST_EXACT = 24
 _MOST_INFLATIONS = 3
 
 
@@ -33,7 +34,8 @@ def _steps(
         if not reach(equation).defined:
             return None
         rows.append(with_right_side(slope(equation), -residual))
-    return solve(rows, pivots, deadline)
+    exact = len(rows) <= _MOST_EXACT or max(map(degrees(set(pivots)), equations)) <= 1
+    return solve(rows, pivots, exact, deadline)
 
 
 def _verified(

@@ -57,9 +57,9 @@ def is_finite(end: End) -> bool:
 
 
 @contextmanager
-def ball_precision() -> Iterator[None]:
+def ball_precision(bits: int = _BITS) -> Iterator[None]:
     """Arb's precision is the whole process's, so the user's is put back."""
-    before, ctx.prec = ctx.prec, _BITS
+    before, ctx.prec = ctx.prec, bits
     try:
         yield
     finally:
