@@ -1,6 +1,5 @@
 """The way of one solve: read the model, search, bound, audit, report."""
 
-import contextlib
 import dataclasses
 import math
 from typing import Any
@@ -10,14 +9,16 @@ import numpy as np
 
 from stackelberg.base import clock
 from stackelberg.base.clock import Deadline
-from stackelberg.bilevel.audit import audited_bound
-from stackelberg.bilevel.chain import Chain
+from stackelberg.bilevel.audit import audit
 from stackelberg.bilevel.options import Options
+from stackelberg.bilevel.proof.witnesses import Witnesses
 from stackelberg.bilevel.reading.players import read_model
-from stackelberg.bilevel.report import STOPPED, describe
+from stackelberg.bilevel.record import Record
+from stackelberg.bilevel.report import STOPPED, Report
 from stackelberg.bilevel.result import BilevelResult
 from stackelberg.bilevel.routes.general import search_and_bound
 from stackelberg.bilevel.routes.linear_integer import solve_as_integer_program
+from stackelberg.bilevel.setting import Setting
 from stackelberg.bilevel.status import Bound, status_of
 from stackelberg.bilevel.stopping import OutOfTime
 
@@ -30,16 +31,16 @@ def _solve(model: Any, followers: Any, options: Options, deadline: Deadline, gra
             return BilevelResult(
                 status=status, method="presolve", message=stated.conflicts[0], proof=f"by {bound.basis}"
             )
-        chain = Chain(stated, options, deadline, grace)
+        setting = Setting.of(stated, options, deadline, grace)
     except OutOfTime:
         status, message = status_of(None, None, options.gap), "time ran out while the model was read"
         return BilevelResult(status=status, method="presolve", message=message, notes=(STOPPED,))
-    with contextlib.suppress(OutOfTime):
-        if not solve_as_integer_program(chain):
-            search_and_bound(chain)
-    result = describe(chain, audited_bound(chain))
-    if result.ok and chain.record.best:
-        for variable, value in chain.record.best.values.items():
+    record = Record(setting.game, setting.referee())
+    witnesses = Witnesses(record, options, deadline)
+    outcome = solve_as_integer_program(setting, record, witnesses) or search_and_bound(setting, record, witnesses)
+    result = Report(setting, record, outcome, *audit(setting, record, witnesses, outcome.prover)).result()
+    if result.ok and record.best:
+        for variable, value in record.best.values.items():
             variable.source.set_value(0.0 + value.near, skip_validation=True)
     return result
 

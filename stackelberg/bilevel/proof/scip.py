@@ -1,7 +1,6 @@
 """A second opinion from SCIP, for models too large for the interval search. One run of SCIP decides nothing."""
 
 import math
-import time
 from pathlib import Path
 from typing import Any
 
@@ -141,10 +140,6 @@ class SecondOpinion:
         self.bounds.append(math.inf if answer["status"] == "infeasible" else answer["bound"] if usable else -math.inf)
         if len(self.bounds) < len(_FORMULATIONS) and self.bounds[-1] > -math.inf:
             self._start()
-
-    def wait(self, seconds: float = 0.01) -> None:
-        time.sleep(seconds)
-        self.poll()
 
     def close(self) -> None:
         if self._run is not None:

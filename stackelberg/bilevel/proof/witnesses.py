@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import milp
 
+from stackelberg.base import clock
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Bools, Floats
 from stackelberg.bilevel.check.matrices import NOUGHT
@@ -19,8 +20,10 @@ from stackelberg.bilevel.graph.ranges import ranges
 from stackelberg.bilevel.highs import Entries, least_misses
 from stackelberg.bilevel.kkt.single_level import SingleLevel
 from stackelberg.bilevel.model.structure import Bilevel
+from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.proof.relaxation import Relaxation
 from stackelberg.bilevel.reading.kinks import with_kinks
+from stackelberg.bilevel.record import Record
 from stackelberg.bilevel.referee.newton import settle
 from stackelberg.bilevel.referee.pieces import feasible_piece
 from stackelberg.bilevel.referee.terrain import Terrain
@@ -30,6 +33,7 @@ from stackelberg.bilevel.stopping import OutOfTime, require_time
 # A witness's multipliers are found in doubles. A step is blamed for a clear miss, and a near one is not carried on.
 _MET, _MISSED = 1e-10, 1e-6
 _DRAWS_FOR_EACH = 3
+_SECONDS_A_WITNESS, _SHARE_A_WITNESS = 0.5, 0.1
 
 
 class Lost(Exception):
@@ -61,10 +65,7 @@ def _leaders_choice(terrain: Terrain, spread: float, generator: np.random.Genera
     return point
 
 
-def draw_witnesses(
-    referee: Referee, count: int, generator: np.random.Generator, deadline: Deadline
-) -> list[Equilibrium]:
-    """Proved equilibria at random choices of the leader's. The searches are not told of them."""
+def _draw(referee: Referee, count: int, generator: np.random.Generator, deadline: Deadline) -> list[Equilibrium]:
     terrain, leader, found = referee.terrain, referee.terrain.bilevel.leader, list[Equilibrium]()
     with contextlib.suppress(OutOfTime):
         for draw in range(_DRAWS_FOR_EACH * count):
@@ -79,6 +80,25 @@ def draw_witnesses(
                 witness = referee.judge(referee.play(point), as_witness=True).equilibrium
                 found += [witness] if witness and not witness.tested else []
     return found
+
+
+class Witnesses:
+    """Proved equilibria at random choices of the leader's. The searches are not told of them."""
+
+    def __init__(self, record: Record, options: Options, deadline: Deadline) -> None:
+        self._record, self._wanted, self._deadline, self._began = record, options.witnesses, deadline, clock.now()
+        self._found: list[Equilibrium] = []
+        self._generator = np.random.default_rng([options.seed, 1])
+
+    def gathered(self) -> list[Equilibrium]:
+        """As many as are wanted, as far as they can be made in a small share of the time."""
+        if (count := self._wanted - len(self._found)) > 0:
+            seconds = count * max(_SECONDS_A_WITNESS, _SHARE_A_WITNESS * (clock.now() - self._began))
+            allowed = Deadline(seconds, self._deadline.share(min(_SHARE_A_WITNESS * count, 0.5)))
+            self._found += _draw(self._record.referee.within(allowed), count, self._generator, allowed)
+            self._record.compare_with(self._found)
+            self._wanted = len(self._found) if allowed.passed() else self._wanted
+        return self._found
 
 
 def require_kept_by_smoothing(terrain: Terrain, witness: Equilibrium) -> None:
@@ -144,7 +164,7 @@ def _fit(
     np.maximum.at(size, matrix.column, np.abs(matrix.value))
     scaled, miss_costs = (
         matrix._replace(value=matrix.value / size[matrix.column]),
-        np.append(np.ones(len(levels)), equal),
+        np.append(np.ones(len(levels)), equal).astype(float),
     )
     if (found := least_misses(scaled, -levels, bounds * size, 1e-6 * costs, miss_costs, deadline.remaining())) is None:
         return None

@@ -3,54 +3,57 @@
 import numpy as np
 
 from stackelberg.base.types import Floats
-from stackelberg.bilevel.chain import Chain
-from stackelberg.bilevel.routes.starts import search_locally
+from stackelberg.bilevel.record import Record
+from stackelberg.bilevel.routes.starts import Starts
+from stackelberg.bilevel.setting import Setting
 
 _MISFIT = 1e3
 _MOST_RESCALINGS = 3
 
 
 class Rescaler:
-    def __init__(self, chain: Chain) -> None:
-        self._chain, self._record, self._rescalings = chain, chain.record, 0
+    """`runaway` is the place of a variable that was seen to run off."""
+
+    def __init__(self, setting: Setting, record: Record, starts: Starts) -> None:
+        self._setting, self._record, self._starts, self._rescalings = setting, record, starts, 0
+        self.runaway: int | None = None
 
     def follow_best_point(self) -> None:
         """Take the units that the best point suggests, until they stay put or a variable is seen to run off."""
-        chain = self._chain
-        while (best := self._record.best) is not None and chain.runaway is None:
+        while (best := self._record.best) is not None and self.runaway is None:
             if self._rescalings and (place := self._at_wall(best.point)) is not None:
-                chain.runaway = place
+                self.runaway = place
             elif self._rescalings < _MOST_RESCALINGS and self._rescale(self._units_at(best.point), best.point):
                 self._rescalings += 1
-                search_locally(chain, 2)
+                self._starts.make(2)
             else:
-                chain.runaway = self._at_wall(best.point)
+                self.runaway = self._at_wall(best.point)
                 return
 
     def try_other_units(self) -> None:
         """With no point found at all, take the sizes of the bounds, and then the model as it is written."""
-        chain, record, first = self._chain, self._record, self._record.terrain.unit
+        record, first = self._record, self._record.terrain.unit
         if record.best is not None:
             return
-        for unit, starts in ((chain.fit.units(from_bounds=True), 4), (np.ones(len(first)), 4), (first, 1)):
+        for unit, starts in ((self._setting.fit.units(from_bounds=True), 4), (np.ones(len(first)), 4), (first, 1)):
             if record.best is None and self._rescale(unit):
-                search_locally(chain, starts)
+                self._starts.make(starts)
 
     def _rescale(self, unit: Floats, centre: Floats | None = None) -> bool:
         """Start afresh in these units, if they are much different from the present ones."""
         ratios = unit / self._record.terrain.unit
-        if np.all((ratios < _MISFIT) & (ratios > 1 / _MISFIT)) or self._chain.deadline.passed():
+        if np.all((ratios < _MISFIT) & (ratios > 1 / _MISFIT)) or self._setting.deadline.passed():
             return False
-        self._chain.start_afresh(unit, centre)
+        self._record.change_referee(self._setting.referee(unit, centre))
         return True
 
     def _units_at(self, point: Floats) -> Floats:
         """A value that is all but zero says nothing of its variable's size."""
-        return self._chain.fit.units(np.where(np.abs(point) > 1e-14 * self._record.terrain.unit, point, 0))
+        return self._setting.fit.units(np.where(np.abs(point) > 1e-14 * self._record.terrain.unit, point, 0))
 
     def _at_wall(self, point: Floats) -> int | None:
         """A variable that IPOPT drove to the wall of the vast box that a diverging solve was confined to."""
-        local, terrain = self._chain.local, self._record.terrain
+        local, terrain = self._starts.search, self._record.terrain
         if local is None or not local.diverged:
             return None
         low, high = local.walls()
