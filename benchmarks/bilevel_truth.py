@@ -4,6 +4,7 @@ Usage: bilevel_truth.py [GAMES] [--smooth] [--bound-alone] [--first SEED]. Fault
 """
 
 import argparse
+import dataclasses
 import statistics
 import sys
 
@@ -12,6 +13,7 @@ from _common import heading, row
 from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.solve import solve_model
 from tests.bilevel.generated.restated import FAMILIES, SMOOTH, Restated
+from tests.bilevel.generated.traps import tiny_rows
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("games", type=int, nargs="?", default=2000)
@@ -25,7 +27,8 @@ options = Options(local_search=False, witnesses=6, witness_nodes=12) if argument
 outcomes = {family.__name__: [] for family in families}
 for seed in range(arguments.first, arguments.first + arguments.games):
     game = Restated(seed, families)
-    result = solve_model(game.model, game.followers, options)
+    limit = 3 if game.family is tiny_rows else 60  # no search can close those, and each would take all its starts
+    result = solve_model(game.model, game.followers, dataclasses.replace(options, time_limit=limit))
     if (faults := game.faults(result)) or not game.reached(result):
         print(f"game {seed}, {game.family.__name__}: {result.status}; {', '.join(faults) or 'missed'}", file=sys.stderr)
     proved, lost = result.status in ("optimal", "infeasible"), sum("was lost" in fault for fault in faults)
