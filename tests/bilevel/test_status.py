@@ -390,3 +390,12 @@ def test_attackers_that_are_indifferent_between_targets_are_proved():
     result = sb.solve_bilevel(model, model.foe)
     assert result.status == "optimal" and set(result.followers.values()) == {"convex"}
     assert result.objective == pytest.approx(max(map(best_with, np.ndindex(5, 5)))) == pytest.approx(3.7223404)
+
+
+@pytest.mark.parametrize("edge", [pyo.acosh, lambda y: pyo.sqrt(y - 1), lambda y: (y - 1) ** 0.7])
+def test_a_reply_at_the_edge_of_a_domain_escapes_no_bound(edge):
+    """The follower stays at 1, where its cost begins, and which meets no first-order condition."""
+    model = game(lambda x, y: x + y, lambda x, y: edge(y) + x * y, bounds=(0, 5))
+    model.x.bounds = (0, 1)
+    result = sb.solve_bilevel(model, [model.f], starts=2)
+    assert result.status in ("feasible", "failed") and result.bound is None and "not differentiable" in result.notes[0]

@@ -237,7 +237,9 @@ def enclose_point(
         for f in game.followers
     ]
     stationary = {copy.follower.name: copy.follower.sign for copy in copies if copy.limits is not None}
-    for variable, source, name in (price for price in game.prices if price.follower in stationary):
+    for variable, source, name in game.prices:
+        if name not in stationary:  # a price is nothing but a multiplier
+            return None
         writer.require(variable - stationary[name] * total(writer.multipliers.get(id(source), ())))
     writer.require_rows(game.leader, substitution({}))
     copies += [writer.add_rival(*rival) for rival in rivals]

@@ -17,6 +17,7 @@ Matrix = dict[Any, dict[Any, Interval]]  # by row and column, without its zeros
 NOUGHT = Interval.of(fmpq(0))
 _DENSE = 12  # entries a row
 _BALL_BITS = 128
+_MOST_AT_ONCE, _MOST_BITS = 400, 3000  # FLINT's own solvers cannot look at the clock
 
 
 def add_entry(matrix: Matrix, row: Any, column: Any, entry: Interval) -> None:
@@ -88,9 +89,21 @@ def _eliminated(rows: Sequence[Row], pivots: Sequence[Any], zero: Any, deadline:
     return echelon.solution(zero)
 
 
+def _is_dense(rows: Sequence[Mapping[Any, Any]]) -> bool:
+    return sum(map(len, rows)) > _DENSE * len(rows)
+
+
+def _is_short(rows: Sequence[Mapping[Any, Interval]]) -> bool:
+    """Whether the entries are rationals, and so few or so short that the solution's will not be vast."""
+    if not all(entry.is_point for row in rows for entry in row.values()):
+        return False
+    bits = (max((e.low.height_bits() for c, e in row.items() if c is not RIGHT), default=0) for row in rows)
+    return not _is_dense(rows) or sum(bits) <= _MOST_BITS
+
+
 def _solved(rows: Sequence[Row], pivots: Sequence[Any], zero: Any, dense: Any, deadline: Deadline) -> Row:
     """In rationals or in balls, with `dense` as FLINT's matrix of those."""
-    if sum(map(len, rows)) <= _DENSE * len(rows):
+    if not _is_dense(rows) or len(rows) > _MOST_AT_ONCE:
         return _eliminated(rows, pivots, zero, deadline)
     left = dense([[row.get(pivot, zero) for pivot in pivots] for row in rows])
     return dict(zip(pivots, left.solve(dense([[row.get(RIGHT, zero)] for row in rows])).entries(), strict=True))
@@ -104,7 +117,7 @@ def solve(rows: Sequence[Mapping[Any, Interval]], pivots: Sequence[Any], exact: 
     if not all(entry.is_finite for row in rows for entry in row.values()):
         return None
     try:
-        if exact and all(entry.is_point for row in rows for entry in row.values()):
+        if exact and _is_short(rows):
             points = [{column: entry.low for column, entry in row.items()} for row in rows]
             return {
                 pivot: Interval.of(value)

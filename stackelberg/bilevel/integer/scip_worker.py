@@ -98,6 +98,7 @@ class _BestResponse(pyscipopt.Conshdlr):
         self._linking, self._integer = np.array(game["linking"][: self._leaders]), np.array(game["integer"])
         self._replies: dict[bytes, Any] = {}
         self._unsent: list[Any] = []
+        self.untold: list[list[float]] = []
         self.doubtful = False
 
     def _point(self, solution: Any) -> Any:
@@ -105,7 +106,10 @@ class _BestResponse(pyscipopt.Conshdlr):
         return np.where(self._integer, np.round(point), point) + 0.0
 
     def _is_open(self, reply: Any) -> bool:
-        """A cut from a reply that a solver's tolerance let through would remove true equilibria."""
+        """A cut from a reply that a solver's tolerance let through would remove true equilibria.
+
+        That settles it on whole numbers. The package checks any other reply exactly, before it believes the bound.
+        """
         for columns, weights, limit in self._rows:
             terms = reply[columns] * weights
             allowed = 1e-14 * np.abs(terms).sum() + 1e-9 * (not self._integer[columns].all())
@@ -124,6 +128,7 @@ class _BestResponse(pyscipopt.Conshdlr):
                 self._replies[key] = None
             else:
                 self._unsent.append(np.append(point[: self._leaders], found[self._leaders :]))
+                self.untold += [] if self._game["whole_rows"] else [self._unsent[-1].tolist()]
         if (reply := self._replies[key]) is None:
             raise LookupError
         reply = np.append(point[: self._leaders], reply[self._leaders :])
@@ -180,7 +185,8 @@ class _BestResponse(pyscipopt.Conshdlr):
         for columns, weights, limit in self._rows:
             places, numbers = np.array(columns), np.array(weights)
             leads = places < self._leaders
-            room = math.floor(limit - numbers[~leads] @ reply[places[~leads]] + 1e-9)
+            doubt = 0 if self._game["whole_rows"] else 10 * _TOLERANCE * (1 + np.abs(numbers).sum())
+            room = math.floor(limit - numbers[~leads] @ reply[places[~leads]] - doubt)
             room = max(room, round(numbers[leads] @ reply[places[leads]]))
             if leads.any() and (numbers[leads, None] * ends[places[leads]]).max(axis=1).sum() > room + 0.5:
                 limits.append((_sum(current, places[leads], numbers[leads]), room))
@@ -210,7 +216,9 @@ def main(request_path: str, answers_path: str) -> None:
         answer = {
             "point": None if best is None else [scip.getSolVal(best, variable) for variable in variables],
             "bound": -math.inf if unusable else math.inf if bound > 1e19 else bound,
+            "replies": handler.untold,
         }
+        handler.untold = []
         with open(answers_path, "a", encoding="utf-8") as stream:
             print(json.dumps(answer), file=stream)
 

@@ -32,6 +32,7 @@ BY_TWO_RUNS = "two runs that agree in SCIP"
 _HEAD_START = 1.0
 _SLICE = 0.02
 _STEPS = 20
+_BESIDE = 1e-7  # in units; the cuts leave ten times this to spare
 _VERIFYING_EVERY = 1.0
 _LARGEST = 1e5  # at a relative tolerance of 1e-7, a whole step is still a hundred times that
 
@@ -47,6 +48,7 @@ def _request(game: LinearGame) -> dict[str, Any]:
         "lower": game.lower.tolist(),
         "upper": game.upper.tolist(),
         "leaders": int((~game.own).sum()),
+        "whole_rows": game.whole_rows,
         "whole_wish": game.whole_follower_cost,
         "blockers": None if blockers is None else blockers.tolist(),
     }
@@ -62,6 +64,11 @@ def _suits_scip(game: LinearGame) -> bool:
     return bool(np.all((sizes == 0) | ((sizes > 1 / _LARGEST) & (sizes < _LARGEST))) and np.all(limits < 10 * _LARGEST))
 
 
+def _is_coarse(numbers: Floats) -> bool:
+    step = common_step(list(map(read, numbers.tolist())))
+    return step is not None and bool(np.abs(numbers).max() < _LARGEST * step.near)
+
+
 class FollowerProof:
     """The search has solved the follower at each point that it offers, and HiGHS must reach the same bound on its own.
 
@@ -70,8 +77,8 @@ class FollowerProof:
 
     def __init__(self, game: LinearGame, deadline: Deadline) -> None:
         self._game, self._deadline, self._by_ranges = game, deadline, Surveyor(deadline)
-        step = common_step(list(map(read, game.follower_cost.tolist())))
-        is_coarse = step is not None and np.abs(game.follower_cost).max() < _LARGEST * step.near
+        rows = (np.append(game.matrix[[row]].data, game.limit[row]) for row in np.flatnonzero(game.follows))
+        is_coarse = _is_coarse(game.follower_cost) and (game.whole_follower_cost or all(map(_is_coarse, rows)))
         self._is_trusted = is_coarse and _suits_scip(game)
 
     def __call__(self, alone: Alone, follower: Player, choices: list[Choice]) -> Survey:
@@ -98,6 +105,8 @@ class IntegerSearch:
         self._run_bounds = [-math.inf, -math.inf]
         self._waiting: list[tuple[float, Floats, str]] = []
         self._cheapest = math.inf
+        self._open_replies: dict[bytes, bool] = {}
+        self._is_misled = False
         self.obstacle: str | None = None
         self.remark: str | None = None
 
@@ -188,7 +197,8 @@ class IntegerSearch:
 
     def _advance_scip(self, deadline: Deadline, idle: bool) -> bool:
         """False when there is nothing to wait for. The second run starts when a core is free, or the first ends."""
-        if not _suits_scip(self._game):
+        if self._is_misled or not _suits_scip(self._game):
+            self._run_bounds = [-math.inf, -math.inf]
             self.remark = "SCIP could not help: the coefficients are beyond its precision."
             return False
         if not self._runs or (len(self._runs) == 1 and (idle or not self._runs[0].running)):
@@ -201,11 +211,23 @@ class IntegerSearch:
         for number, run in enumerate(self._runs):
             for answer in run.answers():
                 is_near = np.abs(answer["point"] or [0]).max() < _LARGEST
-                self._run_bounds[number] = answer["bound"] if is_near else -math.inf
+                self._is_misled = self._is_misled or not all(map(self._is_open, answer["replies"]))
+                self._run_bounds[number] = answer["bound"] if is_near and not self._is_misled else -math.inf
                 self._queue(answer["point"] and np.array(answer["point"]), "SCIP")
             if run.failure:
                 self.remark = f"SCIP could not help: {run.failure}."
         return len(self._runs) < 2 or any(run.running for run in self._runs)
+
+    def _is_open(self, reply: list[float]) -> bool:
+        """Whether a choice that SCIP has made a cut from lies right beside an exactly feasible one."""
+        game, point = self._game, np.array(reply)
+        if (key := point[game.own | game.linking].tobytes()) not in self._open_replies:
+            found = self._record.referee.examiner.feasible_beside(
+                self._record.terrain.bilevel.followers[0], game.origin + point * game.unit
+            )
+            moves = None if found is None else np.abs((found - game.origin) / game.unit - point)[game.own]
+            self._open_replies[key] = moves is not None and bool(moves.max() <= _BESIDE)
+        return self._open_replies[key]
 
     def _queue(self, point: Floats | None, origin: str) -> None:
         if point is not None and (cost := float(self._game.cost @ point)) < self._cheapest - 1e-9:

@@ -40,7 +40,7 @@ from stackelberg.bilevel.model.structure import Player
 
 _ACTIVE = 1e-9
 _INWARD = 2.0**-40  # no rational choice lies exactly on a curved row, so one is sought just inside it
-_MOST_ENTRIES = 5_000
+_MOST_ENTRIES, _MOST_BITS = 5_000, 2_000
 
 
 class Rival(NamedTuple):
@@ -87,6 +87,8 @@ def _moving_choice(single: SingleLevel, lagrangian: Lagrangian, at: dict[Variabl
     if not (kept := order[: np.count_nonzero(np.abs(np.diag(triangle)) > 1e-6)].tolist()):
         return choice
     normals = fmpq_mat([[slope.low if slope.is_point else rational(slope.near) for slope in slopes[n]] for n in kept])
+    if len(kept) * max(entry.height_bits() for entry in normals.entries()) > _MOST_BITS:
+        return choice
     inverse, degree = normals.transpose() * (normals * normals.transpose()).inv(), degrees(set(inside))
     chosen = substitution(choice)
     shifts = [chosen(slack) - _INWARD * bool(side and degree(slack) > 1) for slack, side in (active[n] for n in kept)]

@@ -29,7 +29,7 @@ def _reaches_edge(node: Node, reach: Fold[Interval]) -> bool:
 def has_edge(expression: Node, variables: Container[Node], reach: Fold[Interval]) -> bool:
     """Whether these variables can reach a point where the expression is defined, but has no two-sided derivative."""
     degree = degrees(variables)
-    return any(_reaches_edge(node, reach) and degree(node) for node in walk(expression))
+    return any(degree(node) and _reaches_edge(node, reach) for node in walk(Fold(in_exponentials)(expression)))
 
 
 def in_exponentials(node: Node, args: list[Node]) -> Node:

@@ -145,10 +145,6 @@ class Bilevel:
         return dataclasses.replace(self, leader=loosened(self.leader), followers=followers, lower=lower, upper=upper)
 
 
-def span(lower: float | None, upper: float | None) -> tuple[float, float]:
-    return -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
-
-
 def listed(sources: Iterable[Any]) -> str:
     """The first few names of some components."""
     names = list(dict.fromkeys(f"'{source.name}'" for source in sources))

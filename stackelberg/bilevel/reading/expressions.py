@@ -34,24 +34,33 @@ def has_free_variables(expression: Any) -> bool:
     )
 
 
-def constant(expression: Any) -> float:
-    """The value of an expression of parameters and fixed variables. It may be infinite, as a limit can."""
-    try:
-        number = None if has_free_variables(expression) else value(expression, exception=False)
-    except (ValueError, ArithmeticError, TypeError, AttributeError):  # perhaps only in a dead branch
-        number = None
-    if number is not None and not isinstance(number, complex) and not math.isnan(number):
-        return float(number)
+def constant(expression: Any) -> Number | float:
+    """The value of an expression of parameters and fixed variables. It is a float only if it is infinite."""
+    if type(expression) in native_types:
+        return float(expression) if math.isinf(expression) else _finite(expression)
     reader = Reader()
-    node = reader.read(expression)
+    try:
+        node = reader.read(expression)
+    except _NotFinite:  # a parameter may be infinite, and a limit with it
+        if math.isnan(number := float(value(expression))):
+            raise
+        return number if math.isinf(number) else read(number)
     for variable in reader.variables.values():
         raise InputError(f"it depends on the variable '{variable.name}' where a number is needed")
-    return float(node.data.near)
+    return node.data
+
+
+def as_double(number: Number | float) -> float:
+    return number.near if isinstance(number, Number) else number
+
+
+class _NotFinite(InputError):
+    """A constant is infinite, complex or NaN."""
 
 
 def _finite(number: Any) -> Number:
     if isinstance(number, complex) or not math.isfinite(number):
-        raise InputError(f"a part of it is {number}, which is not a finite real number")
+        raise _NotFinite(f"a part of it is {number}, which is not a finite real number")
     return read(float(number))
 
 
@@ -123,7 +132,7 @@ class Reader:
             return expression.args
         condition, then, otherwise = expression.args
         if not has_free_variables(condition):
-            return [then if constant(condition) else otherwise]
+            return [then if as_double(constant(condition)) else otherwise]
         if not isinstance(condition, pyomo.InequalityExpression):
             raise _refusal(condition)
         return [*condition.args, then, otherwise]

@@ -148,7 +148,7 @@ class _Smoothing:
         arguments = {own.get(id(row.source.referenced_variables()[0])) for row in rows}
         pressures = self._pressures(follower, set(filter(None, results)), rows) if rows else {}
         for row, result in zip(rows, results, strict=True):
-            if result is None or result in arguments or results.count(result) > 1:
+            if result is None or result.integer or result in arguments or results.count(result) > 1:
                 continue
             found, values, (lower, upper) = pressures.get(result, []), row.source._range_pts, self.bounds[result]
             aims = {slope.sign for in_objective, slope in found if in_objective}

@@ -1,15 +1,8 @@
 """Tell when a conditional is the largest or least of straight lines."""
 
 from stackelberg.bilevel.graph.nodes import Node
-from stackelberg.bilevel.graph.numbers import ONE, ZERO, Number
+from stackelberg.bilevel.graph.numbers import ONE, ZERO
 from stackelberg.bilevel.graph.polynomials import Polynomial, affine, combined, polynomials
-
-_ROUNDINGS = 1000
-
-
-def is_straight(bend: Number) -> bool:
-    """Whether a bend or jump is only rounding. Slopes come from differences, and so lose more digits than most data."""
-    return abs(bend.near) <= _ROUNDINGS * bend.error
 
 
 def _is_largest_where(switch: Polynomial, differences: list[Polynomial]) -> bool:
@@ -22,9 +15,13 @@ def _is_largest_where(switch: Polynomial, differences: list[Polynomial]) -> bool
         rate = difference.get(lead, ZERO) / switch[lead]
         rest = combined([(ONE, difference), (-rate, switch)])
         level = rest.pop((), ZERO)
-        if rate.value < 0 or not all(map(is_straight, rest.values())) or (level.value > 0 and not is_straight(level)):
+        if (
+            rate.value < 0
+            or not all(slope.may_be_zero for slope in rest.values())
+            or (level.value > 0 and not level.may_be_zero)
+        ):
             return False
-        meets |= is_straight(level)
+        meets |= level.may_be_zero
     return meets
 
 

@@ -12,7 +12,6 @@ from stackelberg.bilevel.graph.nodes import NOTHING, Node, total
 from stackelberg.bilevel.graph.numbers import Number, read
 from stackelberg.bilevel.model.structure import Row
 from stackelberg.bilevel.reading.expressions import Reader
-from stackelberg.bilevel.reading.lines import is_straight
 
 _SIDES = {Bound.Lower: (0.0, math.inf), Bound.Upper: (-math.inf, 0.0), Bound.Equal: (0.0, 0.0)}
 
@@ -22,12 +21,20 @@ def uses_ordered_sets(block: Any) -> bool:
     return isinstance(block, PiecewiseData) and any(True for _ in block.component_objects(pyo.SOSConstraint))
 
 
+def _slope(start: tuple[Number, Number], end: tuple[Number, Number]) -> Number:
+    return (end[1] - start[1]) / (end[0] - start[0])
+
+
 def _function(x: Node, points: list[Number], values: list[Number]) -> Node:
-    knots = list(zip(points, values, strict=True))
-    slopes = [(second - first) / (end - start) for (start, first), (end, second) in itertools.pairwise(knots)]
+    """A knot that lies on its neighbours' line, but for rounding, is left out: its bend could have either sign."""
+    knots: list[tuple[Number, Number]] = []
+    for knot in zip(points, values, strict=True):
+        if len(knots) > 1 and (_slope(knots[-1], knot) - _slope(*knots[-2:])).may_be_zero:
+            knots.pop()
+        knots.append(knot)
+    slopes = list(itertools.starmap(_slope, itertools.pairwise(knots)))
     lines = [(x - point) * slope + value for (point, value), slope in zip(knots, slopes, strict=False)]
-    changes = zip(points[1:], (after - before for before, after in itertools.pairwise(slopes)), strict=False)
-    bends = [(point, bend) for point, bend in changes if not is_straight(bend)]
+    bends = [(point, after - before) for (point, _), before, after in zip(knots[1:], slopes, slopes[1:], strict=False)]
     if all(bend.value > 0 for _, bend in bends):
         return Node("max", tuple(lines), "max")
     if all(bend.value < 0 for _, bend in bends):

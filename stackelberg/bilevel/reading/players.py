@@ -13,8 +13,8 @@ from stackelberg.base.clock import Deadline
 from stackelberg.base.errors import InputError
 from stackelberg.bilevel.graph.nodes import NOTHING, Variable, variables_of
 from stackelberg.bilevel.graph.numbers import Number, read
-from stackelberg.bilevel.model.structure import Bilevel, Player, Price, Row, listed, span
-from stackelberg.bilevel.reading.expressions import Reader, blaming, constant, has_free_variables
+from stackelberg.bilevel.model.structure import Bilevel, Player, Price, Row, listed
+from stackelberg.bilevel.reading.expressions import Reader, as_double, blaming, constant, has_free_variables
 from stackelberg.bilevel.reading.piecewise import piecewise_rows, uses_ordered_sets
 from stackelberg.bilevel.reading.prices import declared_prices, is_price
 from stackelberg.bilevel.reading.screening import active_parts, follower_blocks, only_objective, screen_model
@@ -23,13 +23,17 @@ from stackelberg.bilevel.stopping import require_time
 _SOLVERS_TOLERANCE = 1e-9
 
 
-def _ends(source: Any, lower: Any, upper: Any) -> tuple[float, float]:
+def _limits(source: Any, lower: Any, upper: Any) -> list[Number | float]:
+    """Two that cross only by their rounding are one."""
     with blaming(source):
-        return span(*(None if end is None else constant(end) for end in (lower, upper)))
+        low, high = -math.inf if lower is None else constant(lower), math.inf if upper is None else constant(upper)
+    is_one = isinstance(low, Number) and isinstance(high, Number) and low.near > high.near and (low - high).may_be_zero
+    return [high, high] if is_one else [low, high]
 
 
 def _bounds(variable: Any) -> tuple[float, float]:
-    return _ends(variable, variable.lower, variable.upper)
+    low, high = map(as_double, _limits(variable, variable.lower, variable.upper))
+    return low, high
 
 
 def _row(constraint: Any, reader: Reader) -> Row:
@@ -44,8 +48,18 @@ def _row(constraint: Any, reader: Reader) -> Row:
             f"constraint '{constraint.name}': the ends of a range must be numbers or parameters with values; "
             "write a range between variables as two constraints"
         )
-    low, high = _ends(constraint, lower, upper)
-    return Row(constraint, low, reader(constraint, body), high)
+    limits, node = _limits(constraint, lower, upper), reader(constraint, body)
+    low, high = map(as_double, limits)
+    finite = [limit for limit in limits if isinstance(limit, Number)]
+    # Long parameters that nearly cancel leave more doubt than one double can tell of, so that limit joins the body.
+    if (
+        finite
+        and (len(finite) == 1 or low == high)
+        and finite[0].error > 2 * read(finite[0].near).error
+        and node.op != "number"
+    ):
+        return Row(constraint, low - finite[0].near, node - finite[0], high - finite[0].near)
+    return Row(constraint, low, node, high)
 
 
 def _active(block: Any, kind: Any) -> list[Any]:

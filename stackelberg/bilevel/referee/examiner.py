@@ -86,6 +86,12 @@ class Examiner:
         """In doubles, and in the smoothed game's variables."""
         return np.array([value.near for value in with_kinks(self._terrain.bilevel, values).values()])
 
+    def feasible_beside(self, follower: Player, point: Floats) -> Floats | None:
+        """The point with this follower's choice made exactly feasible, if that can be done."""
+        exact = {v: Interval.between(n, n) for v, n in self._hint(point).point.items() if v in self._stated.place}
+        found = enclose_choice(self._stated, self._sizes, self._followers[follower.name], exact, {}, self._deadline)
+        return None if found is None else self.as_point(found)
+
     def _vanishing(self, hint: Hint) -> tuple[list[Node], list[Node]]:
         """Factors that are all but zero, and those with the bases of high powers that a solver has left near it.
 

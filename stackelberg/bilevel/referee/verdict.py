@@ -89,7 +89,7 @@ class Referee:
     ) -> None:
         self.terrain, self._seed, self._deadline = terrain, seed, deadline
         self._stated, self._surveyor, self.can_prove = stated, surveyor, surveyor is not None
-        self._examiner = Examiner(terrain, stated, deadline, surveyor)
+        self.examiner = Examiner(terrain, stated, deadline, surveyor)
         self._derivatives: dict[str, Derivatives] = {}
 
     def within(self, deadline: Deadline) -> "Referee":
@@ -179,7 +179,7 @@ class Referee:
             if any(challenge.decisive for challenge in challenges):
                 return challenges, None
             contenders = [Contender(c.rival.follower, c.piece.state if c.piece else c.rival.point) for c in challenges]
-            finding, known = self._examiner.examine(polished, everyone, contenders), len(challenges)
+            finding, known = self.examiner.examine(polished, everyone, contenders), len(challenges)
             for alone in everyone if finding else ():
                 moves = [alone.move_to(point) for point in finding.contenders.get(alone.follower.name, ())]  # type: ignore[union-attr]
                 moves += [descend(alone, move, self._deadline) for move in moves]
@@ -231,7 +231,7 @@ class Referee:
     def _describe(self, polished: Polished, finding: Finding, challenges: list[_Challenge]) -> Equilibrium | None:
         terrain, functions, settled = self.terrain, self.terrain.functions, polished.settled
         state, leader, (lowest, highest) = settled.piece.state, functions.rows, finding.enclosure.cost.floats()
-        point, uncertainty = self._examiner.as_point(finding.enclosure.values), highest - lowest
+        point, uncertainty = self.examiner.as_point(finding.enclosure.values), highest - lowest
         if not (np.isfinite(point).all() and np.isfinite(uncertainty)):
             return None
         if not finding.stationary:  # the replies may lie as far off as Newton's method was still moving them

@@ -309,3 +309,15 @@ def test_the_users_own_highs_can_choose_its_threads_afterwards():
         assert highs.run() == highspy.HighsStatus.kOk and solved(model).status == "optimal"
     finally:
         highspy.Highs.resetGlobalScheduler(True)
+
+
+@pytest.mark.parametrize(("weight", "limit"), [(1, 40.9999999999), (0.3333333334, 40.3333333333)])
+def test_scip_cuts_with_no_reply_that_is_open_only_within_a_tolerance(weight, limit):
+    """At x = 40 the follower just cannot take z, and the leader gains from that."""
+    model = game(lambda x, y: x, lambda x, y: y, bounds=(0, 5))
+    model.x.domain, model.x.bounds, model.f.z = pyo.Integers, (0, 40), pyo.Var(domain=pyo.Binary)
+    model.f.needs = pyo.Constraint(expr=model.f.y >= model.f.z)
+    model.f.room = pyo.Constraint(expr=weight * model.f.y + model.x <= limit)
+    model.f.cost.set_value(-model.f.z), model.cost.set_value(10 * model.f.z + 0.1 * model.x)
+    result = solved(model)
+    assert result.objective == pytest.approx(4) and result.bound <= 4

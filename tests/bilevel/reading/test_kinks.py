@@ -95,3 +95,31 @@ def test_what_cannot_be_restated_is_refused(build, cause):
     model = build()
     with pytest.raises(sb.InputError, match=cause):
         sb.solve_bilevel(model, [model.f])
+
+
+@pytest.mark.parametrize("offset", [0, 1e9 / 3])
+def test_a_slight_bend_beside_a_short_piece_is_kept(offset):
+    model = game(lambda x, y: x)
+    model.x.bounds, model.level = (0, 1000), pyo.Var()
+    values = [offset, offset + 0.0015, offset + 1000]
+    model.curve = pyo.Piecewise(model.level, model.x, pw_pts=[0, 0.001, 1000], f_rule=values, pw_constr_type="EQ")
+    model.cost.set_value(offset - model.level)
+    assert solved(model).objective == pytest.approx(-1000)
+
+
+def test_knots_on_one_line_leave_a_convex_cost_convex():
+    model = with_tariff("follower", [0, 2 / 3, 5 / 3, 4])
+    assert solved(model).status == "optimal" and answer(model) == (1 / 3, 5)
+
+
+def test_a_small_jump_beside_a_large_number_is_refused():
+    model = game(lambda x, y: pyo.Expr_if(x <= 1, 1e9 / 3 + 0.9995 - x, 1e9 / 3 + x - 1))
+    with pytest.raises(sb.InputError, match="'Expr_if' is not a smooth"):
+        solved(model)
+
+
+def test_a_piecewise_cost_in_whole_numbers_is_not_relaxed():
+    model = with_tariff("follower", [0.5, 1.5, 6, 12])
+    model.f.bill.domain = pyo.Integers
+    with pytest.raises(sb.InputError, match="piecewise-linear function is not"):
+        solved(model)

@@ -176,3 +176,35 @@ def test_ipopt_options_of_any_number_type(ipopt, capfd):
         with pytest.raises(sb.InputError, match=next(iter(wrong))):
             solved(game(), ipopt_options=wrong)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("base", [1000.1, 1000 * np.pi])
+@pytest.mark.parametrize("place", ["limit", "body", "condition"])
+def test_parameters_that_nearly_cancel_mean_the_same_in_any_place(base, place):
+    model = game(lambda x, y: -x + 0 * y)
+    model.x.domain, model.level = (
+        pyo.Binary,
+        pyo.Param(range(2), initialize={0: base, 1: round(base + 0.2, 13)}, mutable=True),
+    )
+    room = model.level[1] - model.level[0]
+    stated = {
+        "limit": 0.2 * model.x <= room,
+        "body": 0.2 * model.x - room <= 0,
+        "condition": model.x <= pyo.Expr_if(room >= 0.1, 1, 0),
+    }
+    model.wish = pyo.Constraint(expr=stated[place])
+    result = solved(model)
+    assert result.bound <= -1 and (result.objective == -1 or base != 1000.1)  # long ones may leave an honest gap
+
+
+def test_a_bound_of_parameters_is_worked_out_exactly_and_may_be_infinite():
+    model = game(lambda x, y: x**2 - y, lambda x, y: -y, bounds=(0, None))
+    model.level = pyo.Param(range(3), initialize={0: 1000.1, 1: 1000.3, 2: np.inf}, mutable=True)
+    model.f.y.domain, model.wish = pyo.Integers, pyo.Constraint(expr=model.x <= 2 * model.level[2])
+    model.f.y.setub(10 * (model.level[1] - model.level[0]))
+    assert solved(model).objective == pytest.approx(-2)
+
+
+def test_limits_that_cross_only_by_rounding_are_one():
+    model = game(bounds=(0.1 + 0.2, 0.3))
+    assert solved(model).status == "optimal" and model.f.y.value == 0.3

@@ -82,3 +82,12 @@ def test_a_price_that_means_nothing_is_refused(spoil, cause):
     with pytest.raises(sb.InputError, match=cause):
         spoil(model := market())
         sb.solve_bilevel(model, [model.f])
+
+
+def test_a_price_that_is_a_hair_above_the_multiplier_is_no_answer():
+    model = game(lambda x, y: x, lambda x, y: 5 * y, bounds=(None, 1))
+    model.x.bounds, model.f.floor = (0, 1), pyo.Constraint(expr=model.f.y >= 0)
+    model.rent = sb.dual_of(model.f.floor)
+    model.wish = pyo.Constraint(expr=model.rent + 1e-12 * model.x >= 5.000000000001)
+    result = sb.solve_bilevel(model, [model.f], starts=2, time_limit=2)
+    assert result.objective == pytest.approx(1) if result.ok else result.status == "failed"
