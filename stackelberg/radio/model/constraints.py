@@ -117,7 +117,7 @@ class Constraints:
     @cached_property
     def loose_limits(self) -> Floats:
         """For bounds: no lower than the true ones."""
-        return self.limits if self.budget == math.inf else np.append(self.limits[:-1], self.loose_budget)
+        return np.array([*self.limits[:-1], self.loose_budget]) if self.budget_error else self.limits
 
     @cached_property
     def caps(self) -> Rows:
@@ -136,10 +136,13 @@ class Constraints:
 
     def priced(self, multipliers: Floats) -> tuple[Floats, float]:
         """Tolls and an offset, rounded so that `offset - tolls @ x` is not negative wherever the rows hold."""
-        used = np.flatnonzero(multipliers)
-        normals, limits = self.normals[used], self.loose_limits[used]
-        tolls = multipliers[used] @ (normals - PAD * np.abs(normals))
-        return tolls, float(multipliers[used] @ (limits + PAD * np.abs(limits)))
+        tolls, offset = np.zeros(self._network.cells), 0.0
+        for row, multiplier in enumerate(multipliers.tolist()):
+            if multiplier:
+                charges, allowance = multiplier * self.normals[row], multiplier * float(self.loose_limits[row])
+                tolls += charges - PAD * np.abs(charges)
+                offset += allowance + PAD * abs(allowance)
+        return tolls, offset
 
     def breach(self, powers: Floats) -> str | None:
         return next(filter(None, (rule.breach(self._network, powers) for rule in self._rules)), None)

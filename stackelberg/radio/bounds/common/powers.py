@@ -83,14 +83,15 @@ class PowerBound(Divisible):
     def to_beat(self, search: Search) -> float:
         return search.value
 
+    def _costs_of_cutting(self, separation: Separation) -> Floats:
+        costs: Floats = self.whole.coupling * (self.box[HIGH] - self.box[LOW])[:-1]
+        costs *= separation.doubts[:, None]
+        return costs
+
     def divisions(self, size: int, search: Search) -> Iterator[Division]:
         aim = max(0.3 * (search.cutoff - search.value), 0.01 * (search.in_boxes - search.value))
-        groups, cells = [], len(self.point)
-        if separation := self.separation():
-            costs = self.whole.coupling * (self.box[HIGH] - self.box[LOW])[:-1]
-            costs *= separation.doubts[:, None]
-            groups = join_heaviest(costs, size, aim)
-        if not (separation and groups):
+        separation, cells = self.separation(), len(self.point)
+        if not (separation and (groups := join_heaviest(self._costs_of_cutting(separation), size, aim))):
             yield Division([], [], search.deadline)
             return
         clustered, clusters, constants = np.concatenate(groups), [], separation.constants

@@ -3,11 +3,11 @@
 As with utilities, the links are a NamedTuple whose methods are compiled into the kernels that call them.
 """
 
-from typing import Any, Protocol
+from typing import Protocol
 
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.lanes import Lanes
-from stackelberg.radio.model.utilities.interface import Range, _compiled
+from stackelberg.radio.model.utilities.interface import Range, compiled
 
 
 class Links(Protocol):
@@ -34,23 +34,7 @@ class Links(Protocol):
         """Shrink the box in place, keeping the maximiser. False if it is not there."""
 
 
-@_compiled
-def terms(links: Links, k: int, x: Lanes, z: Lanes) -> Lanes:
-    return links.terms(k, x, z)
-
-
-@_compiled
-def harms(links: Links, k: int, box: Floats) -> Range:
-    return links.harms(k, box)
-
-
-@_compiled
-def ceilings(
-    links: Links, k: int, low: Lanes, high: Lanes, z_low: Lanes, z_high: Lanes, x_tilt: Lanes, z_tilt: Lanes
-) -> Any:
-    return links.ceilings(k, low, high, z_low, z_high, x_tilt, z_tilt)
-
-
-@_compiled
-def contract_box(links: Links, box: Floats, negligible: float) -> bool:
-    return links.contract_box(box, negligible)
+terms = compiled(Links.terms)
+harms = compiled(Links.harms)
+ceilings = compiled(Links.ceilings)
+contract_box = compiled(Links.contract_box)

@@ -9,7 +9,7 @@ from stackelberg.base.types import Floats
 from stackelberg.radio.followers.continuous.enclosure import HIGH, LOW, STALLED, enclose, first_box, inputs, widest_link
 from stackelberg.radio.followers.continuous.responses import settle
 from stackelberg.radio.model.scaled import Scaled, dot
-from stackelberg.radio.model.utilities.interface import has_ranges, response_range, response_slope_range
+from stackelberg.radio.model.utilities.interface import response_range, response_slope_range
 
 _SWEEPS = 300
 GRACE = 0.5
@@ -49,7 +49,7 @@ def _holds_any(game: Scaled, box: Floats) -> bool:
 
 def examine(game: Scaled, prices: Floats) -> tuple[bool, list[Floats]]:
     """Whether the equilibrium is proved unique, and if not, the equilibria that a limited search came across."""
-    if not has_ranges(game.utility) or overrun(GRACE):
+    if overrun(GRACE):
         return False, []
     priced = game._replace(leak=game.leak * prices)
     root = first_box(priced, 1.0, 1.0)

@@ -7,7 +7,7 @@ from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import DOWN, UP
 from stackelberg.base.types import Bools, Floats
 from stackelberg.radio.model.scaled import Levels, Scaled, dot
-from stackelberg.radio.model.utilities.interface import has_ranges, step_slope_range
+from stackelberg.radio.model.utilities.interface import step_slope_range
 
 
 @kernel
@@ -56,7 +56,7 @@ def keep_playable(game: Scaled, levels: Levels, costs_low: Floats, costs_high: F
 def playable(game: Scaled, levels: Levels, lowest: Floats | float, highest: Floats | float) -> Bools:
     """The levels that an equilibrium, pure or mixed, can use at prices in this range."""
     allowed = np.arange(levels.x.shape[1]) < levels.counts[:, None]
-    while has_ranges(game.utility) and keep_playable(game, levels, game.costs(lowest), game.costs(highest), allowed):
+    while keep_playable(game, levels, game.costs(lowest), game.costs(highest), allowed):
         if overrun(0.3):
             break
     return allowed

@@ -1,22 +1,23 @@
-"""One local solve of the Pyomo model, with IPOPT."""
+"""The paper's continuous game in Pyomo, and one local solve of it with IPOPT."""
 
 import numpy as np
+import pyomo.environ as pyo
 
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats
 from stackelberg.radio.followers.continuous.check import deviations
 from stackelberg.radio.followers.continuous.responses import settle
-from stackelberg.radio.methods.local.efficiency_model import build_game
-from stackelberg.radio.methods.local.ipopt import KktModel
+from stackelberg.radio.methods.local.model import PowerModel
 from stackelberg.radio.model.contract import Attempt, Proposal, Start
 from stackelberg.radio.model.leader_prices import holding_prices
 from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.scaled import best_paying_powers, slopes
 
 
-def _as_equilibrium(problem: Problem, x: Floats, price: float | None) -> Proposal | None:
+def _as_equilibrium(problem: Problem, x: Floats, price: float) -> Proposal | None:
     """Remove IPOPT's last digits of error, and keep the point only if it then is an equilibrium."""
     game, budget = problem.scaled, problem.constraints.budget
-    if price is None:
+    if not problem.pricing.is_uniform:
         load = game.leak @ x
         x = x * (budget / load * (1 - 1e-13) if load > budget else 1)
         prices = holding_prices(game, x)
@@ -30,13 +31,28 @@ def _as_equilibrium(problem: Problem, x: Floats, price: float | None) -> Proposa
 
 
 def solve_from(problem: Problem, start: Start, tolerance: float, deadline: Deadline) -> Attempt:
-    built = build_game(problem, start.x, start.price)
+    game = problem.scaled
+    floor_unit = game.base + game.coupling @ start.x
+    paying = best_paying_powers(game, floor_unit)
+    power_unit = np.maximum(start.x, np.where(start.x > 0, 1e-2, 1) * paying)
+    payoff_unit = power_unit / ((floor_unit + power_unit) * (1 + power_unit))
+    if start.price is None:
+        price_unit = game.prices(slopes(game, np.minimum(start.x, paying), floor_unit))
+    else:
+        price_unit = np.full(len(paying), start.price)
+    cost_unit = game.costs(price_unit)
+    power_unit /= np.maximum(cost_unit * floor_unit, 1)  # keeps the multiplier of a link far priced out near 1
+    reach = np.minimum(game.cap, 3 + 3 * np.sqrt(game.base + game.coupling @ game.cap))  # efficiency falls beyond it
+    built = PowerModel(problem, start.x, power_unit, price_unit, x=start.x, prices=price_unit, cap=reach)
     model = built.model
-    kkt = KktModel(model, model.cell)
-    points, iterations = kkt.solve(tolerance, deadline)
-    for point in points:
-        x = kkt.values(point, [cell.power for cell in model.cell.values()]) * built.power_unit
-        price = None if start.price is None else kkt.values(point, [model.price])[0] * built.price_unit[0]
-        if found := _as_equilibrium(problem, x, price):
-            return Attempt(found, iterations)
-    return Attempt(None, iterations)
+    for k, cell in model.cell.items():
+        x, z = float(power_unit[k]) * cell.power, float(floor_unit[k]) * model.floor[k]
+        payoff = pyo.log(1 + x / z) / (1 + x) - float(cost_unit[k]) * built.prices[k] * x
+        cell.payoff = pyo.Objective(expr=payoff / float(payoff_unit[k]), sense=pyo.maximize)
+    payment_unit = price_unit * game.leak * power_unit
+    shares = payment_unit / np.sum(payment_unit * np.maximum(start.x / power_unit, 1e-6)) * len(paying)
+    payments = zip(shares.tolist(), built.prices, built.powers, strict=True)
+    model.revenue = pyo.Objective(
+        expr=sum(share * price * power for share, price, power in payments), sense=pyo.maximize
+    )
+    return built.solve(tolerance, deadline, _as_equilibrium)

@@ -11,8 +11,7 @@ from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.game import formula_of
 from stackelberg.radio.bounds.formula.per_user.proof import first_incumbent
 from stackelberg.radio.bounds.formula.uniform.incumbent import BestPrice
-from stackelberg.radio.methods.local.ipopt import KktModel
-from stackelberg.radio.methods.local.rows import row_sides
+from stackelberg.radio.methods.local.model import PowerModel
 from stackelberg.radio.model.contract import Attempt, Proposal, Start
 from stackelberg.radio.model.formulas.evaluation import evaluate, modelling
 from stackelberg.radio.model.formulas.payoffs import Payoffs
@@ -35,62 +34,16 @@ def _add_objective(model: Any, problem: Problem, payoffs: Payoffs, links: list[d
     model.objective = pyo.Objective(expr=total / size, sense=pyo.maximize)
 
 
-def _build(problem: Problem, start: Start) -> tuple[Any, Floats, Floats]:
-    """The model, and the units of its powers and prices: each variable is a multiple of its size at the start."""
-    game, payoffs, cells = problem.scaled, payoffs_of(problem.scenario), range(problem.network.cells)
-    circuit, ceiling = problem.network.circuit_power, problem.silencing_prices()
-    floor_unit = game.base + game.coupling @ start.x
-    power_unit = np.where(start.x > 0, start.x, 1e-2 * np.minimum(formula_of(problem).favourite, floor_unit))
-    holding = np.clip(game.prices(slopes(game, power_unit, floor_unit)), 0, ceiling)
-    opening = holding if start.price is None else np.full(len(cells), start.price)
-    solo = solo_prices(game)
-    price_unit = np.maximum(opening, 1e-2 * (solo if start.price is None else solo.max()))
-    price_unit[price_unit == 0] = 1
-    powers, floors, payments = power_unit * circuit, floor_unit * circuit, price_unit * game.leak * power_unit
-    payoff_unit = np.abs(payoffs.utility(powers, floors) - payoffs.utility(0 * powers, floors)) + payments + 1e-100
-
-    model = pyo.ConcreteModel("femtocell")
-    model.price = pyo.Var(sorted(set(map(problem.pricing.variable, cells))))
-    for k, price in model.price.items():
-        price.bounds, price.value = (0, float(ceiling[k] / price_unit[k]) or 1), float(opening[k] / price_unit[k])
-    model.floor = pyo.Var(cells, initialize=1.0, bounds=lambda _, k: (float(game.base[k] / floor_unit[k] / 2), None))
-    model.cell, links = pyo.Block(cells), []
-    for k, cell in model.cell.items():
-        cell.power = pyo.Var(initialize=1.0, bounds=(0, float(game.cap[k] / power_unit[k])))
-        link: dict[str, Any] = {name: float(value) for name, value in payoffs.names(k).items()}
-        link["power"] = float(powers[k]) * cell.power
-        link["sinr"] = float(power_unit[k] / floor_unit[k]) * cell.power / model.floor[k]
-        link["utility"] = evaluate(payoffs.utility_tree, link, PYOMO)
-        link["payment"] = float(payments[k]) * model.price[problem.pricing.variable(k)] * cell.power
-        cell.payoff = pyo.Objective(
-            expr=(link["utility"] - link["payment"]) / float(payoff_unit[k]), sense=pyo.maximize
-        )
-        links.append(link)
-
-    def interference(_: Any, k: int) -> Any:
-        shares = enumerate((game.coupling[k] * power_unit / floor_unit[k]).tolist())
-        heard = pyo.quicksum(share * model.cell[j].power for j, share in shares if share)
-        return model.floor[k] - heard == float(game.base[k] / floor_unit[k])
-
-    model.interference = pyo.Constraint(cells, rule=interference)
-    model.rules = pyo.ConstraintList()
-    for side, limit in row_sides(
-        problem.constraints, [cell.power for cell in model.cell.values()], power_unit, start.x
-    ):
-        model.rules.add(side <= limit)
-    change = payoffs.objective(powers, floors, payments) - payoffs.objective(0 * powers, floors, 0 * powers)
-    _add_objective(model, problem, payoffs, links, float(np.nan_to_num(np.abs(change)).mean()) or 1.0)
-    return model, power_unit, price_unit
-
-
 def _as_equilibrium(problem: Problem, x: Floats, price: float) -> Proposal | None:
     """IPOPT's point is only stationary for the followers, so it is kept only as a true equilibrium."""
+    cap = problem.scaled.cap
+    x = np.clip(x, 0, cap)
     if problem.pricing.is_uniform:
         best = BestPrice(problem)
         for nudge in (0, 1e-10, -1e-10, 1e-7, -1e-7):
             best.offer(max(price, 0.0) * (1 + nudge), x)
         return Proposal(np.full(len(x), best.price), problem.watts(best.x)) if best.value > -math.inf else None
-    incumbent, cap = first_incumbent(problem)[0], problem.scaled.cap
+    incumbent = first_incumbent(problem)[0]
     incumbent.consider(
         np.where(x > cap * (1 - 1e-7), cap, np.where(x < 1e-7 * np.minimum(cap, problem.scaled.base), 0, x))
     )
@@ -99,12 +52,30 @@ def _as_equilibrium(problem: Problem, x: Floats, price: float) -> Proposal | Non
 
 
 def solve_from(problem: Problem, start: Start, tolerance: float, deadline: Deadline) -> Attempt:
-    model, power_unit, price_unit = _build(problem, start)
-    kkt = KktModel(model, model.cell)
-    points, iterations = kkt.solve(tolerance, deadline)
-    for point in points:
-        x = np.clip(kkt.values(point, [cell.power for cell in model.cell.values()]) * power_unit, 0, problem.scaled.cap)
-        price = float(kkt.values(point, [model.price[0]])[0] * price_unit[0]) if problem.pricing.is_uniform else 0.0
-        if np.isfinite(x).all() and (found := _as_equilibrium(problem, x, price)):
-            return Attempt(found, iterations)
-    return Attempt(None, iterations)
+    game, payoffs = problem.scaled, payoffs_of(problem.scenario)
+    circuit, ceiling = problem.network.circuit_power, problem.silencing_prices()
+    floor_unit = game.base + game.coupling @ start.x
+    power_unit = np.where(start.x > 0, start.x, 1e-2 * np.minimum(formula_of(problem).favourite, floor_unit))
+    holding = np.clip(game.prices(slopes(game, power_unit, floor_unit)), 0, ceiling)
+    opening = holding if start.price is None else np.full_like(holding, start.price)
+    solo = solo_prices(game)
+    price_unit = np.maximum(opening, 1e-2 * (solo if start.price is None else solo.max()))
+    price_unit[price_unit == 0] = 1
+    powers, floors, payments = power_unit * circuit, floor_unit * circuit, price_unit * game.leak * power_unit
+    payoff_unit = np.abs(payoffs.utility(powers, floors) - payoffs.utility(0 * powers, floors)) + payments + 1e-100
+
+    built = PowerModel(problem, start.x, power_unit, price_unit, x=power_unit, prices=opening, cap=game.cap)
+    model, links = built.model, []
+    for k, cell in model.cell.items():
+        link: dict[str, Any] = {name: float(value) for name, value in payoffs.names(k).items()}
+        link["power"] = float(powers[k]) * cell.power
+        link["sinr"] = float(power_unit[k] / floor_unit[k]) * cell.power / model.floor[k]
+        link["utility"] = evaluate(payoffs.utility_tree, link, PYOMO)
+        link["payment"] = float(payments[k]) * built.prices[k] * cell.power
+        cell.payoff = pyo.Objective(
+            expr=(link["utility"] - link["payment"]) / float(payoff_unit[k]), sense=pyo.maximize
+        )
+        links.append(link)
+    change = payoffs.objective(powers, floors, payments) - payoffs.objective(0 * powers, floors, 0 * powers)
+    _add_objective(model, problem, payoffs, links, float(np.nan_to_num(np.abs(change)).mean()) or 1.0)
+    return built.solve(tolerance, deadline, _as_equilibrium)

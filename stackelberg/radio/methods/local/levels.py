@@ -15,7 +15,7 @@ from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.followers.levels.check import appraise, as_lists, level_utilities, pure
 from stackelberg.radio.methods.local.ipopt import KktModel
-from stackelberg.radio.methods.local.rows import row_sides
+from stackelberg.radio.methods.local.model import row_sides
 from stackelberg.radio.model.contract import Attempt, Proposal
 from stackelberg.radio.model.formulas.evaluation import evaluate, modelling
 from stackelberg.radio.model.problem import Problem

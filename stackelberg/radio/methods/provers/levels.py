@@ -11,14 +11,7 @@ from stackelberg.base.types import Bools, Ints
 from stackelberg.radio.followers.levels.check import as_lists, pure
 from stackelberg.radio.methods.local.starts import Starts
 from stackelberg.radio.methods.provers.goals import goal_for
-from stackelberg.radio.model.contract import (
-    Attempt,
-    MethodFailure,
-    Options,
-    Proposal,
-    ProvedLevels,
-    Start,
-)
+from stackelberg.radio.model.contract import Attempt, MethodFailure, Options, Proposal, ProvedLevels, Start
 from stackelberg.radio.model.problem import Problem
 
 

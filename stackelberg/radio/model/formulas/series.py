@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 
 from stackelberg.radio.model.formulas.evaluation import Arithmetic
-from stackelberg.radio.model.formulas.spans import SPANS
+from stackelberg.radio.model.formulas.spans import SPANS, Signs
 
 ORDER = 8
 
 
-class Series:
+class Series(Signs):
     """`terms[n]` is the nth derivative over n!, in arrays or in spans. A root of zero gives NaN or infinity."""
-
-    __array_ufunc__ = None
 
     def __init__(self, terms: list[Any]) -> None:
         self.terms = terms
@@ -27,22 +25,10 @@ class Series:
             return Series([own + term for own, term in zip(self.terms, other.terms, strict=True)])
         return Series([self.terms[0] + other, *self.terms[1:]])
 
-    def __sub__(self, other: Any) -> "Series":
-        return self + -other
-
-    def __rsub__(self, other: Any) -> "Series":
-        return -self + other
-
     def __mul__(self, other: Any) -> "Series":
         if not isinstance(other, Series):
             return Series([term * other for term in self.terms])
         return Series([sum(self.terms[k] * other.terms[n - k] for k in range(n + 1)) for n in range(ORDER + 1)])
-
-    def __truediv__(self, other: Any) -> "Series":
-        return self * (1 / other)
-
-    def __rtruediv__(self, other: Any) -> "Series":
-        return self**-1.0 * other
 
     def __pow__(self, power: Any) -> "Series":
         if isinstance(power, Series):
@@ -54,8 +40,6 @@ class Series:
 
     def __rpow__(self, base: Any) -> "Series":
         return _exponential("exp", self * np.log(base))
-
-    __radd__, __rmul__ = __add__, __mul__
 
     def _over(self, divisor: Any) -> list[Any]:
         inverse = 1 / divisor

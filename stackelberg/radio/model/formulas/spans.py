@@ -11,10 +11,32 @@ import numpy as np
 from stackelberg.radio.model.formulas.evaluation import NUMPY, Arithmetic
 
 
-class Span:
-    """Arrays of ranges, from `low` to `high`."""
+class Signs:
+    """The signs that follow from a subclass's own `+`, `*`, `**` and negation."""
 
     __array_ufunc__ = None  # an array on the left then leaves the operation to this class
+
+    def __radd__(self: Any, other: Any) -> Any:
+        return self + other
+
+    def __rmul__(self: Any, other: Any) -> Any:
+        return self * other
+
+    def __sub__(self: Any, other: Any) -> Any:
+        return self + -other
+
+    def __rsub__(self: Any, other: Any) -> Any:
+        return -self + other
+
+    def __truediv__(self: Any, other: Any) -> Any:
+        return self * (1 / other)
+
+    def __rtruediv__(self: Any, other: Any) -> Any:
+        return self**-1.0 * other
+
+
+class Span(Signs):
+    """Arrays of ranges, from `low` to `high`."""
 
     def __init__(self, low: Any, high: Any) -> None:
         self.low, self.high = low, high
@@ -26,21 +48,9 @@ class Span:
         other = as_span(other)
         return Span(self.low + other.low, self.high + other.high)
 
-    def __sub__(self, other: Any) -> "Span":
-        return self + -other
-
-    def __rsub__(self, other: Any) -> "Span":
-        return -self + other
-
     def __mul__(self, other: Any) -> "Span":
         factors = (other.low, other.high) if isinstance(other, Span) else (other,)
         return _hull(*(own * factor for own in (self.low, self.high) for factor in factors))
-
-    def __truediv__(self, other: Any) -> "Span":
-        return self * (1 / other)
-
-    def __rtruediv__(self, other: Any) -> "Span":
-        return self**-1.0 * other
 
     def __pow__(self, power: Any) -> "Span":
         if isinstance(power, Span):
@@ -54,8 +64,6 @@ class Span:
 
     def __rpow__(self, base: Any) -> "Span":
         return as_span(base) ** self
-
-    __radd__, __rmul__ = __add__, __mul__
 
     def through(self, rising: Callable[[Any], Any]) -> "Span":
         return Span(rising(self.low), rising(self.high))
@@ -75,10 +83,8 @@ def _hull(first: Any, *others: Any) -> Span:
     return Span(low, high)
 
 
-class Sloped:
+class Sloped(Signs):
     """A value with its derivative. Both are arrays, or both are spans."""
-
-    __array_ufunc__ = None
 
     def __init__(self, value: Any, slope: Any) -> None:
         self.value, self.slope = value, slope
@@ -91,22 +97,10 @@ class Sloped:
             return Sloped(self.value + other.value, self.slope + other.slope)
         return Sloped(self.value + other, self.slope)
 
-    def __sub__(self, other: Any) -> "Sloped":
-        return self + -other
-
-    def __rsub__(self, other: Any) -> "Sloped":
-        return -self + other
-
     def __mul__(self, other: Any) -> "Sloped":
         if isinstance(other, Sloped):
             return Sloped(self.value * other.value, self.slope * other.value + self.value * other.slope)
         return Sloped(self.value * other, self.slope * other)
-
-    def __truediv__(self, other: Any) -> "Sloped":
-        return self * (1 / other)
-
-    def __rtruediv__(self, other: Any) -> "Sloped":
-        return self**-1.0 * other
 
     def __pow__(self, power: Any) -> "Sloped":
         if isinstance(power, Sloped):
@@ -115,8 +109,6 @@ class Sloped:
 
     def __rpow__(self, base: Any) -> "Sloped":
         return _apply("exp", self * np.log(base))
-
-    __radd__, __rmul__ = __add__, __mul__
 
 
 def as_sloped(value: Any) -> Sloped:

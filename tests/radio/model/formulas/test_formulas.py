@@ -121,7 +121,7 @@ def assert_ranges_hold(seed, utility=None):
                     truth = mpmath.diff(function, at, (by_x + order[0], by_z + order[1]))
                     assert low - 1e-40 <= truth <= high + 1e-40, (utility, objective, code, cell)
                     assert np.isfinite(high - low) or cell.high > 1.01 * cell.low or z_top > 1.01 * z
-        audited = problem.utility.audit.sloped_utility(Span(np.array([x]), np.array([x_top])), np.array([z]), [0])
+        audited = problem.utility.payoffs.sloped_utility(Span(np.array([x]), np.array([x_top])), np.array([z]), [0])
         slope, truth = as_span(audited.slope), float(mpmath.diff(value, (mpmath.mpf(x), mpmath.mpf(z)), (1, 0)))
         assert slope.low - 1e-9 * (1 + abs(truth)) <= truth <= slope.high + 1e-9 * (1 + abs(truth))
 

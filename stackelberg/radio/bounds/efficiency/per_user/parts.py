@@ -10,24 +10,30 @@ from stackelberg.radio.bounds.efficiency.per_user.contraction import HARM_HIGH, 
 from stackelberg.radio.model.scaled import Scaled
 
 
+def _inside_and_outside(matrix: Floats, links: Ints, *vectors: Floats) -> tuple[Floats, list[Floats]]:
+    rows = matrix[links]
+    return rows.take(links, axis=1), [rows @ vector for vector in vectors]
+
+
 def restrict(whole: Part, box: Floats, sure: Floats, links: Ints) -> tuple[Part, Floats]:
     """The part made of these links, and its columns of the box. `sure` prices what they do to the other links."""
     others = box[:, :-1].copy()
     others[:, links] = 0
     sure_others = sure.copy()
     sure_others[links] = 0
-    rows, columns = whole.coupling[links], whole.transposed[links]
+    coupling, floors = _inside_and_outside(whole.coupling, links, others[LOW], others[HIGH])
+    transposed, costs = _inside_and_outside(whole.transposed, links, others[HARM_LOW], others[HARM_HIGH], sure_others)
     part = Part(
-        coupling=rows.take(links, axis=1),
-        transposed=columns.take(links, axis=1),
+        coupling=coupling,
+        transposed=transposed,
         weight=whole.weight[links],
         cap=whole.cap[links],
         leak=whole.leak[links],
-        base_low=whole.base_low[links] + rows @ others[LOW],
-        base_high=whole.base_high[links] + rows @ others[HIGH],
-        outside_low=whole.outside_low[links] + columns @ others[HARM_LOW],
-        outside_high=whole.outside_high[links] + columns @ others[HARM_HIGH],
-        sure_cost=whole.sure_cost[links] + columns @ sure_others * DOWN,
+        base_low=whole.base_low[links] + floors[0],
+        base_high=whole.base_high[links] + floors[1],
+        outside_low=whole.outside_low[links] + costs[0],
+        outside_high=whole.outside_high[links] + costs[1],
+        sure_cost=whole.sure_cost[links] + costs[2] * DOWN,
         origin=box[LOW, links],
         budget=np.inf,
         budget_error=0.0,

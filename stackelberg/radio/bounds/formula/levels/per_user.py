@@ -10,15 +10,7 @@ from stackelberg.base.rounding import DOWN, UP
 from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.bounds.common.level_clusters import Separation
 from stackelberg.radio.bounds.common.profiles import ProfileBound, ascend, levels_of
-from stackelberg.radio.bounds.formula.game import (
-    HIGH,
-    LOW,
-    Game,
-    game_of,
-    meet_constraints,
-    no_answer,
-    payment_slopes,
-)
+from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game, game_of, meet_constraints, no_answer, payment_slopes
 from stackelberg.radio.bounds.formula.levels.clusters import price_clusters
 from stackelberg.radio.bounds.formula.levels.incumbent import BestProfile
 from stackelberg.radio.bounds.formula.levels.kernels import Charges, extent_of, keep_held, reduce_levels

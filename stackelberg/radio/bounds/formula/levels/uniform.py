@@ -6,13 +6,7 @@ import numpy as np
 
 from stackelberg.base.types import Bools, Ints
 from stackelberg.radio.bounds.common.price_ranges import RangeBound
-from stackelberg.radio.bounds.formula.game import (
-    HIGH,
-    bound_at_prices,
-    formula_of,
-    game_of,
-    payment_slopes,
-)
+from stackelberg.radio.bounds.formula.game import HIGH, bound_at_prices, formula_of, game_of, payment_slopes
 from stackelberg.radio.bounds.formula.levels.incumbent import BestProfile
 from stackelberg.radio.bounds.formula.levels.kernels import extent_of
 from stackelberg.radio.bounds.formula.levels.per_user import Root, concluded, held_levels, search_priced

@@ -6,11 +6,7 @@ import numpy as np
 
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.common.pattern import pattern_search
-from stackelberg.radio.bounds.formula.game import (
-    HIGH,
-    LOW,
-    game_of,
-)
+from stackelberg.radio.bounds.formula.game import HIGH, LOW, game_of
 from stackelberg.radio.bounds.formula.per_user.holding import value_of
 from stackelberg.radio.bounds.formula.per_user.incumbent import repaired
 from stackelberg.radio.bounds.formula.trail import Trail

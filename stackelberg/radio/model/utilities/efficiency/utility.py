@@ -1,27 +1,25 @@
 """Energy efficiency behind the interface that every utility has."""
 
-import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from stackelberg.base.types import Floats
 from stackelberg.radio.model.network import Network
 from stackelberg.radio.model.utilities.efficiency import kernels, ranges
-from stackelberg.radio.model.utilities.efficiency.audit import EfficiencyAudit
+from stackelberg.radio.model.utilities.efficiency.audit import efficiency_deviations
 from stackelberg.radio.model.utilities.efficiency.formula import energy_efficiency
 from stackelberg.radio.model.utilities.interface import Range
 
 
 class Efficiency(NamedTuple):
-    """psi = ln(1 + x/z) / (1 + x), in units of W / p_a. A `Utility` that is its own `Compiled`, with `Ranges`."""
+    """psi = ln(1 + x/z) / (1 + x), in units of W / p_a. A `Utility` that is its own `Compiled`."""
 
     @property
     def compiled(self) -> "Efficiency":
         return self
 
-    @property
-    def audit(self) -> EfficiencyAudit:
-        return EfficiencyAudit()
+    def deviations(self, network: Network, prices: Floats, powers: Floats, floors: Floats) -> tuple[float, ...]:
+        costs = prices * network.gains[1:, 0] / network.bandwidth
+        return efficiency_deviations(powers, floors, network.circuit_power, costs, network.max_power)
 
     def weights(self, network: Network) -> Floats:
         return network.bandwidth / network.circuit_power
@@ -34,15 +32,6 @@ class Efficiency(NamedTuple):
 
     def silencing_costs(self, z: Floats) -> Floats:
         return 1.01 / z
-
-    def expression(self, link: int, x: Any, z: Any, log: Callable[[Any], Any]) -> Any:
-        return log(1 + x / z) / (1 + x)
-
-    def payment_sizes(self, x: Floats, z: Floats) -> Floats:
-        return x / ((z + x) * (1 + x))
-
-    def reach(self, link: int, z: float) -> float:
-        return 3 + 3 * math.sqrt(z)
 
     def value(self, k: int, x: float, z: float) -> float:
         return kernels.efficiency(x, z)

@@ -8,6 +8,7 @@ import numpy as np
 from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import UP
 from stackelberg.base.types import Bools, Floats
+from stackelberg.radio.model.formulas.audit import formula_deviations
 from stackelberg.radio.model.formulas.cache import programs_for
 from stackelberg.radio.model.formulas.codes import CONCAVE, GAIN, INPUTS, REACH, SLOPE, STEP, UTILITY
 from stackelberg.radio.model.formulas.payoffs import Payoffs
@@ -111,15 +112,18 @@ class Written:
 
     def __init__(self, payoffs: Payoffs) -> None:
         base, coupling, cap, _ = couplings(payoffs.network)
-        self.audit = payoffs
+        self.payoffs = payoffs
         self.compiled = Formula(_tape(payoffs), np.empty_like(cap), np.empty(len(cap), bool), np.empty_like(cap))
         _survey_links(self.compiled, base / UP**2, (base + coupling @ cap) * UP**2, cap)
+
+    def deviations(self, network: Network, prices: Floats, powers: Floats, floors: Floats) -> tuple[float, ...]:
+        return formula_deviations(self.payoffs, prices * network.gains[1:, 0], powers, floors)
 
     def weights(self, network: Network) -> Floats:
         return np.ones(network.cells)
 
     def in_si(self, network: Network, powers: Floats, floors: Floats) -> Floats:
-        return self.audit.utility(powers, floors)
+        return self.payoffs.utility(powers, floors)
 
     def objective(self, network: Network, prices: Floats | float, powers: Floats) -> Any:
-        return self.audit.total(prices, powers)
+        return self.payoffs.total(prices, powers)
