@@ -218,3 +218,17 @@ def test_a_proof_frees_its_trees_without_a_collection(monkeypatch):
         assert trees and not any(reference() for reference in trees)
     finally:
         gc.enable()
+
+
+def test_the_dense_bound_starts_from_all_that_the_search_has_set_aside(monkeypatch):
+    scenario = crowd(8, 1)
+    best, start, given = prove(scenario).revenue, SeparableBound.start, []
+
+    def start_and_drop(bound, own):
+        start(bound, own)
+        own.set_aside(1e6 * best)
+
+    dense_alone(monkeypatch)
+    monkeypatch.setattr(SeparableBound, "start", start_and_drop)
+    monkeypatch.setattr(search, "enter_dense_searches", lambda *arguments: given.append(arguments[5]))
+    assert prove(scenario).upper_bound == given[0] == 1e6 * best
