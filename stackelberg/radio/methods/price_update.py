@@ -19,9 +19,8 @@ def _announce(problem: Problem, prices: Floats, powers: Floats, utilities: Float
     load = problem.network.gains[1:, 0] * powers
     utilities = np.maximum(utilities, 0)  # a price is never negative
     heard = (load > 0) & (powers > 1e-100)
-    if problem.pricing.is_uniform:
-        return np.full_like(prices, utilities[heard].sum() / load[heard].sum()) if heard.any() else prices
-    return np.divide(utilities, load, out=prices.copy(), where=heard)
+    utilities, load = (problem.pricing.total(np.where(heard, values, 0)) for values in (utilities, load))
+    return np.divide(utilities, load, out=prices.copy(), where=load > 0)
 
 
 def _protection(problem: Problem, powers: Floats) -> str | None:

@@ -33,8 +33,8 @@ def price_grid(game: Scaled, per_decade: int) -> Floats:
     if not len(solo):
         return np.zeros(1)
     loudest = game.base + game.coupling @ best_paying_powers(game, game.base)
-    crowded = _paying_prices(game, loudest)[game.leak > 0]
-    low, high = min(solo.min(), crowded.min()) / 10, game.silencing_prices().max()
+    in_company = _paying_prices(game, loudest)[game.leak > 0]
+    low, high = min(solo.min(), in_company.min()) / 10, game.silencing_prices().max()
     low = min(low, high / 10)
     return np.geomspace(low, high, 2 + int(per_decade * np.log10(high / low)))
 

@@ -24,7 +24,7 @@ def row_sides(
     """Each row's two sides, when the scaled powers are `units * terms`. They are about 1 at the powers `usual`."""
     for normal, limit in zip(constraints.normals, constraints.limits.tolist(), strict=True):
         if normal.any():
-            size = max(abs(limit), float(np.maximum(-normal, 0) @ usual))
+            size = max(abs(limit), float(np.maximum(-normal, 0) @ usual)) or 1.0
             yield weighted(normal * units / size, terms), limit / size
 
 
