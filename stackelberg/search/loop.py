@@ -35,6 +35,7 @@ class Bound(Protocol):
     box: NDArray[Any]  # holds a maximiser
     offset: float = 0.0
     covers_all: bool = True  # if not, the search only serves to find points
+    ends_with_proof: bool = False  # whether to stop once an earlier search's bound closes the gap
     floor: float = -math.inf  # the bound cannot fall below this, so no box at or below it is split
     head_start: float = math.inf  # about the seconds of work before `call_for_help`
 
@@ -130,7 +131,8 @@ class Search:
 
     def is_finished(self) -> bool:
         self.goal.report(self._proof.incumbent.value, self.overall())
-        return self.upper <= self.cutoff or self.deadline.passed() or self._proof.is_closed()
+        is_needless = self._bound.ends_with_proof and self._proof.is_closed()
+        return self.upper <= self.cutoff or self.deadline.passed() or is_needless
 
     def spent(self, nodes: int, links: int | None = None) -> tuple[float, float]:
         """Count nodes, and give what `Steps` yield."""

@@ -49,7 +49,7 @@ class ProfileBound(Divisible):
     """
 
     incumbent: BestPure
-    first_size = 8
+    first_size, ends_with_proof = 8, True
 
     def __init__(self, problem: Problem, incumbent: BestPure, root: Bools, multipliers: Floats, pure: bool) -> None:
         self.problem, self.incumbent, self.box, self.covers_all = problem, incumbent, root.copy(), not pure
