@@ -6,6 +6,7 @@ from pathlib import Path
 
 import mpmath
 import numpy as np
+import pytest
 
 import stackelberg as sb
 
@@ -139,3 +140,8 @@ def box_round(rng, game, x, price, width):
     point, size = np.append(x, price), np.append(np.maximum(x, 0.01 * np.minimum(game.base, 1)), price)
     below, above = width * size * rng.random((2, len(size))) * (rng.random((2, len(size))) < 0.7)
     return np.array([np.maximum(point - below, 0), np.minimum(point + above, np.append(game.cap, np.inf))])
+
+
+def seeds(quick, total):
+    """Those from `quick` on belong to the sweep."""
+    return [*range(quick), *(pytest.param(seed, marks=pytest.mark.sweep) for seed in range(quick, total))]

@@ -21,7 +21,7 @@ from stackelberg.search import frontier
 from stackelberg.solving.kinds import pose
 from tests.radio.bounds.dense.cases import only_triangles
 from tests.radio.bounds.withheld import cut_a_tenth, withheld_bound
-from tests.support import INTERFERENCE_LIMITED, awkward_network, brute_force, changed, with_target
+from tests.support import INTERFERENCE_LIMITED, awkward_network, brute_force, changed, seeds, with_target
 
 
 def prove(scenario, **options):
@@ -55,7 +55,7 @@ def triangles_alone(patch):
     only_triangles(patch)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(12, 30))
 def test_brute_force_never_beats_the_dense_bound(seed, monkeypatch):
     network = awkward_network(seed, 2 + seed % 2) if seed % 3 else rayleigh(3, seed).network
     scenario = with_target(network, 0.4) if seed % 4 == 1 else sb.Scenario(network)

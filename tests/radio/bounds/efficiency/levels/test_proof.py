@@ -14,7 +14,7 @@ from stackelberg.radio.bounds.efficiency.levels.per_user import SlopeBound, root
 from stackelberg.search.goal import Goal
 from stackelberg.search.loop import Proof
 from stackelberg.solving.kinds import pose
-from tests.support import awkward_network, bimatrix, changed, floors, with_target
+from tests.support import awkward_network, bimatrix, changed, floors, seeds, with_target
 
 
 def small_game(seed, cells, **game):
@@ -57,7 +57,7 @@ def best_pure_revenue(scenario):
 
 
 @pytest.mark.parametrize("pricing", ["per-user", "uniform"])
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(28, 60))
 def test_the_search_matches_enumeration(seed, pricing):
     scenario = small_game(seed, 2 + seed % 4, pricing=pricing)
     result, best = sb.solve(scenario, "branch-and-bound"), best_pure_revenue(scenario)
@@ -83,7 +83,7 @@ def test_the_bound_is_the_greatest_value_of_any_profile(seed):
 
 
 @pytest.mark.parametrize("pricing", ["per-user", "uniform"])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(6, 12))
 def test_no_mixed_equilibrium_from_nashpy_beats_the_bound(seed, pricing):
     scenario, rng = small_game(seed, 2, pricing=pricing), np.random.default_rng(seed)
     result, leak, seen = sb.solve(scenario), scenario.network.gains[1:, 0], 0

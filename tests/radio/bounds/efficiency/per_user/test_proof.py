@@ -25,6 +25,7 @@ from tests.support import (
     changed,
     exact_payment,
     replies,
+    seeds,
     with_target,
 )
 
@@ -42,7 +43,7 @@ def small_scenario(seed):
     return with_target(network, 0.4) if seed % 4 == 1 else sb.Scenario(network)
 
 
-@pytest.mark.parametrize("seed", range(70))
+@pytest.mark.parametrize("seed", seeds(28, 70))
 def test_brute_force_never_beats_the_answer_or_the_bound(seed):
     scenario = small_scenario(seed)
     result, best = prove(scenario), brute_force(scenario, 24 if scenario.network.gains[1:, 0].all() else 9)
@@ -94,7 +95,7 @@ def test_restarts_of_scipy_never_beat_the_bound(seed):
     assert result.status == "optimal" and 0.5 < max(found) <= 1 + 1e-9
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(10, 24))
 def test_no_equilibrium_under_a_uniform_price_beats_the_bound(seed):
     network, rng = awkward_network(seed, 2 + seed % 2), np.random.default_rng(seed)
     scenario = (

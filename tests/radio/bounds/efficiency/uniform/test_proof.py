@@ -12,7 +12,7 @@ from stackelberg.radio.followers.continuous.responses import equilibrium
 from stackelberg.radio.model.leader_prices import solo_prices
 from stackelberg.solving.kinds import pose
 from tests.radio.bounds.withheld import withheld_bound
-from tests.support import INTERFERENCE_LIMITED, awkward_network, box_round
+from tests.support import INTERFERENCE_LIMITED, awkward_network, box_round, seeds
 
 
 def exact_condition(x, z, cost):
@@ -39,7 +39,7 @@ def test_the_ranges_hold_the_conditions_derivatives_in_high_precision(seed):
                 assert (part == 0 and point is not centre) or jets[4 + part, k, 0] <= exact <= jets[4 + part, k, 1]
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(20, 60))
 def test_any_multipliers_bound_an_equilibrium_in_any_box(seed):
     rng, game, price, x = game_at_rest(seed)
     transposed, revenue = np.ascontiguousarray(game.coupling.T), price * game.leak @ x
@@ -64,7 +64,7 @@ def test_the_bound_is_of_second_order(sweeps):
         assert 0 < bound / best.revenue - 1 < 20 * width**2
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(15, 30))
 def test_a_search_that_never_learns_the_best_price_still_bounds_it(seed):
     network = (
         awkward_network(seed, 2 + seed % 3) if seed % 3 else sb.generate(seed=seed, **INTERFERENCE_LIMITED).network
