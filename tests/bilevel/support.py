@@ -25,3 +25,10 @@ def solved(model, **options):
 
 def answer(model):
     return pytest.approx((model.x.value, model.f.y.value), abs=1e-7)
+
+
+def proved(model, optimum, **options):
+    result = solved(model, method="global", **options)
+    assert result.status == "optimal" and result.objective == pytest.approx(optimum, rel=1e-8, abs=1e-9)
+    assert "outward-rounded" in result.proof and result.gap <= 1e-6
+    return result

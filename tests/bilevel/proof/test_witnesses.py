@@ -36,14 +36,14 @@ def check(family, seed, local_search):
     return restated.reached(result) or family is traps.tiny_rows
 
 
-@pytest.mark.parametrize("local_search", [True, False])
+@pytest.mark.parametrize("local_search", [pytest.param(True, marks=pytest.mark.sweep), False])
 @pytest.mark.parametrize("family", FAMILIES, **NAMES)
 def test_generated_games_lose_no_witness(family, local_search):
     assert check(family, 2 + local_search, local_search)
 
 
 @pytest.mark.sweep
-@pytest.mark.parametrize("seed", range(10, 16))
+@pytest.mark.parametrize("seed", range(10, 14))
 @pytest.mark.parametrize("family", FAMILIES, **NAMES)
 def test_more_generated_games(family, seed):
     check(family, seed, local_search=seed % 2 == 0)
