@@ -10,7 +10,7 @@ from scipy import sparse
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats, Ints
 from stackelberg.bilevel.graph.nodes import Fold, Node, Variable, weighted
-from stackelberg.bilevel.graph.numbers import ONE, ZERO, Number
+from stackelberg.bilevel.graph.numbers import ONE, ZERO, Number, shortest
 from stackelberg.bilevel.stopping import require_time
 
 _LONG_SUM = 5
@@ -18,7 +18,7 @@ _LONG_SUM = 5
 
 def _double(number: Number) -> float:
     """Scaling would blow what rounding leaves of terms that cancel up into a limit or a preference."""
-    return 0.0 if number.may_be_zero else number.near
+    return shortest(number).near
 
 
 class Translator:

@@ -1,5 +1,6 @@
 """The conditions for an equilibrium, written out from the game as it was read, and solved beside a hinted point."""
 
+import dataclasses
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -258,15 +259,21 @@ def enclose_point(
 def enclose_choice(
     game: Bilevel, sizes: Sizes, follower: Player, point: Values, trial: Mapping[Variable, float], deadline: Deadline
 ) -> Values | None:
-    """The point with a feasible choice of this follower's near a trial. What the trial has moved is moved back last."""
-    writer, own = _Writer(game, sizes, deadline), set(follower.variables)
+    """The point with a feasible choice of this follower's near a trial. What the trial leaves out stays as it is.
+
+    The rows on those variables alone are not looked at.
+    """
+    writer, degree = _Writer(game, sizes, deadline), degrees(trial)
     for variable, value in point.items():
-        if variable not in own:
+        if variable not in trial:
             writer.hold(variable, value)
-        else:
-            number = trial.get(variable, value.near)
-            writer.declare(variable, variable, number, Rank.LEADER if variable in trial else Rank.FOLLOWER)
-    writer.require_rows(follower, substitution({}))
+        else:  # what the trial has moved is moved back last
+            writer.declare(
+                variable, variable, trial[variable], Rank.FOLLOWER if trial[variable] == value.near else Rank.LEADER
+            )
+    writer.require_rows(
+        dataclasses.replace(follower, rows=[row for row in follower.rows if degree(row.body)]), substitution({})
+    )
     if (values := writer.solve()) is None or not _is_defined(follower, ranges(values)):
         return None
     return {variable: values[variable] for variable in point}

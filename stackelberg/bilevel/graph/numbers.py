@@ -8,7 +8,7 @@ from decimal import Decimal
 from flint import fmpq
 
 _MOST_DIGITS = 13
-_ROUNDING = 4 * 2.0**-52
+ROUNDING = 4 * 2.0**-52
 
 
 def rational(number: float) -> fmpq:
@@ -94,10 +94,19 @@ def read(number: float) -> Number:
     if (number % 1 == 0 and abs(number) <= 2**53) or math.frexp(number)[0] * 2**20 % 1 == 0:
         return exactly(number)
     short = float(text := f"{number:.{_MOST_DIGITS - 1}e}")
-    error = 0.0 if short == number else _ROUNDING * abs(number)
+    error = 0.0 if short == number else ROUNDING * abs(number)
     if abs(short - number) <= error / 2:
         return Number(fmpq(*Decimal(text).as_integer_ratio()), error)
     return Number(rational(number), error)
+
+
+def shortest(number: Number) -> Number:
+    """Where long numbers have nearly cancelled, as in 1 - 3 * (1 / 3), a short decimal within the error was meant."""
+    if number.error > 2 * ROUNDING * abs(number.near):
+        for short in (0.0, *(float(f"{number.near:.{digits}e}") for digits in range(9))):
+            if abs(short - number.near) < number.error:
+                return Number(read(short).value, number.error)
+    return number
 
 
 def read_limit(number: float) -> Number | None:

@@ -32,7 +32,7 @@ BY_TWO_RUNS = "two runs that agree in SCIP"
 _HEAD_START = 1.0
 _SLICE = 0.02
 _STEPS = 20
-_BESIDE = 1e-7  # in units; the cuts leave ten times this to spare
+_BESIDE = 1e-9  # in units; far inside SCIP's own tolerance on a cut
 _VERIFYING_EVERY = 1.0
 _LARGEST = 1e5  # at a relative tolerance of 1e-7, a whole step is still a hundred times that
 
@@ -213,7 +213,8 @@ class IntegerSearch:
                 is_near = np.abs(answer["point"] or [0]).max() < _LARGEST
                 self._is_misled = self._is_misled or not all(map(self._is_open, answer["replies"]))
                 self._run_bounds[number] = answer["bound"] if is_near and not self._is_misled else -math.inf
-                self._queue(answer["point"] and np.array(answer["point"]), "SCIP")
+                if number == 0:  # HiGHS solves the second run's follower, and could not then be a second opinion on it
+                    self._queue(answer["point"] and np.array(answer["point"]), "SCIP")
             if run.failure:
                 self.remark = f"SCIP could not help: {run.failure}."
         return len(self._runs) < 2 or any(run.running for run in self._runs)

@@ -16,7 +16,7 @@ from stackelberg.bilevel.check.conditions import Choice
 from stackelberg.bilevel.check.newton import Values
 from stackelberg.bilevel.check.replies import Anchor
 from stackelberg.bilevel.graph.intervals import Interval
-from stackelberg.bilevel.graph.nodes import NOTHING, Variable, degrees, total
+from stackelberg.bilevel.graph.nodes import NOTHING, Fold, Node, Variable, as_node, degrees, rebuilt, total
 from stackelberg.bilevel.graph.numbers import ONE, ZERO, Number, above
 from stackelberg.bilevel.graph.polynomials import affine, polynomials
 from stackelberg.bilevel.graph.ranges import ranges
@@ -64,6 +64,13 @@ def _without_kinks(model: Mpec) -> Mpec:
     return Mpec(bounds, objective, rows, pairs)
 
 
+def _unrounded(node: Node, args: list[Node]) -> Node:
+    """Costs are compared as they are. Rows keep their errors, as rounding may open a better choice."""
+    if node.op == "sum":
+        return Node("sum", tuple(args), tuple(Number(weight.value) for weight in node.data))
+    return as_node(Number(node.data.value)) if node.op == "number" else rebuilt(node, args)
+
+
 class _Search:
     """Costs are scaled, and counted from that of the follower's own choice."""
 
@@ -74,8 +81,8 @@ class _Search:
         self._cost = ranges(self._values | self._scaled[0])(single.objective)
         if not self._cost.is_finite:
             raise NoBound("the follower's cost overflows")
-        counted = dataclasses.replace(single, objective=single.objective - Number(self._cost.low))
-        lifted = lift(_without_kinks(counted), deadline, self._values, allowing=False)
+        counted = dataclasses.replace(single, objective=Fold(_unrounded)(single.objective) - Number(self._cost.low))
+        lifted = lift(_without_kinks(counted), deadline, self._values)
         self._known = [np.array([value.near for value in choice.values()]) for choice in self._scaled]
         self._tree = Tree(lifted, [lifted.extended(self._known[0])], self._is_cleared)
         self._ceiling = above(self._cost.high - self._cost.low - self._step().value / 2)

@@ -11,7 +11,7 @@ from pyomo.core.expr.numvalue import native_types, value
 from stackelberg.base.clock import Deadline
 from stackelberg.base.errors import InputError, one_line
 from stackelberg.bilevel.graph.nodes import FUNCTIONS, FUNCTIONS_OF_EXP, Node, Variable, whole_exponent
-from stackelberg.bilevel.graph.numbers import MINUS_ONE, ONE, ZERO, Number, read
+from stackelberg.bilevel.graph.numbers import MINUS_ONE, ONE, ZERO, Number, read, shortest
 from stackelberg.bilevel.reading.lines import conditional_as_lines
 
 _MOST_BITS = 4096
@@ -52,6 +52,22 @@ def constant(expression: Any) -> Number | float:
 
 def as_double(number: Number | float) -> float:
     return number.near if isinstance(number, Number) else number
+
+
+def _holds(condition: Any) -> bool:
+    try:
+        return bool(as_double(constant(condition)))
+    except TypeError:  # its parameters are words, or other things that are no numbers
+        return bool(value(condition))
+
+
+def _tied(numbers: list[Number]) -> list[float]:
+    """As doubles, of which neighbours that differ only by their rounding are equal."""
+    doubles = [number.near for number in numbers]
+    for place in range(1, len(numbers)):
+        if (numbers[place] - numbers[place - 1]).may_be_zero:
+            doubles[place] = doubles[place - 1]
+    return doubles
 
 
 class _NotFinite(InputError):
@@ -132,7 +148,7 @@ class Reader:
             return expression.args
         condition, then, otherwise = expression.args
         if not has_free_variables(condition):
-            return [then if as_double(constant(condition)) else otherwise]
+            return [then if _holds(condition) else otherwise]
         if not isinstance(condition, pyomo.InequalityExpression):
             raise _refusal(condition)
         return [*condition.args, then, otherwise]
@@ -160,6 +176,7 @@ class Reader:
     def _derived(self, number: Number) -> Number:
         if math.isinf(number.near) or number.value.height_bits() > _MOST_BITS:
             return _finite(number.near)
+        number = shortest(number)
         return self._numbers.setdefault((number.value, number.error), number)
 
     def _node(self, op: str, args: tuple[Node, ...], data: Any = None) -> Node:
@@ -226,7 +243,7 @@ class Reader:
                 raise _refusal(expression)
             return self._largest(*lines, "Expr_if")
         if all(argument.op == "number" for argument in args):
-            return self._number(self._given(expression._apply_operation([argument.data.near for argument in args])))
+            return self._number(self._given(expression._apply_operation(_tied([argument.data for argument in args]))))
         return self._function(expression, args)
 
     def _function(self, expression: Any, args: list[Node]) -> Node:

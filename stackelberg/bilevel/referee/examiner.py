@@ -89,8 +89,14 @@ class Examiner:
     def feasible_beside(self, follower: Player, point: Floats) -> Floats | None:
         """The point with this follower's choice made exactly feasible, if that can be done."""
         exact = {v: Interval.between(n, n) for v, n in self._hint(point).point.items() if v in self._stated.place}
-        found = enclose_choice(self._stated, self._sizes, self._followers[follower.name], exact, {}, self._deadline)
-        return None if found is None else self.as_point(found)
+        stated = self._followers[follower.name]
+        trial = {variable: exact[variable].near for variable in stated.variables}
+        found = enclose_choice(self._stated, self._sizes, stated, exact, trial, self._deadline)
+        if found is None:
+            return None
+        moved = point.copy()
+        moved[self._terrain.bilevel.places(found)] = [value.near for value in found.values()]
+        return moved
 
     def _vanishing(self, hint: Hint) -> tuple[list[Node], list[Node]]:
         """Factors that are all but zero, and those with the bases of high powers that a solver has left near it.
@@ -170,7 +176,10 @@ class Examiner:
             follower = self._followers[alone.follower.name]
             hints = (self._hint(state).point for whose, state in contenders if whose is alone.follower)
             trials = [{variable: hint[variable] for variable in follower.variables} for hint in hints]
-            for trial in (*self._pushes(alone, finding.stationary), *trials):
+            # A push alone keeps the other variables exact, which a gain of 1e-100 needs. Then they may make room.
+            here = {variable: values[variable].near for variable in follower.variables}
+            pushes = (trial for push in self._pushes(alone, finding.stationary) for trial in (push, here | push))
+            for trial in (*pushes, *trials):
                 rival = enclose_choice(self._stated, self._sizes, follower, values, trial, self._deadline)
                 if rival is not None and is_better(follower, rival, values):
                     return Rival(alone.follower, self.as_point(rival), 0.0)

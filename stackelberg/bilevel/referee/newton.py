@@ -132,7 +132,8 @@ def settle(terrain: Terrain, piece: Piece, deadline: Deadline, ties: Sequence[Ti
         scale = np.maximum(np.abs(state), system.unit)
         rows, columns, entries = system.jacobian(state, active)
         entries = np.nan_to_num(entries, posinf=0, neginf=0)
-        # The second term forgives what Pyomo left of constants that should have cancelled.
+        # This only proposes a point, so it is lenient with the rounding of limits and of constants that should cancel.
+        noise = noise + 1e-16 * np.abs(target[active])
         allowed = _NOISE_FACTOR * noise + 4e-16 * np.bincount(rows, np.abs(entries) * system.unit[columns], len(noise))
         met, step, moving = bool(np.all(np.abs(residual) <= allowed)), np.zeros(len(state)), free[columns]
         if residual.any() and moving.any():

@@ -324,3 +324,18 @@ def test_scip_cuts_with_no_reply_that_is_open_only_within_a_tolerance(weight, li
     model.f.cost.set_value(-model.f.z), model.cost.set_value(10 * model.f.z + 0.1 * model.x)
     result = solved(model)
     assert result.objective == pytest.approx(4) and result.bound <= 4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_interdiction_with_vast_profits_comes_to_an_end(seed):
+    rng, count = np.random.default_rng(seed), 7
+    worth, none = rng.integers(10**10, 10**11, count), np.zeros(count, dtype=int)
+    rows = [
+        (np.append(none, rng.integers(1, 30, count)), 50),
+        *((np.tile(unit, 2), 1) for unit in np.eye(count, dtype=int)),
+    ]
+    budget = [(np.append(rng.integers(1, 30, count), none), 35)]
+    data = np.tile(none, 2), np.tile(none + 1, 2), count, np.append(none, worth), np.append(none, -worth), rows, budget
+    model, scale = stated(*data, np.random.default_rng(11))
+    result = solved(model, time_limit=20)
+    assert result.status == "optimal" and result.objective / scale == pytest.approx(enumerated(*data), rel=1e-12)

@@ -123,3 +123,25 @@ def test_a_piecewise_cost_in_whole_numbers_is_not_relaxed():
     model.f.bill.domain = pyo.Integers
     with pytest.raises(sb.InputError, match="piecewise-linear function is not"):
         solved(model)
+
+
+def test_a_steep_piece_swallows_no_knot():
+    model, edge = game(lambda x, y: x, bounds=(0, 1)), 1e7 / 3
+    model.x.bounds, model.level = (2.5e6, 1e7), pyo.Var()
+    points = [0, edge, edge + 1e-9, 1e7]
+    model.step = pyo.Piecewise(
+        model.level, model.x, pw_pts=points, f_rule=[0, 0, 1, 1], pw_constr_type="EQ", unbounded_domain_var=True
+    )
+    model.cost.set_value(model.level)
+    result = sb.solve_bilevel(model, [model.f], starts=2, time_limit=2)
+    assert result.status != "optimal" or result.objective == pytest.approx(0)
+
+
+def test_a_tariff_that_was_worked_out_with_a_subtraction_is_convex():
+    model = game(lambda x, y: (y - 60) ** 2, lambda x, y: y, bounds=(0, 100))
+    model.f.bill = pyo.Var()
+    values = [max(0, 0.1 * use - 5) for use in range(101)]
+    model.f.tariff = pyo.Piecewise(model.f.bill, model.f.y, pw_pts=list(range(101)), f_rule=values, pw_constr_type="EQ")
+    steps = pyo.Expr_if(model.f.y <= 50, 1.1 * model.f.y, 1.2 * model.f.y + (1.1 * 50 - 1.2 * 50))
+    model.f.cost.set_value(model.f.bill + steps - model.x * model.f.y)
+    assert solved(model).status == "optimal" and answer(model) == (1.3, 60)

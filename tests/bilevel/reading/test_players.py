@@ -208,3 +208,40 @@ def test_a_bound_of_parameters_is_worked_out_exactly_and_may_be_infinite():
 def test_limits_that_cross_only_by_rounding_are_one():
     model = game(bounds=(0.1 + 0.2, 0.3))
     assert solved(model).status == "optimal" and model.f.y.value == 0.3
+
+
+def with_a_third():
+    """The follower takes the largest whole y that it may, and the leader wants it small."""
+    model = game(lambda x, y: x**2 + y, lambda x, y: -y, bounds=(-9, 9))
+    model.f.y.domain, model.third = pyo.Integers, pyo.Param(initialize=2000 / 3, mutable=True)
+    return model
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda y, p: y <= 3 * p - 1998,
+        lambda y, p: y - 3 * p + 1998 <= 0,
+        lambda y, p: (y + 1998) / 3 <= 2000 / 3,
+        lambda y, p: (-5, y, 3 * p - 1998),
+        lambda y, p: y <= pyo.Expr_if(3 * p - 2000 >= 0, 2, 3),
+        lambda y, p: y <= pyo.Expr_if(3 * p == 2000, 2, 3),
+        lambda y, p: y <= 2 + pyo.sqrt(3 * p - 2000),
+        None,
+    ],
+)
+def test_what_rounding_leaves_of_a_cancellation_costs_no_step(rule):
+    model = with_a_third()
+    if rule:
+        model.f.cap = pyo.Constraint(expr=rule(model.f.y, model.third))
+    else:
+        model.f.y.setub(3 * model.third - 1998)
+    result = solved(model)
+    assert result.objective == pytest.approx(2) and result.followers == {"f": "proved"}
+
+
+def test_a_condition_may_compare_words():
+    model = game(bounds=(None, None))
+    model.mode = pyo.Param(range(2), initialize="peak", mutable=True, within=pyo.Any)
+    model.f.cap = pyo.Constraint(expr=model.f.y <= pyo.Expr_if(model.mode[0] == model.mode[1], 1, 9))
+    assert solved(model).status == "optimal" and answer(model) == (3, 1)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stackelberg.base.jit import inner_kernel, lean_kernel
-from stackelberg.base.types import Floats, Ints
+from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.bilevel.integer.exact import nodes
 from stackelberg.bilevel.integer.exact.follower import PAUSED, Follower, best_reply
 from stackelberg.bilevel.integer.exact.nodes import Stack
@@ -22,7 +22,8 @@ class Search(NamedTuple):
     """The leader's variables come first, and the follower's rows; the last row is the follower's cost.
 
     `harm` is 1 where raising a leader's variable never gives the follower room, -1 where it never takes any, else 0.
-    `uses` and `worth` are the rows and costs of recent replies. `best` ends with its cost.
+    `uses` and `worth` are the rows and costs of recent replies. `best` ends with its cost. `recalled` says
+    that the box on top has just been bounded again with one of them.
     """
 
     matrix: Floats
@@ -34,6 +35,7 @@ class Search(NamedTuple):
     uses: Floats
     worth: Floats
     stored: Ints
+    recalled: Bools
     point: Floats
     best: Floats
     stack: Stack
@@ -100,19 +102,19 @@ def _record(search: Search) -> bool:
 def advance(search: Search, top: int, steps: int) -> int:
     """Returns the new top of the stack, FINISHED or TOO_HARD."""
     stack, follower, columns, leaders = search.stack, search.follower, len(search.cost), len(search.harm)
-    recalled = False
+    recalled = search.recalled
     for _ in range(steps):
         if top < 0:
             return FINISHED
         if not nodes.survives(stack, top, search.matrix, search.cost, search.best[-1] - 1):
-            top, recalled = top - 1, False
+            top, recalled[0] = top - 1, False
             continue
         _least_room(search, top)
         stack.upper[top, -1] = most = _recall(search, stack.upper[top, -1])
-        if stack.values[top, -1] > most + 1e-3 and not recalled:
-            recalled = True
+        if stack.values[top, -1] > most + 1e-3 and not recalled[0]:
+            recalled[0] = True
             continue
-        recalled = False
+        recalled[0] = False
         nodes.round_into(search.point, stack, top)
         column = nodes.most_fractional(stack, top, search.leader_weights)
         below, down_first = np.floor(stack.values[top, max(column, 0)]), True

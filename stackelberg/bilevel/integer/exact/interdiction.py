@@ -22,7 +22,8 @@ class Search(NamedTuple):
     """Columns are the leader's variables and t. Each depth has a matrix: the leader's rows, then places for cuts.
 
     `most` is each option's upper bound, `bulk` its share of the follower's room, and `lighter[j, k]` whether k fits
-    wherever j does. `best` has the leader's choice, the follower's, and the cost.
+    wherever j does. `best` has the leader's choice, the follower's, and the cost. `rounds` counts the visits
+    to the box on top, across calls.
     """
 
     matrices: Floats
@@ -38,6 +39,7 @@ class Search(NamedTuple):
     left: Floats
     point: Floats
     best: Floats
+    rounds: Ints
     stack: Stack
     follower: Follower
 
@@ -152,35 +154,36 @@ def _try_point(search: Search) -> float:
 @lean_kernel
 def advance(search: Search, top: int, steps: int) -> int:
     """Returns the new top of the stack, FINISHED or TOO_HARD."""
-    stack, leaders, rounds = search.stack, len(search.cost) - 1, 0
+    stack, leaders, rounds = search.stack, len(search.cost) - 1, search.rounds
     for _ in range(steps):
         if top < 0:
             return FINISHED
         if not nodes.survives(stack, top, search.matrices[top], search.cost, search.best[-1] - 1):
-            top, rounds = top - 1, 0
+            top, rounds[0] = top - 1, 0
             continue
-        rounds += 1
+        rounds[0] += 1
         _note_shut(search, stack.values[top])
         _pack(search)
         column = nodes.most_fractional(stack, top, search.weights)
-        patient = rounds <= (_CUT_ROUNDS if column >= 0 and top else 100)
+        patient = rounds[0] <= (_CUT_ROUNDS if column >= 0 and top else 100)
         if patient and _add_cut(search, top, _cut_from_reply(search)):
             continue
         if column < 0:
             nodes.round_into(search.point, stack, top)
             least = _try_point(search)
             if not np.isfinite(least):
+                rounds[0] -= 1
                 return top if least == PAUSED else TOO_HARD
             if patient and (stack.bound[top] > search.best[-1] - 1 or _add_cut(search, top, _cut_from_reply(search))):
                 continue
             column = nodes.any_open(stack, top, leaders)
             if column < 0:
-                top, rounds = top - 1, 0
+                top, rounds[0] = top - 1, 0
                 continue
         if top + 1 == len(stack.bound):
             return TOO_HARD
         nodes.split(stack, top, column, np.floor(stack.values[top, column]), False)
         for i in range(search.matrices.shape[1]):
             nodes.copy_into(search.matrices[top + 1, i], search.matrices[top, i])
-        top, rounds = top + 1, 0
+        top, rounds[0] = top + 1, 0
     return top

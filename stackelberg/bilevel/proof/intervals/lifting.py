@@ -24,20 +24,20 @@ class NoBound(Exception):
     """No bound can be given that is valid for the bilevel problem."""
 
 
-def _enclosure(number: Number, allowing: bool) -> tuple[float, float]:
-    error = rational(min(number.error, HUGE) * allowing)
+def _enclosure(number: Number) -> tuple[float, float]:
+    error = rational(min(number.error, HUGE))
     return below(number.value - error), above(number.value + error)
 
 
 class _Lifting:
-    def __init__(self, model: Mpec, held: Mapping[Variable, Interval], allowing: bool) -> None:
-        self._allowing, self._fixed = allowing, ranges(held)
+    def __init__(self, model: Mpec, held: Mapping[Variable, Interval]) -> None:
+        self._fixed = ranges(held)
         self.column = {variable: place for place, variable in enumerate(model.bounds)}
         self.columns, self._degree = Columns(list(map(self._span, model.bounds.values()))), degrees(self.column)
         self.terms = Fold(self._step, {variable: {place: ONE} for variable, place in self.column.items()})
 
     def _span(self, ends: Ends) -> tuple[float, float]:
-        lower, upper = (end and _enclosure(end, self._allowing) for end in ends)
+        lower, upper = (end and _enclosure(end) for end in ends)
         return lower[0] if lower else -math.inf, upper[1] if upper else math.inf
 
     def _through(self, curve: Curve, argument: Terms) -> Terms:
@@ -82,9 +82,9 @@ class _Lifting:
         entry, error = np.array([(number.near, number.error) for *_, number in entries]).reshape(-1, 2).T
         if not np.all((np.abs(entry) > TINY) & (np.abs(entry) < HUGE)):
             raise NoBound("a coefficient is too large or too small for doubles")
-        lower, upper = np.array([_enclosure(-terms.get(CONSTANT, ZERO), self._allowing) for terms, _ in stated]).T
+        lower, upper = np.array([_enclosure(-terms.get(CONSTANT, ZERO)) for terms, _ in stated]).T
         upper[[not equal for _, equal in stated]] = np.inf
-        error = error * self._allowing + EPSILON * np.abs(entry)
+        error = error + EPSILON * np.abs(entry)
         return Rows(row, column, entry, error, lower, upper, [number.value for *_, number in entries])
 
     def curves(self) -> list[Curves]:
@@ -95,9 +95,7 @@ class _Lifting:
 
     def pairs(self, model: Mpec) -> Pairs:
         places = [(self.column[pair.multiplier], self.column[pair.variable]) for pair in model.pairs]
-        ends = [
-            (pair.side, *_enclosure(model.bounds[pair.variable].at(pair.side), self._allowing)) for pair in model.pairs
-        ]
+        ends = [(pair.side, *_enclosure(model.bounds[pair.variable].at(pair.side))) for pair in model.pairs]
         return Pairs(*np.array(places, dtype=np.int64).reshape(-1, 2).T, *np.array(ends).reshape(-1, 3).T)
 
 
@@ -105,10 +103,9 @@ def lift(
     model: Mpec,
     deadline: Deadline | None = None,
     held: Mapping[Variable, Interval] | None = None,
-    allowing: bool = True,
 ) -> Lifted:
-    """`held` has the values of variables that are not the model's. If `allowing`, the data's errors ease the rows."""
-    lifting, implied = _Lifting(model, held or {}, allowing), []
+    """`held` has the values of variables that are not the model's."""
+    lifting, implied = _Lifting(model, held or {}), []
     columns = lifting.columns
     objective = columns.column_for(lifting.terms(model.objective), fresh=True)
     for row in model.rows:
