@@ -23,7 +23,10 @@ _STIFFNESSES = (16, 2**20)
 
 
 def is_better(follower: Player, rival: Values, point: Values) -> bool:
-    """Whether the follower surely gains by the rival choice, and by more than the rounding of its data explains."""
+    """Whether the follower gains by the rival choice, and by more than the rounding of its data explains.
+
+    A gain too small to tell from zero counts if it is surely no loss. This can only refuse a point, never prove one.
+    """
 
     def gain(value: Callable[[Number], fmpq]) -> Interval:
         change = ranges(rival, value)(follower.expression) - ranges(point, value)(follower.expression)
@@ -42,7 +45,7 @@ def _falls_all_the_way(follower: Player, rival: Values, point: Values) -> bool:
         return False
     reach = ranges(point | {variable: point[variable].hull(rival[variable]) for variable in moves})
     change = sum((reach(slope) * move for slope, move in zip(first, moves.values(), strict=True)), NOUGHT)
-    return reach(follower.expression).defined and change.defined and change.high < 0
+    return reach(follower.expression).defined and change.defined and change.low < 0 and change.high <= 0
 
 
 class Anchor:

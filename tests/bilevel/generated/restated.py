@@ -92,13 +92,14 @@ class Restated:
         size, cost = max(abs(game.optimum), 1), result.objective / self.factor
         balances = [*game.balances(x, y), *game.leader_balances(x, y)]
         broken = max([0, *game.rows(x, y), *game.leader_rows(x, y), *map(abs, balances)])
-        spacing = np.spacing(self.offset)  # no double is nearer to a shifted value
+        # A shifted value is rounded to this spacing, and no slope is over 10 in a row, or 200 in an objective.
+        spacing = np.spacing(self.offset)
         found = {
             "not feasible": broken > 1e-9 + 20 * spacing,
-            "the objective is not the point's": abs(cost - game.leader(x, y)) > (1e-9 + 20 * spacing) * size,
+            "the objective is not the point's": abs(cost - game.leader(x, y)) > 1e-9 * size + 400 * spacing,
             "better than possible": cost < game.optimum - 1e-6 * size,
             "the bound": result.bound is not None
-            and result.bound / self.factor > game.optimum + (1e-8 + 20 * spacing) * size,
+            and result.bound / self.factor > game.optimum + 1e-8 * size + 400 * spacing,
             "optimal": result.status == "optimal" and not self.reached(result),
         }
         return [fault for fault, is_there in found.items() if is_there]
