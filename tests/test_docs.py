@@ -9,13 +9,15 @@ import pytest
 import stackelberg as sb
 from tests.support import ROOT, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), ROOT / "CHANGELOG.md"]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda page: page.stem
-)
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=name_of)
 def test_examples(page, tmp_path, monkeypatch):
     for folder in ("models", "solvers"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
@@ -35,7 +37,7 @@ def test_examples(page, tmp_path, monkeypatch):
     assert ran
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
         target = page.parent / file if file else page
@@ -49,11 +51,15 @@ def test_every_public_name_and_field_is_documented():
     from stackelberg.files.schema import TABLES
 
     for pages, names in (
-        (["python-api"], sb.__all__),
-        (["results"], sb.Result.__dataclass_fields__),
-        (["own-games"], sb.BilevelResult.__dataclass_fields__),
-        (["scenarios", "files", "formulas"], [key for table in TABLES.values() for key in table.model_fields]),
+        (["reference/python-api"], sb.__all__),
+        (["reference/results"], sb.Result.__dataclass_fields__),
+        (["guide/own-games"], sb.BilevelResult.__dataclass_fields__),
+        (
+            ["guide/scenarios", "reference/files", "guide/formulas"],
+            [key for table in TABLES.values() for key in table.model_fields],
+        ),
     ):
         text = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in pages)
         assert [name for name in names if not re.search(rf"(`|^){name}\b", text, re.MULTILINE)] == []
+    assert f"## {sb.__version__}" in (ROOT / "CHANGELOG.md").read_text("utf-8")
     assert f"version: {sb.__version__}" in (ROOT / "CITATION.cff").read_text()

@@ -1,4 +1,4 @@
-"""The layout that docs/architecture.md promises."""
+"""The layout that docs/reference/architecture.md promises."""
 
 import ast
 import graphlib

@@ -1,7 +1,7 @@
 """The femtocell game, to copy and change: edit a payoff, or add a constraint.
 
 For another utility, objective, cap or SINR floor, write a formula in a scenario instead: it is proved far faster, and
-compare and study take it. See docs/formulas.md and models/formulas/.
+compare and study take it. See docs/guide/formulas.md and models/formulas/.
 
 Powers are in units of the circuit power, and payoffs in units of W / p_a. IPOPT does not converge in watts.
 """

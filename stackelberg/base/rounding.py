@@ -1,4 +1,4 @@
-"""The margins that allow for rounding. docs/proof.md argues that they suffice."""
+"""The margins that allow for rounding. docs/proofs/femtocells.md argues that they suffice."""
 
 PAD = 1e-11
 UP, DOWN = 1 + PAD, 1 - PAD

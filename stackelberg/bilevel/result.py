@@ -13,7 +13,7 @@ BILEVEL_FORMAT = 1
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BilevelResult(Displayed):
-    """docs/own-games.md describes each field. Everything is keyed by component names."""
+    """docs/guide/own-games.md describes each field. Everything is keyed by component names."""
 
     status: str
     method: str

@@ -1,4 +1,4 @@
-"""The scenarios in a study's export of ground truth. docs/studies.md lists its arrays."""
+"""The scenarios in a study's export of ground truth. docs/guide/studies.md lists its arrays."""
 
 import functools
 import re

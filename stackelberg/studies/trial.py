@@ -55,7 +55,7 @@ class Task(NamedTuple):
 
 
 class Row(NamedTuple):
-    """One method on one network. docs/studies.md describes these columns of results.csv."""
+    """One method on one network. docs/guide/studies.md describes these columns of results.csv."""
 
     cells: int | None
     method: str

@@ -88,7 +88,7 @@ def test_results_and_scenarios_show_themselves():
 
 def test_the_tutorial_runs(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", 4)
+    notebook = nbformat.read(ROOT / "docs/guide/tutorial.ipynb", 4)
     NotebookClient(
         notebook, resources={"metadata": {"path": tmp_path}}, extra_arguments=["--HistoryManager.enabled=False"]
     ).execute()

@@ -1,1 +1,1 @@
-"""Upper bounds on the leader's objective. docs/proof.md has the arguments."""
+"""Upper bounds on the leader's objective. docs/proofs/femtocells.md has the arguments."""

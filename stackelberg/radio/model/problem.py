@@ -89,7 +89,7 @@ class Problem:
 
     @property
     def is_papers_game(self) -> bool:
-        """Whether the paper's formulas, and the lemmas of docs/proof.md, apply."""
+        """Whether the paper's formulas, and the lemmas of docs/proofs/femtocells.md, apply."""
         return type(self.utility) is Efficiency
 
     @property

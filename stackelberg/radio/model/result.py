@@ -15,7 +15,7 @@ RESULT_FORMAT = 1
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Displayed):
-    """A method's prices as scored by the shared check, in SI units. docs/results.md describes each field."""
+    """A method's prices as scored by the shared check, in SI units. docs/reference/results.md describes each field."""
 
     method: str
     status: str

@@ -1,4 +1,4 @@
-"""Solved networks as arrays, for training and testing elsewhere. docs/studies.md lists the arrays."""
+"""Solved networks as arrays, for training and testing elsewhere. docs/guide/studies.md lists the arrays."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -1,1 +1,1 @@
-"""The bounds for the paper's game, which rest on the lemmas of docs/proof.md."""
+"""The bounds for the paper's game, which rest on the lemmas of docs/proofs/femtocells.md."""

@@ -1,6 +1,6 @@
 """The 3GPP dual-stripe layout: two rows of flats across a street.
 
-The constants agree with LTE-Sim and ns-3, which cite R4-092042; docs/scenarios.md says how far each is confirmed.
+The constants agree with LTE-Sim and ns-3, which cite R4-092042; docs/guide/scenarios.md says how far each is confirmed.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The lemmas of docs/proof.md, and the ranges built on them, against 50-digit arithmetic."""
+"""The lemmas of docs/proofs/femtocells.md, and the ranges built on them, against 50-digit arithmetic."""
 
 import itertools
 

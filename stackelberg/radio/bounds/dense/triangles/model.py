@@ -1,4 +1,4 @@
-"""A sum of tables whose greatest value is at least the objective's on a box (docs/proof.md, "Triangles")."""
+"""A sum of tables whose greatest value bounds the objective on a box (docs/proofs/femtocells.md, "Triangles")."""
 
 from typing import NamedTuple
 

@@ -1,1 +1,1 @@
-"""The proofs for power levels. docs/proof.md has the argument."""
+"""The proofs for power levels. docs/proofs/femtocells.md has the argument."""

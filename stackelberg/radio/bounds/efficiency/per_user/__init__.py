@@ -1,1 +1,1 @@
-"""The proof for per-user prices. docs/proof.md has the argument."""
+"""The proof for per-user prices. docs/proofs/femtocells.md has the argument."""

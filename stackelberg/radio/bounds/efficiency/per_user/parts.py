@@ -53,7 +53,7 @@ def whole_part(game: Scaled) -> Part:
 
 
 def root_box(part: Part) -> Floats:
-    """A box that is sure to hold a maximiser, with its harms and multiplier (docs/proof.md, "The first box")."""
+    """A box that holds a maximiser, with its harms and multiplier (docs/proofs/femtocells.md, "The first box")."""
     charged = part.leak > 0
     box = np.zeros((4, len(charged) + 1))
     highest, at_stake = np.minimum(part.cap, 1), part.weight

@@ -1,4 +1,4 @@
-"""The paper's links, as the dense bound sees them (docs/proof.md, "The paper's ceilings")."""
+"""The paper's links, as the dense bound sees them (docs/proofs/femtocells.md, "The paper's ceilings")."""
 
 import math
 from typing import NamedTuple

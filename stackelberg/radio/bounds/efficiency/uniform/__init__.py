@@ -1,1 +1,1 @@
-"""The proof for one price. docs/proof.md has the argument."""
+"""The proof for one price. docs/proofs/femtocells.md has the argument."""

@@ -1,4 +1,4 @@
-"""A formula's links, as the dense bound sees them (docs/proof.md, "A formula's ceilings")."""
+"""A formula's links, as the dense bound sees them (docs/proofs/femtocells.md, "A formula's ceilings")."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Ranges of one link's functions over a box, valid in floating point. The lemmas are those of docs/proof.md.
+"""Ranges of one link's functions over a box, valid in floating point. The lemmas are in docs/proofs/femtocells.md.
 
 Every function is evaluated as a difference of two non-negative parts, each good to a few units in the last place,
 and every comparison and range is padded by PAD times those parts.
