@@ -1,6 +1,7 @@
 """One link under all the conditions that hold it: a bound on its term over a rectangle, by cutting that into pieces."""
 
 import math
+from typing import NamedTuple
 
 from stackelberg.base.jit import inner_kernel
 from stackelberg.base.types import Floats
@@ -16,10 +17,26 @@ FIRST_LOW, FIRST_HIGH, Z_LOW, Z_HIGH, AT_CAP, BOUND, CUT_FIRST = range(7)
 MOST_PIECES = 48
 # The conditions, each of which may not be negative.
 CONDITIONS = 4
-_SINR_FLOOR, _SLOPE, _OVER_SILENCE, _OVER_RIVAL = range(CONDITIONS)
-Jet = tuple[Range, Range, Range]
-# A link's cap, its SINR floor, whether it can be charged, a rival power, and the multipliers of z and of x.
-Terms = tuple[float, float, bool, float, float, float]
+_SINR_FLOOR, OWN_SLOPE, _OVER_SILENCE, _OVER_RIVAL = range(CONDITIONS)
+
+
+class Jet(NamedTuple):
+    """The ranges of a function over a piece, and of its derivatives."""
+
+    values: Range
+    by_first: Range
+    by_z: Range
+
+
+class LinkTerms(NamedTuple):
+    """What a link's bound depends on, beside its rectangle."""
+
+    cap: float
+    min_sinr: float
+    charged: bool  # whether a price reaches it
+    rival: float  # a power that it must not prefer
+    harm: float  # the multiplier of z
+    cost: float  # the multiplier of x
 
 
 @inner_kernel
@@ -38,41 +55,46 @@ def cell_at(at_cap: bool, cap: float, low: float, high: float, z_low: float, z_h
 
 @inner_kernel
 def term_jet(link: Link, cell: Cell, at_cap: bool, charged: bool) -> Jet:
-    return jet_ranges(link, BY_PAYMENT if at_cap else GAIN if charged and cell.high > 0 else OBJECTIVE, cell)
+    return Jet(*jet_ranges(link, BY_PAYMENT if at_cap else GAIN if charged and cell.high > 0 else OBJECTIVE, cell))
 
 
 @inner_kernel
-def condition_jet(link: Link, condition: int, cell: Cell, at_cap: bool, terms: Terms) -> Jet:
+def condition_jet(link: Link, condition: int, cell: Cell, at_cap: bool, terms: LinkTerms) -> Jet:
     """A condition on a link that is not silent, with its derivatives. It is 1 where it does not apply."""
-    cap, min_sinr, _, rival, _, _ = terms
+    cap, min_sinr, rival = terms.cap, terms.min_sinr, terms.rival
     none, by_first = (0.0, 0.0), 0.0 if at_cap else 1.0
     if condition == _SINR_FLOOR and min_sinr > 0:
         margin = _plus((cell.low, cell.high), -min_sinr, (cell.z_low, cell.z_high))
-        return margin, (by_first, by_first), (-min_sinr, -min_sinr)
+        return Jet(margin, (by_first, by_first), (-min_sinr, -min_sinr))
     if condition == _SINR_FLOOR or (condition == _OVER_RIVAL and (rival == 0 or (at_cap and rival >= cap))):
-        return (1.0, 1.0), none, none
+        return Jet((1.0, 1.0), none, none)
     against = Cell(cell.low, cell.high, cell.z_low, cell.z_high, 0.0, 0.0, rival if condition == _OVER_RIVAL else 0.0)
-    values, by_x, by_z = jet_ranges(link, SLOPE if condition == _SLOPE else STEP if at_cap else SURPLUS, against)
+    values, by_x, by_z = jet_ranges(link, SLOPE if condition == OWN_SLOPE else STEP if at_cap else SURPLUS, against)
     if at_cap:  # the payment is at most cap times this slope
-        return _plus((-cell.pay_high, -cell.pay_low), cap, values), (-1.0, -1.0), _plus(none, cap, by_z)
-    return values, by_x, by_z
+        return Jet(_plus((-cell.pay_high, -cell.pay_low), cap, values), (-1.0, -1.0), _plus(none, cap, by_z))
+    return Jet(values, by_x, by_z)
 
 
 @inner_kernel
 def _mean_value(
-    link: Link, piece: Floats, terms: Terms, slopes: tuple[Range, Range], condition: int, weight: float, with_term: bool
+    link: Link,
+    piece: Floats,
+    terms: LinkTerms,
+    slopes: tuple[Range, Range],
+    condition: int,
+    weight: float,
+    with_term: bool,
 ) -> tuple[float, bool]:
     """Above the tilted term plus `weight` times a condition, given that sum's slopes; and which variable loses more."""
-    cap, _, charged, _, harm, cost = terms
     at_cap = piece[AT_CAP] > 0
     first, first_rise = centre(piece[FIRST_LOW], piece[FIRST_HIGH], slopes[0])
     z, z_rise = centre(piece[Z_LOW], piece[Z_HIGH], slopes[1])
-    point, value = cell_at(at_cap, cap, first, first, z, z), 0.0
+    point, value = cell_at(at_cap, terms.cap, first, first, z, z), 0.0
     if with_term:
-        value = plain_range(link, GAIN if charged and not at_cap and first > 0 else OBJECTIVE, point)[1]
-        value = sum_above(value, sum_above(product_above(harm, z), product_above(-cost, point.low)))
+        value = plain_range(link, GAIN if terms.charged and not at_cap and first > 0 else OBJECTIVE, point)[1]
+        value = sum_above(value, sum_above(product_above(terms.harm, z), product_above(-terms.cost, point.low)))
     if weight != 0:
-        value = _plus((value, value), weight, condition_jet(link, condition, point, at_cap, terms)[0])[1]
+        value = _plus((value, value), weight, condition_jet(link, condition, point, at_cap, terms).values)[1]
     return sum_above(value, sum_above(first_rise, z_rise)), first_rise >= z_rise
 
 
@@ -82,17 +104,12 @@ def _midpoint(ends: Range) -> float:
 
 
 @inner_kernel
-def bound_piece(link: Link, piece: Floats, terms: Terms, enough: float) -> None:
+def bound_piece(link: Link, piece: Floats, terms: LinkTerms, enough: float) -> None:
     """Fill in a bound on the link's term + harm z - cost x over the points of the piece that prices can hold."""
-    cap, _, charged, _, harm, cost = terms
-    low, high, z_low, z_high, at_cap = (
-        piece[FIRST_LOW],
-        piece[FIRST_HIGH],
-        piece[Z_LOW],
-        piece[Z_HIGH],
-        piece[AT_CAP] > 0,
-    )
-    cell = cell_at(at_cap, cap, low, high, z_low, z_high)
+    charged, harm, cost = terms.charged, terms.harm, terms.cost
+    low, high, z_low, z_high = piece[FIRST_LOW], piece[FIRST_HIGH], piece[Z_LOW], piece[Z_HIGH]
+    at_cap = piece[AT_CAP] > 0
+    cell = cell_at(at_cap, terms.cap, low, high, z_low, z_high)
     tilt = sum_above(
         product_above(harm, z_high if harm > 0 else z_low), product_above(-cost, cell.low if cost > 0 else cell.high)
     )
@@ -109,11 +126,11 @@ def bound_piece(link: Link, piece: Floats, terms: Terms, enough: float) -> None:
         bound = min(bound, sum_above(plain_range(link, OBJECTIVE, paid)[1], tilt))
     for condition in range(CONDITIONS if bound > enough else 0):
         margins, its_first, its_z = condition_jet(link, condition, cell, at_cap, terms)
-        equation = condition == _SLOPE and not charged and not at_cap
+        equation = condition == OWN_SLOPE and not charged and not at_cap
         if margins[0] >= 0 and not equation:
             continue
         most = min(margins[1], _mean_value(link, piece, terms, (its_first, its_z), condition, 1.0, False)[0])
-        curved_up = condition == _SLOPE and not at_cap and its_first[0] > 0
+        curved_up = condition == OWN_SLOPE and not at_cap and its_first[0] > 0
         falls_from_zero = most <= 0 and its_first[1] < 0 and not at_cap and low == 0  # silence is a piece of its own
         if most < 0 or curved_up or (equation and margins[0] > 0) or falls_from_zero:
             bound = -math.inf
@@ -141,7 +158,9 @@ def _place(piece: Floats, low: float, high: float, z_low: float, z_high: float, 
 
 
 @inner_kernel
-def cut_piece(link: Link, pieces: Floats, chosen: int, count: int, terms: Terms, by_first: bool, enough: float) -> None:
+def cut_piece(
+    link: Link, pieces: Floats, chosen: int, count: int, terms: LinkTerms, by_first: bool, enough: float
+) -> None:
     """Halve a piece. The other half becomes piece number `count`."""
     piece, other, before = pieces[chosen], pieces[count], pieces[chosen, BOUND]
     _place(other, piece[FIRST_LOW], piece[FIRST_HIGH], piece[Z_LOW], piece[Z_HIGH], piece[AT_CAP])
@@ -166,15 +185,14 @@ def highest_piece(pieces: Floats, count: int) -> int:
 
 
 @inner_kernel
-def survey(link: Link, cell: Cell, terms: Terms, pieces: Floats, most: int) -> int:
+def survey(link: Link, cell: Cell, terms: LinkTerms, pieces: Floats, most: int) -> int:
     """Cover the cell with silence, full power and what lies between, and cut up the highest. Returns the count."""
-    cap, min_sinr, charged, _, _, _ = terms
-    count = 0
-    if cell.low == 0 and min_sinr == 0:
+    cap, count = terms.cap, 0
+    if cell.low == 0 and terms.min_sinr == 0:
         _place(pieces[count], 0.0, 0.0, cell.z_low, cell.z_high, 0.0)
         count += 1
     if cell.high >= cap:
-        paid = most_paid(link, rectangle(cap, cap, cell.z_low, cell.z_high)) if charged else 0.0
+        paid = most_paid(link, rectangle(cap, cap, cell.z_low, cell.z_high)) if terms.charged else 0.0
         _place(pieces[count], 0.0, paid, cell.z_low, cell.z_high, 1.0)
         count += 1
     if cell.high > 0 and cell.low < cap:
@@ -192,15 +210,16 @@ def survey(link: Link, cell: Cell, terms: Terms, pieces: Floats, most: int) -> i
 
 
 @inner_kernel
-def powers_above(link: Link, pieces: Floats, count: int, terms: Terms, needed: float) -> Range:
+def powers_above(link: Link, pieces: Floats, count: int, terms: LinkTerms, needed: float) -> Range:
     """The hull of the powers whose pieces reach `needed`, after a few more cuts at each end."""
     low, high = math.inf, -math.inf
     for turn in range(9):
         low, high, lowest, highest = math.inf, -math.inf, 0, 0
         for index in range(count):
             if pieces[index, BOUND] > needed:
-                at_cap = pieces[index, AT_CAP] > 0
-                first, last = (terms[0], terms[0]) if at_cap else (pieces[index, FIRST_LOW], pieces[index, FIRST_HIGH])
+                first, last = pieces[index, FIRST_LOW], pieces[index, FIRST_HIGH]
+                if pieces[index, AT_CAP] > 0:
+                    first = last = terms.cap
                 if first < low or (first == low and last == first):
                     low, lowest = first, index
                 if last > high or (last == high and last == first):

@@ -1,6 +1,7 @@
 """Per-user prices, with nothing relaxed: a Lagrangian bound on boxes of powers, which asks for no stationarity."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,8 @@ from stackelberg.radio.bounds.formula.per_user.exact import (
     FIRST_HIGH,
     FIRST_LOW,
     MOST_PIECES,
-    Z_HIGH,
-    Z_LOW,
-    Terms,
+    OWN_SLOPE,
+    LinkTerms,
     cell_at,
     condition_jet,
     highest_piece,
@@ -36,6 +36,13 @@ from stackelberg.radio.model.utilities.formula.tape import Cell, Link, open_link
 # tempts each link; the best point; and what splitting each link promises.
 HARM, RIVAL, POINT, SCORE = range(2, 6)
 _PIECES = 20
+
+
+class Found(NamedTuple):
+    """What each link's highest piece suggests."""
+
+    harm: Floats  # the next multiplier to try
+    power: Floats
 
 
 @kernel
@@ -66,37 +73,34 @@ def keep_holdable(game: Game, box: Floats) -> bool:
 
 
 @inner_kernel
-def _terms(game: Game, box: Floats, harm: Floats, k: int, gain_per_watt: float) -> Terms:
+def _terms(game: Game, box: Floats, harm: Floats, k: int, gain_per_watt: float) -> LinkTerms:
     cost = -sum_above(-signed_dot(game.transposed[k], harm)[0], product_above(gain_per_watt, game.leak[k]))
-    return game.cap[k], game.min_sinr[k], game.leak[k] > 0, box[RIVAL, k], harm[k], cost
+    return LinkTerms(game.cap[k], game.min_sinr[k], game.leak[k] > 0, box[RIVAL, k], harm[k], cost)
 
 
 @inner_kernel
-def _harm_at(link: Link, piece: Floats, cell: Cell, terms: Terms) -> float:
+def _harm_at(link: Link, piece: Floats, cell: Cell, terms: LinkTerms) -> float:
     """What a unit of z costs the link near this piece, as it follows any condition that it presses against."""
-    at_cap, cap, charged = piece[AT_CAP] > 0, terms[0], terms[2]
+    at_cap = piece[AT_CAP] > 0
     first, z = (piece[FIRST_LOW] + piece[FIRST_HIGH]) / 2, math.sqrt(cell.z_low * cell.z_high)
     if first == 0 and not at_cap:
         return 0.0
-    point = cell_at(at_cap, cap, first, first, z, z)
-    _, by_first, by_z = term_jet(link, point, at_cap, charged)
-    push, harm, nearest = by_first[0] - (0.0 if at_cap else terms[5]), -by_z[0], math.inf
+    point = cell_at(at_cap, terms.cap, first, first, z, z)
+    term = term_jet(link, point, at_cap, terms.charged)
+    push, harm, nearest = term.by_first[0] - (0.0 if at_cap else terms.cost), -term.by_z[0], math.inf
     for condition in range(CONDITIONS):
         margin, its_first, its_z = condition_jet(link, condition, point, at_cap, terms)
         weight, distance = -push / its_first[0], margin[0] / abs(its_first[0])
         reach = abs(its_z[0] / its_first[0]) * (cell.z_high - cell.z_low) + piece[FIRST_HIGH] - piece[FIRST_LOW]
-        free = condition == 1 and not charged and not at_cap
+        free = condition == OWN_SLOPE and not terms.charged and not at_cap
         if abs(weight) < math.inf and (weight > 0 or free) and distance < nearest and (distance <= reach or at_cap):
-            harm, nearest = -by_z[0] - weight * its_z[0], distance
+            harm, nearest = -term.by_z[0] - weight * its_z[0], distance
     return harm if abs(harm) < math.inf else 0.0
 
 
 @kernel
-def _bound(game: Game, box: Floats, harm: Floats, toll: float, cutoff: float, tables: Floats, found: Floats) -> float:
-    """The bound under these multipliers. It drops powers that cannot reach `cutoff`.
-
-    `found` receives, for each link, the next multiplier to try, its best power and its best floor.
-    """
+def _bound(game: Game, box: Floats, harm: Floats, toll: float, cutoff: float, tables: Floats, found: Found) -> float:
+    """The bound under these multipliers. It drops powers that cannot reach `cutoff`, and fills in `found`."""
     link, cells = open_link(game.tape, 0), len(game.cap)
     least = dot(game.leak, box[LOW]) * DOWN
     total, _, slopes = macro_ranges(link, least, min(dot(game.leak, box[HIGH]) * UP, game.budget))
@@ -117,8 +121,8 @@ def _bound(game: Game, box: Floats, harm: Floats, toll: float, cutoff: float, ta
         tops[k] = piece[BOUND]
         total, size = total + tops[k] - harm[k] * game.base[k], size + abs(tops[k]) + abs(harm[k]) * game.base[k]
         at_cap = piece[AT_CAP] > 0
-        found[0, k], found[2, k] = _harm_at(link, piece, cell, terms), (piece[Z_LOW] + piece[Z_HIGH]) / 2
-        found[1, k] = game.cap[k] if at_cap else (piece[FIRST_LOW] + piece[FIRST_HIGH]) / 2
+        found.harm[k] = _harm_at(link, piece, cell, terms)
+        found.power[k] = game.cap[k] if at_cap else (piece[FIRST_LOW] + piece[FIRST_HIGH]) / 2
     bound = total + PAD * size if total == total else math.inf
     for k in range(cells if cutoff < bound < math.inf else 0):
         turn_to(link, game.tape, k)
@@ -147,7 +151,8 @@ def _steer(game: Game, box: Floats, excess: float) -> None:
                     break
                 box[RIVAL, k], cost = reply if reply > 0 else box[RIVAL, k], value_at(link, STEP, x, z, 0.0, reply)
         share = (cell.high - cell.low) / (cell.high + 0.01 * shift_of(game.cap[k], z))
-        steepest = abs(term_jet(link, cell_at(False, 0.0, cell.high, cell.high, z, z), False, game.leak[k] > 0)[2][0])
+        loudest = cell_at(False, 0.0, cell.high, cell.high, z, z)
+        steepest = abs(term_jet(link, loudest, False, game.leak[k] > 0).by_z[0])
         sensitivity = abs(box[HARM, k]) + (steepest if steepest < math.inf else 0.0)
         doubt[k] = sensitivity * (share + 1 - cell.z_low / cell.z_high)
         own = sensitivity * (cell.z_high - cell.z_low) + box[HARM, -1] * game.leak[k] * (cell.high - cell.low)
@@ -165,7 +170,7 @@ def reduce_exactly(game: Game, box: Floats, cutoff: float, best_toll: float) -> 
     cells = len(game.cap)
     if not keep_holdable(game, box):
         return -math.inf
-    tables, found, harm = np.empty((cells, MOST_PIECES, 7)), np.zeros((3, cells)), np.empty(cells)
+    tables, found, harm = np.empty((cells, MOST_PIECES, 7)), Found(np.zeros(cells), np.zeros(cells)), np.empty(cells)
     for k in range(cells):
         harm[k] = box[HARM, k]
     toll, least, stride = box[HARM, -1], math.inf, 2.0
@@ -178,10 +183,10 @@ def reduce_exactly(game: Game, box: Floats, cutoff: float, best_toll: float) -> 
             least, box[HARM, -1] = bound, toll
         for k in range(cells):
             if improved:
-                box[HARM, k], box[POINT, k] = harm[k], min(max(found[1, k], box[LOW, k]), box[HIGH, k])
-            harm[k] = found[0, k] if improved else (harm[k] + box[HARM, k]) / 2
+                box[HARM, k], box[POINT, k] = harm[k], min(max(found.power[k], box[LOW, k]), box[HIGH, k])
+            harm[k] = found.harm[k] if improved else (harm[k] + box[HARM, k]) / 2
         if game.budget < math.inf:
-            over = dot(game.leak, found[1]) / game.budget
+            over = dot(game.leak, found.power) / game.budget
             stride = math.sqrt(stride)
             toll = best_toll if turn == 0 else box[HARM, -1] * min(max(over, 1 / stride), stride)
             if toll == 0 and over > 1 and abs(least) < math.inf:
