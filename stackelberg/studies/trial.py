@@ -20,7 +20,7 @@ from stackelberg.base.types import Floats
 from stackelberg.files.scenarios import build_scenario
 from stackelberg.radio.model.answer import Answer, checked_answer
 from stackelberg.radio.model.contract import Options
-from stackelberg.radio.model.problem import Problem
+from stackelberg.radio.model.problem import Bounds, Problem
 from stackelberg.radio.model.result import Result, decibels
 from stackelberg.radio.model.scenario import Scenario
 from stackelberg.solving.catalogue import find_method
@@ -36,7 +36,7 @@ from stackelberg.studies.plan import Job
 _WARM_UP_SECONDS = 1.0
 sandboxes = Sandboxes()
 _built_in = functools.cache(find_method)
-_warm: set[tuple[str, type]] = set()
+_warm: set[tuple[str, Bounds]] = set()  # each kind of game has bounds and kernels of its own
 _one_at_a_time = threading.Lock()  # a Dask worker may have threads, but IPOPT and the sandbox take one caller
 
 
@@ -108,8 +108,8 @@ def versions() -> str:
 
 def _run_built_in(problem: Problem, name: str, job: Job, seed: int) -> tuple[Result, bool]:
     method = _built_in(name)
-    if (name, type(problem)) not in _warm:  # the first call loads kernels, and is not timed
-        _warm.add((name, type(problem)))
+    if (name, problem.bounds) not in _warm:  # the first call loads kernels, and is not timed
+        _warm.add((name, problem.bounds))
         run_method(problem, method, make_options(job.gap, min(job.time_limit, _WARM_UP_SECONDS), seed))
     options = Options(job.gap, Deadline(job.time_limit), seed, "default", lambda *_: None)  # the plan has checked these
     result = run_method(problem, method, options)

@@ -10,6 +10,7 @@ import pytest
 from scipy.io import loadmat
 
 import stackelberg as sb
+from stackelberg.studies import trial
 from stackelberg.studies.outputs import report
 from stackelberg.studies.plan import read_plan
 from tests.support import ROOT
@@ -167,3 +168,16 @@ def test_a_bad_study_is_refused_before_anything_is_written(tmp_path, text, cause
 def test_the_shipped_studies_are_valid(path):
     plan = read_plan(path)
     assert sb.solve(plan.scenario(len(plan) - 1), plan.job.entries[0].runs).ok
+
+
+def test_each_kind_of_game_is_warmed_up_once(monkeypatch):
+    original, runs = trial.run_method, []
+
+    def counted(problem, method, options):
+        runs.append(problem.scenario.pricing)
+        return original(problem, method, options)
+
+    monkeypatch.setattr(trial, "_warm", set())
+    monkeypatch.setattr(trial, "run_method", counted)
+    sb.study({"seeds": 2, "layout": {"cells": 2}, "grid": {"pricing": ["per-user", "uniform"]}}, workers=1)
+    assert runs == ["per-user"] * 3 + ["uniform"] * 3
