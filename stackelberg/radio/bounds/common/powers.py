@@ -106,11 +106,12 @@ class PowerBound(Divisible):
     def enter_dense(self, client: "DenseClient", race: Race, threads: Threads, links_of: Any, budget: float) -> None:
         """`links_of` is a `dense.root.LinksOf`, and `budget` is rounded up."""
         with paused():
+            from stackelberg.radio.bounds.dense.root import Root
             from stackelberg.radio.bounds.dense.search import MOST_LINKS, enter_dense_searches, whole_block
         whole, box, search = self.whole, self.box[:4], client.search
         if len(whole.leak) <= MOST_LINKS and np.isfinite(box).all() and search.upper < math.inf:
             block = whole_block(whole.coupling, whole.base_low, box, whole.sure_cost, whole.leak, budget)
-            enter_dense_searches(race, client, block, links_of, box, search.upper, threads, search.deadline)
+            enter_dense_searches(race, Root(client, block, links_of, box, search.upper, threads, search.deadline))
 
 
 class DenseClient:

@@ -4,17 +4,15 @@ import math
 
 import numpy as np
 
-from stackelberg.base.clock import Deadline
 from stackelberg.base.rounding import PAD
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import HIGH, LOW, UNLIMITED, Block
 from stackelberg.radio.bounds.dense.lanes import WIDTH
 from stackelberg.radio.bounds.dense.pairs.tree import Start, Tree
-from stackelberg.radio.bounds.dense.root import Client, LinksOf, Root
+from stackelberg.radio.bounds.dense.root import Root
 from stackelberg.radio.bounds.dense.rounds import search_clusters
 from stackelberg.radio.bounds.dense.triangles.tree import Triangles
 from stackelberg.search.race import Race, Steps
-from stackelberg.search.threads import Threads
 
 MOST_LINKS = 1000  # a dual takes 128 bytes for each pair
 _MOST_IN_ONE_TREE = 100
@@ -61,18 +59,9 @@ def _reported(search: Steps, root: Root) -> Steps:
         yield work * root.client.effort / root.threads.count, max(bound, root.client.cutoff)
 
 
-def enter_dense_searches(
-    race: Race,
-    client: Client,
-    block: Block,
-    links_of: LinksOf,
-    box: Floats,
-    bound: float,
-    threads: Threads,
-    deadline: Deadline,
-) -> None:
-    """`box` holds a maximiser, if any beats the client's cutoff, and `bound` is a finite bound on it."""
-    root = Root(client, block, links_of, box, bound, threads, deadline)
+def enter_dense_searches(race: Race, root: Root) -> None:
+    """The root's box holds a maximiser, if any beats the client's cutoff, and its bound must be finite."""
+    client = root.client
     root.solve(6)
     race.enter(_reported(iter(()), root))
     if root.count >= _FEWEST_TO_CLUSTER and root.block.budget == math.inf:

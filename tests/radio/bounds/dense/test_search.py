@@ -230,5 +230,5 @@ def test_the_dense_bound_starts_from_all_that_the_search_has_set_aside(monkeypat
 
     dense_alone(monkeypatch)
     monkeypatch.setattr(SeparableBound, "start", start_and_drop)
-    monkeypatch.setattr(search, "enter_dense_searches", lambda *arguments: given.append(arguments[5]))
+    monkeypatch.setattr(search, "enter_dense_searches", lambda race, root: given.append(root.bound))
     assert prove(scenario).upper_bound == given[0] == 1e6 * best
