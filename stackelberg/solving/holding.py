@@ -33,9 +33,11 @@ def _price_ranges(problem: Problem, payoffs: Payoffs, powers: Floats) -> tuple[F
     return np.where(leak > 0, low / per_watt, 0), np.where(leak > 0, high / per_watt, math.inf), slack / per_watt
 
 
-def _one_range(problem: Problem, low: Floats, high: Floats, slack: Floats) -> tuple[Floats, Floats]:
-    if low.max() <= high.min():
-        return np.full_like(low, low.max()), np.full_like(high, high.min())
+def _shared_ranges(problem: Problem, low: Floats, high: Floats, slack: Floats) -> tuple[Floats, Floats]:
+    """What links that share a price can all bear. Each link's own range is not empty, so only one price can fail."""
+    shared_low, shared_high = problem.pricing.highest(low), problem.pricing.lowest(high)
+    if not (shared_low > shared_high).any():
+        return shared_low, shared_high
     dear, cheap = int((low - slack).argmax()), int((high + slack).argmin())
     least, most = low[dear] - slack[dear], high[cheap] + slack[cheap]
     if least > most:
@@ -69,8 +71,7 @@ def _holding(problem: Problem, given: Floats) -> Proposal:
     low, high, slack = _price_ranges(problem, payoffs, powers)
     for link in np.flatnonzero(low == math.inf):
         raise refusal(problem, link, "is not silent at any price")
-    if problem.pricing.is_uniform:
-        low, high = _one_range(problem, low, high, slack)
+    low, high = _shared_ranges(problem, low, high, slack)
     return problem.followers.held(problem, _best_within(problem, payoffs, powers, low, high), powers)
 
 

@@ -57,7 +57,7 @@ def _scan(attempt: Callable[[float], float], grid: Floats, refined: int, precisi
 def _search_per_user(search: _Search) -> None:
     game = search.problem.scaled
     ceiling, solo = game.silencing_prices(), search.problem.followers.opening_share * solo_prices(game)
-    search_zero = [] if search.problem.is_papers_game else [0.0]  # another objective may be best with no price
+    off_the_grid = search.problem.utility.prices_off_the_grid
     if search.attempt(solo) == -math.inf:  # one surcharge for all, to meet the macro target
         _scan(lambda surcharge: search.attempt(np.minimum(solo + surcharge, ceiling)), price_grid(game, 4), 1, 1e-6)
     for _ in range(100):
@@ -65,7 +65,7 @@ def _search_per_user(search: _Search) -> None:
         for link in np.flatnonzero(game.leak).tolist():
             now = search.prices[link]
             lowest = min(solo[link], now or solo[link])
-            grid = np.unique([*search_zero, *np.geomspace(lowest / 30, ceiling[link], 12), now])
+            grid = np.unique([*off_the_grid, *np.geomspace(lowest / 30, ceiling[link], 12), now])
             _scan(partial(search.attempt_one, search.prices, link), grid, 1, 1e-8)
         if not search.revenue > before + 1e-9 * abs(before):
             break
@@ -74,8 +74,7 @@ def _search_per_user(search: _Search) -> None:
 def propose(problem: Problem, options: Options) -> Proposal:
     search, network = _Search(problem, options.deadline), problem.network
     if problem.pricing.is_uniform:
-        grid = price_grid(problem.scaled, 40)
-        grid = grid if problem.is_papers_game else np.append(0.0, grid)
+        grid = np.append(problem.utility.prices_off_the_grid, price_grid(problem.scaled, 40))
         _scan(lambda price: search.attempt(np.full(network.cells, price)), grid, network.cells, 1e-10)
     else:
         _search_per_user(search)

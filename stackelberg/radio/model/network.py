@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from stackelberg.base.errors import InputError, require_choice
 from stackelberg.base.limits import MAX_CELLS
 from stackelberg.base.types import Floats
-from stackelberg.radio.model.utilities.efficiency.formula import energy_efficiency
 
 # Within this range no formula of the proof overflows or loses a significant term to underflow.
 _SMALLEST, _LARGEST = 1e-30, 1e30
@@ -213,7 +212,7 @@ class Network:
 
     def efficiency(self, powers: ArrayLike) -> Floats:
         """Each femtocell's energy efficiency, in nat/J."""
-        return energy_efficiency(self.bandwidth, np.asarray(powers), floors(self, powers), self.circuit_power)
+        return energy_efficiency(self, np.asarray(powers), floors(self, powers))
 
     def payments(self, prices: ArrayLike, powers: ArrayLike) -> Floats:
         """What each femtocell pays for its interference, in nat/J."""
@@ -230,6 +229,10 @@ class Network:
 
 def couplings(network: Network) -> Couplings:
     return network._couplings
+
+
+def energy_efficiency(network: Network, powers: Floats, floors: Floats) -> Floats:
+    return network.bandwidth * np.log1p(powers / floors) / (powers + network.circuit_power)
 
 
 def floors(network: Network, powers: ArrayLike) -> Floats:

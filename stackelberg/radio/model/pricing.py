@@ -23,6 +23,10 @@ class PerUser:
     def lowest(self, values: Floats) -> Floats:
         return -self.highest(-values)
 
+    def common_price(self, prices: Floats) -> float | None:
+        """The price for all, if the leader sets only one."""
+        return None
+
     def breach(self, prices: Floats) -> str | None:
         """Why the leader may not set these prices, if it may not."""
         return None
@@ -39,6 +43,9 @@ class Uniform(PerUser):
 
     def total(self, values: Floats) -> Floats:
         return values.sum(axis=-1, keepdims=True)
+
+    def common_price(self, prices: Floats) -> float | None:
+        return float(prices[0])
 
     def breach(self, prices: Floats) -> str | None:
         return "the prices differ, but the scenario's pricing is uniform" if np.ptp(prices) > 0 else None

@@ -115,6 +115,14 @@ class Problem:
         counts = np.array([len(own) for own in self.scenario.power_levels or ()], dtype=np.int64)
         return Levels(self.level_watts / self.network.circuit_power[:, None], counts)
 
+    def goal(self, options: Options) -> Goal:
+        """A target that silence barely meets is known to few digits, and the gap cannot be closed beyond them."""
+        constraints = self.constraints
+        if constraints.budget == 0:
+            return Goal(options.gap, Deadline(0) if self.is_papers_game else options.deadline, options.progress)
+        gap = max(options.gap, 4 * constraints.budget_error / constraints.budget)
+        return Goal(gap, options.deadline, options.progress, options.workers)
+
     def watts(self, x: Floats) -> Floats:
         """Scaled powers in W. Rounding must not lift one above its cap."""
         return np.minimum(x * self.network.circuit_power, self.network.max_power)

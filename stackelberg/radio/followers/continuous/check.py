@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from stackelberg.base.rounding import REGRET_TOLERANCE
 from stackelberg.base.types import Floats
-from stackelberg.radio.model.network import Network
 from stackelberg.radio.model.problem import Problem
 
 
@@ -27,8 +26,3 @@ class Deviations(NamedTuple):
 
 def deviations(problem: Problem, prices: Floats, powers: Floats) -> Deviations:
     return Deviations(*problem.utility.deviations(problem.network, prices, powers, problem.floors(powers)))
-
-
-def paper_condition_holds(network: Network, powers: Floats, floors: Floats) -> bool:
-    """The condition of the paper's Theorem 2: SINR >= p_a / p on every link."""
-    return bool((powers / floors * powers >= network.circuit_power).all())

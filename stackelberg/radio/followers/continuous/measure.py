@@ -3,7 +3,7 @@
 import numpy as np
 
 from stackelberg.base.clock import overrun
-from stackelberg.radio.followers.continuous.check import deviations, paper_condition_holds
+from stackelberg.radio.followers.continuous.check import deviations
 from stackelberg.radio.followers.continuous.responses import MANY_LINKS, respond, same_powers, settle
 from stackelberg.radio.followers.continuous.uniqueness import GRACE, examine
 from stackelberg.radio.followers.replay import describe_replays, leaders_choice, no_equilibrium
@@ -55,5 +55,5 @@ def measure(problem: Problem, proposal: Proposal) -> Measures:
         worst_revenue=min([network.revenue(prices, powers), *(float(paid @ other) for other in others)]),
         notes=(*remarks, *notes),
         doubt=checked.misstated + checked.undecided,
-        paper_condition=paper_condition_holds(network, powers, floors) if problem.is_papers_game else None,
+        paper_condition=problem.utility.paper_condition(network, powers, floors),
     )

@@ -56,7 +56,7 @@ class LevelFollowers:
         return Proposal(prices, strategies=result.strategies)
 
     def objective(self, problem: Problem, prices: Floats, powers: Floats, strategies: Strategies) -> float:
-        if strategies is None or problem.is_papers_game:
+        if strategies is None or problem.utility.needs_only_mean_powers:
             return problem.objective(prices, powers)
         objective = partial(problem.utility.objective, problem.network, prices)
         return float(expectations(problem, as_table(problem, strategies), objective).mean())

@@ -46,7 +46,7 @@ def measure(problem: Problem, proposal: Proposal) -> Measures:
         unique=False if "other" in replay.values() else True if proved else None,
         worst_revenue=min(map(revenue, [strategies, *found])),
         notes=tuple(notes),
-        doubt=0.0 if problem.is_papers_game else 4 * played.error,  # revenue needs only the mean powers
+        doubt=0.0 if problem.utility.needs_only_mean_powers else 4 * played.error,
         strategies=as_lists(problem, strategies),
         sampling_error=played.error,
     )

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from stackelberg.base.clock import Deadline, paused
 from stackelberg.radio.methods.local.starts import Starts, best_local_solve
-from stackelberg.radio.methods.provers.goals import goal_for
 from stackelberg.radio.model.contract import Attempt, Infeasible, MethodFailure, Options, Proposal, Proved, Start
 from stackelberg.radio.model.problem import Problem
 
@@ -17,8 +16,7 @@ _ROUNDING = 1e-12
 def _as_start(problem: Problem, point: Proposal | None) -> Start | None:
     if point is None or point.powers is None:
         return None
-    price = float(point.prices[0]) if problem.pricing.is_uniform else None
-    return Start(point.powers / problem.network.circuit_power, price)
+    return Start(point.powers / problem.network.circuit_power, problem.pricing.common_price(point.prices))
 
 
 class ContinuousProver(NamedTuple):
@@ -30,7 +28,7 @@ class ContinuousProver(NamedTuple):
         return (self._solve_from(problem, start, self.first_tolerance, deadline) for start in self.starts(problem))
 
     def prove(self, problem: Problem, options: Options, hint: Proposal | None = None) -> Proposal:
-        goal = goal_for(problem, options)
+        goal = problem.goal(options)
         spare = 0.3 * goal.deadline.remaining()  # a search's main stage may get only 0.7 of the time
         try:
             proved: Proved = problem.bounds(problem, goal, _as_start(problem, hint))

@@ -10,7 +10,6 @@ from stackelberg.base.clock import Deadline, paused
 from stackelberg.base.types import Bools, Ints
 from stackelberg.radio.followers.levels.check import as_lists, pure
 from stackelberg.radio.methods.local.starts import Starts
-from stackelberg.radio.methods.provers.goals import goal_for
 from stackelberg.radio.model.contract import Attempt, MethodFailure, Options, Proposal, ProvedLevels, Start
 from stackelberg.radio.model.problem import Problem
 
@@ -84,8 +83,8 @@ class LevelProver(NamedTuple):
             yield _solve_mixed(problem, _neighbouring_support(problem, profile), profile, deadline)
 
     def prove(self, problem: Problem, options: Options) -> Proposal:
-        proved = problem.bounds(problem, goal_for(problem, options), None)
+        proved = problem.bounds(problem, problem.goal(options), None)
         return _pure_proposal(problem, proved) or _best_mixture(problem, proved, options)
 
     def prove_with_ipopt(self, problem: Problem, options: Options) -> Proposal:
-        return _best_mixture(problem, problem.bounds(problem, goal_for(problem, options.within(0.8)), None), options)
+        return _best_mixture(problem, problem.bounds(problem, problem.goal(options.within(0.8)), None), options)

@@ -21,10 +21,21 @@ class Utility(Protocol):
     """A follower's utility, as Python code sees it."""
 
     @property
+    def needs_only_mean_powers(self) -> bool:
+        """Whether those are known to fix the leader's objective, under mixed strategies."""
+
+    @property
+    def prices_off_the_grid(self) -> tuple[float, ...]:
+        """Those that may serve the leader best, though no geometric grid has them."""
+
+    @property
     def compiled(self) -> "Compiled": ...
 
     def deviations(self, network: Network, prices: Floats, powers: Floats, floors: Floats) -> tuple[float, ...]:
         """The numbers of the check's `Deviations`, from code that no method shares."""
+
+    def paper_condition(self, network: Network, powers: Floats, floors: Floats) -> bool | None:
+        """Whether the condition of the paper's Theorem 2 holds. None where that theorem does not apply."""
 
     def weights(self, network: Network) -> Floats:
         """What one unit of u is worth to each link, in SI units."""

@@ -3,15 +3,22 @@
 from typing import Any, NamedTuple
 
 from stackelberg.base.types import Floats
-from stackelberg.radio.model.network import Network
+from stackelberg.radio.model.network import Network, energy_efficiency
 from stackelberg.radio.model.utilities.efficiency import kernels, ranges
 from stackelberg.radio.model.utilities.efficiency.audit import efficiency_deviations
-from stackelberg.radio.model.utilities.efficiency.formula import energy_efficiency
 from stackelberg.radio.model.utilities.interface import Range
 
 
 class Efficiency(NamedTuple):
     """psi = ln(1 + x/z) / (1 + x), in units of W / p_a. A `Utility` that is its own `Compiled`."""
+
+    @property
+    def needs_only_mean_powers(self) -> bool:
+        return True  # the objective is the revenue
+
+    @property
+    def prices_off_the_grid(self) -> tuple[float, ...]:
+        return ()
 
     @property
     def compiled(self) -> "Efficiency":
@@ -21,11 +28,15 @@ class Efficiency(NamedTuple):
         costs = prices * network.gains[1:, 0] / network.bandwidth
         return efficiency_deviations(powers, floors, network.circuit_power, costs, network.max_power)
 
+    def paper_condition(self, network: Network, powers: Floats, floors: Floats) -> bool:
+        """SINR >= p_a / p on every link."""
+        return bool((powers / floors * powers >= network.circuit_power).all())
+
     def weights(self, network: Network) -> Floats:
         return network.bandwidth / network.circuit_power
 
     def in_si(self, network: Network, powers: Floats, floors: Floats) -> Floats:
-        return energy_efficiency(network.bandwidth, powers, floors, network.circuit_power)
+        return energy_efficiency(network, powers, floors)
 
     def objective(self, network: Network, prices: Floats | float, powers: Floats) -> Any:
         return (prices * network.gains[1:, 0] * powers).sum(axis=-1)

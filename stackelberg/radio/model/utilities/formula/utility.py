@@ -110,6 +110,9 @@ def _tape(payoffs: Payoffs) -> Tape:
 class Written:
     """A `Utility` from a scenario's formulas."""
 
+    needs_only_mean_powers = False
+    prices_off_the_grid = (0.0,)  # an objective other than the revenue may be best with no price
+
     def __init__(self, payoffs: Payoffs) -> None:
         base, coupling, cap, _ = couplings(payoffs.network)
         self.payoffs = payoffs
@@ -118,6 +121,9 @@ class Written:
 
     def deviations(self, network: Network, prices: Floats, powers: Floats, floors: Floats) -> tuple[float, ...]:
         return formula_deviations(self.payoffs, prices * network.gains[1:, 0], powers, floors)
+
+    def paper_condition(self, network: Network, powers: Floats, floors: Floats) -> None:
+        return None
 
     def weights(self, network: Network) -> Floats:
         return np.ones(network.cells)
