@@ -1,7 +1,9 @@
 """What the benchmarks share."""
 
+import os
 import platform
 import sys
+import time
 from pathlib import Path
 
 import stackelberg as sb
@@ -16,6 +18,11 @@ def peak_megabytes():
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def processor_seconds():
+    """Those of child processes too."""
+    return time.process_time() + sum(os.times()[2:4])
 
 
 def heading(*columns):

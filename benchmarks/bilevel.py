@@ -7,10 +7,9 @@ The peers get one start each, in the middle of the bounds, as they have no multi
 import contextlib
 import importlib.util
 import io
-import time
 
 import numpy as np
-from _common import heading, row
+from _common import heading, processor_seconds, row
 
 import stackelberg as sb
 from tests.bilevel.generated.problems import problems
@@ -82,17 +81,17 @@ SOLVERS = {
 }
 
 suite = problems()
-heading("solver", "reached the optimum", "called optimal", "falsely", "better than possible", "median s")
+heading("solver", "reached the optimum", "called optimal", "falsely", "better than possible", "median CPU s")
 for name, solver in SOLVERS.items():
     outcomes = []
     for problem in suite:
-        began = time.perf_counter()
+        began = processor_seconds()
         with contextlib.redirect_stdout(io.StringIO()):
             answer = solver(problem)
         if answer:
             reached = problem.reached(answer[0])
             impossible = not reached and answer[0] is not None and answer[0] < problem.optimum
-            outcomes.append((reached, answer[1], answer[1] and not reached, impossible, time.perf_counter() - began))
+            outcomes.append((reached, answer[1], answer[1] and not reached, impossible, processor_seconds() - began))
     *counts, seconds = np.array(outcomes, dtype=float).T
     hits, *others = (int(count.sum()) for count in counts)
     row(name, f"{hits} of {len(outcomes)}", *others, np.median(seconds))

@@ -3,23 +3,17 @@
 Usage: bilevel_linear.py FOLDER [MIBS]. MIBS is the path of its command. Each solver has 10 s for each instance.
 """
 
-import os
 import re
 import statistics
 import subprocess
 import sys
 from pathlib import Path
 
-from _common import heading, row
+from _common import heading, processor_seconds, row
 
 import stackelberg as sb
 
 LIMIT = 10
-
-
-def processor_seconds():
-    """Those of child processes too."""
-    return sum(os.times()[:4])
 
 
 def ours(path):
