@@ -94,7 +94,8 @@ def test_triangles_alone_approach_the_optimum_from_above(seed, monkeypatch):
 
 @pytest.mark.parametrize("by_triangles", [False, True])
 def test_a_fault_that_cuts_a_tenth_off_the_boxes_is_caught(by_triangles, monkeypatch):
-    games = [(scenario, prove(scenario).revenue) for scenario in (crowd(8, 1), rayleigh(5, 0), rayleigh(5, 2))]
+    scenarios = rayleigh(5, 1), crowd(8, 1), rayleigh(5, 0), rayleigh(5, 2)  # a cut shows only if it takes the optimum
+    games = [(scenario, prove(scenario).revenue) for scenario in scenarios]
     grow, split = tree.grow, Brancher.split
 
     def grow_less(block, links, family, *rest):
@@ -105,10 +106,14 @@ def test_a_fault_that_cuts_a_tenth_off_the_boxes_is_caught(by_triangles, monkeyp
         cut_a_tenth(solved.box)
         return split(brancher, solved)
 
+    def is_caught():
+        return any(withheld_bound(*game, nodes=30 if by_triangles else 3000) < game[1] for game in games)
+
     (triangles_alone if by_triangles else dense_alone)(monkeypatch)
+    assert not is_caught()
     monkeypatch.setattr(tree, "grow", grow_less)
     monkeypatch.setattr(Brancher, "split", split_less)
-    assert any(withheld_bound(*game, nodes=30 if by_triangles else 3000) < game[1] for game in games)
+    assert is_caught()
 
 
 def test_triangles_prove_a_crowd_in_a_few_nodes_on_any_workers(monkeypatch):
