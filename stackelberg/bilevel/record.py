@@ -59,6 +59,9 @@ class Record:
     def gap(self, bound: float) -> float:
         return gap_between(self.best, bound) if self.best else math.inf
 
+    def is_closed_by(self, bound: float, gap: float) -> bool:
+        return bound == math.inf or self.gap(bound) <= gap
+
     def tell(self, progress: Callable[[float | None, float], None] | None, bound: float) -> None:
         """Report the best objective and this bound on the cost, in the leader's own sense."""
         if progress is not None:

@@ -1,23 +1,24 @@
 """An expression multiplied out, exactly. Whatever is no polynomial stays whole, as a factor like any variable."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from stackelberg.bilevel.graph.nodes import Fold, Node, Variable, whole_exponent
 from stackelberg.bilevel.graph.numbers import ONE, ZERO, Number
 
 Monomial = tuple[Node, ...]
 Polynomial = dict[Monomial, Number]  # a term that cancels stays, with a coefficient of zero
+Key = TypeVar("Key")
 _MOST_TERMS = 400
 _MOST_FACTORS = 8
 
 
-def combined(parts: Iterable[tuple[Number, Polynomial]]) -> Polynomial:
-    found: Polynomial = {}
+def combined(parts: Iterable[tuple[Number, dict[Key, Number]]]) -> dict[Key, Number]:
+    found: dict[Key, Number] = {}
     for weight, part in parts:
-        for monomial, coefficient in part.items():
+        for key, coefficient in part.items():
             term = weight * coefficient
-            found[monomial] = found[monomial] + term if monomial in found else term
+            found[key] = found[key] + term if key in found else term
     return found
 
 

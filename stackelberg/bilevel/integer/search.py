@@ -133,7 +133,7 @@ class IntegerSearch:
 
     @property
     def closed(self) -> bool:
-        return self.bound == math.inf or self._record.gap(self.bound) <= self._options.gap
+        return self._record.is_closed_by(self.bound, self._options.gap)
 
     def run(self, deadline: Deadline) -> None:
         with clock.paused():

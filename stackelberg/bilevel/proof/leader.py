@@ -74,7 +74,7 @@ class Proof:
 
     @property
     def closed(self) -> bool:
-        return self.bound == math.inf or self._record.gap(self.bound) <= self._options.gap
+        return self._record.is_closed_by(self.bound, self._options.gap)
 
     def prepare(self, deadline: Deadline) -> None:
         if self._planting or self.obstacle:

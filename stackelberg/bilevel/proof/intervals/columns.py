@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from flint import fmpq
 
+from stackelberg.bilevel.graph import polynomials
 from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.numbers import MINUS_ONE, ONE, ZERO, Number, exactly
 from stackelberg.bilevel.graph.ranges import function_of, power_of
@@ -19,11 +20,7 @@ _MOST_BITS = 2_000
 
 def combined(parts: Iterable[tuple[Number, Terms]]) -> Terms:
     """Only a coefficient that is exactly zero is dropped."""
-    total: Terms = {}
-    for weight, part in parts:
-        for column, coefficient in part.items():
-            term = weight * coefficient
-            total[column] = total[column] + term if column in total else term
+    total = polynomials.combined(parts)
     return {column: number for column, number in total.items() if number.value or (column == CONSTANT and number.error)}
 
 
