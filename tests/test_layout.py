@@ -12,7 +12,11 @@ from tests.support import ROOT
 PACKAGE = ROOT / "stackelberg"
 # Within each of these, a folder may import only from those in earlier layers.
 LAYERS = {
-    "stackelberg": ["base", "search bilevel", "radio", "files", "solving", "reports", "studies", "paper", "cli"],
+    "stackelberg": [
+        "certificate base",
+        "search bilevel",
+        *["radio", "files", "solving", "reports", "studies", "paper", "cli"],
+    ],
     "stackelberg.radio": ["model", "followers", "bounds", "methods"],
     "stackelberg.radio.followers": ["continuous levels"],
     "stackelberg.radio.bounds": ["dense", "common", "efficiency formula"],
