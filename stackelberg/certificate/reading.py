@@ -41,10 +41,16 @@ def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def read_certificate(path: str | Path) -> dict[str, Any]:
     try:
         require(Path(path).is_file(), "there is no such file")
-        require(Path(path).stat().st_size <= MAX_BYTES, f"it is larger than the limit of {MAX_BYTES >> 20} MB")
-        document = json.loads(Path(path).read_bytes(), object_pairs_hook=_once_each)
+        with Path(path).open("rb") as stream:
+            return parse_certificate(stream.read(MAX_BYTES + 1))
     except OSError as error:
         raise Refusal(f"it cannot be read: {error.strerror}") from None
+
+
+def parse_certificate(text: bytes) -> dict[str, Any]:
+    require(len(text) <= MAX_BYTES, f"it is larger than the limit of {MAX_BYTES >> 20} MB")
+    try:
+        document = json.loads(text, object_pairs_hook=_once_each)
     except (ValueError, RecursionError) as error:
         raise Refusal(f"it is damaged, cut short or not JSON: {error}") from None
     require(isinstance(document, dict) and "steps" in document, "it has no 'steps', so it is not a certificate")

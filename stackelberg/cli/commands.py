@@ -115,6 +115,7 @@ def solve(
     seed: flags.Seed = 0,
     schedule: Annotated[str, Option(help="The learning rates of price-update: default or paper.")] = "default",
     workers: flags.Workers = None,
+    certificate: Annotated[Path | None, Option(help="Also write a proof that `stackelberg check` replays.")] = None,
     *,
     keys: flags.ScenarioFlags,
     starts: Annotated[int | None, Option(help="MODEL.py: the number of local solves. Default: 12.")] = None,
@@ -125,6 +126,10 @@ def solve(
     """Find the leader's best prices, and verify them."""
     options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "seed": seed}
     result: Result | BilevelResult
+    if certificate is not None:
+        if output is not None and output.resolve() == certificate.resolve():
+            raise InputError(f"{output} cannot hold both the result and the certificate")
+        options["certificate"] = certificate
     with output_diverted():
         if source is not None and (source.suffix == ".py" or is_exchange_file(source)):
             _check_output(output, source)
@@ -189,6 +194,26 @@ def verify(
         _check_output(output, prices, *_sources(scenario))
         result = stackelberg.verify(scenario, prices, variable=variable, decimal=decimal)
     _report(result, as_json, output)
+
+
+@app.command()
+def check(
+    paths: Annotated[list[Path] | None, Argument(help="Certificates, or a folder of them such as a study's.")] = None,
+    write_checker: Annotated[Path | None, Option(help="Write the checker as one file, which runs alone.")] = None,
+) -> None:
+    """Replay certificates, believing nothing in them but the game."""
+    from stackelberg.cli.checking import all_hold
+
+    if not paths and write_checker is None:
+        raise InputError("name a certificate or a folder to check, or give --write-checker FILE.py")
+    if write_checker is not None:
+        from stackelberg.files.access import write_text
+        from stackelberg.files.certificates import checker_source
+
+        write_text(write_checker, checker_source(), paths or ())
+        print(f"Wrote {write_checker}")
+    if paths and not all_hold(paths):
+        sys.exit(1)
 
 
 @app.command()

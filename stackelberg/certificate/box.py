@@ -1,0 +1,147 @@
+"""A part of the game that a proof has yet to bound, and the pieces over which a link's term must then be bounded."""
+
+import copy
+from collections.abc import Iterable, Iterator
+from math import inf, nextafter
+from typing import NamedTuple
+
+from stackelberg.certificate.functions import Cell, Part, Term, term_of
+from stackelberg.certificate.game import COST, FLOOR, POWER, Game, Row
+from stackelberg.certificate.maxima import Piece
+from stackelberg.certificate.spans import (
+    ANY,
+    MINUS_ONE,
+    ONE,
+    ZERO,
+    Span,
+    add,
+    invert,
+    multiply,
+    negate,
+    span_of,
+    subtract,
+)
+
+
+class Plane(NamedTuple):
+    """A sum of rows times multipliers: a constant, and slopes in each link's (x, z, c)."""
+
+    constant: Span
+    slopes: list[Cell]
+
+    def plus(self, rows: Iterable[Row], multipliers: list[float]) -> "Plane":
+        constant, slopes = self.constant, [list(own) for own in self.slopes]
+        for row, weight in zip(rows, map(span_of, multipliers), strict=True):
+            constant = add(constant, multiply(weight, row.constant))
+            for factor, link, axis in row.terms if weight != ZERO else ():
+                slopes[link][axis] = add(slopes[link][axis], multiply(weight, factor))
+        return Plane(constant, list(map(tuple, slopes)))
+
+
+class Ledger(NamedTuple):
+    """On the box, each link's term with its slopes is at most its ceiling, and the objective at most `bound`."""
+
+    slopes: list[Cell]
+    ceilings: list[float]
+    bound: float
+
+
+class Box:
+    """Until it is relaxed, it holds equilibria. After that, it holds a maximiser of the relaxed objective."""
+
+    def __init__(self, game: Game) -> None:
+        self.game, self.is_empty, self.bound = game, False, inf
+        charged = [game.is_uniform, *(row[0] > 0 for row in game.gains[1:])]
+        self.cells = game.cells_of([(0.0, cap) for cap in game.caps], [(0.0, inf) if can else ZERO for can in charged])
+        self.levels = [dict.fromkeys(own, (inf, ())) for own in game.levels]  # each with its greatest c, and a bonus
+        self.rivals: list[tuple[float, ...]] = [()] * game.size
+        self.plane = Plane(ZERO, [(ZERO, ZERO, ZERO)] * game.size)  # the leader's constraints, once they are priced
+        self.harms = [ANY] * game.size
+        self.relaxed_from: list[Cell] | None = None
+        self.ledger: Ledger | None = None
+
+    @property
+    def holds_mixtures(self) -> bool:
+        """Then a range of x or z covers all that a link plays or meets, and no single profile need meet a condition."""
+        return bool(self.game.levels) and self.relaxed_from is None
+
+    def copy(self) -> "Box":
+        twin = copy.copy(self)
+        twin.cells, twin.levels, twin.rivals, twin.harms = self.cells[:], self.levels[:], self.rivals[:], self.harms[:]
+        return twin
+
+    def narrow(self, link: int, axis: int, span: Span) -> None:
+        cell = self.cells[link]
+        low, high = max(cell[axis][0], span[0]), min(cell[axis][1], span[1])
+        if self.levels and axis == POWER:
+            self.levels[link] = {level: rest for level, rest in self.levels[link].items() if low <= level <= high}
+            low, high = min(self.levels[link], default=inf), max(self.levels[link], default=0.0)
+        if low > high:
+            self.is_empty = True
+        else:
+            self.cells[link] = (*cell[:axis], (low, high), *cell[axis + 1 :])
+
+    def tighten(self) -> None:
+        for row in self.game.limits.values() if self.relaxed_from is None else ():
+            spare = row.range(self.cells)[1]
+            self.is_empty |= spare < 0
+            for factor, link, axis in () if self.levels else row.terms:
+                if factor != ZERO:
+                    least = subtract(span_of(multiply(factor, self.cells[link][axis])[1]), span_of(spare))[0]
+                    self.narrow(link, axis, multiply((least, inf), invert(factor)))
+        for (link, axis), row in self.game.definitions.items():
+            self.narrow(link, axis, row.range(self.cells))
+
+    def dearest(self, link: int, power: float) -> float:
+        """At a higher cost of a watt, silence beats this power throughout the box."""
+        if not power:
+            return inf
+        gain = term_of(self.game.links[link].gain).range((span_of(power), self.cells[link][FLOOR], ZERO))
+        return multiply(gain, invert(span_of(power)))[1]
+
+    def pieces(self, number: int, slopes: Cell | None, powers: Span = ANY) -> Iterator[Piece]:
+        """All that a link may do within these powers. Its term gains the slopes; with none, the term is zero."""
+        for piece in self._pieces(number, slopes or (ZERO, ZERO, ZERO), powers):
+            if all(low <= high for low, high in piece.cell):
+                yield piece if slopes else piece._replace(term=Term())
+
+    def _pieces(self, number: int, slopes: Cell, powers: Span) -> Iterator[Piece]:
+        link, cap, (own, floor, cost) = self.game.links[number], self.game.caps[number], self.cells[number]
+        low, high = max(own[0], powers[0]), min(own[1], powers[1])
+        paying = Term((Part(link.objective),), slopes)
+        if self.levels or not number:
+            for level, (dearest, bonus) in (self.levels[number] if self.levels else {0.0: (inf, ())}).items():
+                cell = (max(level, low), min(level, high)), floor, (cost[0], min(cost[1], dearest))
+                yield Piece(cell, Term((*paying.parts, *bonus), slopes))
+        elif self.relaxed_from is not None:
+            yield Piece(((low, high), floor, cost), Term((Part(link.held),), slopes))
+        else:
+            for end, sign in ((0.0, MINUS_ONE), (cap, ONE)):
+                if low <= end <= high:
+                    stays = Term((Part(link.slope, sign),), (ZERO, ZERO, negate(sign)))
+                    beats = (term_of(link.advantage, rival=rival) for rival in self.rivals[number] if rival != end)
+                    cell = span_of(end), floor, (cost[0], min(cost[1], self.dearest(number, end)))
+                    yield Piece(cell, paying, (stays, *beats))
+            if high > 0 and low < cap:  # between them c is the utility's slope
+                parts = (Part(link.held), Part(link.slope, slopes[COST]))[: 1 if slopes[COST] == ZERO else 2]
+                conditions = [Term((Part(link.slope),), offset=span_of(-cost[0]))]
+                if cost[1] < inf:
+                    conditions.append(Term((Part(link.slope, MINUS_ONE),), offset=span_of(cost[1])))
+                conditions += [term_of(link.held_advantage, rival=rival) for rival in self.rivals[number]]
+                yield Piece(((low, high), floor, ZERO), Term(parts, (*slopes[:COST], ZERO)), tuple(conditions))
+
+    def side_effect(self, source: int) -> Span:
+        """The relaxed objective's derivative in this link's power, but for that of the link's own function."""
+        effect = self.plane.slopes[source][POWER]
+        for victim, coupling in self.game.victims[source]:
+            effect = add(effect, multiply(coupling, add(self.harms[victim], self.plane.slopes[victim][FLOOR])))
+        return effect
+
+    def allowance(self, link: int, claim: float) -> float:
+        """A point at which this link's term is no higher is within the claim."""
+        assert self.ledger is not None
+        return add(span_of(self.ledger.ceilings[link]), subtract(span_of(claim), span_of(self.ledger.bound)))[0]
+
+
+def below(number: float) -> float:
+    return nextafter(number, -inf)

@@ -1,0 +1,106 @@
+"""The first side: these prices and powers are an equilibrium within the tolerance, and meet the leader's constraints."""
+
+import itertools
+from collections.abc import Callable
+from fractions import Fraction
+from math import prod
+from typing import Any
+
+from stackelberg.certificate.functions import Cell, Function, Term, term_of
+from stackelberg.certificate.game import COST, POWER, Game, Link
+from stackelberg.certificate.maxima import Piece, is_at_most
+from stackelberg.certificate.reading import double, require, sized, table
+from stackelberg.certificate.spans import ANY, MINUS_ONE, ZERO, Span, add, multiply, span_of, subtract, total
+
+MOST_TOLERANCE, _MOST_PROFILES = 1e-7, 4096
+Play = list[tuple[Span, list[Cell]]]  # each profile that is played, with its probability
+
+
+def _strategies(game: Game, point: dict[str, Any]) -> list[dict[float, Fraction]]:
+    """For each link, the probability of each power that it plays."""
+    strategies = [{0.0: Fraction(1)}]
+    for link, given in enumerate(sized(point["strategies" if game.levels else "powers"], game.size - 1, "the play"), 1):
+        powers = game.levels[link] if game.levels else [double(given, "a power")]
+        odds = (
+            [double(each, "a probability") for each in sized(given, len(powers), "a strategy")] if game.levels else [1]
+        )
+        require(0 <= powers[0] <= game.caps[link], f"link {link}'s power is outside its limits")
+        require(min(odds) >= 0 and abs(sum(odds) - 1) < 1e-9, f"link {link}'s probabilities do not add up to 1")
+        whole = sum(map(Fraction, odds))
+        strategies.append({power: Fraction(odd) / whole for power, odd in zip(powers, odds, strict=True) if odd})
+    require(prod(map(len, strategies)) <= _MOST_PROFILES, f"the play mixes over {_MOST_PROFILES} profiles")
+    return strategies
+
+
+def _mean(play: Play, link: int, term: Term, power: float | None = None) -> Span:
+    """Over the play; or, with `power`, over the others' play."""
+    return total(
+        multiply(odds, term.range(cells[link] if power is None else (span_of(power), *cells[link][1:])))
+        for odds, cells in play
+    )
+
+
+def _unit(game: Game, play: Play, link: int) -> float:
+    """No more than the link's best gain over silence. If it gains nothing, its least loss stands in."""
+    trials = game.levels[link][1:] if game.levels else [game.caps[link] / 4**step for step in range(20)]
+    gains = [_mean(play, link, term_of(game.links[link].gain), power) for power in trials]
+    best = max((low for low, _ in gains), default=0.0)
+    return best if best > 0 else max(-gains[0][1], 0.0) if gains else 0.0
+
+
+def _is_best_power(link: Link, cell: Cell, cap: float, allowed: float, tick: Callable[[], None]) -> bool:
+    deviation = term_of(link.advantage, rival=cell[POWER][0])
+    return is_at_most([Piece(((0.0, cap), *cell[1:]), deviation)], allowed, tick)
+
+
+def _is_stationary(link: Link, cell: Cell, cap: float, tolerance: float) -> bool:
+    """A regret of 1e-9 alone would let a price, and so the revenue, be overstated by 1e-4 or so."""
+    power = cell[POWER][0]
+    overpaid = subtract(multiply(cell[POWER], cell[COST]), term_of(link.payment).range(cell))
+    allowed = tolerance * term_of(link.gain).range(cell)[0]
+    return not power or (overpaid[1] <= allowed and (power == cap or -overpaid[0] <= allowed))
+
+
+def check_point(game: Game, point: Any, objective: float, tick: Callable[[], None]) -> float:
+    """Returns the tolerance."""
+    table(point, "point", f"prices tolerance {'strategies' if game.levels else 'powers'}")
+    tolerance = double(point["tolerance"], "the tolerance")
+    require(0 <= tolerance <= MOST_TOLERANCE, f"the point's tolerance must be from 0 to {MOST_TOLERANCE:g}")
+    prices = [double(price, "a price") for price in sized(point["prices"], game.size - 1, "prices")]
+    require(min(prices) >= 0, "a price is negative")
+    require(not game.is_uniform or len(set(prices)) == 1, "the prices differ, but the pricing is uniform")
+    costs = [
+        ZERO,
+        *(multiply(span_of(price), span_of(row[0])) for price, row in zip(prices, game.gains[1:], strict=True)),
+    ]
+    strategies, play = _strategies(game, point), []
+    for profile in itertools.product(*(own.items() for own in strategies)):
+        tick()
+        powers, odds = zip(*profile, strict=True)
+        play.append((span_of(prod(odds)), game.cells_of(list(map(span_of, powers)), costs)))
+
+    value = ZERO
+    for number, link in enumerate(game.links):
+        tick()
+        for risk in link.objective_risks:
+            require(_mean(play, number, term_of(Function(risk))) != ANY, "the objective is undefined at the point")
+        value = add(value, _mean(play, number, term_of(link.objective)))
+        allowed, cell, cap = number and tolerance * _unit(game, play, number), play[0][1][number], game.caps[number]
+        if game.levels:
+            moves = itertools.product(strategies[number], game.levels[number])
+            regrets = (_mean(play, number, term_of(link.advantage, MINUS_ONE, to), at) for at, to in moves if at != to)
+            is_best = all(regret[1] <= allowed for regret in regrets)
+        else:
+            is_best = _is_stationary(link, cell, cap, tolerance) and _is_best_power(link, cell, cap, allowed, tick)
+        require(is_best, f"link {number} is not shown to play a best response")
+
+    means = game.cells_of([span_of(sum(odd * Fraction(x) for x, odd in own.items())) for own in strategies], costs)
+    for name, row in game.limits.items():
+        size = sum(abs(factor[0]) * means[link][axis][0] for factor, link, axis in row.terms)
+        require(row.range(means)[0] >= -tolerance * size, f"the point breaks {name}")
+    error = subtract(value, span_of(objective))
+    require(
+        max(-error[0], error[1]) <= tolerance * abs(objective),
+        f"the objective at the point is {value[0]:.12g}, not {objective:.12g}",
+    )
+    return tolerance
