@@ -65,7 +65,10 @@ def _summands(expression: Expression) -> list[Expression]:
 def raised(base: Expression, exponent: Fraction | int) -> Expression:
     number, powers = base
     require(number or exponent >= 0, "a formula divides by zero")
-    if exponent.denominator == 1 and abs(exponent) * (abs(number.numerator) * number.denominator).bit_length() < 4000:
+    if (
+        exponent.denominator == 1
+        and abs(exponent.numerator) * (abs(number.numerator) * number.denominator).bit_length() < 4000
+    ):
         return times(Expression(number ** int(exponent), tuple((each, by * int(exponent)) for each, by in powers)))
     plain = [(each, by * exponent) for each, by in powers if each.kind == "variable"]
     rest = Expression(number, tuple((each, by) for each, by in powers if each.kind != "variable"))

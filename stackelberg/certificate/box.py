@@ -46,6 +46,13 @@ class Ledger(NamedTuple):
     bound: float
 
 
+class Level(NamedTuple):
+    """The greatest cost at which it may be played, and what the relaxed objective adds for it."""
+
+    dearest: float = inf
+    bonus: tuple[Part, ...] = ()
+
+
 class Box:
     """Until it is relaxed, it holds equilibria. After that, it holds a maximiser of the relaxed objective."""
 
@@ -53,7 +60,7 @@ class Box:
         self.game, self.is_empty, self.bound = game, False, inf
         charged = [game.is_uniform, *(row[0] > 0 for row in game.gains[1:])]
         self.cells = game.cells_of([(0.0, cap) for cap in game.caps], [(0.0, inf) if can else ZERO for can in charged])
-        self.levels = [dict.fromkeys(own, (inf, ())) for own in game.levels]  # each with its greatest c, and a bonus
+        self.levels = [dict.fromkeys(own, Level()) for own in game.levels]
         self.rivals: list[tuple[float, ...]] = [()] * game.size
         self.plane = Plane(ZERO, [(ZERO, ZERO, ZERO)] * game.size)  # the leader's constraints, once they are priced
         self.harms = [ANY] * game.size
@@ -110,7 +117,7 @@ class Box:
         low, high = max(own[0], powers[0]), min(own[1], powers[1])
         paying = Term((Part(link.objective),), slopes)
         if self.levels or not number:
-            for level, (dearest, bonus) in (self.levels[number] if self.levels else {0.0: (inf, ())}).items():
+            for level, (dearest, bonus) in (self.levels[number] if self.levels else {0.0: Level()}).items():
                 cell = (max(level, low), min(level, high)), floor, (cost[0], min(cost[1], dearest))
                 yield Piece(cell, Term((*paying.parts, *bonus), slopes))
         elif self.relaxed_from is not None:

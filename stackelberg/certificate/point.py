@@ -1,4 +1,4 @@
-"""The first side: these prices and powers are an equilibrium within the tolerance, and meet the leader's constraints."""
+"""The first side: the point is an equilibrium within the tolerance, and meets the leader's constraints."""
 
 import itertools
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from typing import Any
 from stackelberg.certificate.functions import Cell, Function, Term, term_of
 from stackelberg.certificate.game import COST, POWER, Game, Link
 from stackelberg.certificate.maxima import Piece, is_at_most
-from stackelberg.certificate.reading import double, require, sized, table
+from stackelberg.certificate.reading import double, doubles, require, sized, table
 from stackelberg.certificate.spans import ANY, MINUS_ONE, ZERO, Span, add, multiply, span_of, subtract, total
 
 MOST_TOLERANCE, _MOST_PROFILES = 1e-7, 4096
@@ -21,9 +21,7 @@ def _strategies(game: Game, point: dict[str, Any]) -> list[dict[float, Fraction]
     strategies = [{0.0: Fraction(1)}]
     for link, given in enumerate(sized(point["strategies" if game.levels else "powers"], game.size - 1, "the play"), 1):
         powers = game.levels[link] if game.levels else [double(given, "a power")]
-        odds = (
-            [double(each, "a probability") for each in sized(given, len(powers), "a strategy")] if game.levels else [1]
-        )
+        odds = doubles(given, len(powers), "a strategy") if game.levels else [1.0]
         require(0 <= powers[0] <= game.caps[link], f"link {link}'s power is outside its limits")
         require(min(odds) >= 0 and abs(sum(odds) - 1) < 1e-9, f"link {link}'s probabilities do not add up to 1")
         whole = sum(map(Fraction, odds))
@@ -66,13 +64,10 @@ def check_point(game: Game, point: Any, objective: float, tick: Callable[[], Non
     table(point, "point", f"prices tolerance {'strategies' if game.levels else 'powers'}")
     tolerance = double(point["tolerance"], "the tolerance")
     require(0 <= tolerance <= MOST_TOLERANCE, f"the point's tolerance must be from 0 to {MOST_TOLERANCE:g}")
-    prices = [double(price, "a price") for price in sized(point["prices"], game.size - 1, "prices")]
+    prices = doubles(point["prices"], game.size - 1, "prices")
     require(min(prices) >= 0, "a price is negative")
     require(not game.is_uniform or len(set(prices)) == 1, "the prices differ, but the pricing is uniform")
-    costs = [
-        ZERO,
-        *(multiply(span_of(price), span_of(row[0])) for price, row in zip(prices, game.gains[1:], strict=True)),
-    ]
+    costs = [multiply(span_of(price), span_of(row[0])) for price, row in zip([0.0, *prices], game.gains, strict=True)]
     strategies, play = _strategies(game, point), []
     for profile in itertools.product(*(own.items() for own in strategies)):
         tick()

@@ -19,7 +19,7 @@ class Refusal(Exception):
 
 
 class Verdict(NamedTuple):
-    """What was proved: `optimal`, `feasible` or `infeasible`, the relative gap if there is one, and the same in words."""
+    """What was proved: `optimal`, `feasible` or `infeasible`, any relative gap, and the same in words."""
 
     status: str
     gap: float | None
@@ -87,6 +87,10 @@ def double(value: Any, place: str) -> float:
     is_number = (type(value) is float and math.isfinite(value)) or (type(value) is int and abs(value) < 1e308)
     require(is_number, f"{place} must be a finite number, not {value!r:.40}")
     return float(value)
+
+
+def doubles(value: Any, count: int, place: str) -> list[float]:
+    return [double(each, f"each of {place}") for each in sized(value, count, place)]
 
 
 def rational(value: Any, place: str) -> fmpq:

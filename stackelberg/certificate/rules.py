@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable
 from math import inf
 from typing import Any
 
-from stackelberg.certificate.box import Box, Ledger, below
+from stackelberg.certificate.box import Box, Ledger, Level, below
 from stackelberg.certificate.functions import Function, Part, term_of
 from stackelberg.certificate.game import COST, FLOOR, POWER, Game
 from stackelberg.certificate.maxima import MOST_CELLS, Piece, is_at_most
-from stackelberg.certificate.reading import Refusal, double, position, require, sized, table, typed
+from stackelberg.certificate.reading import Refusal, double, doubles, position, require, sized, table, typed
 from stackelberg.certificate.spans import MINUS_ONE, ONE, ZERO, Span, add, span_of, total
 
 Step = dict[str, Any]
@@ -25,10 +25,6 @@ _RULES = {
     "slope": "link side at",
     "close": "",
 }
-
-
-def _numbers(given: Any, count: int, place: str) -> list[float]:
-    return [double(each, place) for each in sized(given, count, place)]
 
 
 def slab_of(step: Step) -> tuple[Span, Span]:
@@ -121,12 +117,10 @@ class Replay:
         game = self.game
         equations = [game.equation(*subject) for subject in game.definitions]
         limits = list(game.limits.values()) if box.relaxed_from is None else []
-        multipliers = _numbers(step["multipliers"], len(equations) + len(limits), "multipliers")
+        multipliers = doubles(step["multipliers"], len(equations) + len(limits), "multipliers")
         self._limit_multipliers(multipliers[len(equations) :])
-        plane, ceilings = (
-            box.plane.plus(equations + limits, multipliers),
-            _numbers(step["ceilings"], game.size, "ceilings"),
-        )
+        plane = box.plane.plus(equations + limits, multipliers)
+        ceilings = doubles(step["ceilings"], game.size, "ceilings")
         for number, ceiling in enumerate(ceilings):
             self.prove(box.pieces(number, plane.slopes[number]), ceiling, f"link {number} may exceed its ceiling")
         box.ledger = Ledger(plane.slopes, ceilings, add(plane.constant, total(map(span_of, ceilings)))[1])
@@ -142,17 +136,17 @@ class Replay:
     def _relax(self, box: Box, step: Step, link: int) -> None:
         game = self.game
         require(box.relaxed_from is None, "this box is relaxed already")
-        multipliers = self._limit_multipliers(_numbers(step["multipliers"], len(game.limits), "multipliers"))
+        multipliers = self._limit_multipliers(doubles(step["multipliers"], len(game.limits), "multipliers"))
         box.plane, box.ledger = box.plane.plus(game.limits.values(), multipliers), None
         box.relaxed_from = game.cells_of([cell[POWER] for cell in box.cells], [cell[COST] for cell in box.cells])
         box.cells = box.relaxed_from[:]
-        box.levels = [{level: (box.dearest(k, level), ()) for level in own} for k, own in enumerate(box.levels)]
+        box.levels = [{level: Level(box.dearest(k, level)) for level in own} for k, own in enumerate(box.levels)]
         for bonus in typed(step["bonuses"], list, "bonuses"):
             number = position(sized(bonus, 4, "a bonus")[0], len(box.levels), "a bonus's link")
             level, rival, weight = self._power(bonus[1], number), self._power(bonus[2], number), double(bonus[3], "it")
             require(level in box.levels[number] and weight >= 0, "a bonus needs an open level, and a weight from 0")
             part = Part(game.links[number].advantage, span_of(weight), rival)
-            box.levels[number][level] = box.levels[number][level][0], (part,)
+            box.levels[number][level] = box.levels[number][level]._replace(bonus=(part,))
         for number in () if game.levels else range(game.size):
             self._prove_relaxation(box, number)
 
@@ -171,7 +165,7 @@ class Replay:
 
     def _harm(self, box: Box, step: Step, link: int) -> None:
         self._require_smooth(box)
-        (low, high), slope = _numbers(step["range"], 2, "range"), self.game.links[link].held_slopes[FLOOR]
+        (low, high), slope = doubles(step["range"], 2, "range"), self.game.links[link].held_slopes[FLOOR]
         for sign, limit in ((ONE, high), (MINUS_ONE, -low)):
             self.prove([Piece(box.cells[link], term_of(slope, sign))], limit, "the harm may lie outside this range")
         require(low <= high, "the range is empty")

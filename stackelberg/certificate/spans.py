@@ -1,4 +1,4 @@
-"""Interval arithmetic. A span is a pair of doubles, rounded outwards; Arb encloses each logarithm, root and exponential."""
+"""Interval arithmetic on pairs of doubles, rounded outwards. Arb encloses each logarithm, root and exponential."""
 
 from collections.abc import Iterable
 from fractions import Fraction

@@ -40,7 +40,7 @@ def save_certificate(path: PathLike, document: dict[str, Any], tick: Callable[[]
 
 def checker_source() -> str:
     """The files of `certificate/`, each after those that it imports, with those imports left out."""
-    prefix, texts, needs = f"{certificate.__name__}.", {}, {}
+    prefix, texts, needs = f"{certificate.__name__}.", {}, dict[str, list[str]]()
     for path in sorted(Path(certificate.__file__).parent.glob("[!_]*.py")):
         lines: list[str | None] = list(path.read_text("utf-8").splitlines())
         needs[path.stem] = []
