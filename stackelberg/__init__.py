@@ -4,27 +4,30 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from stackelberg._moved import keep_old_names
-from stackelberg._version import __version__
-from stackelberg.base.display import show_with
-from stackelberg.base.errors import InputError
-from stackelberg.reports import views
+from stackelberg._version import __version__ as __version__
+from stackelberg.base.display import VIEWS
+from stackelberg.base.errors import InputError as InputError
 
-if TYPE_CHECKING:
-    from stackelberg.bilevel.reading.prices import dual_of
-    from stackelberg.bilevel.result import BilevelResult
-    from stackelberg.files.exchange.loading import load_bilevel
-    from stackelberg.files.results import load_result, save
-    from stackelberg.files.scenarios import generate, load
-    from stackelberg.paper.reproduction import reproduce
-    from stackelberg.radio.model.network import Network
-    from stackelberg.radio.model.result import Result
-    from stackelberg.radio.model.scenario import Scenario
-    from stackelberg.solving.dynamics import learn, play
-    from stackelberg.solving.own_games import export_nl, solve_bilevel
-    from stackelberg.solving.run import solve
-    from stackelberg.solving.verification import verify
-    from stackelberg.studies.comparison import compare
-    from stackelberg.studies.sweep import study
+if TYPE_CHECKING:  # `as` tells type checkers that a name is public
+    from stackelberg.bilevel.reading.prices import dual_of as dual_of
+    from stackelberg.bilevel.result import BilevelResult as BilevelResult
+    from stackelberg.files.exchange.loading import load_bilevel as load_bilevel
+    from stackelberg.files.results import load_result as load_result
+    from stackelberg.files.results import save as save
+    from stackelberg.files.scenarios import generate as generate
+    from stackelberg.files.scenarios import load as load
+    from stackelberg.paper.reproduction import reproduce as reproduce
+    from stackelberg.radio.model.network import Network as Network
+    from stackelberg.radio.model.result import Result as Result
+    from stackelberg.radio.model.scenario import Scenario as Scenario
+    from stackelberg.solving.dynamics import learn as learn
+    from stackelberg.solving.dynamics import play as play
+    from stackelberg.solving.own_games import export_nl as export_nl
+    from stackelberg.solving.own_games import solve_bilevel as solve_bilevel
+    from stackelberg.solving.run import solve as solve
+    from stackelberg.solving.verification import verify as verify
+    from stackelberg.studies.comparison import compare as compare
+    from stackelberg.studies.sweep import study as study
 
 # Imported on first use, so that `--help` does not wait for the solvers.
 _HOMES = {
@@ -48,32 +51,12 @@ _HOMES = {
     "study": "studies.sweep",
     "verify": "solving.verification",
 }
-__all__ = [
-    "BilevelResult",
-    "InputError",
-    "Network",
-    "Result",
-    "Scenario",
-    "__version__",
-    "compare",
-    "dual_of",
-    "export_nl",
-    "generate",
-    "learn",
-    "load",
-    "load_bilevel",
-    "load_result",
-    "play",
-    "reproduce",
-    "save",
-    "solve",
-    "solve_bilevel",
-    "study",
-    "verify",
-]
+__all__ = sorted(["InputError", "__version__", *_HOMES])
 
 keep_old_names()
-show_with(views)
+VIEWS["frame"] = "stackelberg.reports.frames:frame_of"
+VIEWS["html"] = "stackelberg.reports.frames:html_of"
+VIEWS["figure"] = "stackelberg.reports.plots:figure_of"
 
 
 def __getattr__(name: str) -> Any:

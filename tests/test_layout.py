@@ -96,7 +96,6 @@ def test_the_tests_mirror_the_source():
 def test_only_the_model_touches_private_members_of_scenarios_and_networks():
     scenario = sb.generate()
     private = {name for owner in (scenario, scenario.network) for name in dir(owner) if re.match("_[a-z]", name)}
-    private.remove("_views")
     assert private
     for module, source in SOURCES.items():
         if module.rpartition(".")[0] != "stackelberg.radio.model":

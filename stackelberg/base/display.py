@@ -1,26 +1,24 @@
 """How public objects show themselves in a notebook."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+# As "module:function". Those depend on the subclasses, so the package names them, and each is imported on first use.
+VIEWS: dict[str, str] = {}
+
 
 class Displayed:
-    _views: ClassVar[Any]  # `reports.views`, which depends on the subclasses and so is handed in
-
     def to_frame(self) -> "pd.DataFrame":
         """A pandas table in SI units: a row for each link, variable or method."""
-        return self._views.frame(self)
+        return resolve_name(VIEWS["frame"])(self)
 
     def plot(self, *, column: bool = False) -> "Figure":
         """A matplotlib figure. With `column` it fits one column of an IEEE paper."""
-        return self._views.figure(self, column)
+        return resolve_name(VIEWS["figure"])(self, column)
 
     def _repr_html_(self) -> str:
-        return self._views.html(self)
-
-
-def show_with(views: Any) -> None:
-    Displayed._views = views
+        return resolve_name(VIEWS["html"])(self)

@@ -12,8 +12,10 @@ import stackelberg
 from stackelberg import InputError
 from stackelberg.base import interrupts
 from stackelberg.cli import flags
+from stackelberg.cli.layout import print_table
 from stackelberg.cli.startup import load_solvers
 from stackelberg.cli.terminal import Ticker, output_diverted
+from stackelberg.files.access import require_writable
 from stackelberg.files.exchange import is_exchange_file
 from stackelberg.radio.methods import BUILT_IN
 
@@ -33,7 +35,6 @@ _METHODS = f"{', '.join(BUILT_IN)}, or a plug-in FILE.py. For MODEL.py: auto, lo
 
 
 def _check_output(path: Path | None, *inputs: Path | None) -> None:
-    from stackelberg.files.access import require_writable
     from stackelberg.files.results import require_result_name
 
     if path is not None:
@@ -84,9 +85,7 @@ def _options(
     pass
 
 
-def _solve_model(
-    path: Path, keys: flags.ScenarioFlags, given: dict[str, Any], options: dict[str, Any]
-) -> "BilevelResult":
+def _solve_model(path: Path, keys: flags.ScenarioFlags, given: dict[str, Any], **options: Any) -> "BilevelResult":
     if settings := keys.settings():
         raise InputError(f"{next(iter(settings))} is a setting of scenarios, and does not apply to a Pyomo model")
     if given["workers"] is not None:
@@ -133,7 +132,7 @@ def solve(
     with output_diverted():
         if source is not None and (source.suffix == ".py" or is_exchange_file(source)):
             _check_output(output, source)
-            result = _solve_model(source, keys, context.params, options)
+            result = _solve_model(source, keys, context.params, **options)
         else:
             for name in filter(context.params.get, _MODEL_FLAGS):
                 raise InputError(f"--{name} applies only to a Pyomo model, MODEL.py or NAME.aux")
@@ -248,20 +247,12 @@ def study(
     column: flags.Column = False,
 ) -> None:
     """Score methods against the proved optimum over many networks."""
+    options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "export": export or (), "column": column}
     try:
         with interrupts.insisting(), output_diverted():  # which also covers the imports
-            summary = stackelberg.study(
-                file,
-                out,
-                workers=workers,
-                scheduler=scheduler,
-                export=export or (),
-                progress=Ticker().networks,
-                column=column,
-            )
+            summary = stackelberg.study(file, out, progress=Ticker().networks, **options)
     except KeyboardInterrupt:
         _fail("interrupted; run the same command again to resume", 130)
-    from stackelberg.cli.layout import print_table
     from stackelberg.reports.summary import readable
 
     print_table(*readable(summary))
@@ -275,8 +266,6 @@ def reproduce(
     column: flags.Column = False,
 ) -> None:
     """Draw the paper's seven figures, and measure its claims."""
-    from stackelberg.cli.layout import print_table
-
     claims = stackelberg.reproduce(out, quick=quick, progress=Ticker().networks, column=column)
     print_table(["quantity", "measured"], [list(claim) for claim in claims], 1)
     print(f"Wrote figure-1.png to figure-7.png in {out}")

@@ -45,10 +45,10 @@ def _print_row(cells: list[str], widths: list[int], left: list[bool], from_botto
     if from_bottom:
         stacks = [[""] * (max(map(len, stacks)) - len(stack)) + stack for stack in stacks]
     for line in itertools.zip_longest(*stacks, fillvalue=""):
-        spaces = (" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
-        padded = (
-            cell + space if is_left else space + cell for cell, space, is_left in zip(line, spaces, left, strict=True)
-        )
+        padded = []
+        for cell, width, is_left in zip(line, widths, left, strict=True):
+            space = " " * (width - cell_len(cell))
+            padded.append(cell + space if is_left else space + cell)
         print(_GAP.join(padded).rstrip())
 
 
@@ -61,11 +61,9 @@ def print_table(headings: list[str], rows: list[list[str]], text_columns: int) -
     squeezed = [min(width, 10) if not heading else width for width, heading in zip(natural, headings, strict=True)]
     for columns in _parts(squeezed, texts):
         widths = natural[:]
-        while (
-            _span(widths, columns) > WIDTH
-            and widths[widest := max(set(texts) & set(columns), key=widths.__getitem__)] > 1
-        ):
-            widths[widest] -= 1
+        for _ in range(_span(widths, columns) - WIDTH):
+            widest = max(set(texts) & set(columns), key=widths.__getitem__)
+            widths[widest] = max(widths[widest] - 1, 1)
         shape = [widths[at] for at in columns], [at in texts for at in columns]
         _print_row([headings[at] for at in columns], *shape, from_bottom=True)
         print("-" * _span(widths, columns))

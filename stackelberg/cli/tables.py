@@ -53,13 +53,13 @@ def print_bilevel(result: BilevelResult) -> None:
         "objective": f"{result.objective:.9g}",
         "bound": number(result.bound, ".9g"),
         "status": describe_status(result) + (" (interrupted)" if result.interrupted else ""),
-        **({"proof": result.proof} if result.proof else {}),
+        "proof": result.proof,
         "method": f"{result.method}, {result.seconds:.3g} s",
-        **({"solver": result.solver} if result.solver else {}),
+        "solver": result.solver,
         "followers": f"regret {result.regret:.1e} when solved again alone; {shapes}",
-        **({"stationarity": result.stationarity} if result.stationarity else {}),
+        "stationarity": result.stationarity,
     }
-    _print_lines(lines, result.notes)
+    _print_lines({name: text for name, text in lines.items() if text}, result.notes)
 
 
 def print_comparison(results: list[Result]) -> None:

@@ -1,6 +1,8 @@
 """The one place that opens users' files, and the one that writes them."""
 
 import codecs
+import csv
+import glob
 import os
 import re
 import tomllib
@@ -33,6 +35,12 @@ def located(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
     except OSError as error:
         raise InputError(f"{place}: {error.strerror or error}") from None
+
+
+def matching(pattern: PathLike, folder: Path) -> list[str]:
+    """Names relative to `folder`. A file's own name matches it, even if it looks like a pattern."""
+    name = os.fspath(pattern)
+    return [name] if (folder / name).is_file() else sorted(glob.glob(name, root_dir=folder, recursive=True))
 
 
 def require_readable(path: Path) -> None:
@@ -142,3 +150,8 @@ def writing(path: Path, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
 def write_text(path: Path, text: str, inputs: Iterable[PathLike] = ()) -> None:
     with writing(path, inputs) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_rows(path: Path, rows: Iterable[Iterable[Any]], inputs: Iterable[PathLike] = (), end: str = "\n") -> None:
+    with writing(path, inputs) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
+        csv.writer(stream, lineterminator=end).writerows(rows)

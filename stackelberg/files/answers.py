@@ -82,10 +82,10 @@ def _from_arrays(path: Path, declared: str | None, variable: str | None, shapes:
         if other != name and math.prod(array.shape) == len(values) in array.shape and not _EXPORTED.fullmatch(other)
     }
     has_gains = "gains" in arrays and len(arrays["gains"].shape) == 3 and arrays["gains"].shape[0] == len(values)
-    block = Block(
-        _kind(declared, name, path), values, columns, gains=read_array(path, arrays["gains"]) if has_gains else None
-    )
-    return block if networks is None else block._replace(columns=columns | {"network": networks})
+    if networks is not None:
+        columns["network"] = networks
+    kind = _kind(declared, name, path)
+    return Block(kind, values, columns, gains=read_array(path, arrays["gains"]) if has_gains else None)
 
 
 def _from_table(path: Path, declared: str | None, sheet_name: str | None, shapes: Sequence[tuple[int, int]]) -> Block:

@@ -16,13 +16,7 @@ from stackelberg.files.tables.cells import Numbers, Row, Sheet
 from stackelberg.files.tables.conventions import aligned, linear_gains, macro_position, no_path
 from stackelberg.files.tables.labels import plain_id
 from stackelberg.files.tables.long import declares_itself, read_long
-from stackelberg.files.tables.matrix import (
-    Labelled,
-    read_block,
-    read_matrix,
-    require_few_enough_links,
-    require_no_frame_of_ids,
-)
+from stackelberg.files.tables.matrix import Labelled, read_block, read_matrix, require_few_links, require_no_id_labels
 from stackelberg.files.tables.sheets import is_workbook, peek, read_sheet
 from stackelberg.radio.model.network import real_array, require_table_shape
 
@@ -102,7 +96,7 @@ def _from_numbers(values: Any, conventions: Conventions, notes: list[str]) -> La
     """An array has labels only if it is said to: as ids in its first row and column."""
     require_table_shape(values.shape)
     if conventions.header is None and conventions.index is None:
-        require_no_frame_of_ids(values)
+        require_no_id_labels(values)
     if not (conventions.header or conventions.index):
         return Labelled(values, None, None, notes)
     if False in (conventions.header, conventions.index):
@@ -139,14 +133,14 @@ def _from_sheet(path: Path, conventions: Conventions) -> Labelled:
     _refuse_unused(conventions, ("drop", "drop_axis"), "a sheet holds a stack only if axes says how")
     if not is_workbook(path) and path.is_file() and path.stat().st_size > 2 * MAX_CELLS**2:
         whole_rows = peek(_open_sheet(path, conventions, _OPENING_BYTES)[0].rows)[0][:-1]
-        require_few_enough_links(whole_rows)
+        require_few_links(whole_rows)
     sheet, numbers = _open_sheet(path, conventions)
     opening, rows = peek(sheet.rows)
     if conventions.table == "long" or (conventions.table is None and declares_itself(opening)):
         table = _long(rows, numbers, conventions)
     else:
         _refuse_unused(conventions, ("column", "missing"), "this is not a long table")
-        require_few_enough_links(opening)
+        require_few_links(opening)
         table = read_matrix(rows, numbers, conventions.header, conventions.index)
     if sheet.encoding_assumed and not "".join(table.row_labels or table.column_labels or ()).isascii():
         table.notes.append("The labels are not UTF-8, and were read as Windows-1252; set encoding if they look wrong.")

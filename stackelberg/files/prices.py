@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from stackelberg.base.errors import InputError, require_choice, unknown
+from stackelberg.base.errors import InputError, require_choice
 from stackelberg.files.access import located
 from stackelberg.files.results import read_json, result_from
 from stackelberg.files.tables.arrays.catalogue import find_array, holds_arrays, list_arrays, read_array, several_arrays
@@ -60,8 +60,8 @@ def read_prices(path: Path, scenario: Scenario, variable: str | None, decimal: s
             if isinstance(values, dict):
                 if {"format", "method"} <= values.keys() and isinstance(result := result_from(values), Result):
                     return result
-                if variable and variable not in values:
-                    raise InputError(unknown("key", variable, values))
+                if variable:
+                    require_choice("key", variable, values)
                 key = variable or next((key for key in ("prices", *filter(says_powers, values)) if key in values), "")
                 if key in values and (variable or not positions(names, list(values))):
                     values, kind = values[key], kind_named(key)

@@ -1,27 +1,28 @@
 """Results to and from disk."""
 
-import csv
-import io
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from stackelberg.base.errors import InputError
 from stackelberg.bilevel.result import BILEVEL_FORMAT, BilevelResult
-from stackelberg.files.access import PathLike, located, read_text, require_format, write_text
+from stackelberg.files.access import PathLike, located, read_text, require_format, write_rows, write_text
 from stackelberg.files.scenarios import save_scenario
 from stackelberg.files.units import is_quantity
 from stackelberg.radio.model.network import real_array
 from stackelberg.radio.model.result import RESULT_FORMAT, Result
 from stackelberg.radio.model.scenario import Scenario
 
-_VECTORS = ("prices", "powers", "sinr", "efficiency", "payments")
-
-
-def to_json(data: Any) -> str:
-    return json.dumps(data, allow_nan=False, indent=2)
+# The columns of a table of links, and the result's field for each. The last is newer than the format.
+LINK_COLUMNS = {
+    "price": "prices",
+    "power": "powers",
+    "sinr": "sinr",
+    "efficiency": "efficiency",
+    "payment": "payments",
+    "utility": "utilities",
+}
 
 
 def read_json(path: Path) -> Any:
@@ -41,16 +42,15 @@ def result_from(data: Any) -> Result | BilevelResult:
         return BilevelResult(**fields)
     require_format(data["format"], RESULT_FORMAT)
     fields = {key: entry for key, entry in data.items() if key in Result.__dataclass_fields__ and entry is not None}
-    for key in fields.keys() & {*_VECTORS, "utilities"}:
+    for key in fields.keys() & LINK_COLUMNS.values():
         fields[key] = real_array(key, fields[key])
     for key in fields.keys() & {"labels", "notes", "strategies", "power_levels"}:
         if not isinstance(fields[key], list):
             raise InputError(f"{key} must be a list")
         fields[key] = tuple(entry if key in ("labels", "notes") else real_array(key, entry) for entry in fields[key])
     formulas = fields.get("formulas", {"utility": "", "objective": ""})
-    if not isinstance(formulas, dict) or not all(
-        isinstance(formulas.get(key), str) for key in ("utility", "objective")
-    ):
+    texts = [formulas.get(key) for key in ("utility", "objective")] if isinstance(formulas, dict) else [None]
+    if not all(isinstance(text, str) for text in texts):
         raise InputError("formulas must name the utility and the objective")
     return Result(**fields)
 
@@ -66,21 +66,17 @@ def inert(text: str) -> str:
     return f"'{text}" if text.lstrip(" ")[:1] in tuple("=+-@\t\r") and not is_quantity(text) else text
 
 
-def _as_csv(result: Result | BilevelResult) -> str:
-    stream = io.StringIO()
-    writer = csv.writer(stream, lineterminator="\n")
+def _rows(result: Result | BilevelResult) -> Iterator[list[Any]]:
     if isinstance(result, BilevelResult):
-        writer.writerow(["variable", "value", "format"])
-        writer.writerows([inert(name), value, BILEVEL_FORMAT] for name, value in result.values.items())
-        return stream.getvalue()
-    own_utility = result.formulas["utility"] != "efficiency"
-    writer.writerow(["link", "price", "power", "sinr", "efficiency", "payment", "format", *["utility"] * own_utility])
-    if result.prices is not None:
-        columns = np.array([getattr(result, key) for key in _VECTORS]).T.tolist()
-        extras = np.array([result.utilities]).T[:, : int(own_utility)].tolist()
-        rows = zip(result.labels[1:], columns, extras, strict=True)
-        writer.writerows([inert(label), *row, RESULT_FORMAT, *extra] for label, row, extra in rows)
-    return stream.getvalue()
+        yield ["variable", "value", "format"]
+        yield from ([inert(name), value, BILEVEL_FORMAT] for name, value in result.values.items())
+        return
+    *usual, last = LINK_COLUMNS
+    headings = ["link", *usual, "format"] + ([] if result.formulas["utility"] == "efficiency" else [last])
+    yield headings
+    for link, label in enumerate(() if result.prices is None else result.labels[1:]):
+        cells = {column: float(getattr(result, field)[link]) for column, field in LINK_COLUMNS.items()}
+        yield [(cells | {"link": inert(label), "format": RESULT_FORMAT})[heading] for heading in headings]
 
 
 def require_result_name(path: Path) -> None:
@@ -95,6 +91,9 @@ def save(subject: Scenario | Result | BilevelResult, path: PathLike) -> None:
         save_scenario(subject, path)
     elif isinstance(subject, Result | BilevelResult):
         require_result_name(path)
-        write_text(path, _as_csv(subject) if path.suffix.lower() == ".csv" else to_json(subject.to_dict()) + "\n")
+        if path.suffix.lower() == ".csv":
+            write_rows(path, _rows(subject))
+        else:
+            write_text(path, json.dumps(subject.to_dict(), allow_nan=False, indent=2) + "\n")
     else:
         raise InputError(f"save takes a Scenario or a Result, not {type(subject).__name__}")

@@ -1,6 +1,5 @@
 """Scenarios from files, and back."""
 
-import csv
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +10,7 @@ import tomli_w
 
 from stackelberg.base.errors import InputError
 from stackelberg.base.types import Floats
-from stackelberg.files.access import PathLike, located, read_toml, require_format, write_text, writing
+from stackelberg.files.access import PathLike, located, read_toml, require_format, write_rows, write_text, writing
 from stackelberg.files.exchange import is_exchange_file
 from stackelberg.files.exports import LAYOUT_KEYS, is_export, read_export, require_layout_kept
 from stackelberg.files.gains import GainTable, gains_file, read_gains
@@ -33,10 +32,7 @@ from stackelberg.radio.model.layouts.dual_stripe import DualStripeLayout
 from stackelberg.radio.model.network import Network
 from stackelberg.radio.model.scenario import Scenario, named_formulas, origin_of, with_origin
 
-_KINDS = {
-    "bandwidth": "frequency",
-    **dict.fromkeys(("noise", "macro_power", "circuit_power", "max_power"), "power"),
-}
+_KINDS = {"bandwidth": "frequency"} | dict.fromkeys(("noise", "macro_power", "circuit_power", "max_power"), "power")
 _USUAL = {"gain_unit": "dB", "gain_kind": "gain", "gain_quantity": "power", "rows": "transmitters", "macro_link": "0"}
 
 
@@ -153,18 +149,21 @@ def gains_path(path: Path) -> Path:
     return path.with_name(f"{path.stem}-gains.csv")
 
 
-def _other_rules(scenario: Scenario) -> dict[str, Any]:
+def _game_table(scenario: Scenario) -> dict[str, Any]:
     """Only what differs from the paper's game, so that earlier releases still open a scenario of that game."""
-    rules: dict[str, Any] = {
-        key: text for key, text in named_formulas(scenario).items() if text != getattr(Scenario, key)
-    }
-    if scenario.interference_cap is not None:
-        rules["interference_cap"] = format_quantity(scenario.interference_cap, "power")
-    if scenario.min_sinr is not None:
-        rules["min_sinr"] = _quantities(scenario.min_sinr, "ratio")
+    game: dict[str, Any] = {"pricing": scenario.pricing}
+    if scenario.macro_sinr is not None:
+        game["macro_sinr"] = format_quantity(scenario.macro_sinr, "ratio")
+    if scenario.power_levels is not None:
+        levels = [_quantities(own, "power") for own in scenario.power_levels]
+        game["power_levels"] = levels[0] if levels.count(levels[0]) == len(levels) else levels
+    game |= {key: text for key, text in named_formulas(scenario).items() if text != getattr(Scenario, key)}
+    for key, kind in (("interference_cap", "power"), ("min_sinr", "ratio")):
+        if (limit := getattr(scenario, key)) is not None:
+            game[key] = _quantities(limit, kind)
     if scenario.parameters:
-        rules["parameters"] = {name: np.asarray(values).tolist() for name, values in scenario.parameters.items()}
-    return rules
+        game["parameters"] = {name: np.asarray(values).tolist() for name, values in scenario.parameters.items()}
+    return game
 
 
 def _document(scenario: Scenario) -> tuple[dict[str, Any], Floats]:
@@ -174,21 +173,11 @@ def _document(scenario: Scenario) -> tuple[dict[str, Any], Floats]:
     table |= {key: _quantities(getattr(network, key), kind) for key, kind in _KINDS.items()}
     first = 0 if network.has_macro else 1
     if not network.has_macro:
-        table |= {
-            "noise": _quantities(network.noise[1:], "power"),
-            "labels": list(network.labels[1:]),
-            "macro_link": "none",
-        }
+        table["noise"] = _quantities(network.noise[1:], "power")
+        table |= {"labels": list(network.labels[1:]), "macro_link": "none"}
     elif network.labels != tuple(map(str, range(network.cells + 1))):
         table |= {"labels": list(network.labels), "macro_link": network.labels[0]}
-    game: dict[str, Any] = {"pricing": scenario.pricing}
-    if scenario.macro_sinr is not None:
-        game["macro_sinr"] = format_quantity(scenario.macro_sinr, "ratio")
-    if scenario.power_levels is not None:
-        levels = [_quantities(own, "power") for own in scenario.power_levels]
-        game["power_levels"] = levels[0] if levels.count(levels[0]) == len(levels) else levels
-    game |= _other_rules(scenario)
-    return {"format": SCENARIO_FORMAT, "network": table, "game": game}, network.gains[first:, first:]
+    return {"format": SCENARIO_FORMAT, "network": table, "game": _game_table(scenario)}, network.gains[first:, first:]
 
 
 def save_scenario(scenario: Scenario, path: Path) -> None:
@@ -200,5 +189,4 @@ def save_scenario(scenario: Scenario, path: Path) -> None:
     inputs = origin_of(scenario).sources
     with writing(path, inputs) as scratch:
         write_text(scratch, tomli_w.dumps(document))
-        with writing(gains_path(path), inputs) as gains, gains.open("w", newline="") as stream:
-            csv.writer(stream, lineterminator="\n").writerows(row.tolist() for row in table)
+        write_rows(gains_path(path), (row.tolist() for row in table), inputs)

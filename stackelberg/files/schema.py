@@ -2,6 +2,7 @@
 
 import re
 from functools import partial
+from types import NoneType
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
@@ -21,16 +22,13 @@ def _unit_optional(kind: str, entry: object) -> object:
     return parse_quantity(entry, kind) if isinstance(entry, str) else entry
 
 
-def _position_or_label(entry: object) -> object:
-    if type(entry) not in (int, str):
-        raise InputError(f"must be a position or a label, not {entry!r}")
-    return entry
+def _of_type(kinds: tuple[type, ...], described: str) -> BeforeValidator:
+    def check(entry: object) -> object:
+        if type(entry) not in kinds:
+            raise InputError(f"must be {described}, not {entry!r}")
+        return entry
 
-
-def _flag_or_heading(entry: object) -> object:
-    if entry is not None and type(entry) not in (bool, str):
-        raise InputError(f"must be true, false or the heading of a column, not {entry!r}")
-    return entry
+    return BeforeValidator(check)
 
 
 def _axis_names(entry: object) -> tuple[str, ...] | None:
@@ -71,6 +69,7 @@ def choice(*names: str) -> BeforeValidator:
     return BeforeValidator(match)
 
 
+_FLAG_OR_HEADING = _of_type((bool, str, NoneType), "true, false or the heading of a column")
 Powers = Annotated[Any, BeforeValidator(partial(_nested, "power"))]
 Length = Annotated[float | None, BeforeValidator(partial(_unit_optional, "length"))]
 Spread = Annotated[float | None, BeforeValidator(partial(_unit_optional, "spread"))]
@@ -98,7 +97,7 @@ class Conventions(Table):
     gain_kind: Annotated[str | None, choice("gain", "loss")] = None
     gain_quantity: Annotated[str | None, choice("power", "amplitude")] = None
     rows: Annotated[str | None, choice("transmitters", "receivers")] = None
-    macro_link: Annotated[int | str | None, BeforeValidator(_position_or_label)] = None
+    macro_link: Annotated[int | str | None, _of_type((int, str), "a position or a label")] = None
     variable: str | None = None
     drop: int | None = None
     drop_axis: Annotated[str | None, choice("first", "last")] = None
@@ -108,7 +107,7 @@ class Conventions(Table):
     column: str | None = None
     missing: Annotated[str | None, choice("no path")] = None
     header: bool | None = None
-    index: Annotated[bool | str | None, BeforeValidator(_flag_or_heading)] = None
+    index: Annotated[bool | str | None, _FLAG_OR_HEADING] = None
     decimal: Annotated[str | None, choice(".", ",")] = None
     encoding: str | None = None
 

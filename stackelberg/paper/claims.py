@@ -45,14 +45,12 @@ def measure_claims(rows: pd.DataFrame, drops: int) -> list[tuple[str, str]]:
     ]
     for method in ("asymptotic", "asymptotic-corrected"):
         own = (False, method)
+        sinr_gain = (table["macro_sinr"][own] - table["macro_sinr"][optimal]).median()
         claims += [
             (f"{method}: revenue, of the optimum", ratio("revenue", own, optimal)),
             (f"{method}: efficiency, of that at the optimum", ratio("efficiency", own, optimal)),
             (f"{method}: efficiency, of the unpriced", ratio("efficiency", own, unpriced)),
-            (
-                f"{method}: macro SINR against that at the optimum",
-                f"{(table['macro_sinr'][own] - table['macro_sinr'][optimal]).median():+.2f} dB",
-            ),
+            (f"{method}: macro SINR against that at the optimum", f"{sinr_gain:+.2f} dB"),
         ]
     update, free = (True, "price-update"), (True, "no-price")
     claims += [

@@ -16,12 +16,9 @@ from stackelberg.solving.dynamics import learn
 from stackelberg.solving.kinds import pose
 from stackelberg.solving.run import solve
 
-_LABELS = {
-    "revenue": "Revenue (nat/J)",
-    "efficiency": "Mean efficiency (nat/J)",
-    "macro_sinr": "Mean macro SINR (dB)",
-}
-_NAMES = {EXACT: "optimal prices", "price-update": "Algorithm 2", "no-price": "no price", "asymptotic": "asymptotic"}
+_LABELS = {"revenue": "Revenue (nat/J)", "efficiency": "Mean efficiency (nat/J)", "macro_sinr": "Mean macro SINR (dB)"}
+_CELLS = Axis("cells", "Femtocells, K")
+_NAMES = {EXACT: "optimal prices", "price-update": "Algorithm 2", "no-price": "no price"}
 
 
 def _learnt_sweep(scenario: Scenario, prices: Floats, schedule: str) -> dict[str, list[float]]:
@@ -50,9 +47,8 @@ def _against_price(discrete: bool) -> Figure:
         panel.set(xscale="log", xlabel="Uniform price (nat/J per W)", ylabel=_LABELS[column], title=f"({letter})")
     top = 1.3 * (best.revenue or 1)
     panels[1].set_ylim(-0.03 * top, 1.04 * top)
-    for line, (places, sweep, look) in zip(
-        list(panels[1].lines), curves, strict=False
-    ):  # frozen strategies overpay without limit
+    # Frozen strategies overpay without limit.
+    for line, (places, sweep, look) in zip(list(panels[1].lines), curves, strict=False):
         if (above := (sweep.revenue > top).to_numpy()).any():
             line.set_ydata(sweep.revenue.where(~above))
             arrow = {"color": look["color"], "marker": r"$\uparrow$", "linestyle": "", "markersize": marker_size(9)}
@@ -69,9 +65,7 @@ def _against_cells(rows: pd.DataFrame, discrete: bool, columns: tuple[str, ...])
     own = rows[rows.discrete == discrete]
     own = own.assign(method=own.method.replace(_NAMES), unit=own.seed)
     for panel, letter, column in zip(panels, "ab", columns, strict=False):
-        legend = draw_curves(
-            panel, own, Axis("cells", "Femtocells, K"), Axis(column, _LABELS[column], linear=True), looks
-        )
+        legend = draw_curves(panel, own, _CELLS, Axis(column, _LABELS[column], linear=True), looks)
         panel.set_title(f"({letter})" if len(columns) > 1 else "")
     add_legend(figure, legend)
     return figure
@@ -92,16 +86,13 @@ def draw_all(rows: pd.DataFrame) -> list[Figure]:
     scenario = paper_scenario(6, 0, discrete=True)
     milliwatts = 1e3 * pose(scenario).level_watts[0]
     runs = [learn(scenario, 0, schedule=schedule, steps=1000) for schedule in SCHEDULES]  # Algorithm 2's first round
+    users, levels = [f"user {k}" for k in range(1, 7)], [f"{level:.3g} mW" for level in milliwatts]
     return [
         _against_price(discrete=False),
         _against_cells(rows, False, ("revenue", "efficiency")),
         _against_cells(rows, False, ("macro_sinr",)),
         _against_price(discrete=True),
         _against_cells(rows, True, ("revenue", "efficiency")),
-        _against_steps(
-            runs, [run.trace @ milliwatts for run in runs], "Expected power (mW)", [f"user {k}" for k in range(1, 7)]
-        ),
-        _against_steps(
-            runs, [run.trace[:, 0] for run in runs], "User 1's probability", [f"{p:.3g} mW" for p in milliwatts]
-        ),
+        _against_steps(runs, [run.trace @ milliwatts for run in runs], "Expected power (mW)", users),
+        _against_steps(runs, [run.trace[:, 0] for run in runs], "User 1's probability", levels),
     ]

@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from stackelberg.reports.drawing import add_legend, literal, marker_size, new_figure, share_axis
+from stackelberg.reports.drawing import literal, marker_size, share_axis
 from stackelberg.reports.looks import Look
 from stackelberg.reports.summary import half_width
 
@@ -77,10 +76,3 @@ def _tick_at(panel: Axes, places: np.ndarray) -> None:
     if 0 < len(places) <= _MOST_TICKS and room > 0.03 * (1 + max(map(len, labels))):
         panel.set_xticks(places, labels)
         panel.xaxis.set_minor_locator(NullLocator())
-
-
-def curves(rows: pd.DataFrame, x: Axis, y: Axis, looks: dict[str, Look]) -> Figure:
-    figure, (panel,) = new_figure()
-    if legend := draw_curves(panel, rows, x, y, looks):
-        add_legend(figure, legend)
-    return figure

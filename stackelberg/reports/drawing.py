@@ -21,8 +21,9 @@ from stackelberg.files.access import writing
 from stackelberg.reports.looks import Look
 
 SHARE_LABEL = "Share of the optimum (%)"
-COLUMN_INCHES, COLUMN_POINTS = 3.5, 8
+_COLUMN_INCHES, _COLUMN_POINTS = 3.5, 8
 _FINEST_LOSS = 1e-4  # per cent, which is the usual gap
+_LEGEND: dict[str, Any] = {"loc": "outside lower center", "frameon": False, "columnspacing": 1}
 _in_column = ContextVar("in_column", default=False)
 
 
@@ -46,7 +47,7 @@ class Drawing(Figure):
 @contextmanager
 def page(column: bool) -> Iterator[None]:
     """With `column`, the figures that are made inside fit one column of an IEEE paper."""
-    small = {"font.size": COLUMN_POINTS, "axes.titlesize": COLUMN_POINTS, "lines.linewidth": 1, "lines.markersize": 4}
+    small = {"font.size": _COLUMN_POINTS, "axes.titlesize": _COLUMN_POINTS, "lines.linewidth": 1, "lines.markersize": 4}
     token = _in_column.set(column)
     try:
         with matplotlib.rc_context(small if column else {}):  # type: ignore[arg-type]
@@ -68,7 +69,7 @@ def new_figure(panels: int = 1, height: float = 4.0) -> tuple[Figure, list[Axes]
     """Panels stand side by side, or in a column one above the other."""
     size, shape = (6.8 if panels == 1 else 9.6, height), (1, panels)
     if _in_column.get():
-        size, shape = (COLUMN_INCHES, 0.55 * height * panels), (panels, 1)
+        size, shape = (_COLUMN_INCHES, 0.55 * height * panels), (panels, 1)
     figure = Drawing(figsize=size, layout="constrained")
     axes = list(figure.subplots(*shape, squeeze=False).ravel())
     for panel in axes:
@@ -84,9 +85,7 @@ def add_legend(figure: Figure, looks: dict[str, Look]) -> None:
     points, lines = matplotlib.rcParams["font.size"], [line for label in labels for line in label.split("\n")]
     longest = max(map(len, lines))
     for columns in range(min(len(labels), 2 + int(72 * figure.get_figwidth() / points / (4 + 0.5 * longest))), 0, -1):
-        legend = figure.legend(
-            handles, labels, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1
-        )
+        legend = figure.legend(handles, labels, ncols=columns, **_LEGEND)
         with warnings.catch_warnings(action="ignore"):  # of missing glyphs
             if columns == 1 or legend.get_window_extent().width <= 0.97 * figure.bbox.width:
                 break
@@ -112,7 +111,7 @@ def share_axis(panel: Axes, percents: Floats, along: str = "y") -> str:
 
 def rendered(figure: Figure, kind: str = "png") -> bytes:
     stream = io.BytesIO()
-    figure.savefig(stream, format=kind, dpi=300 if figure.get_figwidth() == COLUMN_INCHES else 150)
+    figure.savefig(stream, format=kind, dpi=300 if figure.get_figwidth() == _COLUMN_INCHES else 150)
     figure.set_layout_engine("none")  # laid out once, for every format
     return stream.getvalue()
 
@@ -126,7 +125,7 @@ def save_figure(figure: Figure, stem: Path, inputs: Sequence[Path] = ()) -> byte
     return images["png"]
 
 
-def whole_decades(values: Floats) -> tuple[float, float]:
+def _whole_decades(values: Floats) -> tuple[float, float]:
     return 10 ** np.floor(np.log10(values.min() / 1.3)), 10 ** np.ceil(np.log10(values.max() * 1.3))
 
 
@@ -145,11 +144,8 @@ def accuracy_against_cost(
     """A method whose cost is not known is left out."""
     figure, (panel,) = new_figure()
     known = np.isfinite(costs) & np.isfinite(low)
-    shown: dict[str, Look] = {
-        name: look | {"linestyle": "", "markersize": marker_size(8)}
-        for (name, look), ok in zip(looks.items(), known, strict=True)
-        if ok
-    }
+    dot: Look = {"linestyle": "", "markersize": marker_size(8)}
+    shown = {name: look | dot for (name, look), ok in zip(looks.items(), known, strict=True) if ok}
     costs, low, high = np.maximum(costs[known], 1e-6), 100 * low[known], 100 * high[known]
     front = pareto_front(costs, low / 100)
     grey: Look = {"color": "#777777", "linestyle": "-", "linewidth": 1}
@@ -158,6 +154,6 @@ def accuracy_against_cost(
         panel.vlines(costs[index], low[index], high[index], color=look["color"])
         panel.plot(costs[index], low[index], **look)
     panel.set(xscale="log", xlabel=label, ylabel=share_axis(panel, low))
-    panel.set_xlim(whole_decades(costs) if len(costs) else (1e-3, 1))
+    panel.set_xlim(_whole_decades(costs) if len(costs) else (1e-3, 1))
     add_legend(figure, shown | {"Pareto front": grey})
     return figure

@@ -5,42 +5,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stackelberg.bilevel.result import BilevelResult
+from stackelberg.files.results import LINK_COLUMNS
 from stackelberg.radio.model.result import Result, objective_of
 from stackelberg.radio.model.scenario import Scenario
 from stackelberg.reports.markup import html_fragment
-from stackelberg.reports.result_tables import (
-    TextTable,
-    comparison_remarks,
-    comparison_table,
-    describe_status,
-    link_table,
-)
+from stackelberg.reports.result_tables import comparison_remarks, comparison_table, describe_status, link_table
 from stackelberg.reports.scenario_table import scenario_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS = 40
-_OF_LINKS = {
-    "price": "prices",
-    "power": "powers",
-    "sinr": "sinr",
-    "efficiency": "efficiency",
-    "payment": "payments",
-    "utility": "utilities",
-}
-_OF_METHODS = (
-    "status",
-    "objective",
-    "revenue",
-    "loss",
-    "price_error",
-    "power_error",
-    "macro_sinr",
-    "seconds",
-    "iterations",
-    "message",
-)
+_SCORES = ("objective", "revenue", "loss", "price_error", "power_error", "macro_sinr")
 
 
 def _links(scenario: Scenario) -> dict[str, Any]:
@@ -54,9 +30,8 @@ def _links(scenario: Scenario) -> dict[str, Any]:
 
 
 def _method(result: Result) -> dict[str, Any]:
-    row = {"method": result.method, "share": result.revenue_share} | {
-        name: getattr(result, name) for name in _OF_METHODS
-    }
+    row = {"method": result.method, "share": result.revenue_share}
+    row |= {name: getattr(result, name) for name in ("status", *_SCORES, "seconds", "iterations", "message")}
     own = {name: entry for name, entry in result.details.items() if isinstance(entry, int | float)}
     return row | {f"own_{name}" if name in row else name: entry for name, entry in own.items() if "queries" in own}
 
@@ -69,17 +44,10 @@ def frame_of(subject: Any) -> "pd.DataFrame":
     if isinstance(subject, BilevelResult):
         return pd.DataFrame({"variable": list(subject.values), "value": list(subject.values.values())})
     if isinstance(subject, Result):
-        columns = {column: getattr(subject, name) for column, name in _OF_LINKS.items()}
-        return pd.DataFrame(
-            {"link": subject.labels[1:]} | {name: np.nan if own is None else own for name, own in columns.items()}
-        )
+        columns = {column: getattr(subject, field) for column, field in LINK_COLUMNS.items()}
+        columns = {name: np.nan if values is None else values for name, values in columns.items()}
+        return pd.DataFrame({"link": subject.labels[1:]} | columns)
     return pd.DataFrame(map(_method, subject))
-
-
-def _shortened(table: TextTable) -> TextTable:
-    headings, rows, text_columns = table
-    rest = [[f"and {len(rows) - _MOST_ROWS:,} more: see to_frame()"]] if len(rows) > _MOST_ROWS else []
-    return headings, rows[:_MOST_ROWS] + rest, text_columns
 
 
 def html_of(subject: Any) -> str:
@@ -94,4 +62,6 @@ def html_of(subject: Any) -> str:
         table = link_table(subject)
     score = "" if subject.objective is None else f" The {name} is {f'{subject.objective:.9g} {unit}'.rstrip()}."
     remarks = [f"{subject.method}, {describe_status(subject)}.{score}", subject.message, *subject.notes]
-    return html_fragment(table and _shortened(table), list(filter(None, remarks)))
+    if table and (more := len(table[1]) - _MOST_ROWS) > 0:
+        table[1][_MOST_ROWS:] = [[f"and {more:,} more: see to_frame()"]]
+    return html_fragment(table, list(filter(None, remarks)))

@@ -29,31 +29,31 @@ def _letter(letter: str) -> str:
     return letter if is_latin or letter in "\u00df\u00f8\u00e5\u00e6" else f"U+{ord(letter):04X}"
 
 
-def escaped(text: str) -> str:
+def _escaped(text: str) -> str:
     return "".join(map(_letter, text))
 
 
+def _letter_width(letter: str) -> float:
+    if letter in " .,-()iltf":
+        return _NARROW_LETTER
+    return _LETTER * (1.6 if letter in "%+=<>&#@mw" or letter.isupper() else 1)
+
+
 def _width(text: str) -> float:
-    return max(
-        sum(
-            _NARROW_LETTER if c in " .,-()iltf" else _LETTER * (1.6 if c in "%+=<>&#@mw" or c.isupper() else 1)
-            for c in line
-        )
-        for line in text.split("\n")
-    )
+    return max(sum(map(_letter_width, line)) for line in text.split("\n"))
 
 
 def _name(text: str, width: float) -> str:
     """A word that is too long for the column may break anywhere."""
     words = (
-        escaped(word) if max(map(_width, word.split("-"))) < width else r"\allowbreak{}".join(map(_letter, word))
+        _escaped(word) if max(map(_width, word.split("-"))) < width else r"\allowbreak{}".join(map(_letter, word))
         for word in text.split(" ")
     )
     return " ".join(words)
 
 
 def _stacked(text: str) -> str:
-    lines = [escaped(line) for line in text.split("\n")]
+    lines = [_escaped(line) for line in text.split("\n")]
     return lines[0] if len(lines) == 1 else r"\begin{tabular}[b]{@{}r@{}}" + r"\\".join(lines) + r"\end{tabular}"
 
 
@@ -66,9 +66,8 @@ def _tabular(headings: list[str], rows: list[list[str]], widths: list[float], fi
             box = rf"\parbox[t]{{{whole:.0f}pt}}{{\raggedright\itshape {_name(row[0], whole)}\strut}}"
             body += [r"\midrule", rf"\makebox[0pt][l]{{{box}}} \tabularnewline"]
         else:
-            body.append(
-                " & ".join([rf"\raggedright {_name(row[0], first)}", *map(escaped, row[1:])]) + r" \tabularnewline"
-            )
+            cells = [rf"\raggedright {_name(row[0], first)}", *map(_escaped, row[1:])]
+            body.append(" & ".join(cells) + r" \tabularnewline")
     columns = rf"@{{\extracolsep{{\fill}}}}p{{{first:.0f}pt}}{'r' * len(widths)}@{{}}"
     head = " & ".join(map(_stacked, headings)) + r" \\"
     rule = [] if len(rows[0]) == 1 else [r"\midrule"]
@@ -94,6 +93,7 @@ def latex_table(table: TextTable) -> str:
     for part in parts:
         own = [[row[at] for at in (0, *part)] if len(row) > 1 else row for row in (headings, *rows)]
         numbers = [widths[at] for at in part]
-        lines += [r"\par\smallskip\noindent"] * (part is not parts[0])
+        if part is not parts[0]:
+            lines.append(r"\par\smallskip\noindent")
         lines += _tabular(own[0], own[1:], numbers, min(widths[0], _COLUMN - sum(numbers)))
     return "\n".join(lines) + "%\n\\endgroup\n"

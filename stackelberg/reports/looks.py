@@ -39,8 +39,8 @@ def method_looks(names: Sequence[str]) -> list[Look]:
         if name in _BUILT_IN:
             colour, marker, dashes = _BUILT_IN[name]
         else:
-            count, wish = len(_OWN_COLOURS), zlib.crc32(name.encode())
-            slot = min(((wish + step) % count for step in range(count)), key=taken.count)
+            count, hashed = len(_OWN_COLOURS), zlib.crc32(name.encode())
+            slot = min(((hashed + step) % count for step in range(count)), key=taken.count)
             variant = slot + count * taken.count(slot)
             colour, marker, dashes = _OWN_COLOURS[slot], _OWN_MARKERS[variant % 5], _DASHES[variant % 3]
             taken.append(slot)

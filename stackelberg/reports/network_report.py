@@ -17,7 +17,7 @@ from stackelberg.radio.model.scenario import Scenario, origin_of
 from stackelberg.reports.drawing import accuracy_against_cost, add_legend, literal, marker_size, new_figure, rendered
 from stackelberg.reports.looks import COLOURS, Look, method_looks
 from stackelberg.reports.markup import Section, html_page
-from stackelberg.reports.result_tables import comparison_remarks, comparison_table, link_table
+from stackelberg.reports.result_tables import comparison_remarks, comparison_table, link_table, with_unit
 from stackelberg.reports.scenario_table import scenario_table
 
 
@@ -49,10 +49,7 @@ def network_map(scenario: Scenario, powers: Floats | None = None) -> Figure:
         panel.add_collection(LineCollection(list(zip(users, stations, strict=True)), colors="#444444", linewidths=0.7))
         panel.plot(*users.T, ".", color="#444444")
         legend["user, and its link"] = {"color": "#444444", "marker": ".", "linewidth": 0.7}
-        for name, place, marker in (
-            ("macro station", drop.receivers[0], "^"),
-            ("macro user", drop.transmitters[0], "*"),
-        ):
+        for name, place, marker in ("macro station", drop.receivers[0], "^"), ("macro user", drop.transmitters[0], "*"):
             legend[name] = {"color": "black", "marker": marker, "markersize": marker_size(10), "linestyle": ""}
             panel.plot(*place, **legend[name])
     if graph.edges:
@@ -61,11 +58,9 @@ def network_map(scenario: Scenario, powers: Floats | None = None) -> Figure:
         ends = [(users[source], stations[victim]) for source, victim in graph.edges]
         panel.add_collection(LineCollection(ends, linewidths=widths, colors=COLOURS[3], alpha=0.7, zorder=1))
         legend["interference"] = {"color": COLOURS[3], "linewidth": 2}
-    groups = (
-        {"femtocell": np.ones(cells, dtype=bool)}
-        if powers is None
-        else {"active cell": powers > 0, "silenced cell": powers == 0}
-    )
+    groups = {"femtocell": np.ones(cells, dtype=bool)}
+    if powers is not None:
+        groups = {"active cell": powers > 0, "silenced cell": powers == 0}
     for (name, chosen), marker, colour in zip(groups.items(), "oX", COLOURS, strict=False):
         legend[name] = {"marker": marker, "color": colour, "linestyle": "", "markersize": marker_size(7)}
         panel.plot(*stations[chosen].T, **legend[name])
@@ -81,19 +76,20 @@ def network_map(scenario: Scenario, powers: Floats | None = None) -> Figure:
 def _objective_curves(problem: Problem, prices: Floats, truth: Result) -> Figure:
     (name, unit), best = objective_of(truth), truth.objective or 0.0
     figure, (scaled, uniform) = new_figure(2, 3.8)
+    curve_look: Look = {"color": COLOURS[0]}
+    best_look: Look = {"color": COLOURS[1], "linestyle": "--"}
     factors = np.geomspace(1e-2, 1e2, 161)
     grid = price_grid(problem.scaled, 30)
     for panel, places, trials in ((scaled, factors, factors[:, None] * prices), (uniform, grid, grid)):
         curve = np.array([problem.earnings(trial) for trial in trials])
-        panel.plot(places, np.where(np.isfinite(curve), curve, np.nan), color=COLOURS[0])
-        panel.axhline(best, color=COLOURS[1], linestyle="--")
-        panel.set(xscale="log", ylabel=f"{name.capitalize()} ({unit})".removesuffix(" ()"))
+        panel.plot(places, np.where(np.isfinite(curve), curve, np.nan), **curve_look)
+        panel.axhline(best, **best_look)
+        panel.set(xscale="log", ylabel=with_unit(name.capitalize(), unit))
         if name == "revenue":
             panel.set_ylim(0, 1.08 * best)
     scaled.set_xlabel("Factor on all of exact's prices")
     uniform.set_xlabel(f"One price for all ({f'{unit_of(truth)} per W'.lstrip()})")
-    looks = [{"color": COLOURS[0]}, {"color": COLOURS[1], "linestyle": "--"}]
-    add_legend(figure, dict(zip(["where best responses settle", "exact"], looks, strict=True)))
+    add_legend(figure, {"where best responses settle": curve_look, "exact": best_look})
     return figure
 
 
@@ -108,22 +104,16 @@ def write_network_report(problem: Problem, results: list[Result], path: Path) ->
     truth, (lead, *remarks) = results[0], comparison_remarks(results)
     sections = [Section("Methods", " ".join(remarks), table=comparison_table(results))]
     if truth.ok and truth.prices is not None and truth.powers is not None:
-        where = (
-            "Positions are not known, so coupled cells are drawn together. "
-            if origin_of(problem.scenario).drop is None
-            else ""
-        )
-        lines = "Lines show the strongest interference between femtocells; thicker is stronger."
+        caption = "Lines show the strongest interference between femtocells; thicker is stronger."
+        if origin_of(problem.scenario).drop is None:
+            caption = f"Positions are not known, so coupled cells are drawn together. {caption}"
         if truth.revenue_share is not None:
             text = "A method with no valid answer has a share of zero."
             sections.append(Section("Accuracy against cost", text, rendered(shares_against_time(results))))
-        sections.append(Section("Map", where + lines, rendered(network_map(problem.scenario, truth.powers))))
+        sections.append(Section("Map", caption, rendered(network_map(problem.scenario, truth.powers))))
         if truth.revenue:
-            curves, name = (
-                rendered(_objective_curves(problem, truth.prices, truth)),
-                objective_of(truth)[0].capitalize(),
-            )
-            sections.append(Section(f"{name} curve", "A curve has a gap where a constraint is broken.", curves))
+            name, text = objective_of(truth)[0].capitalize(), "A curve has a gap where a constraint is broken."
+            sections.append(Section(f"{name} curve", text, rendered(_objective_curves(problem, truth.prices, truth))))
         sections.append(Section("Links", "At exact's prices.", table=link_table(truth)))
     sections.append(Section("Scenario", "", table=scenario_table(problem.scenario)))
     title = f"{problem.network.cells} femtocells, {problem.scenario.pricing} prices"

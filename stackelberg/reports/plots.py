@@ -13,6 +13,7 @@ from stackelberg.radio.model.scenario import Scenario
 from stackelberg.reports.drawing import literal, new_figure, page
 from stackelberg.reports.looks import COLOURS, method_looks
 from stackelberg.reports.network_report import network_map, shares_against_time
+from stackelberg.reports.result_tables import with_unit
 
 _MOST_LABELS = 30
 
@@ -21,10 +22,10 @@ def _bars(names: Sequence[str], axis: str, quantities: dict[str, Any], colours: 
     figure, panels = new_figure(len(quantities), 3.4)
     for panel, (label, values) in zip(panels, quantities.items(), strict=True):
         panel.bar(np.arange(1, len(names) + 1), values, color=colours)
-        panel.set(xlabel=axis, ylabel=label.removesuffix(" ()"), axisbelow=True)
+        panel.set(xlabel=axis, ylabel=label, axisbelow=True)
         if len(names) <= _MOST_LABELS:
-            crowded = sum(map(len, names)) + len(names) > 36
-            panel.set_xticks(np.arange(1, len(names) + 1), [literal(name, 16) for name in names], rotation=90 * crowded)
+            upright = sum(map(len, names)) + len(names) > 36
+            panel.set_xticks(np.arange(1, len(names) + 1), [literal(name, 16) for name in names], rotation=90 * upright)
     return figure
 
 
@@ -34,7 +35,7 @@ def _figure(subject: Any) -> Figure:
     if isinstance(subject, BilevelResult) and subject.values:
         return _bars(list(subject.values), "Variable", {"Value": list(subject.values.values())})
     if isinstance(subject, Result) and subject.powers is not None:
-        quantities = {"Power (mW)": 1e3 * subject.powers, f"Payment ({unit_of(subject)})": subject.payments}
+        quantities = {"Power (mW)": 1e3 * subject.powers, with_unit("Payment", unit_of(subject)): subject.payments}
         return _bars(subject.labels[1:], "Link", quantities)
     if not isinstance(subject, list) or not subject or not subject[0].ok:
         raise InputError("there is nothing to plot, as there is no answer")

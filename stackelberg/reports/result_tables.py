@@ -5,6 +5,7 @@ import numpy as np
 from stackelberg.bilevel.result import BilevelResult
 from stackelberg.radio.model.result import Result, decibels, objective_of, unit_of
 
+# Its headings, its rows, and how many leading columns are text. A row of one cell is a subheading.
 TextTable = tuple[list[str], list[list[str]], int]
 
 
@@ -12,18 +13,22 @@ def number(value: float | None, style: str) -> str:
     return "-" if value is None or not np.isfinite(value) else format(value, style)
 
 
+def from_to(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
 def without_empty_columns(table: TextTable) -> TextTable:
-    """A column is empty if it has nothing but dashes and counts of zero. A row of one cell is a subheading."""
+    """A column is empty if it has nothing but dashes and counts of zero."""
     headings, rows, text_columns = table
     full = [row for row in rows if len(row) == len(headings)]
-    kept = [
-        at for at in range(len(headings)) if at <= text_columns or any(row[at] not in ("", "-", "0") for row in full)
-    ]
-    return (
-        [headings[at] for at in kept],
-        [[row[at] for at in kept] if len(row) > 1 else row for row in rows],
-        text_columns,
-    )
+    filled = {at for row in full for at, cell in enumerate(row) if cell not in ("", "-", "0")}
+    kept = [at for at in range(len(headings)) if at <= text_columns or at in filled]
+    rows = [[row[at] for at in kept] if len(row) > 1 else row for row in rows]
+    return [headings[at] for at in kept], rows, text_columns
 
 
 def describe_status(result: Result | BilevelResult) -> str:
@@ -73,41 +78,30 @@ def _share_range(low: float | None, high: float | None) -> str:
     return top if low == high else f"{number(100 * (low or 0), '.5g')} to {top}"
 
 
-def _loss_range(result: Result) -> str:
-    return " to ".join(dict.fromkeys(number(loss, ".4g") for loss in (result.loss, result.loss_high)))
+def _method_cells(result: Result, truth: Result) -> dict[str, str]:
+    """By their headings."""
+    name, unit = objective_of(truth)
+    score = {f"{name}\nshare %": _share_range(result.revenue_share_low, result.revenue_share)}
+    if truth.ok and truth.revenue_share is None:
+        score = {f"{name}\nloss {unit}": from_to(number(result.loss, ".4g"), number(result.loss_high, ".4g"))}
+    mean_utility = None if result.utilities is None else result.utilities.mean()
+    return {
+        "method": result.method,
+        "status": result.status,
+        **score,
+        "seconds": number(result.seconds, ".5f"),
+        "queries": number(result.details.get("queries"), "d"),
+        "iterations": number(result.iterations, "d"),
+        "price\nerror": number(result.price_error, ".2g"),
+        "power\nerror": number(result.power_error, ".2g"),
+        f"{_utility_name(truth)}\nmean, {unit_of(truth)}".removesuffix(", "): number(mean_utility, ".4g"),
+        "macro\nSINR dB": number(result.macro_sinr and decibels(result.macro_sinr), ".2f"),
+    }
 
 
 def comparison_table(results: list[Result]) -> TextTable:
-    truth = results[0]
-    (name, unit), by_loss = objective_of(truth), truth.ok and truth.revenue_share is None
-    headings = [
-        "method",
-        "status",
-        f"{name}\nloss {unit}" if by_loss else f"{name}\nshare %",
-        "seconds",
-        "queries",
-        "iterations",
-        "price\nerror",
-        "power\nerror",
-        f"{_utility_name(truth)}\nmean, {unit_of(truth)}".removesuffix(", "),
-        "macro\nSINR dB",
-    ]
-    rows = [
-        [
-            result.method,
-            result.status,
-            _loss_range(result) if by_loss else _share_range(result.revenue_share_low, result.revenue_share),
-            number(result.seconds, ".5f"),
-            number(result.details.get("queries"), "d"),
-            number(result.iterations, "d"),
-            number(result.price_error, ".2g"),
-            number(result.power_error, ".2g"),
-            number(None if result.utilities is None else result.utilities.mean(), ".4g"),
-            number(result.macro_sinr and decibels(result.macro_sinr), ".2f"),
-        ]
-        for result in results
-    ]
-    return without_empty_columns((headings, rows, 2))
+    rows = [_method_cells(result, results[0]) for result in results]
+    return without_empty_columns((list(rows[0]), [list(row.values()) for row in rows], 2))
 
 
 def _welfare_remarks(results: list[Result]) -> list[str]:

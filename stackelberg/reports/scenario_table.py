@@ -5,7 +5,7 @@ import numpy as np
 from stackelberg.base.types import Floats
 from stackelberg.radio.model.result import decibels
 from stackelberg.radio.model.scenario import Scenario, named_formulas
-from stackelberg.reports.result_tables import TextTable
+from stackelberg.reports.result_tables import TextTable, from_to
 
 
 def _extent(values: Floats | float, unit: str) -> str:
@@ -13,7 +13,7 @@ def _extent(values: Floats | float, unit: str) -> str:
     ends = [float(np.min(values)), float(np.max(values))]
     if unit.startswith("dB"):
         ends = [round(decibels(end * (1e3 if unit == "dBm" else 1)), 6) for end in ends]
-    return f"{' to '.join(dict.fromkeys(f'{end:.4g}' for end in ends))} {unit}".rstrip()
+    return f"{from_to(f'{ends[0]:.4g}', f'{ends[1]:.4g}')} {unit}".rstrip()
 
 
 def scenario_settings(scenario: Scenario) -> dict[str, str]:

@@ -8,7 +8,7 @@ from stackelberg.reports.drawing import add_legend, literal, marker_size, new_fi
 from stackelberg.reports.looks import Look
 
 Looks = dict[str, Look]
-CLOSE_ENOUGH = 0.99
+_CLOSE_ENOUGH = 0.99
 
 
 def _fraction_within(values: pd.Series, limits: np.ndarray) -> np.ndarray:
@@ -22,7 +22,7 @@ def _lines(looks: Looks) -> Looks:
 def profiles(rows: pd.DataFrame, looks: Looks) -> Figure:
     figure, (accuracy, speed) = new_figure(2)
     rows = rows[rows.share_low.notna()]
-    times = rows.seconds.clip(lower=1e-7).where(rows.share_low >= CLOSE_ENOUGH, np.inf)
+    times = rows.seconds.clip(lower=1e-7).where(rows.share_low >= _CLOSE_ENOUGH, np.inf)
     ratios = (times / times.groupby(rows.network).transform("min")).fillna(np.inf)
     losses = np.geomspace(1e-4, 100, 400)
     factors = np.geomspace(1, 2 * np.max(ratios[np.isfinite(ratios)].to_numpy(), initial=5), 400)
@@ -64,9 +64,8 @@ def shares(summary: pd.DataFrame, looks: Looks) -> Figure:
         panel.hlines(places, 100 * own.interval_low, 100 * own.interval_high, color=colour)
         panel.hlines(places, 100 * own.share_low, 100 * own.share_high, color=colour, linewidth=5, alpha=0.5)
         panel.plot(100 * own.share_low, places, **look)
-    panel.set_yticks(
-        range(len(settings)), ["\n".join(literal(part, 20) for part in setting.split(", ")) for setting in settings]
-    )
+    labels = ["\n".join(literal(part, 20) for part in setting.split(", ")) for setting in settings]
+    panel.set_yticks(range(len(settings)), labels)
     panel.set_yticks(np.arange(len(settings) + 1) - 0.5, minor=True)
     panel.grid(False, axis="y")
     panel.grid(axis="y", which="minor", alpha=0.5)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from scipy.special import stdtrit
 
-from stackelberg.reports.result_tables import TextTable, number, without_empty_columns
+from stackelberg.reports.result_tables import TextTable, from_to, number, without_empty_columns
 
 
 def half_width(rows: pd.DataFrame, column: str) -> float:
@@ -59,8 +59,7 @@ def scored_by_loss(summary: pd.DataFrame) -> bool:
 
 
 def _cells(row: dict[str, Any], by_loss: bool) -> list[str]:
-    share = " to ".join(dict.fromkeys((percent(row["share_low"]), percent(row["share_high"]))))
-    interval = " to ".join(dict.fromkeys((percent(row["interval_low"]), percent(row["interval_high"]))))
+    share, interval = (from_to(percent(row[f"{of}_low"]), percent(row[f"{of}_high"])) for of in ("share", "interval"))
     scores = [share, interval, percent(row["worst_share"])]
     if by_loss:
         scores = [number(row[name], ".4g") for name in ("mean_loss", "mean_loss_high", "worst_loss")]

@@ -37,21 +37,22 @@ class Journal:
 
     def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
         self.connection, self._folder = connection, folder.absolute()
+        self._execute = connection.execute
         self._filed: set[tuple[int, str, str]] = set()
 
     def format(self) -> int | None:
         """None if it holds no rows."""
-        if not self.connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'study'").fetchone():
+        if not self._execute("SELECT 1 FROM sqlite_master WHERE name = 'study'").fetchone():
             return None
-        if stored := self.connection.execute("SELECT format FROM study").fetchone():
+        if stored := self._execute("SELECT format FROM study").fetchone():
             require_format(stored[0], JOURNAL_FORMAT)
-        return stored[0] if stored and self.connection.execute("SELECT 1 FROM network").fetchone() else None
+        return stored[0] if stored and self._execute("SELECT 1 FROM network").fetchone() else None
 
     def lay_out(self) -> None:
         for table in _TABLES:
-            self.connection.execute(f"DROP TABLE IF EXISTS {table.split()[0]}")
-            self.connection.execute(f"CREATE TABLE {table}")
-        self.connection.execute("INSERT INTO study VALUES (?, '{}')", (JOURNAL_FORMAT,))
+            self._execute(f"DROP TABLE IF EXISTS {table.split()[0]}")
+            self._execute(f"CREATE TABLE {table}")
+        self._execute("INSERT INTO study VALUES (?, '{}')", (JOURNAL_FORMAT,))
 
     def _stored(self, path: str) -> str:
         if not os.path.isabs(path):
@@ -66,7 +67,7 @@ class Journal:
 
     def files(self, method: int) -> dict[str, set[str]]:
         digests = defaultdict(set)
-        for path, digest in self.connection.execute("SELECT path, digest FROM source WHERE method = ?", (method,)):
+        for path, digest in self._execute("SELECT path, digest FROM source WHERE method = ?", (method,)):
             digests[self._path(path)].add(digest)
         return digests
 
@@ -75,19 +76,15 @@ class Journal:
 
     def versions(self, stamp: str) -> list[int]:
         """Of the method with this stamp, the latest first."""
-        return [
-            found
-            for (found,) in self.connection.execute("SELECT id FROM method WHERE stamp = ? ORDER BY id DESC", (stamp,))
-        ]
+        return [found for (found,) in self._execute("SELECT id FROM method WHERE stamp = ? ORDER BY id DESC", (stamp,))]
 
     def new_version(self, stamp: str) -> int:
-        return int(self.connection.execute("INSERT INTO method (stamp) VALUES (?)", (stamp,)).lastrowid or 0)
+        return int(self._execute("INSERT INTO method (stamp) VALUES (?)", (stamp,)).lastrowid or 0)
 
     def current_version(self, stamp: str) -> int:
         """The version whose files are as they are now."""
-        return next((found for found in self.versions(stamp) if not self.changed_files(found)), 0) or self.new_version(
-            stamp
-        )
+        unchanged = (version for version in self.versions(stamp) if not self.changed_files(version))
+        return next(unchanged, None) or self.new_version(stamp)
 
     def add_files(self, method: int, files: Iterable[tuple[str, str]]) -> None:
         fresh = {(method, path, digest) for path, digest in files} - self._filed
@@ -99,21 +96,17 @@ class Journal:
         """A file that a method itself wrote counts as changed only if it changes from now on."""
         for path, seen in self.files(method).items():
             if WRITTEN in seen:
-                self.connection.execute(
-                    "DELETE FROM source WHERE method = ? AND path = ?", (method, self._stored(path))
-                )
-                self.connection.execute(
-                    "INSERT INTO source VALUES (?, ?, ?)", (method, self._stored(path), digest_of(path))
-                )
+                self._execute("DELETE FROM source WHERE method = ? AND path = ?", (method, self._stored(path)))
+                self._execute("INSERT INTO source VALUES (?, ?, ?)", (method, self._stored(path), digest_of(path)))
 
     def add(self, key: Key, truth: str | None, rows: Iterable[tuple[int, str]]) -> None:
         if truth is not None:
-            self.connection.execute("INSERT OR IGNORE INTO network VALUES (?, ?, ?)", (*key, truth))
+            self._execute("INSERT OR IGNORE INTO network VALUES (?, ?, ?)", (*key, truth))
         self.connection.executemany("INSERT OR IGNORE INTO trial VALUES (?, ?, ?, ?)", [(*key, *row) for row in rows])
 
     def mishaps(self) -> list[tuple[Key, int, str]]:
         """The network, method and message of each row that is no result."""
-        failed = self.connection.execute("""SELECT point, seed, method, row FROM trial WHERE row LIKE '%"failed"%'""")
+        failed = self._execute("""SELECT point, seed, method, row FROM trial WHERE row LIKE '%"failed"%'""")
         rows = (((point, seed), method, json.loads(row)) for point, seed, method, row in failed)
         return [(key, method, row["message"]) for key, method, row in rows if is_mishap(row)]
 
@@ -129,31 +122,42 @@ class Journal:
 
     def finished(self, point: str) -> Iterator[tuple[int, int]]:
         """The seed and the method of each row at this grid point."""
-        return self.connection.execute("SELECT seed, method FROM trial WHERE point = ?", (point,))
+        return self._execute("SELECT seed, method FROM trial WHERE point = ?", (point,))
 
     def rows(self, key: Key, methods: list[int]) -> list[dict[str, Any]]:
-        found = dict(self.connection.execute("SELECT method, row FROM trial WHERE point = ? AND seed = ?", key))
+        found = dict(self._execute("SELECT method, row FROM trial WHERE point = ? AND seed = ?", key))
         return list(json.loads(f"[{','.join(found[method] for method in methods)}]"))
 
     def own_columns(self, method: int) -> list[str]:
-        query = """SELECT row FROM trial WHERE method = ? AND row LIKE '%"own": {"%'"""
-        rows = self.connection.execute(query, (method,))
+        rows = self._execute("""SELECT row FROM trial WHERE method = ? AND row LIKE '%"own": {"%'""", (method,))
         return list(dict.fromkeys(name for (row,) in rows for name in json.loads(row).get("own", ())))
 
     def note_export(self, numbering: str) -> None:
         with self.connection:
-            self.connection.execute("INSERT OR REPLACE INTO numbering VALUES ('export', ?)", (numbering,))
+            self._execute("INSERT OR REPLACE INTO numbering VALUES ('export', ?)", (numbering,))
 
     def numbering_of(self, answers: str, current: str) -> str:
         """The numbering that the file of answers with this digest was made for: the last exported before it."""
         query = "SELECT numbering FROM numbering WHERE owner IN (?, 'export') ORDER BY owner = 'export'"
-        (found,) = self.connection.execute(query, (answers,)).fetchone() or (current,)
+        (found,) = self._execute(query, (answers,)).fetchone() or (current,)
         with self.connection:
-            self.connection.execute("INSERT OR IGNORE INTO numbering VALUES (?, ?)", (answers, found))
+            self._execute("INSERT OR IGNORE INTO numbering VALUES (?, ?)", (answers, found))
         return str(found)
 
+    def replace_outputs(self, out: Path, written: list[str], inputs: Iterable[Path]) -> None:
+        """Remove the figures and worst networks that only an earlier run wrote, unless someone has changed them."""
+        kept = {path.resolve() for path in (*inputs, *(out / name for name in written))}
+        with self.connection:
+            for name, digest in self._execute("SELECT path, digest FROM output").fetchall():
+                path = (out / name).resolve()
+                if path not in kept and path.is_relative_to(out.resolve()) and digest_of(str(path)) == digest:
+                    path.unlink()
+            self._execute("DELETE FROM output")
+            rows = [(name, digest_of(str(out / name))) for name in set(written) if (out / name).is_file()]
+            self.connection.executemany("INSERT INTO output VALUES (?, ?)", rows)
+
     def truth(self, key: Key) -> dict[str, Any]:
-        found = self.connection.execute("SELECT truth FROM network WHERE point = ? AND seed = ?", key).fetchone()
+        found = self._execute("SELECT truth FROM network WHERE point = ? AND seed = ?", key).fetchone()
         return dict(json.loads(found[0]))
 
 

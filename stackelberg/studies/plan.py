@@ -1,6 +1,5 @@
 """A study, checked and laid out as a numbered list of networks."""
 
-import glob
 import itertools
 import json
 import math
@@ -14,7 +13,7 @@ from pydantic import Field
 
 from stackelberg.base.errors import InputError, require_whole
 from stackelberg.base.limits import MAX_STUDY_ROWS
-from stackelberg.files.access import located, read_toml, require_format
+from stackelberg.files.access import located, matching, read_toml, require_format
 from stackelberg.files.gains import count_drops
 from stackelberg.files.scenarios import build_scenario
 from stackelberg.files.schema import TABLES, Table, choice, setting_key, validate, with_settings
@@ -141,9 +140,8 @@ def _seeds(given: Any, drawn: bool) -> range | list[int]:
 def _axes(grid: dict[str, Any], folder: Path) -> dict[str, list[Any]]:
     axes: dict[str, list[Any]] = {}
     for name, values in grid.items():
-        if name in (*TABLES, "parameters", "game.parameters") and isinstance(
-            values, dict
-        ):  # TOML reads layout.cells as a nested table
+        # TOML reads layout.cells as a nested table.
+        if name in (*TABLES, "parameters", "game.parameters") and isinstance(values, dict):
             axes |= _axes({f"{name}.{key}": entry for key, entry in values.items()}, folder)
             continue
         with located("grid"):
@@ -152,21 +150,19 @@ def _axes(grid: dict[str, Any], folder: Path) -> dict[str, list[Any]]:
         if key == "seed":
             raise InputError("grid.seed: list the seeds under `seeds`, at the top of the file")
         if key == "gains":
-            values = [
-                found for entry in (values if isinstance(values, list) else [values]) for found in _glob(entry, folder)
-            ]
+            patterns = values if isinstance(values, list) else [values]
+            values = [file for pattern in patterns for file in _gain_files(pattern, folder)]
         if not isinstance(values, list) or not values or len(set(map(repr, values))) < len(values):
             raise InputError(f"grid.{name} must be a list of different values")
         axes[key] = values
     return axes
 
 
-def _glob(pattern: object, folder: Path) -> list[str]:
+def _gain_files(pattern: object, folder: Path) -> list[str]:
     if not isinstance(pattern, str):
         raise InputError("grid.gains must be file names or patterns")
     pattern = pattern.replace("\\", "/")
-    found = [pattern] if (folder / pattern).is_file() else sorted(glob.glob(pattern, root_dir=folder, recursive=True))
-    if not found:
+    if not (found := matching(pattern, folder)):
         raise InputError(f"grid.gains: no file matches '{pattern}'")
     return found
 
@@ -192,20 +188,17 @@ def _base(spec: _StudyFile, folder: Path) -> tuple[dict[str, Any], list[Path]]:
     return base, files
 
 
-def with_drops(points: list[dict[str, Any]], base: dict[str, Any], folder: Path) -> list[dict[str, Any]]:
+def grid_points(axes: dict[str, list[Any]], base: dict[str, Any], folder: Path) -> list[dict[str, Any]]:
     """A file that stacks several drops stands for all of them, unless one is chosen."""
-    expanded: list[dict[str, Any]] = []
-    for point in points:
+    points: list[dict[str, Any]] = []
+    for values in itertools.product(*axes.values()):
+        point = dict(zip(axes, values, strict=True))
         drops = count_drops(with_settings(base, point).get("network", {}), folder)
-        expanded += [point] if drops is None else [point | {"drop": drop} for drop in range(drops)]
-    return expanded
+        points += [point] if drops is None else [point | {"drop": drop} for drop in range(drops)]
+    return points
 
 
-def grid_points(axes: dict[str, list[Any]]) -> list[dict[str, Any]]:
-    return [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
-
-
-def point_digest(point: dict[str, Any], plan: Plan, scenario: Scenario) -> str:
+def _point_digest(point: dict[str, Any], plan: Plan, scenario: Scenario) -> str:
     """Of the network, a slash, and of the rules. Measured gains count by value, so a file can gain drops."""
     document = with_settings(plan.base, point | ({"seed": 0} if plan.drawn else {}))
     network = [document.get("layout") or None, document.get("network") or None, scenario.network.labels]
@@ -227,10 +220,9 @@ def _plain(entry: Any) -> Any:
 def read_plan(study: Path | Mapping[str, Any]) -> Plan:
     if isinstance(study, Mapping):
         methods = study.get("methods", [])
-        listed = {"methods": list(methods) if isinstance(methods, tuple) else methods}
-        return _plan(
-            _plain({key: entry for key, entry in study.items() if key != "methods"}) | listed, Path(), [], "Study"
-        )
+        document = _plain({key: entry for key, entry in study.items() if key != "methods"})
+        document["methods"] = list(methods) if isinstance(methods, tuple) else methods
+        return _plan(document, Path(), [], "Study")
     with located(study):
         return _plan(read_toml(study), study.parent, [study], study.stem)
 
@@ -254,7 +246,7 @@ def _plan(document: dict[str, Any], folder: Path, inputs: list[Path], name: str)
             )
 
     require_size(math.prod(map(len, axes.values())))
-    points = with_drops(grid_points(axes), base, folder)
+    points = grid_points(axes, base, folder)
     require_size(len(points))
     plan = Plan(spec.name or name, job, base, folder, points, seeds, axes, spec.figures, [*inputs, *files], {}, [], [])
     built_in = [entry.runs for entry in job.entries if isinstance(entry.runs, str)]
@@ -262,7 +254,7 @@ def _plan(document: dict[str, Any], folder: Path, inputs: list[Path], name: str)
         scenario = plan.scenario(index)
         require_workable(built_in, pose(scenario))
         plan.gain_files.update(dict.fromkeys(origin_of(scenario).sources))
-        plan.digests.append(point_digest(plan.point(index), plan, scenario))
+        plan.digests.append(_point_digest(plan.point(index), plan, scenario))
         plan.cells.append(scenario.network.cells)
     plan.inputs.extend(plan.gain_files)
     for entry in job.entries:

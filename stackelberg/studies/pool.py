@@ -15,7 +15,7 @@ import joblib
 
 from stackelberg.base import interrupts
 
-Outcome = TypeVar("Outcome")
+Returned = TypeVar("Returned")
 _POLL_SECONDS = 0.2
 
 
@@ -57,20 +57,20 @@ def _starting_workers() -> Iterator[None]:
 
 
 def in_workers(
-    call: Callable[..., Outcome], arguments: Iterable[tuple[Any, ...]], workers: int | None, *, ordered: bool
-) -> Iterator[Outcome]:
+    call: Callable[..., Returned], arguments: Iterable[tuple[Any, ...]], workers: int | None, *, ordered: bool
+) -> Iterator[Returned]:
     """One worker is this process itself, and None is one for each core."""
     settings = {"initializer": _start_worker, "initargs": (os.getpid(),), "idle_worker_timeout": 10}
     order = "generator" if ordered else "generator_unordered"
     with joblib.parallel_config("loky", inner_max_num_threads=1, **settings):
         parallel = joblib.Parallel(workers or -1, return_as=order, batch_size=1, max_nbytes=None)
-    outcomes = None
+    results = None
     try:
         with interrupts.held(), _starting_workers() if parallel.n_jobs != 1 else nullcontext():
-            outcomes = parallel(joblib.delayed(call)(*given) for given in arguments)
-        for outcome in outcomes:  # noqa: UP028 (`yield from` would close it, at which joblib warns of unused work)
-            yield outcome
+            results = parallel(joblib.delayed(call)(*given) for given in arguments)
+        for result in results:  # noqa: UP028 (`yield from` would close it, at which joblib warns of unused work)
+            yield result
     finally:
-        if outcomes is not None:
+        if results is not None:
             with suppress(CancelledError):
-                outcomes.throw(CancelledError())
+                results.throw(CancelledError())

@@ -2,9 +2,10 @@
 
 import dataclasses
 import os
+import sys
+import textwrap
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,9 +20,14 @@ from stackelberg.studies.entrants.code import Code, digest
 from stackelberg.studies.entrants.sandbox import try_out
 from stackelberg.studies.entrants.shipping import with_files
 from stackelberg.studies.journal import Journal
+from stackelberg.studies.outputs.export import export_truth, solved_networks
 from stackelberg.studies.plan import Job, Plan
 from stackelberg.studies.trial import Batch, Task, sandboxes
 from stackelberg.studies.workers import run_locally, run_on_cluster
+
+
+def say(text: str) -> None:
+    print(textwrap.fill(text, 80), file=sys.stderr, flush=True)
 
 
 @dataclass
@@ -33,7 +39,6 @@ class Run:
     workers: int | None
     scheduler: str | None
     progress: Callable[[int, int], None] | None
-    say: Callable[[str], None]
     methods: dict[int, int] = field(default_factory=dict)
     reused: dict[int, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -47,17 +52,8 @@ class Run:
         reused, total = sum(self.reused.values()), len(self.plan) * len(self.plan.job.entries)
         return f"Reused {reused:,} of {total:,} rows; ran {total - reused:,}."
 
-    @contextmanager
-    def keeping_no_mishaps(self) -> Iterator[None]:
-        """Those of this run stay in the journal only until the outputs are written."""
-        self.journal.drop_mishaps()
-        try:
-            yield
-        finally:
-            self.journal.drop_mishaps()
-
-    def complete(self, export: Callable[[], None]) -> None:
-        """`export` is called before files of answers are read, as it is the remedy for ones that no longer fit."""
+    def complete(self, out: Path, export: Sequence[str]) -> None:
+        """The export is written before files of answers are read, as it is the remedy for ones that no longer fit."""
         entries = dict(enumerate(self.plan.job.entries))
         stamps = {at: e.runs.stamp if isinstance(e.runs, Code) else e.runs for at, e in entries.items()}
         runnable = {at: stamp for at, stamp in stamps.items() if isinstance(stamp, str)}
@@ -73,7 +69,9 @@ class Run:
         now = self.plan.numbering if given else ""
         paths = [path for files in given.values() for path in files.paths]
         outdated_files = {path for path in paths if self.journal.numbering_of(digest_of(str(path)), now) != now}
-        export()
+        if export:
+            export_truth(self.plan, self.journal, self.versions, out, export)
+            self.journal.note_export(self.plan.numbering)
         if given:
             self._fill(self._read_answers(given, outdated_files))
         if mishaps := self.journal.mishaps():
@@ -84,15 +82,13 @@ class Run:
 
     def _note(self, text: str) -> None:
         self.notes.append(text)
-        self.say(text)
+        say(text)
 
     def _outdated(self) -> dict[int, str]:
         """The methods whose files changed under them, each with one such file."""
         return {at: files[0] for at, method in self.methods.items() if (files := self.journal.changed_files(method))}
 
     def _read_answers(self, given: dict[int, AnswerFiles], outdated: set[Path]) -> dict[int, str]:
-        from stackelberg.studies.outputs.export import solved_networks
-
         plan, stamps = self.plan, {}
         networks = Networks(
             solved_networks(plan, self.journal, self.versions),
@@ -101,10 +97,8 @@ class Run:
         )
         for at, files in given.items():
             self._answers[at], notes = match_answers(files, networks, outdated)
-            held = [
-                (plan.key(number), own.kind, own.values.tolist(), own.details)
-                for number, own in self._answers[at].items()
-            ]
+            answers = self._answers[at].items()
+            held = [(plan.key(number), own.kind, own.values.tolist(), own.details) for number, own in answers]
             stamps[at] = digest(repr(sorted(held, key=lambda row: row[0])).encode())
             for note in notes:
                 self._note(note)
@@ -117,7 +111,7 @@ class Run:
                 self.methods[at] = self.journal.current_version(stamp)
                 if earlier and self.methods[at] not in earlier:
                     changed = os.path.basename(self.journal.changed_files(earlier[0])[0])
-                    self.say(f"{changed} has changed, so {self.plan.job.names[at]} is run again.")
+                    say(f"{changed} has changed, so {self.plan.job.names[at]} is run again.")
 
     def _missing(self, places: list[int]) -> Bools:
         """[network, entry]."""
@@ -166,10 +160,8 @@ class Run:
         self.reused |= {at: int((~missing[:, at]).sum()) for at in stamps}
         done = int((~missing.any(axis=1)).sum())
         if done < len(self.plan):
-            job, tasks = self._job(missing), self._tasks(missing)
-            batches = (
-                run_on_cluster(job, tasks, self.scheduler) if self.scheduler else run_locally(job, tasks, self.workers)
-            )
+            job, tasks, address = self._job(missing), self._tasks(missing), self.scheduler
+            batches = run_on_cluster(job, tasks, address) if address else run_locally(job, tasks, self.workers)
             try:
                 for batch in batches:
                     self._store(batch)

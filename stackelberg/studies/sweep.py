@@ -1,10 +1,7 @@
 """Run a study: many networks, many methods, each scored against the proved optimum."""
 
-import sys
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,23 +12,11 @@ from stackelberg.files.access import PathLike, located, require_writable
 from stackelberg.studies.journal import open_journal
 from stackelberg.studies.outputs.grid import require_drawable
 from stackelberg.studies.plan import read_plan
-from stackelberg.studies.running import Run
+from stackelberg.studies.running import Run, say
 from stackelberg.studies.upgrade import upgrade
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def _say(text: str) -> None:
-    print(textwrap.fill(text, 80), file=sys.stderr, flush=True)
-
-
-def _export(run: Run, out: Path, kinds: Sequence[str]) -> None:
-    if kinds:
-        from stackelberg.studies.outputs.export import export_truth
-
-        export_truth(run.plan, run.journal, run.versions, out, kinds)
-        run.journal.note_export(run.plan.numbering)
 
 
 @interrupts.insisting()
@@ -74,11 +59,14 @@ def study(
             if journal.format() == 1:
                 with located(folder):
                     upgrade(journal, plan)
-            run = Run(plan, journal, workers, scheduler, progress, _say)
-            with run.keeping_no_mishaps():
-                run.complete(partial(_export, run, folder, export))
-                _say(run.reuse())
+            run = Run(plan, journal, workers, scheduler, progress)
+            journal.drop_mishaps()
+            try:
+                run.complete(folder, export)
+                say(run.reuse())
                 # Imported late: workers import this package too, and need no plotting.
                 from stackelberg.studies.outputs.report import write_outputs
 
                 return write_outputs(run, folder, column or plan.figures.column, with_report=out is not None)
+            finally:
+                journal.drop_mishaps()  # those of this run stay only until the outputs are written

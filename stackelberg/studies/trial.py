@@ -215,9 +215,7 @@ def _record(job: Job, task: Task) -> Record:
     outcomes, scenario = _outcomes(job, task)
     truth = outcomes[0][0] if task.truth is None else _remembered(task.truth, scenario)
     shares = scenario is None or has_shares(scenario)
-    rows = {
-        at: json.dumps(_row(job.entries[at], *outcome, truth, shares)._asdict()) for at, outcome in outcomes.items()
-    }
+    rows = {at: json.dumps(_row(job.entries[at], *own, truth, shares)._asdict()) for at, own in outcomes.items()}
     if task.truth is not None:
         return Record(task.number, rows, None)
     names = ("status", "prices", "powers", "strategies", "revenue", "upper_bound", "objective")
@@ -229,6 +227,5 @@ def run_tasks(job: Job, tasks: list[Task]) -> Batch:
     with _one_at_a_time:
         records = [_record(job, task) for task in tasks]
         ran = {place: job.entries[place].runs for task in tasks for place in task.entries}
-        return Batch(
-            records, {at: sandboxes.of(code, job.run).files[:] for at, code in ran.items() if isinstance(code, Code)}
-        )
+        files = {at: sandboxes.of(code, job.run).files[:] for at, code in ran.items() if isinstance(code, Code)}
+        return Batch(records, files)

@@ -12,36 +12,31 @@ from stackelberg.studies.entrants.code import Code, digest
 from stackelberg.studies.entrants.entries import Entry
 from stackelberg.studies.entrants.sandbox import try_out
 from stackelberg.studies.journal import Journal
-from stackelberg.studies.plan import Plan, grid_points, with_drops
+from stackelberg.studies.plan import Plan, grid_points
 
 _MOST_GUESSES = 2000
-_SETTINGS = "the study's settings"
 Points = list[dict[str, Any]]
+
+
+def _subsets(values: list[Any]) -> Iterator[list[Any]]:
+    """The largest first, and at most 50 of each size."""
+    for size in range(len(values), 0, -1):
+        yield from map(list, itertools.islice(itertools.combinations(values, size), 50))
 
 
 def _earlier_grids(plan: Plan) -> Iterator[Points]:
     """The grid as it is, and then as it may have been before values were added to its axes."""
     yield plan.points
-    kept = (
-        [
-            list(part)
-            for size in range(len(values), 0, -1)
-            for part in itertools.islice(itertools.combinations(values, size), 50)
-        ]
-        for values in plan.axes.values()
-    )
-    for axes in itertools.islice(itertools.product(*kept), _MOST_GUESSES):
-        yield with_drops(grid_points(dict(zip(plan.axes, axes, strict=True))), plan.base, plan.folder)
+    for axes in itertools.islice(itertools.product(*map(_subsets, plan.axes.values())), _MOST_GUESSES):
+        yield grid_points(dict(zip(plan.axes, axes, strict=True)), plan.base, plan.folder)
 
 
 def _earlier_study(plan: Plan, settings: str, names: list[str], networks: int) -> tuple[Points, range | list[int]]:
     for points in _earlier_grids(plan):
         count = networks // len(points)
         for seeds in (plan.seeds, range(count), list(plan.seeds[:count])):
-            text = json.dumps(
-                [plan.base, points, str(seeds), names, plan.job.gap, plan.job.time_limit], sort_keys=True, default=str
-            )
-            if digest(text.encode()) == settings:
+            guess = [plan.base, points, str(seeds), names, plan.job.gap, plan.job.time_limit]
+            if digest(json.dumps(guess, sort_keys=True, default=str).encode()) == settings:
                 return points, seeds
     raise InputError(
         "it holds the rows of a different study, from an earlier release (the study's settings changed); "
@@ -68,7 +63,7 @@ def upgrade(journal: Journal, plan: Plan) -> None:
     fingerprint = json.loads(database.execute("SELECT fingerprint FROM study").fetchone()[0])
     first, networks = database.execute("SELECT rows, (SELECT max(number) + 1 FROM network) FROM network").fetchone()
     names = [row["method"] for row in json.loads(first)]
-    points, seeds = _earlier_study(plan, fingerprint[_SETTINGS], names, networks)
+    points, seeds = _earlier_study(plan, fingerprint["the study's settings"], names, networks)
     gains = {digest(file.read_bytes()) for file in plan.gain_files}
     for name, before in fingerprint.items():
         if name.startswith("gain file") and before not in gains:

@@ -36,13 +36,9 @@ class _Batches:
     def __init__(self, tasks: Iterator[Task]) -> None:
         self._tasks, self._size = tasks, 1
 
-    def __iter__(self) -> "_Batches":
-        return self
-
-    def __next__(self) -> list[Task]:
-        if batch := list(itertools.islice(self._tasks, self._size)):
-            return batch
-        raise StopIteration
+    def __iter__(self) -> Iterator[list[Task]]:
+        while batch := list(itertools.islice(self._tasks, self._size)):
+            yield batch
 
     def finished(self, outcome: tuple[Batch, float]) -> Batch:
         batch, seconds_each = outcome
@@ -52,10 +48,9 @@ class _Batches:
 
 def run_locally(job: Job, tasks: Iterator[Task], workers: int | None) -> Generator[Batch, None, None]:
     batches = _Batches(tasks)
+    arguments = ((job, batch) for batch in batches)
     try:
-        yield from map(
-            batches.finished, in_workers(_timed, ((job, batch) for batch in batches), workers, ordered=False)
-        )
+        yield from map(batches.finished, in_workers(_timed, arguments, workers, ordered=False))
     except BrokenProcessPool:
         raise InputError("a worker died, perhaps for lack of memory; run the study again to resume") from None
 
@@ -140,5 +135,5 @@ def run_on_cluster(job: Job, tasks: Iterator[Task], address: str) -> Generator[B
             cause = f"the scheduler at {address} was lost" if lost else f"the cluster failed ({one_line(error)})"
             raise InputError(f"{cause}; run the study again to resume") from None
         finally:
-            with suppress(OSError):  # a lost scheduler cannot be taken leave of
+            with suppress(OSError):  # the scheduler may be gone
                 client.close()

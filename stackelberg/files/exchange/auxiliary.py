@@ -51,12 +51,8 @@ class Auxiliary:
 
 
 def _words(text: str) -> deque[Word]:
-    lines = enumerate(text.split("\n"), 1)
-    return deque(Word(word, number) for number, line in lines if not _is_comment(line) for word in line.split())
-
-
-def _is_comment(line: str) -> bool:
-    return line.split(maxsplit=1)[:1] == ["#"]
+    lines = ((number, line.split()) for number, line in enumerate(text.split("\n"), 1))
+    return deque(Word(word, number) for number, words in lines if words[:1] != ["#"] for word in words)
 
 
 def _keyword(word: Word) -> str:
@@ -73,10 +69,8 @@ def opens_as_auxiliary(text: str) -> bool:
     keywords = list(map(_keyword, _words(text)))
     if not keywords or keywords[0] not in _KEYWORDS:
         return False
-    pairs = itertools.pairwise(keywords)
-    return any(key == "N" and WHOLE.fullmatch(count) for key, count in pairs) and not {"LC", "@VARSBEGIN"}.isdisjoint(
-        keywords
-    )
+    counts_variables = any(key == "N" and WHOLE.fullmatch(count) for key, count in itertools.pairwise(keywords))
+    return counts_variables and ("LC" in keywords or "@VARSBEGIN" in keywords)
 
 
 class _Entries:
@@ -136,13 +130,8 @@ class _Entries:
         return word
 
     def require_count(self, key: str, found: int, what: str) -> None:
-        count = self.count(key)
-        require_count(self.keys[key].text, count, found, what)
-
-
-def require_count(key: str, count: Word, found: int, what: str) -> None:
-    if int(count.text) != found:
-        raise count.error(f"{key} is {count.text}, but the file has {found} {what}")
+        if int((count := self.count(key)).text) != found:
+            raise count.error(f"{self.keys[key].text} is {count.text}, but the file has {found} {what}")
 
 
 def _variables(entries: _Entries) -> tuple[list[Word], list[float]]:

@@ -49,11 +49,6 @@ def _add_rows(block: Any, program: Program, rows: Container[str], variables: dic
     block.rows = pyo.Constraint(list(relations), rule=lambda _, name: relations[name])
 
 
-def _leaders_objective(program: Program, variables: dict[str, Any]) -> Any:
-    goal = _linear(((program.costs.get(name, 0.0), variables[name]) for name in program.columns), program.constant)
-    return pyo.Objective(expr=goal, sense=_sense(program.maximises))
-
-
 def _followers_constant(program: Program, share: Share) -> float:
     """An interdiction file states the follower's objective twice, and other programs use either statement."""
     costs, stated = np.array([(share.costs[name], program.costs.get(name, 0.0)) for name in program.columns]).T
@@ -91,7 +86,8 @@ def build_model(name: str, program: Program, auxiliary: Auxiliary, share: Share)
     if auxiliary.interdiction is None:
         constant, others = 0.0, [each for key, each in program.columns.items() if key not in share.costs]
         variables |= _add_variables(model, "x", others)
-        model.objective = _leaders_objective(program, variables)
+        goal = _linear(((program.costs.get(key, 0.0), variables[key]) for key in program.columns), program.constant)
+        model.objective = pyo.Objective(expr=goal, sense=_sense(program.maximises))
         _add_rows(model, program, program.rows.keys() - share.rows, variables)
     else:
         constant, sign = _followers_constant(program, share), 1 if auxiliary.maximises else -1

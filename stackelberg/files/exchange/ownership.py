@@ -1,15 +1,14 @@
 """Match the entries of an AUX file to the columns and rows of its program."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from stackelberg.files.exchange.auxiliary import Auxiliary, require_count
+from stackelberg.files.exchange.auxiliary import Auxiliary
 from stackelberg.files.exchange.program import Program
 from stackelberg.files.exchange.words import WHOLE, Word
 
 
-@dataclass(frozen=True)
-class Share:
+class Share(NamedTuple):
     """The follower's columns, each with its cost, and its rows, by name."""
 
     costs: dict[str, float]
@@ -75,7 +74,8 @@ def _interdicted_rows(auxiliary: Auxiliary, program: Program, by_position: bool,
     if not auxiliary.names_rows and int(count.text) != own + linking:
         raise count.error(f"M is {count.text}, but must count the {own} rows of {file} and {linking} linking rows")
     if by_position and auxiliary.rows:
-        require_count("M", count, len(auxiliary.rows), "LR entries")
+        if int(count.text) != len(auxiliary.rows):
+            raise count.error(f"M is {count.text}, but the file has {len(auxiliary.rows)} LR entries")
         _numbered(auxiliary.rows, 1, own + linking, "row")
     elif len(_named(auxiliary.rows, program.rows, "constraint", file)) != own:
         raise count.error(f"it lists {len(auxiliary.rows)} of the {own} rows of {file}, which are all the follower's")

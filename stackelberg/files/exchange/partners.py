@@ -31,8 +31,8 @@ def _missing(path: Path, suffixes: tuple[str, ...], named: Word | None = None) -
 
 def auxiliary_beside(program: Path) -> Path:
     """As in MibS, NAME.aux comes before NAME.txt."""
-    for found in _beside(program, AUXILIARY_SUFFIXES):
-        return found
+    if found := _beside(program, AUXILIARY_SUFFIXES):
+        return found[0]
     raise _missing(program, AUXILIARY_SUFFIXES)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stackelberg.base.errors import InputError, unknown
+from stackelberg.base.errors import InputError, require_choice
 from stackelberg.base.types import Floats
 from stackelberg.files.schema import Conventions
 from stackelberg.files.tables.cells import unbroken
@@ -119,8 +119,7 @@ def macro_position(labels: list[str] | None, links: int, declared: int | str | N
         return 0
     if isinstance(declared, str):
         declared = declared if declared in names else unbroken(declared)
-        if declared not in names:
-            raise InputError(unknown("macro_link", declared, names))
+        require_choice("macro_link", declared, names)
         return names.index(declared)
     if str(declared) in names and names.index(str(declared)) != declared:
         raise InputError(f'macro_link = {declared} may be a position or a label; write a label in quotes: "{declared}"')

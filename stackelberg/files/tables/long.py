@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg.base.errors import InputError, unknown
+from stackelberg.base.errors import InputError, require_choice
 from stackelberg.base.limits import MAX_CELLS
 from stackelberg.files.tables.cells import Numbers, Row, is_value, require_calculated, to_number
 from stackelberg.files.tables.labels import (
@@ -58,8 +58,7 @@ def _gain_column(header: Row, ends: tuple[int, int], column: str | None) -> int:
     if not others:
         raise InputError(f"row {header.line}: there is no column of gains")
     if column:
-        if column not in others:
-            raise InputError(unknown("column", column, others))
+        require_choice("column", column, others)
         return others[column]
     measures = [name for name in others if not (COUNTER_HEADING.fullmatch(name) or NOTES_HEADING.fullmatch(name))]
     names = [name for name in measures if _GAIN.search(name) or len(measures) == 1] or list(others)

@@ -14,7 +14,7 @@ from stackelberg.files.tables.columns import Column, Role, match_rows
 from stackelberg.files.tables.frame import Frame, Outline
 from stackelberg.files.tables.labels import AXIS_CAPTION, is_count, is_shuffled_count, positions
 from stackelberg.files.tables.picking import Picks, picked, require_only_gains, runs
-from stackelberg.files.tables.sheets import OPENING_ROWS, Grid
+from stackelberg.files.tables.sheets import OPENING_ROWS, Grid, peek
 from stackelberg.files.tables.square import SAY_WHICH, Square, find_square
 
 _TOO_LARGE = f'it has over {MAX_CELLS:,} femtocells, the limit; for a list of pairs, set table = "long"'
@@ -31,16 +31,14 @@ class Labelled(NamedTuple):
     column_captions: Sequence[str] = ()
 
 
-def require_few_enough_links(opening: list[Row]) -> None:
+def require_few_links(opening: list[Row]) -> None:
     """Judged by the first rows, so that a table over the limit is refused before it is read."""
     if all(len(row.cells) <= MAX_CELLS + 1 for row in opening):
         return
     frame = Outline(Grid(opening)).first_row_as_data()
     frame = replace(frame, rows=frame.rows[1:] or frame.rows)  # the first may be a header
     start = len(frame.leading())
-    while start < OPENING_ROWS and (
-        frame.column(start).role is not Role.NUMBERS or has_text(frame.column(start).cells)
-    ):
+    while start < OPENING_ROWS and ((side := frame.column(start)).role is not Role.NUMBERS or has_text(side.cells)):
         start += 1
     if frame.width - len(frame.trailing()) - start > MAX_CELLS + 1:
         raise InputError(_TOO_LARGE)
@@ -53,7 +51,7 @@ def _no_more_than(most: int, rows: Iterable[Row], message: str) -> Iterator[Row]
         yield row
 
 
-def require_no_frame_of_ids(values: Any) -> None:
+def require_no_id_labels(values: Any) -> None:
     """A table of nothing but numbers may carry ids in its first row and column, with any number in the corner."""
 
     def whole(numbers: Any) -> Any:
@@ -139,7 +137,7 @@ def read_matrix(rows: Iterator[Row], numbers: Numbers, header: bool | None, inde
         if header is None and index is None:
             if not across and not square.left:
                 _require_no_count(values)
-            require_no_frame_of_ids(values)
+            require_no_id_labels(values)
         naming, order = _naming_column(square, across, index)
         if across and header is None and not order:
             _require_columns_in_order(across, naming)
@@ -174,9 +172,9 @@ def read_block(
 
     `whole_axes` are the axes, unless gains are picked from them. The labels along a flattened one must be of gains.
     """
-    opening = list(itertools.islice(rows, OPENING_ROWS))
+    opening, rows = peek(rows)
     most = MAX_ARRAY_ENTRIES // max((len(row.cells) for row in opening), default=1)
-    grid = Grid(_no_more_than(most, itertools.chain(opening, rows), f"it has over {MAX_ARRAY_ENTRIES:,} entries"))
+    grid = Grid(_no_more_than(most, rows, f"it has over {MAX_ARRAY_ENTRIES:,} entries"))
     with grid.blaming_formulas():
         outline = Outline(grid)
         frame, headed = outline.first_row_as_data(), outline.first_row_as_header()

@@ -86,9 +86,8 @@ def _read_row(frame: Frame, columns: range, links: Sequence[str], numbers: Numbe
 def _row_heading(frame: Frame, columns: range) -> str | None:
     """The word before the row, or else the first of headings such as power1, power2."""
     before = frame.grid.cell(frame.rows[0], columns[0] - 1) if columns[0] else ""
-    return (
-        before if has_text([before]) else frame.heading(columns[0]) if says_powers(frame.heading(columns[0])) else None
-    )
+    heading = frame.heading(columns[0])
+    return before if has_text([before]) else heading if says_powers(heading) else None
 
 
 def _price_column(columns: list[Column], links: Sequence[str], wanted: str | None) -> Column:

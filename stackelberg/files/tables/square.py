@@ -163,7 +163,7 @@ def find_square(outline: Outline, header: bool | None, index: bool | str | None)
     """The one square reading that the sheet's looks and the user's keys allow."""
     plain, headed = _readings(outline, header, index)
     if plain and headed:
-        # Words in the first row tell them apart. If it has none, the caller checks the numbers for a frame of ids.
+        # Words in the first row tell them apart. If it has none, the caller checks the numbers for ids.
         corner = outline.grid.cell(outline.rows[0], plain.data.start)
         heads_a_summary = headed.data.stop < plain.data.stop
         plain = None if to_number(corner) is None or heads_a_summary else plain

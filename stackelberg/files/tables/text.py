@@ -8,7 +8,7 @@ from pathlib import Path
 
 from stackelberg.base.errors import InputError
 from stackelberg.files.access import read_text
-from stackelberg.files.tables.cells import Row, Sheet, make_row, to_number, unbroken
+from stackelberg.files.tables.cells import Sheet, make_row, to_number, unbroken
 
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"(?:[^"]|"")*+$')
@@ -85,11 +85,6 @@ def read_delimited(
     def records() -> Iterator[tuple[int, str]]:
         return itertools.dropwhile(lambda record: declared and record[0] == 1, _records(text, labels))
 
-    def rows(separator: str) -> Iterator[Row]:
-        for number, record in records():
-            if (row := make_row(number, _split(record, separator))).cells:
-                yield row
-
     def digits(line: str) -> int:
         return sum(map(str.isdigit, line))
 
@@ -100,4 +95,5 @@ def read_delimited(
     richest = max(reversed(opening), key=digits)
     sample = next((line for line in reversed(opening[1:]) if 4 * digits(line) >= len(line)), richest)
     separator = declared[1] if declared else _separator(sample, decimal)
-    return Sheet(rows(separator), separator, assumed)
+    rows = (make_row(number, _split(record, separator)) for number, record in records())
+    return Sheet((row for row in rows if row.cells), separator, assumed)

@@ -94,12 +94,10 @@ class _Book:
     def _cell(self, cell: Element, namespace: str, line: int) -> str:
         kind, value = cell.get("t", "n"), cell.findtext(namespace + "v") or ""
         is_bare_value = value and len(cell) == 1
-        if (
-            not is_bare_value
-            and cell.find(namespace + "f") is not None
-            and ((not value and kind not in ("str", "inlineStr")) or (self._awaits_calculation and value in ("", "0")))
-        ):
-            return UNCALCULATED + cell.get("r", f"in row {line}")
+        if not is_bare_value and cell.find(namespace + "f") is not None:
+            has_no_value = not value and kind not in ("str", "inlineStr")
+            if has_no_value or (self._awaits_calculation and value in ("", "0")):
+                return UNCALCULATED + cell.get("r", f"in row {line}")
         if kind == "inlineStr":
             return "".join(map(_text, cell.iterfind(namespace + "is")))
         if kind == "n" and value:

@@ -1,7 +1,7 @@
 """Answers made elsewhere, as N x K prices or powers, and the networks that their rows belong to."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -41,9 +41,8 @@ def _numbers(block: Block, networks: Networks) -> list[int]:
         fitting = [numbers for numbers in fitting if len(numbers) == count]
         if len(fitting) != 1:
             shapes = ", ".join(f"{len(numbers):,} x {cells}" for cells, numbers in networks.exported.items())
-            raise InputError(
-                f"it is {count:,} x {width}, but the exported networks are {shapes}; add their `network` numbers"
-            )
+            sizes = f"it is {count:,} x {width}, but the exported networks are {shapes}"
+            raise InputError(f"{sizes}; add their `network` numbers")
         return fitting[0]
     cells = {number: size for size, numbers in networks.exported.items() for number in numbers}
     for number in block.networks:
@@ -88,17 +87,6 @@ def _disorder(block: Block, numbers: list[int], networks: Networks) -> str | Non
     return "its rows fit their own networks no better than they fit the others" if closer > chance else None
 
 
-def _answers(block: Block, numbers: Sequence[int]) -> dict[int, Answer]:
-    return {
-        number: Answer(
-            block.kind,
-            block.values[row],
-            {name: float(own[row]) for name, own in block.columns.items() if np.isfinite(own[row])},
-        )
-        for row, number in enumerate(numbers)
-    }
-
-
 def match_answers(files: AnswerFiles, networks: Networks, outdated: set[Path]) -> tuple[dict[int, Answer], list[str]]:
     """An answer for each exported network, and what the reader of the scores should know.
 
@@ -125,7 +113,9 @@ def match_answers(files: AnswerFiles, networks: Networks, outdated: set[Path]) -
             notes.append(f"{path.name}: {doubt}. Check that nothing shuffled them.")
         elif block.networks is None and block.gains is None and not files.ordered:
             notes.append(f"{path.name} has no `network` numbers, so its rows were taken in the exported order.")
-        answers |= _answers(block, numbers)
+        for row, number in enumerate(numbers):
+            details = {name: float(own[row]) for name, own in block.columns.items() if np.isfinite(own[row])}
+            answers[number] = Answer(block.kind, block.values[row], details)
     if missing := [number for numbers in networks.exported.values() for number in numbers if number not in answers]:
         counted = f"{len(missing):,} of the study's networks, such as network {missing[0]}"
         raise InputError(f"{files.paths[0]}: there is no answer for {counted}; export the networks again")

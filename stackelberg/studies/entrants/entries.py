@@ -1,6 +1,5 @@
 """A study's list of methods, checked, and with each sweep of parameters spelt out."""
 
-import glob
 import inspect
 import itertools
 import math
@@ -14,7 +13,7 @@ from typing import Any
 from pydantic import Field
 
 from stackelberg.base.errors import InputError
-from stackelberg.files.access import located
+from stackelberg.files.access import located, matching
 from stackelberg.files.schema import Table, validate
 from stackelberg.radio.methods import BUILT_IN
 from stackelberg.solving.catalogue import find_method, require_distinct
@@ -54,10 +53,8 @@ def _existing(patterns: Any, folder: Path) -> list[Path]:
     for pattern in patterns if isinstance(patterns, list) else [patterns]:
         if not isinstance(pattern, str | os.PathLike):
             raise InputError(f"expected a file's name, not {pattern!r:.40}")
-        matches = (
-            [pattern] if (folder / pattern).is_file() else glob.glob(str(pattern), root_dir=folder, recursive=True)
-        )
-        if not (files := sorted(folder / match for match in matches if (folder / match).is_file())):
+        paths = sorted(folder / name for name in matching(pattern, folder))
+        if not (files := [path for path in paths if path.is_file()]):
             raise InputError(f"no file matches '{pattern}'")
         found += files
     return found
@@ -68,7 +65,7 @@ def _refuse(table: _MethodTable, keys: tuple[str, ...], subject: str) -> None:
         raise InputError(f"{key} does not apply to {subject}")
 
 
-def _sweep(parameters: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def _combinations(parameters: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """A list stands for each of its values in turn."""
     axes = [values if isinstance(values, list) else [values] for values in parameters.values()]
     if not 0 < math.prod(map(len, axes)) <= _MOST_VARIANTS:
@@ -97,7 +94,7 @@ def _own_code(table: _MethodTable, folder: Path) -> Iterator[Entry]:
     if isinstance(solver, Plugin):
         solver.forget_if_outdated()
     files = [os.path.abspath(path) for path in _existing(table.files, folder)]
-    for chosen in _sweep(table.parameters):
+    for chosen in _combinations(table.parameters):
         function = solver.load() if isinstance(solver, Plugin) else solver
         if chosen:
             _require_accepted(function, chosen)
@@ -123,11 +120,8 @@ def _entries(table: _MethodTable, folder: Path) -> list[Entry]:
         _refuse(table, ("parameters", "files"), "a file of answers")
         paths, kind = _existing(subject, folder), None if given == ["method"] else given[0]
         stem = Path(text).stem.replace("*", "").strip("-_") or paths[0].stem
-        return [
-            Entry(
-                table.name or stem, AnswerFiles(tuple(paths), kind, table.variable, table.ordered), stem, table.colour
-            )
-        ]
+        answers = AnswerFiles(tuple(paths), kind, table.variable, table.ordered)
+        return [Entry(table.name or stem, answers, stem, table.colour)]
     if callable(subject) or text.endswith(".py"):
         return list(_own_code(table, folder))
     name = find_method(subject).name

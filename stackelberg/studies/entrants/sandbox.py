@@ -34,7 +34,7 @@ _SERVER = "import sys; sys.path[:] = sys.argv[1:]; from stackelberg.studies.entr
 Files = list[tuple[str, str]]  # paths, each with a digest that it had when it was read
 
 
-class Outcome(NamedTuple):
+class Reply(NamedTuple):
     """An answer, or the reason for its absence."""
 
     answer: Answer | None
@@ -58,16 +58,16 @@ def _loaded(code: Code, watch: Watch) -> Callable[[Scenario], Any] | str:
         return one_line(error)
 
 
-def _called(solver: Callable[[Scenario], Any], scenario: Scenario, seed: int) -> Outcome:
+def _called(solver: Callable[[Scenario], Any], scenario: Scenario, seed: int) -> Reply:
     random.seed(seed)
     np.random.seed(seed)  # noqa: NPY002 (plug-ins may draw from the global generator)
     if torch := sys.modules.get("torch"):
         torch.manual_seed(seed)
     began = clock.now()
     try:
-        return Outcome(call_solver(solver, scenario), "", clock.now() - began)
+        return Reply(call_solver(solver, scenario), "", clock.now() - began)
     except MethodFailure as failure:
-        return Outcome(None, str(failure), clock.now() - began)
+        return Reply(None, str(failure), clock.now() - began)
 
 
 def serve() -> None:
@@ -85,8 +85,8 @@ def serve() -> None:
             _send((None, watch.news()), answers)
             solver = solvers[stamp]
             with watch.recording():
-                outcome = Outcome(None, solver, 0.0) if isinstance(solver, str) else _called(solver, scenario, seed)
-            _send((outcome, watch.news()), answers)
+                reply = Reply(None, solver, 0.0) if isinstance(solver, str) else _called(solver, scenario, seed)
+            _send((reply, watch.news()), answers)
 
 
 def _listen(stream: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:
@@ -96,13 +96,13 @@ def _listen(stream: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:
     inbox.put(None)
 
 
-def _loss(code: int | None, seconds: float) -> Outcome:
+def _reply_of_lost_child(code: int | None, seconds: float) -> Reply:
     """A child's end is the plug-in's doing, unless it was killed or the plug-in had not begun, and so has no time."""
     ending = f"signal {-code}" if code and code < 0 else f"exit code {code}"
     if math.isnan(seconds) or code in _KILLED:
         cause = ChildProcessError(f"the plug-in's process was lost ({ending}), perhaps for lack of memory")
-        return Outcome(None, one_line(cause), math.nan)
-    return Outcome(None, f"the plug-in crashed its process ({ending})", seconds)
+        return Reply(None, one_line(cause), math.nan)
+    return Reply(None, f"the plug-in crashed its process ({ending})", seconds)
 
 
 class Sandbox:
@@ -143,44 +143,43 @@ class Sandbox:
             child.process.stdin.close()
         return code
 
-    def _receive(self, seconds: float) -> Outcome | None:
+    def _receive(self, seconds: float) -> Reply | None:
         if (message := self._inbox.get(timeout=seconds)) is None:
             raise BrokenPipeError
-        self.files += [
-            (self.site.at_home(path), digest) for path, digest in message[1].items() if self.site.is_as_at_home(path)
-        ]
-        return message[0]
+        (reply, read), site = message, self.site
+        self.files += [(site.at_home(path), digest) for path, digest in read.items() if site.is_as_at_home(path)]
+        return reply
 
-    def _call(self, code: Code, scenario: Scenario, seed: int, time_limit: float) -> Outcome | None:
+    def _call(self, code: Code, scenario: Scenario, seed: int, time_limit: float) -> Reply | None:
         """None if the child had to be stopped."""
-        outcome, began = None, math.nan
+        reply, began = None, math.nan
         try:
             stream = self._started()
             _send((code.stamp, None if code.stamp in self._sent else self.site.settle(code), scenario, seed), stream)
             self._sent.add(code.stamp)
             self._receive(_LOADING_SECONDS)
             began = clock.now()
-            outcome = self._receive(min(time_limit, 1e6) + _GRACE_SECONDS)
+            reply = self._receive(min(time_limit, 1e6) + _GRACE_SECONDS)
         except queue.Empty:
             return None
         except BrokenPipeError:
-            return _loss(self.close(patience=_GRACE_SECONDS), clock.now() - began)
+            return _reply_of_lost_child(self.close(patience=_GRACE_SECONDS), clock.now() - began)
         except OSError as error:
-            return Outcome(None, one_line(error), math.nan)
+            return Reply(None, one_line(error), math.nan)
         finally:
-            if outcome is None:
+            if reply is None:
                 self.close()
-        return outcome
+        return reply
 
-    def ask(self, code: Code, scenario: Scenario, seed: int, time_limit: float) -> Outcome:
+    def ask(self, code: Code, scenario: Scenario, seed: int, time_limit: float) -> Reply:
         """The first call for each K is a warm-up, and is made again for its time: it may import, load or compile."""
-        outcome, shape = self._call(code, scenario, seed, time_limit), (code.stamp, scenario.network.cells)
-        if outcome and outcome.answer and shape not in self._warm:
+        reply, shape = self._call(code, scenario, seed, time_limit), (code.stamp, scenario.network.cells)
+        if reply and reply.answer and shape not in self._warm:
             self._warm.add(shape)
-            outcome = self._call(code, scenario, seed, time_limit)
-        if outcome is None or (self._child and outcome.seconds > time_limit):
-            return Outcome(None, f"no answer within the time limit of {time_limit:g} s", time_limit, True)
-        return outcome
+            reply = self._call(code, scenario, seed, time_limit)
+        if reply is None or (self._child and reply.seconds > time_limit):
+            return Reply(None, f"no answer within the time limit of {time_limit:g} s", time_limit, True)
+        return reply
 
 
 class Sandboxes:
@@ -205,7 +204,7 @@ class Sandboxes:
             sandbox.site.clear()
 
 
-def try_out(code: Code, scenarios: list[Scenario], time_limit: float) -> tuple[list[Outcome], Files]:
+def try_out(code: Code, scenarios: list[Scenario], time_limit: float) -> tuple[list[Reply], Files]:
     """Run code here on a few networks, to see what it reads and what it returns."""
     with contextlib.closing(Sandbox(code)) as sandbox:
         return [sandbox.ask(code, scenario, 0, time_limit) for scenario in scenarios], sandbox.files

@@ -43,17 +43,15 @@ class Site:
         return not (self._root and is_pattern(path))
 
     def settle(self, code: Code) -> Code:
-        """The code with this machine's paths, and without its load."""
+        """The code with this machine's paths, and without the shipped files."""
         for path, held in code.shipped if self._root else ():
             if path not in self._laid:
                 self._laid.add(path)
                 Path(self.here(path)).parent.mkdir(parents=True, exist_ok=True)
                 Path(self.here(path)).write_bytes(held)
-        body = (
-            dataclasses.replace(code.body, path=self.here(code.body.path))
-            if isinstance(code.body, Plugin)
-            else code.body
-        )
+        body = code.body
+        if isinstance(body, Plugin):
+            body = dataclasses.replace(body, path=self.here(body.path))
         named = tuple(map(self.here, code.named))
         return dataclasses.replace(code, body=body, named=named, folder=self.here(code.folder), shipped=())
 

@@ -12,9 +12,10 @@ from stackelberg.base.errors import InputError, require_choice
 from stackelberg.radio.model.result import Result, objective_of, unit_of
 from stackelberg.radio.model.scenario import named_formulas
 from stackelberg.reports import study_figures
-from stackelberg.reports.curves import SHARE, TIME, Axis, curves
-from stackelberg.reports.drawing import SHARE_LABEL, accuracy_against_cost, page
+from stackelberg.reports.curves import SHARE, TIME, Axis, draw_curves
+from stackelberg.reports.drawing import SHARE_LABEL, accuracy_against_cost, add_legend, new_figure, page
 from stackelberg.reports.looks import method_looks
+from stackelberg.reports.result_tables import with_unit
 from stackelberg.studies.outputs.grid import SOURCE_KEYS, as_text, numeric_key, numeric_keys, points_where
 from stackelberg.studies.outputs.rows import VERIFIED
 from stackelberg.studies.plan import Curve, Plan
@@ -39,18 +40,14 @@ def _measures(plan: Plan) -> dict[str, Axis]:
     varied = plan.axes.keys() & {"utility", "objective", "macro_utility"}
     name, unit = ("objective", "") if varied else objective_of(game)
     utility = "" if "utility" in varied else unit_of(game)
-
-    def label(text: str, unit: str) -> str:
-        return f"{text} ({unit})" if unit else text
-
     return {
         "share": Axis(SHARE, SHARE_LABEL),
-        "objective": Axis("objective", label(f"Mean {name}", unit)),
+        "objective": Axis("objective", with_unit(f"Mean {name}", unit)),
         "efficiency": Axis("mean_efficiency", "Mean efficiency (nat/J)"),
         "macro_sinr": Axis("macro_sinr_db", "Mean macro SINR (dB)", linear=True),
-        "revenue": Axis("revenue", label("Mean revenue", utility)),
-        "utility": Axis("mean_utility", label("Mean utility", utility)),
-        "loss": Axis("loss", label("Mean loss", unit)),
+        "revenue": Axis("revenue", with_unit("Mean revenue", utility)),
+        "utility": Axis("mean_utility", with_unit("Mean utility", utility)),
+        "loss": Axis("loss", with_unit("Mean loss", unit)),
         "seconds": Axis(TIME, "Median time (s)"),
         "queries": Axis("queries", "Mean follower queries"),
     }
@@ -62,10 +59,8 @@ class StudyFigures:
     def __init__(self, plan: Plan, rows: pd.DataFrame) -> None:
         self._plan, self._rows, entries = plan, rows, plan.job.entries
         self._measures = _measures(plan)
-        looks = method_looks([entry.identity for entry in entries])
-        self._looks = {
-            e.name: look | {"color": e.colour or look["color"]} for e, look in zip(entries, looks, strict=True)
-        }
+        looks = zip(entries, method_looks([entry.identity for entry in entries]), strict=True)
+        self._looks = {entry.name: look | {"color": entry.colour or look["color"]} for entry, look in looks}
 
     def _measure(self, name: str) -> Axis:
         numbers = self._rows.drop(columns=["point", "unit"]).select_dtypes("number").columns
@@ -85,18 +80,18 @@ class StudyFigures:
         key, measure = numeric_key(self._plan, x or next(iter(numeric_keys(self._plan)), "")), self._measure(y)
         rows = self._rows[self._rows.point.isin(points_where(self._plan, where or {}))]
         values = rows[measure.column].astype(float)
-        if measure.column in (axis.column for axis in self._measures.values()) and measure.column not in (
-            SHARE,
-            TIME,
-            "queries",
-        ):
+        if measure.column in {axis.column for axis in self._measures.values()} - {SHARE, TIME, "queries"}:
             values = values.where(rows.status.isin(VERIFIED))  # an answer that breaks the rules earns nothing
         if not np.isfinite(values).any():
             raise InputError(f"no row has a value of {y}")
         drawn = rows[["method", "unit"]].assign(**{measure.column: values.where(np.isfinite(values))})
         drawn["x"] = np.array(key.values, dtype=float)[rows.point]
+        across = Axis("x", key.label, key.unit.startswith("dB"))
         with page(column):
-            return curves(drawn, Axis("x", key.label, key.unit.startswith("dB")), measure, self._looks)
+            figure, (panel,) = new_figure()
+            if legend := draw_curves(panel, drawn, across, measure, self._looks):
+                add_legend(figure, legend)
+        return figure
 
     def _usual_curves(self, by_loss: bool) -> list[Curve]:
         keys = [key for key in numeric_keys(self._plan) if len(self._plan.axes[key]) > 1][:_MOST_KEYS_DRAWN]
@@ -111,11 +106,8 @@ class StudyFigures:
             fixed = "".join(f", {key}={as_text(value)}" for key, value in curve.where.items())
             title = f"{curve.y.replace('_', ' ').capitalize().replace('sinr', 'SINR')} against {curve.x}{fixed}"
             text = "Medians, with quartiles." if curve.y == TIME else "Means, with 95% intervals over seeds or files."
-            pooled = [
-                key
-                for key, axis in self._plan.axes.items()
-                if len(axis) > 1 and key not in (curve.x, *curve.where, *SOURCE_KEYS)
-            ]
+            apart = (curve.x, *curve.where, *SOURCE_KEYS)
+            pooled = [key for key, axis in self._plan.axes.items() if len(axis) > 1 and key not in apart]
             text += f" Pooled over {', '.join(pooled)}." if pooled else ""
             try:
                 yield Captioned(title, text, self.against(curve.y, curve.x, where=curve.where, column=column))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from stackelberg.base.errors import InputError, require_choice
 from stackelberg.files.access import located
 from stackelberg.files.units import in_unit, split_quantity
+from stackelberg.reports.result_tables import with_unit
 from stackelberg.studies.plan import Plan
 
 SOURCE_KEYS = ("gains", "drop")
@@ -61,10 +62,8 @@ def numeric_keys(plan: Plan) -> dict[str, NumericKey]:
     for key, axis in plan.axes.items():
         if key not in SOURCE_KEYS and (unit := _unit(key, axis)) is not None:
             numbers = {value: in_unit(value, unit) if unit else value for value in axis}
-            label = f"{_name(key)} ({unit})" if unit else _name(key)
-            keys[key] = NumericKey(
-                f"{key}_{unit}" if unit else key, label, unit, [numbers[point[key]] for point in plan.points]
-            )
+            values = [numbers[point[key]] for point in plan.points]
+            keys[key] = NumericKey(f"{key}_{unit}" if unit else key, with_unit(_name(key), unit), unit, values)
     return keys
 
 
@@ -73,11 +72,8 @@ def points_where(plan: Plan, where: dict[str, Any]) -> list[int]:
     chosen, numeric = list(range(len(plan.points))), numeric_keys(plan)
     for key, wanted in where.items():
         require_choice("grid key", key, plan.axes)
-        chosen = [
-            at
-            for at in chosen
-            if plan.points[at][key] == wanted or (key in numeric and numeric[key].values[at] == wanted)
-        ]
+        numbers = {at for at, number in enumerate(numeric[key].values if key in numeric else ()) if number == wanted}
+        chosen = [at for at in chosen if at in numbers or plan.points[at][key] == wanted]
         if not chosen:
             raise InputError(f"the grid has no {key} = {wanted!r}")
     return chosen

@@ -23,32 +23,24 @@ from stackelberg.reports.summary import percent, readable, scored_by_loss, summa
 from stackelberg.studies.outputs.figures import Captioned, StudyFigures
 from stackelberg.studies.outputs.grid import SOURCE_KEYS, as_text, numeric_keys, usual_unit
 from stackelberg.studies.outputs.rows import tidy_rows
-from stackelberg.studies.outputs.written import remove_outdated
 from stackelberg.studies.plan import STUDY_FORMAT, Plan
-from stackelberg.studies.running import Run
+from stackelberg.studies.running import Run, say
 
 _WORST = 3
 _MOST_VALUES_LISTED = 12
-_VARYING = re.compile(
-    r"(?:(?<=link )|(?<=is )|(?<=has )|(?<=than )|(?<=least )|(?<=most )|(?<=power to ))-?\d[\d.e+-]*"
-)
+_VARYING = re.compile(r"((?:link|is|has|than|least|most|power to) )-?\d[\d.e+-]*")
+Messages = Counter[tuple[str, str]]  # how often each method gave each message, its numbers left out
 
 
 def _settings(plan: Plan) -> list[str]:
-    texts = (
-        ", ".join(f"{k} = {as_text(v)}" for k, v in point.items() if k not in SOURCE_KEYS) for point in plan.points
-    )
-    return [text or "all" for text in texts]
+    swept = ([f"{key} = {as_text(own[key])}" for key in own if key not in SOURCE_KEYS] for own in plan.points)
+    return [", ".join(settings) or "all" for settings in swept]
 
 
 def _read_back(plan: Plan, path: Path) -> pd.DataFrame:
     """In compact columns, and with the names as they were before they were made safe for spreadsheets."""
-    kinds = dict.fromkeys(("method", "status", "versions"), "category") | {
-        "message": str,
-        "timed_out": bool,
-        "proved": bool,
-    }
-    rows = pd.read_csv(path, dtype=kinds, low_memory=False)
+    categories = dict.fromkeys(("method", "status", "versions"), "category")
+    rows = pd.read_csv(path, dtype=categories | {"message": str, "timed_out": bool, "proved": bool}, low_memory=False)
     rows["method"] = pd.Categorical.from_codes(rows.index % len(plan.job.names), plan.job.names)
     return rows
 
@@ -123,12 +115,7 @@ def _summary(plan: Plan, overall: pd.DataFrame, by_setting: pd.DataFrame) -> pd.
 
 
 def _write_report(
-    run: Run,
-    out: Path,
-    rows: pd.DataFrame,
-    summary: pd.DataFrame,
-    drawn: list[Captioned | str],
-    messages: Counter[tuple[str, str]],
+    run: Run, out: Path, rows: pd.DataFrame, summary: pd.DataFrame, drawn: list[Captioned | str], messages: Messages
 ) -> None:
     plan, by_loss = run.plan, scored_by_loss(summary)
     measure = "Shares are of the proved optimum."
@@ -140,11 +127,10 @@ def _write_report(
     written = []
     for figure in drawn:
         if isinstance(figure, str):
-            run.say(figure)
+            say(figure)
             continue
-        sections.append(
-            Section(figure.title, figure.text, save_figure(figure.figure, out / "figures" / figure.stem, plan.inputs))
-        )
+        image = save_figure(figure.figure, out / "figures" / figure.stem, plan.inputs)
+        sections.append(Section(figure.title, figure.text, image))
         written += [f"figures/{figure.stem}.{kind}" for kind in ("png", "pdf")]
     if worst := _save_worst(plan, rows, by_loss, out):
         text = "Each is saved as a scenario. Rerun one with: stackelberg compare FILE --solver YOURS.py"
@@ -157,18 +143,18 @@ def _write_report(
         sections.append(Section("Failures and hints", text, table=(["method", "message", "rows"], common, 2)))
     lead = f"{_lead(plan, summary.iloc[0].to_dict())} {run.reuse()}"
     write_text(out / "report.html", html_page(plan.name, lead, sections), plan.inputs)
-    remove_outdated(run.journal, out, written, plan.inputs)
+    run.journal.replace_outputs(out, written, plan.inputs)
 
 
 def write_outputs(run: Run, out: Path, column: bool, with_report: bool) -> pd.DataFrame:
     plan = run.plan
-    messages: Counter[tuple[str, str]] = Counter()
+    messages: Messages = Counter()
     examples: dict[tuple[str, str], str] = {}
 
     def counting_messages() -> Iterator[dict[str, Any]]:
         for row in tidy_rows(plan, run.journal, run.versions):
             if row["message"]:
-                kind = row["method"], _VARYING.sub("#", row["message"])
+                kind = row["method"], _VARYING.sub(r"\1#", row["message"])
                 messages[kind] += 1
                 examples.setdefault(kind, row["message"])
             yield row
@@ -182,11 +168,10 @@ def write_outputs(run: Run, out: Path, column: bool, with_report: bool) -> pd.Da
     for name in plan.job.names:
         if own := Counter({text: count for (method, text), count in messages.items() if method == name}):
             example = examples[name, own.most_common(1)[0][0]]
-            run.say(f"{name}, on {own.total():,} of {len(plan):,} networks; for example: {example}")
+            say(f"{name}, on {own.total():,} of {len(plan):,} networks; for example: {example}")
     if with_report:
-        first = summary.columns.get_loc("median_seconds") + 1
         stored = summary.copy()
-        stored.insert(first, "format", STUDY_FORMAT)
+        stored.insert(summary.columns.get_loc("median_seconds") + 1, "format", STUDY_FORMAT)
         write_csv(out / "summary.csv", stored.to_dict("records"), plan.inputs)
         by_loss = scored_by_loss(summary)
         with page(column):

@@ -11,9 +11,7 @@ from stackelberg.studies.trial import Row
 VERIFIED = ("optimal", "feasible")
 _MOST_OWN_COLUMNS = 200
 _RELEASED = Row._fields[: Row._fields.index("objective")]  # these stand before the column `format`
-_UNSCORED = dict.fromkeys(("share_low", "share_high", "loss", "loss_high", "price_error", "power_error")) | {
-    "proved": False
-}
+_SCORES = ("share_low", "share_high", "loss", "loss_high", "price_error", "power_error")
 
 
 def reconciled(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -28,7 +26,7 @@ def reconciled(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     if bound is not None and best > bound + 1e-8 * abs(bound):
         message = "another method's verified objective lies above this bound; please report this as a bug"
         reference |= {"status": "failed", "message": message}
-        return [row | _UNSCORED for row in rows]
+        return [row | dict.fromkeys(_SCORES) | {"proved": False} for row in rows]
     for row in () if reference["proved"] else verified:
         if row["share_high"] is not None:
             row["share_high"] = row["objective"] / best if best else 1.0
@@ -49,9 +47,8 @@ def tidy_rows(plan: Plan, journal: Journal, methods: list[int]) -> Iterator[dict
         place = {"network": number} | {column_of(key): as_text(plan.point(number).get(key)) for key in keys}
         place["seed"] = plan.seed(number)
         numbers = {key.column: key.values[number // len(plan.seeds)] for key in numeric if key.unit}
-        for entry, settings, row in zip(
-            entries, given, reconciled(journal.rows(plan.key(number), methods)), strict=True
-        ):
+        rows = reconciled(journal.rows(plan.key(number), methods))
+        for entry, settings, row in zip(entries, given, rows, strict=True):
             row["method"] = entry.name
             tidy = place | {name: row[name] for name in _RELEASED} | {"format": STUDY_FORMAT}
             tidy |= {name: row.get(name) for name in Row._fields[len(_RELEASED) : -1]} | numbers | settings

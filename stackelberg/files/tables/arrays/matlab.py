@@ -1,6 +1,5 @@
 """The arrays in MATLAB files before v7.3, which is HDF5."""
 
-import functools
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -53,5 +52,5 @@ def matlab_arrays(path: Path, wanted: str | None) -> dict[str, Stored]:
         if kind in ("struct", "cell") and not is_plain:
             tree[name] = _node(load(name))
         elif kind.startswith(MATLAB_NUMBERS) and not name.startswith("__"):
-            tree[name] = Stored(shape, read_once(functools.partial(load, name)), kind == "sparse")
+            tree[name] = Stored(shape, read_once(load, name), kind == "sparse")
     return named_arrays(tree, ".")

@@ -1,6 +1,5 @@
 """The arrays in .npy and .npz files."""
 
-import functools
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -32,4 +31,4 @@ def npz_arrays(path: Path) -> dict[str, Stored]:
     require_small_archive(path)
     with zipfile.ZipFile(path) as archive:
         shapes = {name[:-4]: _numpy_header(archive.open(name)) for name in archive.namelist() if name.endswith(".npy")}
-    return {name: Stored(s, read_once(functools.partial(load, name))) for name, s in shapes.items() if s is not None}
+    return {name: Stored(shape, read_once(load, name)) for name, shape in shapes.items() if shape is not None}

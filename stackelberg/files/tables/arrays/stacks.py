@@ -80,9 +80,8 @@ class Stack(NamedTuple):
     def of(cls, name: str, stored: Stored, conventions: Conventions, picks: Picks | None = None) -> "Stack":
         shape, axes, entries = stored.shape, conventions.axes, None
         if axes is None:
-            axes = (
-                ("drop", "tx", "rx") if stored.parts and len(shape) == 3 else _usual_axes(shape, conventions.drop_axis)
-            )
+            is_cell_array = stored.parts and len(shape) == 3
+            axes = ("drop", "tx", "rx") if is_cell_array else _usual_axes(shape, conventions.drop_axis)
         elif stored.parts and len(axes) == len(shape) - 1:
             axes = ("drop", *axes)
         if len(axes) != len(shape):

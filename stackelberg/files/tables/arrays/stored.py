@@ -24,10 +24,10 @@ Node = Stored | dict[str, "Node"] | list["Node"] | None
 MATLAB_NUMBERS = ("double", "single", "sparse", "int", "uint")
 
 
-def read_once(load: Callable[[], Any]) -> Callable[[Any], Any]:
+def read_once(load: Callable[[str], Any], name: str) -> Callable[[Any], Any]:
     """A compressed array is unpacked whole, so keep it for the other drops of its stack."""
     cached = functools.cache(load)
-    return lambda at: cached()[at]
+    return lambda at: cached(name)[at]
 
 
 def _stack(parts: list[Stored]) -> Stored | None:
