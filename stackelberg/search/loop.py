@@ -1,7 +1,6 @@
 """The branch and reduce. A `Bound` supplies the mathematics, and is called once for each batch of boxes."""
 
 import math
-from collections.abc import Callable
 from contextlib import closing
 from typing import Any, Protocol
 
@@ -19,10 +18,6 @@ class Incumbent(Protocol):
     """The best point so far. No bound rests on it but through its `value`."""
 
     value: float
-
-    @property
-    def offer(self) -> Callable[..., object]:
-        """Try a point, given in the form that the game's bounds use."""
 
 
 class Bound(Protocol):

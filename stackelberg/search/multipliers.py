@@ -33,6 +33,8 @@ def price_rows(proof: Proof, rule: Rule, priced: Callable[[Floats], Bound], dead
 class Smooth(Incumbent, Protocol):
     x: Floats
 
+    def offer(self, start: Floats) -> object: ...
+
     def polish(self) -> None: ...
 
     def multipliers(self) -> Floats:

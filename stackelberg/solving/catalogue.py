@@ -27,11 +27,8 @@ def refusal(name: str, problem: Problem) -> str | None:
     scope, cells = BUILT_IN.get(name, Scope()), problem.network.cells
     if scope.papers_utility_only and problem.scenario.utility != "efficiency":
         return f"{name} holds only for the paper's utility, efficiency; use the method exact"
-    if (
-        scope.most_cells is None
-        or cells <= scope.most_cells
-        or (scope.any_size_if_uniform and problem.pricing.is_uniform)
-    ):
+    size = problem.pricing.count(cells) if scope.counts_prices else cells
+    if scope.most_cells is None or size <= scope.most_cells:
         return None
     return f"{name} takes up to {scope.most_cells} femtocells, not {cells:,}; use the method branch-and-bound"
 

@@ -9,6 +9,7 @@ from stackelberg.radio.followers.rivals import SINGLE_PRECISION, refusal
 from stackelberg.radio.model.answer import Answer, looks_like_powers
 from stackelberg.radio.model.contract import Proposal
 from stackelberg.radio.model.formulas.payoffs import Payoffs
+from stackelberg.radio.model.leader_prices import best_within
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.scenario import payoffs_of
 
@@ -18,7 +19,7 @@ POWERS_HINT = "These prices are too low to move any link. If they are powers, ca
 def _price_ranges(problem: Problem, payoffs: Payoffs, powers: Floats) -> tuple[Floats, Floats, Floats]:
     """Each link's lowest and highest price, and by how much rounding in the powers may have moved them."""
     low, high = problem.followers.holding_costs(problem, payoffs, powers)
-    floors, leak = problem.floors(powers), problem.network.gains[1:, 0]
+    floors, leak = problem.floors(powers), problem.charged
     gained = np.abs(payoffs.utility(powers, floors) - payoffs.utility(0 * powers, floors))
     scale = np.maximum(gained / np.where(powers > 0, powers, 1), np.where(np.isfinite(low), low, 0))
     slack = problem.followers.rounding * scale if problem.followers.rounding else 0 * powers
@@ -48,21 +49,6 @@ def _shared_ranges(problem: Problem, low: Floats, high: Floats, slack: Floats) -
     return price, price
 
 
-def _best_within(problem: Problem, payoffs: Payoffs, powers: Floats, low: Floats, high: Floats) -> Floats:
-    """By a grid that zooms in. Of equally good prices the highest is taken, which keeps a silent link firmly so."""
-    leak, floors, links = problem.network.gains[1:, 0], problem.floors(powers), np.arange(len(powers))
-    high = np.where(high < math.inf, high, np.fmax(problem.silencing_prices(), 1.01 * low))
-    margin = (high - low) / 2  # a price stays just inside its range, to break the follower's tie
-    low, high = low + np.minimum(1e-10 * low, margin), high - np.minimum(1e-10 * high, margin)
-    for _ in range(7):
-        grid = np.linspace(high, low, 33)
-        terms = np.nan_to_num(payoffs.objective(powers, floors, grid * leak * powers), nan=-math.inf)
-        at = problem.pricing.total(terms).argmax(axis=0)
-        prices = grid[at, links]
-        low, high = grid[np.minimum(at + 1, 32), links], grid[np.maximum(at - 1, 0), links]
-    return prices
-
-
 def _holding(problem: Problem, given: Floats) -> Proposal:
     cap = problem.network.max_power
     for link in np.flatnonzero((given < 0) | (given > cap * (1 + SINGLE_PRECISION))):
@@ -72,7 +58,8 @@ def _holding(problem: Problem, given: Floats) -> Proposal:
     for link in np.flatnonzero(low == math.inf):
         raise refusal(problem, link, "is not silent at any price")
     low, high = _shared_ranges(problem, low, high, slack)
-    return problem.followers.held(problem, _best_within(problem, payoffs, powers, low, high), powers)
+    prices = best_within(problem, payoffs, powers, low, high, shade=1e-10)
+    return problem.followers.held(problem, prices, powers)
 
 
 def as_proposal(problem: Problem, answer: Answer | Proposal) -> Proposal:

@@ -4,23 +4,30 @@ import functools
 import importlib
 
 from stackelberg.base.clock import paused
+from stackelberg.base.types import Floats
 from stackelberg.radio.followers.continuous.followers import ContinuousFollowers
 from stackelberg.radio.followers.levels.followers import LevelFollowers
 from stackelberg.radio.methods.local.starts import favourite_starts, per_user_starts, uniform_starts
+from stackelberg.radio.methods.price_search import scan_per_user, scan_uniform
 from stackelberg.radio.methods.provers.continuous import ContinuousProver
 from stackelberg.radio.methods.provers.levels import LevelProver
 from stackelberg.radio.model.constraints import Constraints
-from stackelberg.radio.model.pricing import PerUser, Pricing, Uniform
-from stackelberg.radio.model.problem import Bounds, Followers, Problem, Prover
-from stackelberg.radio.model.scenario import Scenario, payoffs_of, seeks_revenue
-from stackelberg.radio.model.utilities.efficiency.utility import Efficiency
+from stackelberg.radio.model.formulas.payoffs import UTILITIES
+from stackelberg.radio.model.pricing import PerUser, Uniform
+from stackelberg.radio.model.problem import Followers, Parts, Problem, Prover
+from stackelberg.radio.model.scenario import Scenario, charged_gains, payoffs_of, seeks_revenue
+from stackelberg.radio.model.utilities.efficiency.utility import Papers
 from stackelberg.radio.model.utilities.interface import Utility
 
+_PER_USER = "per_user", PerUser(), per_user_starts, scan_per_user
+_UNIFORM = "uniform", Uniform(), uniform_starts, scan_uniform
+_ONLY_PURE = "The bound covers pure equilibria. With this utility, some prices may have none."
 
-def _utility(scenario: Scenario, constraints: Constraints) -> tuple[str, Utility]:
-    """With its folder in `radio/bounds/`. The paper's lemmas are about revenue, with no constraint but a budget."""
-    if scenario.utility == "efficiency" and seeks_revenue(scenario) and constraints.is_only_a_budget:
-        return "efficiency", Efficiency()
+
+def _utility(scenario: Scenario, constraints: Constraints, charged: Floats) -> tuple[str, Utility]:
+    """With its folder in `radio/bounds/`. The paper's lemmas are about revenue, under a budget on what is charged."""
+    if scenario.utility == "efficiency" and seeks_revenue(scenario) and constraints.limit_only(charged):
+        return "efficiency", Papers(scenario.network)
     with paused():
         from stackelberg.radio.model.utilities.formula.utility import Written  # its many kernels are slow to declare
 
@@ -28,23 +35,23 @@ def _utility(scenario: Scenario, constraints: Constraints) -> tuple[str, Utility
 
 
 @functools.cache
-def _parts(family: str, has_levels: bool, pricing: str) -> tuple[Followers, Pricing, Bounds, Prover]:
-    is_uniform = pricing == "uniform"
-    name, starts = ("uniform", uniform_starts) if is_uniform else ("per_user", per_user_starts)
+def _parts(family: str, has_levels: bool, is_uniform: bool, is_named: bool) -> Parts:
+    name, pricing, starts, scan = _UNIFORM if is_uniform else _PER_USER
     followers: Followers
     prover: Prover
     if has_levels:
         followers, module, prover = LevelFollowers(), f"levels.{name}", LevelProver(starts)
     else:
         starts = favourite_starts if family == "formula" and not is_uniform else starts
-        prover = ContinuousProver(starts, family, first_tolerance=1e-4 if is_uniform else 1e-2)
-        followers, module = ContinuousFollowers(), f"{name}.proof"
+        prover = ContinuousProver(starts, family, name, first_tolerance=1e-4 if is_uniform else 1e-2)
+        followers, module = ContinuousFollowers((_ONLY_PURE,) if is_uniform and not is_named else ()), f"{name}.proof"
     with paused():
         bounds = importlib.import_module(f"stackelberg.radio.bounds.{family}.{module}").prove
-    return followers, Uniform() if is_uniform else PerUser(), bounds, prover
+    return Parts(followers, pricing, bounds, prover, scan)
 
 
 def pose(scenario: Scenario) -> Problem:
-    constraints = Constraints(scenario)
-    family, utility = _utility(scenario, constraints)
-    return Problem(scenario, constraints, utility, *_parts(family, scenario.power_levels is not None, scenario.pricing))
+    charged, constraints = charged_gains(scenario), Constraints(scenario)
+    family, utility = _utility(scenario, constraints, charged)
+    kind = scenario.power_levels is not None, scenario.pricing == "uniform", scenario.utility in UTILITIES
+    return Problem(scenario, charged, constraints, utility, _parts(family, *kind))

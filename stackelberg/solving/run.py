@@ -11,7 +11,7 @@ from stackelberg.radio.model.contract import Infeasible, MethodFailure, Options,
 from stackelberg.radio.model.layouts.disc import DiscLayout
 from stackelberg.radio.model.network import Network
 from stackelberg.radio.model.problem import Problem
-from stackelberg.radio.model.result import Result, decibels
+from stackelberg.radio.model.result import Result
 from stackelberg.radio.model.scenario import Scenario, as_scenario, named_formulas
 from stackelberg.solving.catalogue import Method, MethodSpec, find_method, require_workable
 from stackelberg.solving.holding import as_proposal
@@ -54,13 +54,8 @@ def unanswered(scenario: Scenario, method: str, status: str, message: str, secon
 
 
 def run_method(problem: Problem, method: Method, options: Options) -> Result:
-    if (target := problem.scenario.macro_sinr) and problem.constraints.budget < 0:
-        most = decibels(problem.network.macro_sinr([0.0] * problem.network.cells))
-        message = (
-            f"the macro SINR target of {decibels(target):.4g} dB is unreachable: "
-            f"with every femtocell silent the macro link has {most:.4g} dB"
-        )
-        return unanswered(problem.scenario, method.name, "infeasible", message)
+    if problem.constraints.refusal:
+        return unanswered(problem.scenario, method.name, "infeasible", problem.constraints.refusal)
     began = clock.now()
     proposal = None
     try:

@@ -11,8 +11,7 @@ _EMPTY_GAP = 10
 
 
 def _uncharged_note(problem: Problem) -> tuple[str, ...]:
-    network = problem.network
-    names = [network.labels[link + 1] for link in (network.gains[1:, 0] == 0).nonzero()[0]]
+    names = [problem.network.labels[link + 1] for link in (problem.charged == 0).nonzero()[0]]
     if not names:
         return ()
     links = f"Link {names[0]} has" if len(names) == 1 else f"Links {', '.join(names)} have"
@@ -22,13 +21,13 @@ def _uncharged_note(problem: Problem) -> tuple[str, ...]:
 def score(problem: Problem, proposal: Proposal, method: str, seconds: float, gap: float) -> Result:
     network, prices, bound = problem.network, proposal.prices, proposal.upper_bound
     measured = problem.followers.measure(problem, proposal)
+    if not measured.verified and proposal.fallback:
+        return score(problem, proposal.fallback(0.7), method, seconds, gap)
     bound = bound if bound is not None and math.isfinite(bound) else None
     powers, doubt, notes = measured.powers, measured.doubt, list(measured.notes)
-    payments = network.payments(prices, powers)
-    revenue, objective = (
-        float(payments.sum()),
-        problem.followers.objective(problem, prices, powers, measured.strategies),
-    )
+    payments = problem.payments(prices, powers)
+    revenue = float(payments.sum())
+    objective = problem.followers.objective(problem, prices, powers, measured.strategies)
     proved_gap = None
     if bound is not None and (objective != 0 or bound <= 0):
         proved_gap = max((bound - objective) / abs(objective), 0.0) + doubt if objective else 0.0

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from stackelberg.base.display import Displayed
 from stackelberg.base.errors import InputError
 from stackelberg.files.access import PathLike, require_writable
-from stackelberg.radio.model.contract import Progress
+from stackelberg.radio.model.contract import MethodFailure, Progress
 from stackelberg.radio.model.network import Network
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.result import Result
@@ -76,14 +76,14 @@ def standing(result: Result, truth: Result, shares: bool) -> Standing:
 
 def _cross_checked(problem: Problem, truth: Result) -> Result:
     """Set the followers' payoffs beside those of an independent best response in CVXPY."""
-    if truth.prices is None or truth.powers is None or truth.strategies is not None or not problem.is_papers_game:
+    if truth.prices is None or truth.powers is None or truth.strategies is not None:
         return truth
-    from stackelberg.radio.model.utilities.efficiency.convex import SolverError, payoff_differences
-
     try:
-        differences = payoff_differences(problem.network, truth.prices, truth.powers)
-    except SolverError as error:
+        differences = problem.utility.convex_gains(truth.prices * problem.charged, truth.powers)
+    except MethodFailure as error:
         return dataclasses.replace(truth, notes=(*truth.notes, f"The CVXPY cross-check did not finish: {error}"))
+    if differences is None:
+        return truth
     if differences.max() > 1e-8:
         message = "CVXPY finds a better response; please report this as a bug"
         truth = dataclasses.replace(truth, status="failed", message=message)
@@ -93,14 +93,13 @@ def _cross_checked(problem: Problem, truth: Result) -> Result:
 
 
 def _with_best_welfare(
-    scenario: Scenario, results: list[Result], gap: float, time_limit: float, workers: int | None
+    problem: Problem, results: list[Result], gap: float, time_limit: float, workers: int | None
 ) -> Result:
     """The first result, with the most welfare that any prices were found to attain under the same rules."""
-    best = truth = results[0]
+    scenario, best, truth = problem.scenario, results[0], results[0]
     if scenario.objective != "welfare" or scenario.macro_utility is not None:
         benevolent = dataclasses.replace(scenario, objective="welfare", macro_utility=None)
-        method = "branch-and-bound" if scenario.power_levels is None else "exact"  # only exact tries mixed strategies
-        best = solve(benevolent, method, gap=gap, time_limit=time_limit, workers=workers)
+        best = solve(benevolent, problem.prover.surest_method, gap=gap, time_limit=time_limit, workers=workers)
         truth = dataclasses.replace(truth, interrupted=best.interrupted)
     if not best.ok or best.objective is None:
         return truth
@@ -165,7 +164,7 @@ def compare(
     results[0] = _cross_checked(problem, dataclasses.replace(results[0], notes=(*results[0].notes, *skipped)))
     if results[0].ok and not results[-1].interrupted:
         limits = max(gap, _WELFARE_GAP), min(time_limit, _WELFARE_SECONDS)
-        results[0] = _with_best_welfare(scenario, results, *limits, workers)
+        results[0] = _with_best_welfare(problem, results, *limits, workers)
     shares = has_shares(scenario) and (results[0].objective != 0 or seeks_revenue(scenario))
     results = [dataclasses.replace(result, **standing(result, results[0], shares)._asdict()) for result in results]
     if report is not None:

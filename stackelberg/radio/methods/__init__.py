@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 
 class Scope(NamedTuple):
-    """The games that a method takes. Beyond its most cells it would not finish, and is refused."""
+    """The games that a method takes. Beyond its most cells, or prices, it would not finish, and is refused."""
 
     most_cells: int | None = None
-    any_size_if_uniform: bool = False
+    counts_prices: bool = False
     papers_utility_only: bool = False
     compared_only_if_learning: bool = False
 
@@ -16,7 +16,7 @@ BUILT_IN = {
     "exact": Scope(),
     "mpec": Scope(most_cells=400),
     "branch-and-bound": Scope(),
-    "price-search": Scope(most_cells=300, any_size_if_uniform=True),
+    "price-search": Scope(most_cells=300, counts_prices=True),
     "asymptotic": Scope(papers_utility_only=True),
     "asymptotic-corrected": Scope(papers_utility_only=True),
     "no-price": Scope(),

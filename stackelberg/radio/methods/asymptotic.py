@@ -1,7 +1,5 @@
 """The paper's asymptotic price as printed: W / ((p* + p_a) (N + h[0,k] p_0)), with p* the unpriced equilibrium."""
 
-import numpy as np
-
 from stackelberg.base.types import Floats
 from stackelberg.radio.model.contract import MethodFailure, Options, Proposal
 from stackelberg.radio.model.problem import Problem
@@ -15,11 +13,10 @@ def intersect_asymptotes(problem: Problem, correction: Floats | float) -> Propos
     consumed = (1 + unpriced) * network.circuit_power
     background = network.noise[1:] + network.gains[0, 1:] * network.macro_power
     prices = correction * network.bandwidth / (consumed * background)
-    weights = network.gains[1:, 0] * consumed
-    if problem.pricing.is_uniform and weights.any():
-        note = "The paper's formula is per user; this one price is where the asymptotes of the total revenue meet."
-        return Proposal(np.full(network.cells, np.average(prices, weights=weights)), iterations=1, notes=(note,))
-    return Proposal(np.where(weights > 0, prices, 0.0), iterations=1)
+    weights = problem.charged * consumed
+    note = "The paper's formula is per user; this one price is where the asymptotes of the total revenue meet."
+    is_pooled = problem.pricing.count(network.cells) < network.cells and weights.any()
+    return Proposal(problem.pricing.mean(prices, weights), iterations=1, notes=(note,) if is_pooled else ())
 
 
 def propose(problem: Problem, options: Options) -> Proposal:

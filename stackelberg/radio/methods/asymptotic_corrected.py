@@ -8,6 +8,5 @@ from stackelberg.radio.model.problem import Problem
 
 
 def propose(problem: Problem, options: Options) -> Proposal:
-    gains = problem.network.gains
-    direct, leak = np.diag(gains)[1:], gains[1:, 0]
+    direct, leak = np.diag(problem.network.gains)[1:], problem.charged
     return intersect_asymptotes(problem, np.divide(direct, leak, out=np.zeros_like(leak), where=leak > 0))

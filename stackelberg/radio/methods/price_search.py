@@ -54,7 +54,13 @@ def _scan(attempt: Callable[[float], float], grid: Floats, refined: int, precisi
             low, high = (low, trial) if trial > best else (trial, high)
 
 
-def _search_per_user(search: _Search) -> None:
+def scan_uniform(search: _Search) -> None:
+    problem, cells = search.problem, search.problem.network.cells
+    grid = np.append(problem.utility.prices_off_the_grid, price_grid(problem.scaled, 40))
+    _scan(lambda price: search.attempt(np.full(cells, price)), grid, cells, 1e-10)
+
+
+def scan_per_user(search: _Search) -> None:
     game = search.problem.scaled
     ceiling, solo = game.silencing_prices(), search.problem.followers.opening_share * solo_prices(game)
     off_the_grid = search.problem.utility.prices_off_the_grid
@@ -73,11 +79,7 @@ def _search_per_user(search: _Search) -> None:
 
 def propose(problem: Problem, options: Options) -> Proposal:
     search, network = _Search(problem, options.deadline), problem.network
-    if problem.pricing.is_uniform:
-        grid = np.append(problem.utility.prices_off_the_grid, price_grid(problem.scaled, 40))
-        _scan(lambda price: search.attempt(np.full(network.cells, price)), grid, network.cells, 1e-10)
-    else:
-        _search_per_user(search)
+    problem.scan(search)
     if search.revenue == -math.inf and overrun(0.2) and problem.constraints.admits(np.zeros(network.cells)):
         search.prices = problem.silencing_prices()
     elif search.revenue == -math.inf:

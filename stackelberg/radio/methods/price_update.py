@@ -16,7 +16,7 @@ _DEFAULT_TARGET = 10**0.3
 
 def _announce(problem: Problem, prices: Floats, powers: Floats, utilities: Floats) -> Floats:
     """A link that causes no interference keeps its price, where the paper would divide by zero."""
-    load = problem.network.gains[1:, 0] * powers
+    load = problem.charged * powers
     utilities = np.maximum(utilities, 0)  # a price is never negative
     heard = (load > 0) & (powers > 1e-100)
     utilities, load = (problem.pricing.total(np.where(heard, values, 0)) for values in (utilities, load))
@@ -27,7 +27,7 @@ def _protection(problem: Problem, powers: Floats) -> str | None:
     """What the macro link was promised, if these powers keep it."""
     network = problem.network
     if problem.scenario.interference_cap is not None:
-        return "the interference cap is met" if network.gains[1:, 0] @ powers <= problem.constraints.budget else None
+        return "the interference cap is met" if problem.constraints.meets_caps(powers / network.circuit_power) else None
     met = network.macro_sinr(powers) >= (problem.scenario.macro_sinr or _DEFAULT_TARGET)
     return "the macro SINR target is met" if met else None
 

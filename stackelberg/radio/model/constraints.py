@@ -24,15 +24,19 @@ class Rows(NamedTuple):
 
 
 class Budget(NamedTuple):
-    """The interference, in W, that the macro receiver can take. If it is a difference, its rounding `error` counts."""
+    """The interference, in W, that the macro receiver can take. If it is a difference, its rounding `error` counts.
+
+    A negative limit comes with the `refusal` that says so.
+    """
 
     limit: float
     error: float = 0.0
+    refusal: str | None = None
 
 
 class Rule(Protocol):
     def rows(self, network: Network) -> Rows | Budget:
-        """A budget stands for the row whose normal is `leak`."""
+        """A budget stands for the row whose normal is the network's `load`."""
 
     def breach(self, network: Network, powers: Floats) -> str | None:
         """How these powers, in W, break it, if they do."""
@@ -45,7 +49,11 @@ class MacroTarget(NamedTuple):
         noise = float(network.noise[0])
         spare = float(network.gains[0, 0] * network.macro_power / self.sinr - noise)
         limit = 0.0 if -1e-15 * noise < spare < 0 else spare  # silence meets this target, but for rounding
-        return Budget(limit, 1e-15 * (limit + noise))
+        if limit >= 0:
+            return Budget(limit, 1e-15 * (limit + noise))
+        target, most = decibels(self.sinr), decibels(network.macro_sinr(np.zeros(network.cells)))
+        cause = f"with every femtocell silent the macro link has {most:.4g} dB"
+        return Budget(limit, refusal=f"the macro SINR target of {target:.4g} dB is unreachable: {cause}")
 
     def breach(self, network: Network, powers: Floats) -> str | None:
         if (reached := network.macro_sinr(powers)) < self.sinr * (1 - _TOLERANCE):
@@ -93,18 +101,28 @@ def rules_of(scenario: Scenario) -> list[Rule]:
 
 
 class Constraints:
-    """Of the budgets only the tightest is kept, as the last row. Searches can branch on that row's multiplier."""
+    """Of the budgets only the tightest is kept, as the last row. Searches can branch on that row's multiplier, and
+    only they need its `budget`. `doubt` is the share of a limit that rounding leaves open.
+    """
+
+    budget, budget_error, doubt = math.inf, 0.0, 0.0
+    refusal: str | None = None  # why no powers can meet them, if that is plain
 
     def __init__(self, scenario: Scenario) -> None:
         self._network, self._rules = scenario.network, rules_of(scenario)
         given = [rule.rows(self._network) for rule in self._rules]
         self._rows = [rows for rows in given if isinstance(rows, Rows)]
-        self.is_only_a_budget, self.budget, self.budget_error = not self._rows, math.inf, 0.0
         if budgets := [budget for budget in given if isinstance(budget, Budget)]:
-            self.budget = min(budget.limit for budget in budgets)
-            self.budget_error = max(error for limit, error in budgets if limit - error <= self.budget)
-            self._rows.append(Rows(couplings(self._network).leak[None], np.array([self.budget])))
-        self.loose_budget = self.budget + self.budget_error
+            self.budget, _, self.refusal = min(budgets, key=lambda budget: budget.limit)
+            self.budget_error = max(error for limit, error, _ in budgets if limit - error <= self.budget)
+            self.doubt = self.budget_error / self.budget if self.budget else 0.0
+            self._rows.append(Rows(couplings(self._network).load[None], np.array([self.budget])))
+        self.loose_budget, self.leave_no_room = self.budget + self.budget_error, self.budget == 0
+
+    def limit_only(self, charged: Floats) -> bool:
+        """Whether there is no row but a budget on what is charged, given per watt."""
+        has_budget = self.budget < math.inf
+        return len(self._rows) == has_budget and (not has_budget or bool((charged == self._network.gains[1:, 0]).all()))
 
     @cached_property
     def normals(self) -> Floats:
@@ -127,6 +145,17 @@ class Constraints:
 
     def admits(self, x: Floats) -> bool:
         return not self._rows or bool((self.normals @ x <= self.limits).all())
+
+    def meets_caps(self, x: Floats) -> bool:
+        return bool((self.caps.normals @ x <= self.caps.limits).all())
+
+    def most(self, weights: Floats) -> float:
+        """What any one cap leaves for `weights @ x`, but for a rounding. The weights may not be negative."""
+        counted, most = weights > 0, math.inf
+        for normal, limit in zip(self.normals, self.loose_limits.tolist(), strict=True):
+            if normal.min() >= 0 and normal[counted].all():
+                most = min(most, limit * float((weights[counted] / normal[counted]).max(initial=0)))
+        return most
 
     def within_caps(self, x: Floats, share: float) -> Floats:
         """Scaled down, if need be, to use no more than this share of any cap."""

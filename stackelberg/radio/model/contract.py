@@ -1,6 +1,6 @@
 """The records that pass between steps: what a method is given, what it proposes, and what the check finds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -28,7 +28,10 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """Prices, and the followers' powers (W) or strategies if the method claims to know them."""
+    """Prices, and the followers' powers (W) or strategies if the method claims to know them.
+
+    If the check objects to those, `fallback` gives another proposal, within so many seconds after the time limit.
+    """
 
     prices: Floats
     powers: Floats | None = None
@@ -37,6 +40,7 @@ class Proposal:
     iterations: int | None = None
     notes: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
+    fallback: Callable[[float], "Proposal"] | None = None
 
     def credited(self, searched: "Proposal", found_by: str, ipopt_iterations: int) -> "Proposal":
         """This point under the bound of a search, with the work of both."""
@@ -94,12 +98,17 @@ class Start(NamedTuple):
 
 
 class Proved(NamedTuple):
-    """The best prices found, the scaled powers at their equilibrium, and an upper bound on the objective."""
+    """The best prices found, the scaled powers at their equilibrium, and an upper bound on the objective.
+
+    A search may end a hair beyond a tie, or at a slope that is lost in rounding, where the check objects. Its `trail`
+    then has the prices and powers that it has held best, in their order.
+    """
 
     prices: Floats
     x: Floats
     bound: float
     nodes: int
+    trail: Sequence[tuple[Floats, Floats]] = ()
 
 
 class ProvedLevels(NamedTuple):

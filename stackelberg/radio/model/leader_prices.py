@@ -3,6 +3,8 @@
 import numpy as np
 
 from stackelberg.base.types import Floats
+from stackelberg.radio.model.formulas.payoffs import Payoffs
+from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.scaled import Scaled, best_paying_powers, slopes
 
 
@@ -14,6 +16,29 @@ def holding_prices(game: Scaled, x: Floats) -> Floats:
     costs = np.maximum(slopes(game, x, game.base + game.coupling @ x), 0)
     costs[x >= game.cap] *= 1 - 1e-13  # firmly at the cap, whichever way the price is rounded
     return game.prices(np.where(x > 0, costs, game.utility.silencing_costs(game.base)))
+
+
+def best_within(
+    problem: Problem, payoffs: Payoffs, powers: Floats, low: Floats, high: Floats, shade: float, hasty: bool = False
+) -> Floats:
+    """The leader's best prices in these ranges, at fixed powers (W), by a grid that zooms in.
+
+    A price stays the share `shade` inside its range, to break the follower's tie. Of equally good prices the highest
+    is taken, which keeps a silent link firmly so. A `hasty` search looks no closer once the highest prices lead.
+    """
+    floors, links, steps = problem.floors(powers), np.arange(len(powers)), 16 if hasty else 32
+    high = np.where(high < np.inf, high, np.fmax(problem.silencing_prices(), 1.01 * low))
+    margin = (high - low) / 2
+    low, high = low + np.minimum(shade * low, margin), high - np.minimum(shade * high, margin)
+    for _ in range(6 if hasty else 7):
+        grid = np.linspace(high, low, steps + 1)
+        terms = np.nan_to_num(payoffs.objective(powers, floors, problem.payments(grid, powers)), nan=-np.inf)
+        at = problem.pricing.total(terms).argmax(axis=0)
+        prices = grid[at, links]
+        if hasty and not at.any():
+            break
+        low, high = grid[np.minimum(at + 1, steps), links], grid[np.maximum(at - 1, 0), links]
+    return prices
 
 
 def solo_prices(game: Scaled) -> Floats:

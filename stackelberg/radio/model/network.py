@@ -17,12 +17,15 @@ _SMALLEST, _LARGEST = 1e-30, 1e30
 
 
 class Couplings(NamedTuple):
-    """A network in units of each link's circuit power. `Scaled` explains the fields."""
+    """A network in units of each link's circuit power. `Scaled` explains the first three fields.
+
+    The interference at the macro receiver is `load @ x` watts.
+    """
 
     base: Floats
     coupling: Floats
     cap: Floats
-    leak: Floats
+    load: Floats
 
 
 def real_array(name: str, values: object) -> Floats:
@@ -191,7 +194,7 @@ class Network:
                 base=(self.noise[1:] + self.gains[0, 1:] * self.macro_power) / signal,
                 coupling=coupling,
                 cap=self.max_power / self.circuit_power,
-                leak=self.gains[1:, 0] * self.circuit_power,
+                load=self.gains[1:, 0] * self.circuit_power,
             )
 
     @cached_property

@@ -6,7 +6,9 @@ from stackelberg.base.types import Floats
 
 
 class PerUser:
-    is_uniform = False
+    def count(self, links: int) -> int:
+        """How many prices the leader sets."""
+        return links
 
     def variable(self, link: int) -> int:
         """The number of the leader's price that this link pays."""
@@ -19,6 +21,10 @@ class PerUser:
     def total(self, values: Floats) -> Floats:
         """For each price, the sum over the links that pay it."""
         return values
+
+    def mean(self, values: Floats, weights: Floats) -> Floats:
+        """For each link, the weighted mean over those that share its price; 0 if they have no weight."""
+        return np.where(weights > 0, values, 0.0)
 
     def lowest(self, values: Floats) -> Floats:
         return -self.highest(-values)
@@ -33,7 +39,8 @@ class PerUser:
 
 
 class Uniform(PerUser):
-    is_uniform = True
+    def count(self, links: int) -> int:
+        return 1
 
     def variable(self, link: int) -> int:
         return 0
@@ -43,6 +50,9 @@ class Uniform(PerUser):
 
     def total(self, values: Floats) -> Floats:
         return values.sum(axis=-1, keepdims=True)
+
+    def mean(self, values: Floats, weights: Floats) -> Floats:
+        return np.full_like(values, np.average(values, weights=weights) if weights.any() else 0.0)
 
     def common_price(self, prices: Floats) -> float | None:
         return float(prices[0])

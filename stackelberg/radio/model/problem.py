@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from stackelberg.radio.model.pricing import Pricing
 from stackelberg.radio.model.result import Result
 from stackelberg.radio.model.scaled import Levels, Scaled
 from stackelberg.radio.model.scenario import Scenario
-from stackelberg.radio.model.utilities.efficiency.utility import Efficiency
 from stackelberg.radio.model.utilities.interface import Utility
 from stackelberg.search.goal import Goal
 
@@ -61,6 +60,10 @@ class Followers(Protocol):
 class Prover(Protocol):
     """How the bounds and IPOPT work together."""
 
+    @property
+    def surest_method(self) -> str:
+        """The quickest that tries every kind of equilibrium."""
+
     def local_solves(self, problem: "Problem", deadline: Deadline) -> Iterator[Attempt]:
         """IPOPT on the Pyomo model, from one start after another."""
 
@@ -71,31 +74,32 @@ class Prover(Protocol):
         """The same bound, with IPOPT's point where that is as good."""
 
 
+class Parts(NamedTuple):
+    """All that goes by the kind of game alone. `scan` is how the method price-search walks over the prices."""
+
+    followers: Followers
+    pricing: Pricing
+    bounds: Bounds
+    prover: Prover
+    scan: Callable[[Any], None]
+
+
 class Problem:
+    """At a price of 1, a watt costs each link `charged`."""
+
     def __init__(
-        self,
-        scenario: Scenario,
-        constraints: Constraints,
-        utility: Utility,
-        followers: Followers,
-        pricing: Pricing,
-        bounds: Bounds,
-        prover: Prover,
+        self, scenario: Scenario, charged: Floats, constraints: Constraints, utility: Utility, parts: Parts
     ) -> None:
         self.scenario, self.network, self.constraints, self.utility = scenario, scenario.network, constraints, utility
-        self.followers, self.pricing, self.bounds, self.prover = followers, pricing, bounds, prover
-        base, coupling, cap, leak = couplings(self.network)
-        self.scaled = Scaled(base, coupling, cap, utility.weights(self.network), leak, utility.compiled)
-
-    @property
-    def is_papers_game(self) -> bool:
-        """Whether the paper's formulas, and the lemmas of docs/proofs/femtocells.md, apply."""
-        return type(self.utility) is Efficiency
+        self.followers, self.pricing, self.bounds, self.prover, self.scan = parts
+        base, coupling, cap, _ = couplings(self.network)
+        self.charged, leak = charged, charged * self.network.circuit_power
+        self.scaled = Scaled(base, coupling, cap, utility.weights, leak, utility.compiled)
 
     @property
     def is_trivial(self) -> bool:
         """Whether all prices are known to be as good as each other."""
-        return self.is_papers_game and not np.count_nonzero(self.scaled.leak) and self.constraints.budget >= 0
+        return self.utility.is_revenue and not np.count_nonzero(self.scaled.leak)
 
     @cached_property
     def transposed(self) -> Floats:
@@ -117,10 +121,9 @@ class Problem:
 
     def goal(self, options: Options) -> Goal:
         """A target that silence barely meets is known to few digits, and the gap cannot be closed beyond them."""
-        constraints = self.constraints
-        if constraints.budget == 0:
-            return Goal(options.gap, Deadline(0) if self.is_papers_game else options.deadline, options.progress)
-        gap = max(options.gap, 4 * constraints.budget_error / constraints.budget)
+        if self.constraints.leave_no_room:
+            return Goal(options.gap, Deadline(0) if self.utility.is_revenue else options.deadline, options.progress)
+        gap = max(options.gap, 4 * self.constraints.doubt)
         return Goal(gap, options.deadline, options.progress, options.workers)
 
     def watts(self, x: Floats) -> Floats:
@@ -131,7 +134,10 @@ class Problem:
         return floors(self.network, powers)
 
     def utilities(self, powers: Floats) -> Floats:
-        return self.utility.in_si(self.network, powers, self.floors(powers))
+        return self.utility.in_si(powers, self.floors(powers))
+
+    def payments(self, prices: Floats, powers: Floats) -> Floats:
+        return prices * self.charged * powers
 
     def silencing_prices(self) -> Floats:
         """Prices that the leader may set, and that keep every link silent."""
@@ -142,7 +148,7 @@ class Problem:
 
     def objective(self, prices: Floats | float, powers: Floats) -> float:
         """What the leader maximises, at these powers (W)."""
-        return float(self.utility.objective(self.network, prices, powers))
+        return float(self.utility.objective(prices * self.charged, powers))
 
     def merit(self, proposal: Proposal) -> float:
         """The objective at the claimed play."""

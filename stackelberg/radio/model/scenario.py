@@ -116,6 +116,11 @@ def seeks_revenue(scenario: Scenario) -> bool:
     return scenario.objective == "revenue" and scenario.macro_utility is None
 
 
+def charged_gains(scenario: Scenario) -> Floats:
+    """What a price is paid on, for each watt that a link sends. No constraint need be on the same quantity."""
+    return scenario.network.gains[1:, 0]
+
+
 def payoffs_of(scenario: Scenario) -> Payoffs:
     formulas = scenario.utility, scenario.objective, scenario.macro_utility
     return Payoffs(scenario.network, *formulas, scenario.parameters or {})

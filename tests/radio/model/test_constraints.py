@@ -9,6 +9,7 @@ import pytest
 import stackelberg as sb
 from stackelberg.radio.bounds.formula.game import game_of, meet_constraints
 from stackelberg.radio.model import constraints
+from stackelberg.solving import kinds
 from stackelberg.solving.kinds import pose
 from tests.radio.bounds.formula import reference
 from tests.radio.bounds.withheld import withheld_bound
@@ -71,3 +72,44 @@ def test_more_receivers_are_more_rows(utility, seed, pricing, shares, monkeypatc
     assert result.ok and 0 < best * (1 - 1e-3) <= result.objective < free.objective
     assert withheld_bound(scenario, best, share=0.01, nodes=100) >= best * (1 - 2e-6)
     assert shares or result.status == "optimal"
+
+
+def with_leak(scenario, leak, **rules):
+    gains = scenario.network.gains.copy()
+    gains[1:, 0] = leak
+    return dataclasses.replace(scenario, network=dataclasses.replace(scenario.network, gains=gains), **rules)
+
+
+@pytest.mark.parametrize("shares", [None, [0, 0.01, 0.03, 0.1, 0.4, 1]], ids=["continuous", "levels"])
+@pytest.mark.parametrize("pricing", ["per-user", "uniform"])
+@pytest.mark.parametrize(("utility", "seed"), [("efficiency", 0), ("rate", 1)])
+def test_the_cap_need_not_be_on_what_is_charged(utility, seed, pricing, shares, monkeypatch):
+    """The same game twice: the macro receiver is either what is charged, or what is capped."""
+    charging = reference.random_scenario(seed, 2, utility, "revenue", pricing=pricing)
+    levels = shares and np.outer(charging.network.max_power, shares)
+    charging = dataclasses.replace(charging, power_levels=levels, interference_cap=None)
+    charged = charging.network.gains[1:, 0]
+    capped = charged * [0.05, 0.3]
+    cap = 0.6 * capped @ sb.solve(charging, "branch-and-bound", gap=1e-3).powers
+    with monkeypatch.context() as patch:
+        add_rule(Receivers(capped[None], np.array([cap])), patch)
+        best = reference.brute_force(charging)
+    capping = with_leak(charging, capped, interference_cap=cap)
+    monkeypatch.setattr(kinds, "charged_gains", lambda _: charged)
+    result = sb.solve(capping, gap=1e-3)
+    assert result.ok and 0 < best * (1 - 1e-3) <= result.objective and capped @ result.powers <= cap * (1 + 1e-9)
+    assert result.payments == pytest.approx(result.prices * charged * result.powers)
+    assert withheld_bound(capping, best, share=0.01, nodes=100) >= best * (1 - 2e-6)
+    assert shares or result.status == "optimal"
+
+
+@pytest.mark.parametrize("shares", [None, [0, 0.1, 0.4, 1]], ids=["continuous", "levels"])
+def test_prices_for_each_link_undo_what_is_charged_but_the_macro_utility_keeps_its_load(shares, monkeypatch):
+    scenario = reference.random_scenario(0, 3, "rate", "revenue")
+    levels = shares and np.outer(scenario.network.max_power, shares)
+    scenario = dataclasses.replace(scenario, power_levels=levels, macro_utility="log(1 + macro_sinr)")
+    usual = sb.solve(scenario, "branch-and-bound")
+    monkeypatch.setattr(kinds, "charged_gains", lambda _: np.array([0.01, 3, 40]))
+    other = sb.solve(scenario, "branch-and-bound")
+    assert other.status == usual.status and other.objective == pytest.approx(usual.objective, rel=2e-6)
+    assert usual.objective <= withheld_bound(scenario, usual.objective, nodes=100) <= 1.05 * usual.upper_bound

@@ -1,7 +1,7 @@
 """Continuous powers: choose clusters of links, and search one."""
 
 import math
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -19,8 +19,7 @@ class Kernels(Protocol):
 
     nodes_per_pair: int  # the most that a cluster gets
     narrowed_rows: int  # of a box: the first few, which come in pairs of a low and a high end
-
-    def frontier(self, box: Floats, upper: float, memory: int | None = None) -> Frontier: ...
+    frontier: type[Frontier]  # one that can read what `expand` returns
 
     def bound(self, box: Floats, negligible: float) -> tuple[float, Floats]:
         """With a promising point."""
@@ -30,6 +29,25 @@ class Kernels(Protocol):
 
     def value(self, point: Floats) -> float:
         """What the bound tends to as a box shrinks to this point."""
+
+
+def restricted(whole: Any, box: Floats, links: Ints) -> tuple[Any, Floats, Floats]:
+    """Either kind's `Part` for these links, as far as the two kinds agree, with no budget; and its columns of the box.
+
+    The third is [link, victim]: how they disturb all other links, which each kind prices in its own way.
+    """
+    rows, columns = whole.coupling[links], whole.transposed[links]
+    coupling, transposed = rows.take(links, axis=1), columns.take(links, axis=1)
+    rows[:, links] = columns[:, links] = 0
+    part = whole._replace(
+        coupling=coupling,
+        transposed=transposed,
+        base_low=whole.base_low[links] + rows @ box[LOW, :-1],
+        base_high=whole.base_high[links] + rows @ box[HIGH, :-1],
+        origin=box[LOW, links],
+        budget=math.inf,
+    )
+    return part, box.take(np.append(links, -1), axis=1), columns
 
 
 def negligible(search: Search, links: int) -> float:

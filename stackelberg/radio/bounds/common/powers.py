@@ -103,34 +103,14 @@ class PowerBound(Divisible):
             constants = [kernels.bound(box, negligible(search, cells))[0], *constants]
         yield Division(clusters, constants, search.deadline, separation.cancelled)
 
-    def enter_dense(self, client: "DenseClient", race: Race, threads: Threads, links_of: Any, budget: float) -> None:
-        """`links_of` is a `dense.root.LinksOf`, and `budget` is rounded up."""
+    def enter_dense(
+        self, search: Search, race: Race, threads: Threads, links_of: Any, load: Floats, budget: float, effort: float
+    ) -> None:
+        """`links_of` is a `dense.root.LinksOf`. The `budget` on load @ x is rounded up."""
         with paused():
             from stackelberg.radio.bounds.dense.root import Root
             from stackelberg.radio.bounds.dense.search import MOST_LINKS, enter_dense_searches, whole_block
-        whole, box, search = self.whole, self.box[:4], client.search
-        if len(whole.leak) <= MOST_LINKS and np.isfinite(box).all() and search.upper < math.inf:
-            block = whole_block(whole.coupling, whole.base_low, box, whole.sure_cost, whole.leak, budget)
-            enter_dense_searches(race, Root(client, block, links_of, box, search.upper, threads, search.deadline))
-
-
-class DenseClient:
-    """A search as the dense bound sees it."""
-
-    def __init__(self, bound: PowerBound, search: Search, effort: float) -> None:
-        self._bound, self.search, self.effort, self._cutoff = bound, search, effort, -math.inf
-
-    @property
-    def value(self) -> float:
-        return self.search.value
-
-    @property
-    def cutoff(self) -> float:
-        self._cutoff = max(self._cutoff, self.search.cutoff)
-        return self._cutoff
-
-    def count(self, nodes: int) -> None:
-        self.search.nodes += nodes
-
-    def offer(self, point: Floats) -> None:
-        self._bound.offer(point)
+        whole, box = self.whole, self.box[:4]
+        if len(load) <= MOST_LINKS and np.isfinite(box).all() and search.upper < math.inf:
+            block = whole_block(whole.coupling, whole.base_low, box, whole.sure_cost, load, budget)
+            enter_dense_searches(race, Root(search, self.offer, block, links_of, box, threads, effort))

@@ -4,7 +4,7 @@ import heapq
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -41,12 +41,19 @@ class _Ranges:
         return True
 
 
+class Playing(Incumbent, Protocol):
+    def play(self, price: float, start: Ints, /) -> None:
+        """Try where best responses to this price lead from this profile."""
+
+
 class RangeBound(Bound):
     """`box` has the first ranges, [range, low or high]. One is stuck when splitting it cannot lower the bound:
     when it is narrower than the share `narrowest`, or lies below the price `least`.
     """
 
-    def __init__(self, incumbent: Incumbent, box: Floats, narrowest: float, least: float = 0.0) -> None:
+    incumbent: Playing
+
+    def __init__(self, incumbent: Playing, box: Floats, narrowest: float, least: float = 0.0) -> None:
         self.incumbent, self.box, self._narrowest, self._least = incumbent, box, narrowest, least
         self._generator, self._stuck = np.random.default_rng(0), list[_Range]()
 
@@ -61,10 +68,6 @@ class RangeBound(Bound):
     def per_user_bound(self, goal: Goal) -> Proof:
         """It covers one price too."""
 
-    def play(self, price: float, start: Ints) -> None:
-        """Offer where best responses lead from this profile."""
-        self.incumbent.offer(price, start)
-
     def _bounded(self, low: float, high: float) -> _Range:
         if (allowed := self.allowed(low, high)) is None:
             return _Range(math.inf, low, high)
@@ -73,7 +76,7 @@ class RangeBound(Bound):
         for merit in (order, 1 / order, *self._generator.random((3, *allowed.shape)))[:starts]:
             if self.incumbent.value > -math.inf and overrun(0.1):
                 break
-            self.play(low, (allowed * merit).argmax(axis=1))
+            self.incumbent.play(low, (allowed * merit).argmax(axis=1))
         return _Range(-self.bound_on(allowed, low, high), low, high)
 
     def start(self, search: Search) -> None:

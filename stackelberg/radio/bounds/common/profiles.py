@@ -21,9 +21,11 @@ _FEWEST_LINKS, _LAST_SIZE = 40, 200
 
 
 class BestPure(Incumbent, Protocol):
-    """The best pure equilibrium so far. It is offered profiles."""
+    """The best pure equilibrium so far."""
 
     profile: Ints
+
+    def offer(self, guess: Ints) -> None: ...
 
 
 def ascend(best: BestPure, allowed: Bools, deadline: Deadline) -> None:

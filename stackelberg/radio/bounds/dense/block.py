@@ -27,7 +27,7 @@ class Block(NamedTuple):
     """Some of the links. The others put z between `base_low` and `base_high`, before the block's own interference.
 
     They are priced by two convex functions of each link, given as broken lines: one of its power, which is added to its
-    term, and one of its harm, which is added to its labels' offsets. `budget` limits leak . x, and may be infinite.
+    term, and one of its harm, which is added to its labels' offsets. `budget` limits load . x, and may be infinite.
     """
 
     coupling: Floats
@@ -38,7 +38,7 @@ class Block(NamedTuple):
     outer_gains: Floats
     outer_labels: Floats
     outer_offsets: Floats
-    leak: Floats
+    load: Floats
     budget: float
 
 
@@ -95,10 +95,10 @@ def dense_box(box: Floats) -> Floats:
 @inner_kernel
 def propagate(block: Block, box: Floats) -> bool:
     """Make the ranges of x, z and x / z agree with one another and with the budget. False if they cannot."""
-    count, spare = len(block.base), block.budget - dot(block.leak, box[LOW]) * DOWN
+    count, spare = len(block.base), block.budget - dot(block.load, box[LOW]) * DOWN
     for k in range(count):
-        if spare < math.inf and block.leak[k] > 0:
-            box[HIGH, k] = min(box[HIGH, k], (box[LOW, k] + spare / block.leak[k]) * UP)
+        if spare < math.inf and block.load[k] > 0:
+            box[HIGH, k] = min(box[HIGH, k], (box[LOW, k] + spare / block.load[k]) * UP)
     for k in range(count):
         row = block.coupling[k]
         least, most = (block.base_low[k] + dot(row, box[LOW])) * DOWN, (block.base_high[k] + dot(row, box[HIGH])) * UP

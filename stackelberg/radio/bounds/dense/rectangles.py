@@ -6,7 +6,7 @@ from stackelberg.base.jit import inner_kernel
 from stackelberg.base.rounding import DOWN, UP
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import SINR_HIGH, SINR_LOW
-from stackelberg.radio.bounds.dense.lanes import Lanes, if_below, load, smaller
+from stackelberg.radio.bounds.dense.lanes import WIDTH, Lanes, if_below, load, smaller, store
 
 
 @inner_kernel
@@ -36,3 +36,21 @@ def sixteenths(
     _quarters(low, high, min(z_low, high) + 1e-300, scratch, 0, 1)
     _quarters(z_low, z_high, 0.0, scratch, 2, 4)
     return load(scratch, 0), load(scratch, 1), load(scratch, 2), load(scratch, 3)
+
+
+@inner_kernel
+def push_open(stack: Floats, height: int, scratch: Floats, ceiling: Lanes, enough: float) -> tuple[int, float]:
+    """Of the `sixteenths` of the stack's row `height`, put those whose ceiling is above `enough` in its place.
+
+    A row has a rectangle, its ceiling and its depth. Returns the new height, and the greatest ceiling of the rest.
+    """
+    depth, most = stack[height, 5], -math.inf
+    store(scratch, 4, smaller(ceiling, stack[height, 4]))
+    for place in range(WIDTH):
+        if scratch[4, place] <= enough:
+            most = max(most, scratch[4, place])
+        else:
+            for column in range(5):
+                stack[height, column] = scratch[column, place]
+            stack[height, 5], height = depth + 1, height + 1
+    return height, most

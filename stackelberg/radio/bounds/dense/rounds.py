@@ -36,7 +36,7 @@ def _cluster(root: Root, members: Ints) -> tuple[Block, Floats, Floats]:
         outer_gains=root.work.gains[members],
         outer_labels=root.dual[LABELS * count + members],
         outer_offsets=root.work.offsets[members],
-        leak=whole.leak[members],
+        load=whole.load[members],
         budget=math.inf,
     )
     starts = np.concatenate([np.arange(PAIRS), PAIRS + members]) * count
@@ -73,9 +73,9 @@ class Round:
             starts.append((block, links, Start(box, dual, self.bounds[number])))
             yield node_cost(len(members)), _sum_above(self.bounds)
         for number, (block, links, start) in enumerate(starts):
-            tree = Tree(block, links, start, root.threads, root.client.effort, profiled=True)
+            tree = Tree(block, links, start, root.threads, root.effort, profiled=True)
             yield from self._search_tree(number, tree, most_nodes)
-        root.client.offer(self._point)
+        root.offer(self._point)
 
     def _search_tree(self, number: int, tree: Tree, most_nodes: float) -> Steps:
         """Until its nodes are spent, or tripling them has gained little."""
@@ -83,15 +83,15 @@ class Round:
         nodes, checked_nodes, checked_bound = 0, 0, math.inf
         while nodes < most_nodes:
             step = tree.step(root.aim(others), root.deadline)
-            root.client.count(step.nodes)
+            root.search.nodes += step.nodes
             nodes, self.bounds[number] = nodes + step.nodes, tree.bound
             for point in step.points[:1]:
                 self._point[members] = point
-            yield step.work, root.client.cutoff if tree.is_closed else _sum_above(self.bounds)
+            yield step.work, root.cutoff if tree.is_closed else _sum_above(self.bounds)
             if not step.nodes:
                 break
             if nodes >= 3 * checked_nodes + 16:
-                gap = min(root.bound, tree.bound + others) - root.client.value
+                gap = min(root.bound, tree.bound + others) - root.search.value
                 if checked_bound - tree.bound < _SLOW_TREE * gap / len(self._clusters):
                     break
                 checked_nodes, checked_bound = nodes, tree.bound
@@ -128,7 +128,7 @@ def search_clusters(root: Root) -> Steps:
                 if not root.is_open():
                     return
             this.trim()
-            gap = _sum_above(this.bounds) - root.client.value
+            gap = _sum_above(this.bounds) - root.search.value
             if root.breadth() < 0.85 * breadth:
                 work, breadth = root.solve(3), root.breadth()
                 yield work, (best := min(best, root.paired_bound))

@@ -1,6 +1,7 @@
 """A game with formulas as its proofs see it, and what all of them say of a box of powers."""
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from stackelberg.base.rounding import DOWN, PAD, UP
 from stackelberg.base.types import Floats
 from stackelberg.radio.model.contract import Infeasible, MethodFailure
 from stackelberg.radio.model.formulas.codes import BY_PAYMENT, MACRO, OBJECTIVE, UTILITY
+from stackelberg.radio.model.network import couplings
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.scaled import dot
 from stackelberg.radio.model.utilities.formula.arithmetic import product_above, sum_above
@@ -28,12 +30,14 @@ from stackelberg.radio.model.utilities.formula.utility import Formula
 from stackelberg.radio.model.utilities.interface import Range
 
 LOW, HIGH = range(2)
+_MOST_NUMBERS, _MOST_LINKS = 1_000_000, 200  # of a trail
 
 
 class Game(NamedTuple):
     """z = base + coupling @ x. Link k pays price * leak * x, and the leader needs normals @ x <= limits.
 
-    Some kernels make more of two kinds of row: x >= min_sinr * z, and leak @ x <= budget. Limits are rounded up.
+    The macro utility goes by load @ x. Some kernels make more of two kinds of row: x >= min_sinr * z, and
+    load @ x <= budget. The rows keep leak @ x within `most_charged`. Limits are rounded up.
     """
 
     tape: Tape
@@ -42,10 +46,12 @@ class Game(NamedTuple):
     transposed: Floats
     cap: Floats
     leak: Floats
+    load: Floats
     normals: Floats
     limits: Floats
     min_sinr: Floats
     budget: float
+    most_charged: float
 
 
 def formula_of(problem: Problem) -> Formula:
@@ -63,11 +69,18 @@ def game_of(problem: Problem) -> Game:
         transposed=problem.transposed,
         cap=cap,
         leak=leak,
+        load=couplings(problem.network).load,
         normals=constraints.normals,
         limits=constraints.loose_limits,
         min_sinr=np.zeros_like(cap) if floors is None else floors.copy(),
         budget=constraints.loose_budget,
+        most_charged=constraints.most(leak),
     )
+
+
+def new_trail(cells: int) -> deque[tuple[Floats, Floats]]:
+    """For `Proved`. Beyond some links it keeps one point, as a second check would take a share of the time."""
+    return deque(maxlen=_MOST_NUMBERS // cells if cells <= _MOST_LINKS else 1)
 
 
 def no_answer(bound: float, equilibrium: str) -> MethodFailure:
@@ -149,6 +162,12 @@ def macro_ranges(link: Link, least: float, most: float) -> tuple[float, float, R
 
 
 @inner_kernel
+def macro_on(link: Link, load: Floats, low: Floats, high: Floats) -> tuple[float, float, Range]:
+    """The same, over a box of powers."""
+    return macro_ranges(link, dot(load, low) * DOWN, dot(load, high) * UP)
+
+
+@inner_kernel
 def most_paid(link: Link, cell: Cell) -> float:
     """No follower pays more than its utility is above that of silence."""
     silent = plain_range(link, UTILITY, rectangle(0.0, 0.0, 1.0, 1.0))[0]
@@ -176,7 +195,7 @@ def payment_slopes(game: Game) -> Floats:
 def bound_at_prices(game: Game, box: Floats, lowest: float, highest: float, per_payment: float) -> float:
     """The objective in a box of powers, at one price in this range, term by term.
 
-    `per_payment` is at least the objective's slope in any payment, so that the budget limits what all of them add.
+    `per_payment` is at least the objective's slope in any payment, so that the rows limit what all of them add.
     """
     link, total, unpaid, size = open_link(game.tape, 0), 0.0, 0.0, 0.0
     for k in range(len(game.cap)):
@@ -187,8 +206,8 @@ def bound_at_prices(game: Game, box: Floats, lowest: float, highest: float, per_
         term = top(link, OBJECTIVE, 1.0, paying(cell, min(least, most), most), -math.inf)
         free = top(link, OBJECTIVE, 1.0, cell, -math.inf) if per_payment > 0 else math.inf
         total, unpaid, size = total + term, unpaid + free, size + abs(term) + (abs(free) if per_payment > 0 else 0.0)
-    load = min(dot(game.leak, box[HIGH]) * UP, game.budget)
+    charged = min(dot(game.leak, box[HIGH]) * UP, game.most_charged)
     if 0 < per_payment < math.inf:
-        total = min(total, unpaid + product_above(highest, per_payment * load * UP))
-    macro = macro_ranges(link, dot(game.leak, box[LOW]) * DOWN, dot(game.leak, box[HIGH]) * UP)[1]
+        total = min(total, unpaid + product_above(highest, per_payment * charged * UP))
+    macro = macro_on(link, game.load, box[LOW], box[HIGH])[1]
     return total + macro + PAD * (size + abs(macro))

@@ -25,4 +25,4 @@ class Deviations(NamedTuple):
 
 
 def deviations(problem: Problem, prices: Floats, powers: Floats) -> Deviations:
-    return Deviations(*problem.utility.deviations(problem.network, prices, powers, problem.floors(powers)))
+    return Deviations(*problem.utility.deviations(prices * problem.charged, powers, problem.floors(powers)))

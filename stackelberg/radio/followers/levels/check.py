@@ -50,7 +50,7 @@ def as_lists(problem: Problem, table: Floats) -> tuple[Floats, ...]:
 
 def level_utilities(problem: Problem, powers: Floats) -> Floats:
     """[profile, link, level]: what each level would give a link, against each profile of powers."""
-    by_level = problem.utility.in_si(problem.network, problem.level_watts.T, problem.floors(powers)[..., None, :])
+    by_level = problem.utility.in_si(problem.level_watts.T, problem.floors(powers)[..., None, :])
     return np.ascontiguousarray(by_level.swapaxes(-1, -2))
 
 
@@ -89,7 +89,7 @@ def _scales(utilities: Floats) -> Floats:
 
 def level_payoffs(problem: Problem, prices: Floats, utilities: Floats) -> Floats:
     """Payoffs over that of silence, relative to the most that a level changes the link's utility."""
-    payments = (prices * problem.network.gains[1:, 0])[:, None] * problem.level_watts
+    payments = (prices * problem.charged)[:, None] * problem.level_watts
     return (utilities - utilities[..., :1] - payments) / _scales(utilities)
 
 

@@ -17,29 +17,43 @@ def most_passes(cells: int) -> int:
 
 
 @kernel
-def power_extent(levels: Levels, allowed: Bools, low: Floats, high: Floats) -> bool:
-    """Fill in each link's lowest and highest allowed power. False if a link has no level left."""
-    for k in range(len(low)):
-        low[k], high[k] = np.inf, -1.0
+def extent_of(levels: Levels, allowed: Bools) -> Floats:
+    """[low or high, link]: the box of the allowed powers. A link with none has its lowest above its highest."""
+    box = np.empty((2, len(allowed)))
+    for k in range(len(allowed)):
+        box[0, k], box[1, k] = np.inf, -1.0
         for level in range(levels.counts[k]):
             if allowed[k, level]:
-                low[k], high[k] = min(low[k], levels.x[k, level]), levels.x[k, level]
-        if high[k] < 0:
-            return False
-    return True
+                box[0, k], box[1, k] = min(box[0, k], levels.x[k, level]), levels.x[k, level]
+    return box
+
+
+@kernel
+def is_empty(extent: Floats) -> bool:
+    return bool(extent[1].min() < 0)
+
+
+@kernel
+def strike_poor(levels: Levels, allowed: Bools, worth: Floats, tops: Floats, bound: float, cutoff: float) -> bool:
+    """Strike out each level that, in place of its link's top one, leaves the bound at most `cutoff`. True if any."""
+    changed = False
+    for k in range(len(allowed)):
+        for level in range(levels.counts[k]):
+            if allowed[k, level] and bound - tops[k] + worth[k, level] <= cutoff:
+                allowed[k, level], changed = False, True
+    return changed
 
 
 @kernel
 def keep_playable(game: Scaled, levels: Levels, costs_low: Floats, costs_high: Floats, allowed: Bools) -> bool:
     """Strike out levels that a neighbouring level beats whatever the others do. True if more may follow."""
-    low, high = np.empty(len(allowed)), np.empty(len(allowed))
     for _ in range(most_passes(len(allowed))):
-        changed = False
-        if not power_extent(levels, allowed, low, high):
+        box, changed = extent_of(levels, allowed), False
+        if is_empty(box):
             return False
         for k in range(len(allowed)):
-            z_low = (game.base[k] + dot(game.coupling[k], low)) * DOWN
-            z_high = (game.base[k] + dot(game.coupling[k], high)) * UP
+            z_low = (game.base[k] + dot(game.coupling[k], box[0])) * DOWN
+            z_high = (game.base[k] + dot(game.coupling[k], box[1])) * UP
             for level in range(1, levels.counts[k]):
                 if allowed[k, level] or allowed[k, level - 1]:
                     x, below = levels.x[k, level], levels.x[k, level - 1]

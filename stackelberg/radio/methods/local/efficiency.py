@@ -1,36 +1,37 @@
-"""The paper's continuous game in Pyomo, and one local solve of it with IPOPT."""
+"""The paper's continuous game in Pyomo, and the equilibrium beside a point from IPOPT."""
 
 import numpy as np
 import pyomo.environ as pyo
 
-from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats
 from stackelberg.radio.followers.continuous.check import deviations
 from stackelberg.radio.followers.continuous.responses import settle
 from stackelberg.radio.methods.local.model import PowerModel
-from stackelberg.radio.model.contract import Attempt, Proposal, Start
+from stackelberg.radio.model.contract import Proposal, Start
 from stackelberg.radio.model.leader_prices import holding_prices
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.scaled import best_paying_powers, slopes
 
 
-def _as_equilibrium(problem: Problem, x: Floats, price: float) -> Proposal | None:
+def _as_equilibrium(problem: Problem, x: Floats, prices: Floats) -> Proposal | None:
     """Remove IPOPT's last digits of error, and keep the point only if it then is an equilibrium."""
-    game, budget = problem.scaled, problem.constraints.budget
-    if not problem.pricing.is_uniform:
-        load = game.leak @ x
-        x = x * (budget / load * (1 - 1e-13) if load > budget else 1)
-        prices = holding_prices(game, x)
-    else:
-        prices = np.full(len(x), price)
-    settled = settle(game, game.costs(prices), x)
-    if settled is None or game.leak @ settled > budget * (1 + 1e-10):
+    settled = settle(problem.scaled, problem.scaled.costs(prices), x)
+    if settled is None or not problem.constraints.admits(settled / (1 + 1e-10)):
         return None
     powers = problem.watts(settled)
     return Proposal(prices, powers) if deviations(problem, prices, powers).verified else None
 
 
-def solve_from(problem: Problem, start: Start, tolerance: float, deadline: Deadline) -> Attempt:
+def per_user(problem: Problem, x: Floats, price: float) -> Proposal | None:
+    x = x if problem.constraints.admits(x) else problem.constraints.within_caps(x, 1 - 1e-13)
+    return _as_equilibrium(problem, x, holding_prices(problem.scaled, x))
+
+
+def uniform(problem: Problem, x: Floats, price: float) -> Proposal | None:
+    return _as_equilibrium(problem, x, np.full(len(x), price))
+
+
+def build(problem: Problem, start: Start) -> PowerModel:
     game = problem.scaled
     floor_unit = game.base + game.coupling @ start.x
     paying = best_paying_powers(game, floor_unit)
@@ -55,4 +56,4 @@ def solve_from(problem: Problem, start: Start, tolerance: float, deadline: Deadl
     model.revenue = pyo.Objective(
         expr=sum(share * price * power for share, price, power in payments), sense=pyo.maximize
     )
-    return built.solve(tolerance, deadline, _as_equilibrium)
+    return built

@@ -1,4 +1,4 @@
-"""A continuous game with formulas as a bilevel Pyomo model, and one local solve of it with IPOPT."""
+"""A continuous game with formulas as a bilevel Pyomo model, and the equilibrium beside a point from IPOPT."""
 
 import math
 from typing import Any
@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.game import formula_of
-from stackelberg.radio.bounds.formula.per_user.proof import first_incumbent
+from stackelberg.radio.bounds.formula.per_user.incumbent import Incumbent
 from stackelberg.radio.bounds.formula.uniform.incumbent import BestPrice
-from stackelberg.radio.methods.local.model import PowerModel
-from stackelberg.radio.model.contract import Attempt, Proposal, Start
+from stackelberg.radio.methods.local.model import PowerModel, weighted
+from stackelberg.radio.model.contract import Proposal, Start
 from stackelberg.radio.model.formulas.evaluation import evaluate, modelling
 from stackelberg.radio.model.formulas.payoffs import Payoffs
 from stackelberg.radio.model.leader_prices import solo_prices
@@ -24,8 +23,7 @@ PYOMO = modelling(pyo)
 
 
 def _add_objective(model: Any, problem: Problem, payoffs: Payoffs, links: list[dict[str, Any]], size: float) -> None:
-    leak = problem.network.gains[1:, 0].tolist()
-    load = pyo.quicksum(gain * link["power"] for gain, link in zip(leak, links, strict=True))
+    load = weighted(problem.network.gains[1:, 0], [link["power"] for link in links])
     shared = {
         name: float(value) if isinstance(value, float) else value for name, value in payoffs.macro_names(load).items()
     }
@@ -34,24 +32,23 @@ def _add_objective(model: Any, problem: Problem, payoffs: Payoffs, links: list[d
     model.objective = pyo.Objective(expr=total / size, sense=pyo.maximize)
 
 
-def _as_equilibrium(problem: Problem, x: Floats, price: float) -> Proposal | None:
+def per_user(problem: Problem, x: Floats, price: float) -> Proposal | None:
     """IPOPT's point is only stationary for the followers, so it is kept only as a true equilibrium."""
-    cap = problem.scaled.cap
+    cap, best = problem.scaled.cap, Incumbent(problem)
     x = np.clip(x, 0, cap)
-    if problem.pricing.is_uniform:
-        best = BestPrice(problem)
-        for nudge in (0, 1e-10, -1e-10, 1e-7, -1e-7):
-            best.offer(max(price, 0.0) * (1 + nudge), x)
-        return Proposal(np.full(len(x), best.price), problem.watts(best.x)) if best.value > -math.inf else None
-    incumbent = first_incumbent(problem)[0]
-    incumbent.consider(
-        np.where(x > cap * (1 - 1e-7), cap, np.where(x < 1e-7 * np.minimum(cap, problem.scaled.base), 0, x))
-    )
-    incumbent.consider(x)
-    return Proposal(incumbent.prices(), problem.watts(incumbent.x)) if incumbent.value > -math.inf else None
+    best.consider(np.where(x > cap * (1 - 1e-7), cap, np.where(x < 1e-7 * np.minimum(cap, problem.scaled.base), 0, x)))
+    best.consider(x)
+    return Proposal(best.prices(), problem.watts(best.x)) if best.value > -math.inf else None
 
 
-def solve_from(problem: Problem, start: Start, tolerance: float, deadline: Deadline) -> Attempt:
+def uniform(problem: Problem, x: Floats, price: float) -> Proposal | None:
+    best = BestPrice(problem)
+    for nudge in (0, 1e-10, -1e-10, 1e-7, -1e-7):
+        best.offer(max(price, 0.0) * (1 + nudge), np.clip(x, 0, problem.scaled.cap))
+    return Proposal(np.full(len(x), best.price), problem.watts(best.x)) if best.value > -math.inf else None
+
+
+def build(problem: Problem, start: Start) -> PowerModel:
     game, payoffs = problem.scaled, payoffs_of(problem.scenario)
     circuit, ceiling = problem.network.circuit_power, problem.silencing_prices()
     floor_unit = game.base + game.coupling @ start.x
@@ -78,4 +75,4 @@ def solve_from(problem: Problem, start: Start, tolerance: float, deadline: Deadl
         links.append(link)
     change = payoffs.objective(powers, floors, payments) - payoffs.objective(0 * powers, floors, 0 * powers)
     _add_objective(model, problem, payoffs, links, float(np.nan_to_num(np.abs(change)).mean()) or 1.0)
-    return built.solve(tolerance, deadline, _as_equilibrium)
+    return built

@@ -38,10 +38,10 @@ def _trimmed(problem: Problem, support: Bools, profile: Ints) -> Bools:
 
 
 def _expected_objective(problem: Problem, model: Any, profiles: Ints, units: Floats) -> Any:
-    payoffs, leak, pyomo, total = payoffs_of(problem.scenario), problem.network.gains[1:, 0], modelling(pyo), 0.0
+    payoffs, leak, pyomo, total = payoffs_of(problem.scenario), problem.charged, modelling(pyo), 0.0
     for joint, powers in zip(model.joint.values(), problem.level_watts[np.arange(len(leak)), profiles], strict=True):
         own = {"power": powers, "sinr": problem.network.sinr(powers), "utility": problem.utilities(powers)}
-        terms = [float(evaluate(payoffs.macro_tree, payoffs.macro_names(leak @ powers)))]
+        terms = [float(evaluate(payoffs.macro_tree, payoffs.macro_names(problem.network.gains[1:, 0] @ powers)))]
         for k, unit in enumerate((units * leak * powers).tolist()):
             names = {name: float(values[k]) for name, values in (payoffs.names() | own).items()}
             payment = unit * model.price[problem.pricing.variable(k)]
@@ -53,7 +53,7 @@ def _expected_objective(problem: Problem, model: Any, profiles: Ints, units: Flo
 def _build(problem: Problem, support: Bools) -> tuple[Any, Floats]:
     """The model, and the price that one unit of each link's price variable stands for."""
     network, watts, counts = problem.network, problem.level_watts, problem.levels.counts
-    links, leak = np.arange(network.cells), network.gains[1:, 0]
+    links, leak = np.arange(network.cells), problem.charged
     choices = [np.flatnonzero(row).tolist() for row in support]
     mixers = [k for k in links.tolist() if len(choices[k]) > 1]
     profiles = np.array(list(itertools.product(*choices)))
@@ -63,8 +63,7 @@ def _build(problem: Problem, support: Bools) -> tuple[Any, Floats]:
     steps = (mean[links, top] - mean[links, top - 1]) / (watts[links, top] - watts[links, top - 1])
     steps = np.maximum(steps, 1e-3 * np.abs(mean[links, top]) / watts[links, top])
     units = np.divide(steps, leak, out=np.zeros_like(leak), where=leak > 0)
-    if problem.pricing.is_uniform:
-        units[:] = units[(leak > 0) & (profiles.max(axis=0) > 0)].min(initial=units.max())
+    units = problem.pricing.lowest(np.where((leak > 0) & profiles.any(axis=0), units, problem.pricing.highest(units)))
     ceilings = problem.silencing_prices()
 
     model = pyo.ConcreteModel("mixed")
@@ -110,7 +109,7 @@ def _build(problem: Problem, support: Bools) -> tuple[Any, Floats]:
 def solve_mixed(problem: Problem, support: Bools, profile: Ints, deadline: Deadline) -> Attempt:
     """The best verified equilibrium that IPOPT finds on this support, if any."""
     network, support = problem.network, _trimmed(problem, support, profile)
-    if support.sum() == network.cells or problem.constraints.budget == 0:
+    if support.sum() == network.cells or problem.constraints.leave_no_room:
         return Attempt(None, 0)
     model, units = _build(problem, support)
     kkt = KktModel(model, model.cell)
@@ -124,8 +123,7 @@ def solve_mixed(problem: Problem, support: Bools, profile: Ints, deadline: Deadl
             shares = kkt.values(points[0], cell.share.values())
             shares[shares < 1e-10] = 0
             strategies[k, support[k]] = shares / shares.sum() if shares.any() else 1 / len(shares)
-        if not problem.pricing.is_uniform:
-            prices = np.where(strategies[:, 0] == 1, problem.scaled.silencing_prices(), prices)
+        prices = np.where(problem.pricing.lowest(strategies[:, 0]) == 1, problem.silencing_prices(), prices)
         played = appraise(problem, prices, strategies)
         if played.verified and problem.constraints.admits(played.powers / network.circuit_power):
             found.append(Proposal(prices, played.powers, as_lists(problem, strategies)))

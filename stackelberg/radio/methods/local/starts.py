@@ -55,7 +55,7 @@ def uniform_starts(problem: Problem) -> Iterator[Start]:
 
 
 def best_local_solve(problem: Problem, options: Options) -> Proposal:
-    if problem.is_trivial or problem.constraints.budget == 0:
+    if problem.is_trivial or problem.constraints.leave_no_room:
         note = "No price can earn anything here, so IPOPT was not run."
         return Proposal(problem.silencing_prices(), iterations=0, notes=(note,))
     attempts = []

@@ -2,10 +2,12 @@
 
 import importlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
-from stackelberg.base.clock import Deadline, paused
+from stackelberg.base.clock import Deadline, overrun, paused
+from stackelberg.radio.followers.continuous.check import deviations
 from stackelberg.radio.methods.local.starts import Starts, best_local_solve
 from stackelberg.radio.model.contract import Attempt, Infeasible, MethodFailure, Options, Proposal, Proved, Start
 from stackelberg.radio.model.problem import Problem
@@ -19,10 +21,26 @@ def _as_start(problem: Problem, point: Proposal | None) -> Start | None:
     return Start(point.powers / problem.network.circuit_power, problem.pricing.common_price(point.prices))
 
 
+def _as_proposal(problem: Problem, proved: Proved, fallback: Callable[[float], Proposal] | None = None) -> Proposal:
+    return Proposal(proved.prices, problem.watts(proved.x), None, proved.bound, proved.nodes, fallback=fallback)
+
+
+def last_verified(problem: Problem, proved: Proved, grace: float) -> Proposal:
+    """The last point of the search's trail that the check accepts. Failing that, the last of all."""
+    for prices, x in reversed(proved.trail):
+        if overrun(grace):
+            break
+        if deviations(problem, prices, problem.watts(x)).verified:
+            return _as_proposal(problem, proved._replace(prices=prices, x=x))
+    return _as_proposal(problem, proved)
+
+
 class ContinuousProver(NamedTuple):
     starts: Starts
-    model: str  # the file in `local/` that has `solve_from`
+    model: str  # the file in `local/` that has `build`
+    settler: str  # the function there that makes an equilibrium of IPOPT's point
     first_tolerance: float  # of complementarity, in a local solve from one of `starts`
+    surest_method: str = "branch-and-bound"
 
     def local_solves(self, problem: Problem, deadline: Deadline) -> Iterator[Attempt]:
         return (self._solve_from(problem, start, self.first_tolerance, deadline) for start in self.starts(problem))
@@ -36,7 +54,7 @@ class ContinuousProver(NamedTuple):
             if isinstance(failure, Infeasible) or not goal.deadline.remaining() <= spare < math.inf:
                 raise
             raise MethodFailure(f"time ran out: {failure}") from None
-        return Proposal(proved.prices, problem.watts(proved.x), upper_bound=proved.bound, iterations=proved.nodes)
+        return _as_proposal(problem, proved, partial(last_verified, problem, proved) if len(proved.trail) > 1 else None)
 
     def prove_with_ipopt(self, problem: Problem, options: Options) -> Proposal:
         """IPOPT, then the proof, and IPOPT again from any better point that the proof finds."""
@@ -46,6 +64,7 @@ class ContinuousProver(NamedTuple):
         except MethodFailure:
             local = None
         searched = self.prove(problem, options.within(0.97), local)
+        searched = searched.fallback(0.2) if searched.fallback else searched
         iterations, best = (local.iterations or 0) if local else 0, problem.merit(searched)
         to_match = best - _ROUNDING * abs(best)
         if best != 0 and local and problem.merit(local) >= to_match:
@@ -61,5 +80,6 @@ class ContinuousProver(NamedTuple):
         with paused():
             from stackelberg.radio.methods.local.ipopt import attempted
 
-            solve_from = importlib.import_module(f"stackelberg.radio.methods.local.{self.model}").solve_from
-        return attempted(lambda: solve_from(problem, start, tolerance, deadline))
+            module = importlib.import_module(f"stackelberg.radio.methods.local.{self.model}")
+        settled = getattr(module, self.settler)
+        return attempted(lambda: module.build(problem, start).solve(tolerance, deadline, settled))

@@ -11,17 +11,17 @@ from stackelberg.base.types import Bools, Ints
 from stackelberg.radio.followers.levels.check import as_lists, pure
 from stackelberg.radio.methods.local.starts import Starts
 from stackelberg.radio.model.contract import Attempt, MethodFailure, Options, Proposal, ProvedLevels, Start
+from stackelberg.radio.model.network import couplings
 from stackelberg.radio.model.problem import Problem
 
 
 def _nearest_profiles(problem: Problem, starts: Iterable[Start]) -> Iterator[Ints]:
     """The levels nearest to the starts, with the loudest links silenced until the caps are met."""
-    game, levels = problem.scaled, problem.levels
-    caps, seen = problem.constraints.caps, set()
+    load, levels, seen = couplings(problem.network).load, problem.levels, set()
     for x, _ in starts:
         profile = np.where(x > 0, np.maximum(np.abs(levels.x - x[:, None]).argmin(axis=1), 1), 0)
-        for link in np.argsort(-game.leak * x):
-            if (caps.normals @ levels.x[np.arange(len(x)), profile] > caps.limits).any():
+        for link in np.argsort(-load * x):
+            if not problem.constraints.meets_caps(levels.x[np.arange(len(x)), profile]):
                 profile[link] = 0
         if profile.tobytes() not in seen:
             seen.add(profile.tobytes())
@@ -77,6 +77,7 @@ class LevelProver(NamedTuple):
     """The bounds give the best pure equilibrium, and a bound that covers mixed ones too."""
 
     starts: Starts
+    surest_method: str = "exact"  # only IPOPT tries mixed strategies
 
     def local_solves(self, problem: Problem, deadline: Deadline) -> Iterator[Attempt]:
         for profile in _nearest_profiles(problem, self.starts(problem)):

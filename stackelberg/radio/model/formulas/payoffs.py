@@ -97,11 +97,10 @@ class Payoffs:
         signal = float(network.gains[0, 0] * network.macro_power)
         return self._shared | {"macro_sinr": signal / (float(network.noise[0]) + load)}
 
-    def total(self, prices: Floats | float, powers: Floats) -> Any:
-        """The leader's objective. `powers` may be a stack of profiles."""
-        leak = self.network.gains[1:, 0]
-        terms = self.objective(powers, floors(self.network, powers), prices * leak * powers)
-        return terms.sum(axis=-1) + evaluate(self.macro_tree, self.macro_names(powers @ leak))
+    def total(self, costs: Floats, powers: Floats) -> Any:
+        """The leader's objective, when a watt `costs` each link so much. `powers` may be a stack of profiles."""
+        terms = self.objective(powers, floors(self.network, powers), costs * powers)
+        return terms.sum(axis=-1) + evaluate(self.macro_tree, self.macro_names(powers @ self.network.gains[1:, 0]))
 
     def is_never_negative(self) -> bool:
         """Whether plain ranges show that the objective is at least 0, so that a share of it has a meaning."""

@@ -12,39 +12,34 @@ from numba.extending import overload
 
 from stackelberg.base.jit import Function
 from stackelberg.base.types import Floats
-from stackelberg.radio.model.network import Network
 
 Range = tuple[float, float]
 
 
 class Utility(Protocol):
-    """A follower's utility, as Python code sees it."""
+    """A follower's utility, as Python code sees it. Powers and floors are in W, and `costs` are per watt sent."""
 
-    @property
-    def needs_only_mean_powers(self) -> bool:
-        """Whether those are known to fix the leader's objective, under mixed strategies."""
-
-    @property
-    def prices_off_the_grid(self) -> tuple[float, ...]:
-        """Those that may serve the leader best, though no geometric grid has them."""
+    is_revenue: bool  # whether the objective is known to be the revenue, which mean powers fix
+    prices_off_the_grid: tuple[float, ...]  # those that may serve the leader best, though no geometric grid has them
+    weights: Floats  # what one unit of u is worth to each link, in SI units
 
     @property
     def compiled(self) -> "Compiled": ...
 
-    def deviations(self, network: Network, prices: Floats, powers: Floats, floors: Floats) -> tuple[float, ...]:
+    def deviations(self, costs: Floats, powers: Floats, floors: Floats) -> tuple[float, ...]:
         """The numbers of the check's `Deviations`, from code that no method shares."""
 
-    def paper_condition(self, network: Network, powers: Floats, floors: Floats) -> bool | None:
+    def convex_gains(self, costs: Floats, powers: Floats) -> Floats | None:
+        """What each link gains, as a share, by a best response from CVXPY. None if the utility has no convex form."""
+
+    def paper_condition(self, powers: Floats, floors: Floats) -> bool | None:
         """Whether the condition of the paper's Theorem 2 holds. None where that theorem does not apply."""
 
-    def weights(self, network: Network) -> Floats:
-        """What one unit of u is worth to each link, in SI units."""
+    def in_si(self, powers: Floats, floors: Floats) -> Floats:
+        """The utility itself. The last axis is the links'."""
 
-    def in_si(self, network: Network, powers: Floats, floors: Floats) -> Floats:
-        """The utility at these powers and floors, in W. The last axis is the links'."""
-
-    def objective(self, network: Network, prices: Floats | float, powers: Floats) -> Any:
-        """The leader's, for one profile of powers in W or for a stack of them."""
+    def objective(self, costs: Floats, powers: Floats) -> Any:
+        """The leader's, for one profile of powers or for a stack of them."""
 
 
 class Compiled(Protocol):

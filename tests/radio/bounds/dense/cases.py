@@ -5,6 +5,7 @@ link's range of costs as wide as can be, and a bound must then hold at every poi
 """
 
 import math
+from types import SimpleNamespace
 
 import mpmath
 import numpy as np
@@ -30,20 +31,6 @@ def only_triangles(patch):
         patch.setattr(search, name, value)
     patch.setattr(search, "search_clusters", lambda _: iter(()))
     patch.setattr(search.Root, "solve", lambda root, _, solve=search.Root.solve: solve(root, 1))
-
-
-class Bystander:
-    """A proof that learns nothing from the search."""
-
-    effort = 1.0
-
-    def __init__(self, value):
-        self.value = self.cutoff = value
-
-    def offer(self, _):
-        pass
-
-    count = offer
 
 
 def uncontracted(part):
@@ -99,7 +86,8 @@ class Case:
         def links_of(box, members):
             return Payments(uncontracted(payments_of(self.part, box, members).part))
 
-        return Root(Bystander(cutoff), self.block(), links_of, self.box, loose, threads, Deadline(60))
+        bystander = SimpleNamespace(value=cutoff, cutoff=cutoff, upper=loose, deadline=Deadline(60), nodes=0)
+        return Root(bystander, lambda _: None, self.block(), links_of, self.box, threads)
 
     def inside(self, box, x):
         z = self.floors(x)

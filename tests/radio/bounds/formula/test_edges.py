@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 
 import stackelberg as sb
-from stackelberg.radio.bounds.formula.trail import Trail
-from stackelberg.radio.model.contract import Proposal
+from stackelberg.radio.methods.provers.continuous import ContinuousProver
+from stackelberg.radio.model.contract import Attempt, Proposal, Proved
 from stackelberg.radio.model.formulas.audit import formula_deviations, taylor_rises
 from stackelberg.radio.model.formulas.series import SERIES, line
 from stackelberg.radio.model.scenario import payoffs_of
+from stackelberg.solving.catalogue import find_method
 from stackelberg.solving.kinds import pose
+from stackelberg.solving.run import make_options, run_method
 from stackelberg.solving.score import score
 from tests.radio.bounds.formula import reference
 from tests.radio.bounds.formula.test_proofs import assert_true, prove
@@ -123,12 +125,15 @@ def test_taylors_bound_holds_on_a_fine_grid_and_has_the_true_terms(seed):
     assert terms == pytest.approx(list(map(float, truth)), rel=1e-7, abs=1e-10)
 
 
-def test_a_search_falls_back_on_its_last_point_that_the_check_accepts():
+@pytest.mark.parametrize("method", ["branch-and-bound", "exact"])
+def test_a_search_falls_back_on_its_last_point_that_the_check_accepts(method, monkeypatch):
     problem = pose(sb.Scenario(network([[1.0]]), utility="rate"))
-    trail = Trail(problem)
-    for price, power in ((0.5, 1), (0.25, 3), (0.25, 4)):
-        trail.add(np.array([price]), power / problem.network.circuit_power)
-    assert problem.watts(trail.last_verified()[1]) == pytest.approx(3)
+    points = (0.5, 1), (0.25, 3), (0.25, 4)
+    trail = [(np.array([price]), power / problem.network.circuit_power) for price, power in points]
+    problem.bounds = lambda *_: Proved(*trail[-1], 2.0, 1, trail)
+    monkeypatch.setattr(ContinuousProver, "_solve_from", lambda *_: Attempt(None, 0))
+    result = run_method(problem, find_method(method), make_options(1e-6, 60))
+    assert result.ok and result.powers == pytest.approx(3) and result.upper_bound == 2
 
 
 def test_a_bound_that_says_nothing_comes_with_a_note():

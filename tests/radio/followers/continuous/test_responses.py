@@ -24,9 +24,10 @@ def test_best_response_matches_high_precision(log_z, share, log_cap):
 def test_cvxpy_gives_the_same_best_response(seed):
     network = sb.generate(cells=5, seed=seed, macro_radius=80).network
     result = sb.solve(network, "asymptotic-corrected")
-    assert convex_best_responses(network, result.prices, result.powers) == pytest.approx(result.powers, rel=1e-3)
-    assert np.abs(payoff_differences(network, result.prices, result.powers)).max() < 1e-8
-    assert payoff_differences(network, result.prices, result.powers * 1.2).max() > 1e-4
+    costs = result.prices * network.gains[1:, 0]
+    assert convex_best_responses(network, costs, result.powers) == pytest.approx(result.powers, rel=1e-3)
+    assert np.abs(payoff_differences(network, costs, result.powers)).max() < 1e-8
+    assert payoff_differences(network, costs, result.powers * 1.2).max() > 1e-4
 
 
 @pytest.mark.parametrize("schedule", SCHEDULES)

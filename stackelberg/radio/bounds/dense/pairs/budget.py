@@ -1,4 +1,4 @@
-"""Choose the multiplier of a budget on leak . x. Any that is not negative gives a bound."""
+"""Choose the multiplier of a budget on load . x. Any that is not negative gives a bound."""
 
 import math
 
@@ -15,7 +15,7 @@ def nudge_multiplier(block: Block, dual: Floats, heat: float) -> None:
     count, excess, variance = len(block.base), -block.budget, 0.0
     for k in range(count):
         mean, spread = moments(load(dual, KNOTS * count + k), load(dual, KNOT_BELIEFS * count + k), heat)
-        excess, variance = excess + block.leak[k] * mean, variance + (block.leak[k] * spread) ** 2
+        excess, variance = excess + block.load[k] * mean, variance + (block.load[k] * spread) ** 2
     reach = 2 * heat * math.sqrt(count / (variance + excess * excess + 1e-300))
     dual[-1, MULTIPLIER] += min(max(0.5 * heat * excess / (variance + 1e-300), -reach), reach)
 
@@ -24,7 +24,7 @@ def nudge_multiplier(block: Block, dual: Floats, heat: float) -> None:
 def _overspends(block: Block, dual: Floats, heights: Floats, multiplier: float) -> bool:
     count, spent = len(block.base), 0.0
     for k in range(count):
-        loads = load(dual, KNOTS * count + k) * block.leak[k]
+        loads = load(dual, KNOTS * count + k) * block.load[k]
         net = load(heights, k) - multiplier * loads
         spent += largest(if_below(net, largest(net), 0.0, loads))
     return spent > block.budget
@@ -39,7 +39,7 @@ def fit_multiplier(block: Block, dual: Floats, unit: float, work: Work) -> None:
         for label in range(WIDTH):
             height = larger(load(work.by_label, k * WIDTH + label) + work.offsets[k, label], height)
         store(heights, k, height + load(work.gains, k))
-        most += block.leak[k] * dual[KNOTS * count + k, LAST]
+        most += block.load[k] * dual[KNOTS * count + k, LAST]
     low, high = 0.0, dual[-1, MULTIPLIER] + unit / (most + 1e-300)
     if not _overspends(block, dual, heights, low):
         high = low

@@ -34,7 +34,7 @@ from stackelberg.radio.bounds.dense.lanes import (
     store,
 )
 from stackelberg.radio.bounds.dense.links import Links, ceilings, terms
-from stackelberg.radio.bounds.dense.rectangles import sixteenths, within_sinrs
+from stackelberg.radio.bounds.dense.rectangles import push_open, sixteenths, within_sinrs
 
 _DEEPEST, _MOST_SPLITS = 3, 64
 _STRIPS = 2 * WIDTH  # where the scratch keeps each strip's ceilings
@@ -73,14 +73,8 @@ def _refined(
         ceiling, value = ceilings(links, k, lows, highs, z_lows, z_highs, x_tilt, z_tilt)
         ceiling = within_sinrs(corner + ceiling + PAD * size(corner), box, k, lows, highs, z_lows, z_highs)
         reached = max(reached, largest(smaller(larger(corner + value, -math.inf), ceiling)))
-        store(scratch, 4, smaller(ceiling, inherited))
-        for place in range(WIDTH):
-            if scratch[4, place] <= reached + slack:
-                most = max(most, scratch[4, place])
-            else:
-                for column in range(5):
-                    stack[height, column] = scratch[column, place]
-                stack[height, 5], height = depth + 1, height + 1
+        height, closed = push_open(stack, height, scratch, ceiling, reached + slack)
+        most = max(most, closed)
     return most, reached
 
 
@@ -92,7 +86,7 @@ def link_ceiling(block: Block, links: Links, k: int, box: Floats, dual: Floats, 
     """
     count, scratch, floors = len(block.base), work.scratch, work.floors
     lows, labels = load(dual, KNOTS * count + k), LABELS * count + k
-    toll = lows * (dual[-1, MULTIPLIER] * block.leak[k] * DOWN)
+    toll = lows * (dual[-1, MULTIPLIER] * block.load[k] * DOWN)
     gains = load(work.gains, k) - toll
     highs, next_gains = following(lows), following(gains)
     x_tilt = if_below(lows, highs, (next_gains - gains) / (highs - lows), 0.0)

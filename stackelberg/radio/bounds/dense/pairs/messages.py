@@ -117,7 +117,7 @@ def visit(block: Block, k: int, dual: Floats, work: Work) -> None:
     """Gather link k's messages, find its beliefs, and send most of them back out, to the strongest pairs first."""
     count, scratch = len(block.base), work.scratch
     knots, labels = load(dual, KNOTS * count + k), load(dual, LABELS * count + k)
-    gains, offsets = load(work.gains, k) - dual[-1, MULTIPLIER] * block.leak[k] * knots, load(work.offsets, k)
+    gains, offsets = load(work.gains, k) - dual[-1, MULTIPLIER] * block.load[k] * knots, load(work.offsets, k)
     strength = 1e-300
     for j in range(count):
         if work.strength[k, j] > 0:

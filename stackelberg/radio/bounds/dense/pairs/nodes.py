@@ -117,7 +117,7 @@ def _choose_split(block: Block, links: Links, box: Floats, dual: Floats, aim: Ai
             spread = work.spreads[X_SPREAD, k]
             own_share = spread / (work.spreads[X_MEAN, k] + spread + 1e-300)
             score = 1e-12 * (high - low) / (high + box[FLOOR_LOW, k])
-            score += (own_share * dual[-1, MULTIPLIER] * block.leak[k] * spread / (4 * aim.unit)) ** 0.75
+            score += (own_share * dual[-1, MULTIPLIER] * block.load[k] * spread / (4 * aim.unit)) ** 0.75
             for j in range(count):
                 score += work.strength[j, k] + _AS_VICTIM * own_share * work.strength[k, j]
             least, most = _sinr_range(box, k)

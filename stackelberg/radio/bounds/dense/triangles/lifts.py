@@ -7,9 +7,9 @@ from stackelberg.base.jit import inner_kernel, kernel
 from stackelberg.base.rounding import DOWN, PAD, UP
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import FLOOR_HIGH, FLOOR_LOW, SINR_HIGH, SINR_LOW, Work
-from stackelberg.radio.bounds.dense.lanes import WIDTH, larger, largest, size, smaller, store
+from stackelberg.radio.bounds.dense.lanes import larger, largest, size, smaller
 from stackelberg.radio.bounds.dense.links import Links, ceilings
-from stackelberg.radio.bounds.dense.rectangles import sixteenths, within_sinrs
+from stackelberg.radio.bounds.dense.rectangles import push_open, sixteenths, within_sinrs
 from stackelberg.radio.bounds.dense.triangles.lines import Lines
 
 _DEEPEST, _MOST_SPLITS = 3, 48
@@ -60,14 +60,8 @@ def _excess(
         ceiling += abs(turn) * across * up - corner + PAD * (size(ceiling) + sizes)
         ceiling = within_sinrs(ceiling, box, k, lows, highs, z_lows, z_highs)
         reached = max(reached, largest(smaller(larger(value - corner - abs(turn) * across * up, 0.0), ceiling)))
-        store(scratch, 4, smaller(ceiling, inherited))
-        for place in range(WIDTH):
-            if scratch[4, place] <= reached + slack:
-                most = max(most, scratch[4, place])
-            else:
-                for column in range(5):
-                    stack[height, column] = scratch[column, place]
-                stack[height, 5], height = depth + 1, height + 1
+        height, closed = push_open(stack, height, scratch, ceiling, reached + slack)
+        most = max(most, closed)
     return most
 
 

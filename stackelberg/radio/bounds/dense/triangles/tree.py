@@ -55,7 +55,7 @@ class _Task(NamedTuple):
 
 
 class Triangles:
-    """The maximiser is in a leaf's box, or else at or below the client's cutoff."""
+    """The maximiser is in a leaf's box, or else at or below the root's cutoff."""
 
     def __init__(self, root: Root) -> None:
         self._root, self._graph = root, link_graph(root.block.coupling, root.work.strength)
@@ -75,7 +75,7 @@ class Triangles:
         """About the seconds that a node takes."""
         visits = self._graph.sides.size + 0.3 * len(self._graph.ends)
         seconds = (effort.sweeps + 8) * visits * 5e-7 * (effort.size / WIDTH) ** 2.2
-        return float(seconds / self._root.client.effort + 4e-4 * self._root.count * effort.size / WIDTH)
+        return float(seconds / self._root.effort + 4e-4 * self._root.count * effort.size / WIDTH)
 
     def _start(self, task: _Task) -> tuple[Dual, Effort]:
         """A leaf that has lost its messages borrows those of its nearest relative, and sweeps for longer."""
@@ -96,9 +96,9 @@ class Triangles:
             return solve_leaf(root, self._graph, task.box, dual, task.parent.solved.bound, aim, effort, is_late)
 
         solved = root.threads.run(solve, len(tasks), root.deadline)
-        root.client.count(len(solved))
+        root.search.nodes += len(solved)
         for best in sorted(solved, key=lambda outcome: outcome.bound)[-1:]:
-            root.client.offer(best.point)
+            root.offer(best.point)
         solved += [task.parent.solved._replace(box=task.box) for task in tasks[len(solved) :]]
         yield sum(self._cost(effort) for _, effort in starts), math.inf
         pairs = zip(tasks, solved, strict=True)
@@ -107,7 +107,7 @@ class Triangles:
     def _replace(self, old: list[_Leaf], new: list[_Leaf]) -> None:
         """The leaves that will be split last give up their messages when memory is short."""
         leaves = [leaf for leaf in self._leaves if leaf not in old] + new
-        self._leaves = [leaf for leaf in leaves if leaf.bound > self._root.client.cutoff]
+        self._leaves = [leaf for leaf in leaves if leaf.bound > self._root.cutoff]
         self._leaves.sort(key=lambda leaf: -leaf.solved.bound)
         room = _KEPT_BYTES
         for leaf in self._leaves:
@@ -115,17 +115,17 @@ class Triangles:
             room -= dual.messages.nbytes if leaf.has_messages else 0
             if room < 0 and leaf.has_messages:
                 leaf.solved, leaf.has_messages = leaf.solved._replace(dual=dual.without_messages()), False
-        self._root.bound = min(self._root.bound, max(self.bound, self._root.client.cutoff))
+        self._root.bound = min(self._root.bound, max(self.bound, self._root.cutoff))
         self._root.shrink_to([leaf.solved.box for leaf in self._leaves])
 
     def _gap(self, leaf: _Leaf) -> float:
-        return leaf.solved.bound - self._root.client.value
+        return leaf.solved.bound - self._root.search.value
 
     def _lacks_finer_grids(self, leaf: _Leaf) -> bool:
         if leaf.size == _FINE or not self._refining_gains:
             return False
         gain = float(np.mean(self._refining_gains[-8:]))
-        return self._gap(leaf) < _MOSTLY_GRID * gain or leaf.solved.bound - gain < self._root.client.cutoff
+        return self._gap(leaf) < _MOSTLY_GRID * gain or leaf.solved.bound - gain < self._root.cutoff
 
     def _settle(self, leaf: _Leaf, effort: Effort) -> Generator[tuple[float, float], None, _Leaf]:
         """Solve the only leaf again for as long as that pays."""

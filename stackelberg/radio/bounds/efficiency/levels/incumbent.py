@@ -21,7 +21,7 @@ class BestProfile:
     """With per-user prices."""
 
     def __init__(self, problem: Problem, gap: float) -> None:
-        self.game, self.levels, self.budget = problem.scaled, problem.levels, problem.constraints.budget
+        self.game, self.levels, self._admits = problem.scaled, problem.levels, problem.constraints.admits
         self.weight, self._shading = np.where(self.game.leak > 0, self.game.weight, 0), _shading(gap)
         self.profile, self.value = np.zeros_like(self.levels.counts), -math.inf
         self.offer(self.profile)
@@ -48,7 +48,7 @@ class BestProfile:
                 )
                 take_turns(fixed, self.levels, 0 * costs, replies, np.zeros(self.levels.x.shape))
             if np.array_equal(replies[free], profile[free]):
-                if self.game.leak @ x <= self.budget and (revenue := float(self.weight @ (x * costs))) > self.value:
+                if (revenue := float(self.weight @ (x * costs))) > self.value and self._admits(x):
                     self.profile, self.value = profile, revenue
                 return
             profile[free] = replies[free]
@@ -69,12 +69,12 @@ class BestUniform:
     """With one price."""
 
     def __init__(self, problem: Problem, gap: float) -> None:
-        self._game, self._levels, self._budget = problem.scaled, problem.levels, problem.constraints.budget
+        self._game, self._levels, self._admits = problem.scaled, problem.levels, problem.constraints.admits
         self._shading, self.ceiling = _shading(gap), float(self._game.silencing_prices().max())
         self.price, self.profile, self.value = self.ceiling, np.zeros_like(self._levels.counts), -math.inf
-        self.offer(self.ceiling, self.profile.copy())
+        self.play(self.ceiling, self.profile.copy())
 
-    def offer(self, price: float, profile: Ints) -> None:
+    def play(self, price: float, profile: Ints) -> None:
         """Play it out, then raise the price to the most that the outcome bears."""
         game = self._game
         if not take_turns(game, self._levels, game.costs(price), profile, np.zeros(self._levels.x.shape)):
@@ -82,5 +82,5 @@ class BestUniform:
         x, costs = holding_costs(game, self._levels, profile)
         paying, load = game.leak * x > 0, float(game.leak @ x)
         price = max(price, float(game.prices(costs)[paying].min(initial=self.ceiling)) * self._shading)
-        if load <= self._budget and price * load > self.value:
+        if price * load > self.value and self._admits(x):
             self.price, self.profile, self.value = price, profile, price * load

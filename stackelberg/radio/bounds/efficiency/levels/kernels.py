@@ -8,7 +8,7 @@ from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import DOWN, PAD, UP
 from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.bounds.common.level_clusters import Reduce, Separation, inside_and_outside
-from stackelberg.radio.followers.levels.playable import most_passes, power_extent
+from stackelberg.radio.followers.levels.playable import extent_of, is_empty, most_passes, strike_poor
 from stackelberg.radio.model.scaled import Levels, Scaled, dot
 from stackelberg.radio.model.utilities.efficiency.kernels import efficiency
 from stackelberg.radio.model.utilities.efficiency.ranges import step_harm_range, step_slope_range
@@ -87,13 +87,12 @@ def reduce_levels(
     that prices can hold within that budget.
     """
     cells, most = allowed.shape
-    extent, pay, harm = np.empty((2, cells)), np.empty((3, cells, most)), np.empty((3, cells))
+    pay, harm = np.empty((3, cells, most)), np.empty((3, cells))
     worth, tops = np.empty((cells, most)), np.empty(cells)
     bound, link = math.inf, -1
     for _ in range(most_passes(cells)):
-        if not power_extent(levels, allowed, extent[0], extent[1]):
-            return -math.inf, 0
-        if dot(game.leak, extent[0]) * DOWN > pure_budget >= 0:
+        extent = extent_of(levels, allowed)
+        if is_empty(extent) or dot(game.leak, extent[0]) * DOWN > pure_budget >= 0:
             return -math.inf, 0
         _tabulate(game, levels, allowed, outside, extent, pay, harm)
         total, size, link, widest, changed = 0.0, 0.0, -1, -1.0, False
@@ -116,10 +115,7 @@ def reduce_levels(
                     allowed[k, level], changed = False, True
                     continue
                 up, down = max(x - outside[_ORIGIN, k], 0.0), max(outside[_ORIGIN, k] - x, 0.0)
-                spent, earned = (
-                    sure * (x - extent[0, k]) + charge * up,
-                    outside[_LOSS, k] * down,
-                )
+                spent, earned = sure * (x - extent[0, k]) + charge * up, outside[_LOSS, k] * down
                 worth[k, level] = pay[2, k, level] - spent + earned
                 largest = max(largest, abs(pay[2, k, level]) + spent + earned)
                 doubt = max(doubt, pay[1, k, level] - pay[0, k, level])
@@ -133,11 +129,7 @@ def reduce_levels(
         bound = total + PAD * size
         if bound <= cutoff:
             return bound, 0
-        for k in range(cells):
-            for level in range(levels.counts[k]):
-                if allowed[k, level] and bound - tops[k] + worth[k, level] <= cutoff:
-                    allowed[k, level], changed = False, True
-        if not changed:
+        if not (strike_poor(levels, allowed, worth, tops, bound, cutoff) or changed):
             break
     return bound, link
 
@@ -178,8 +170,7 @@ def price_clusters(
     game: Scaled, transposed: Floats, levels: Levels, tolls: Floats, allowed: Bools, reference: Ints
 ) -> Separation:
     """Between clusters, a rise from the reference is charged at each victim's least harm, and a fall earns its most."""
-    extent, harm, tolled = np.empty((2, len(allowed))), np.empty((3, len(allowed))), under_tolls(tolls)
-    power_extent(levels, allowed, extent[0], extent[1])
+    extent, harm, tolled = extent_of(levels, allowed), np.empty((3, len(allowed))), under_tolls(tolls)
     _tabulate(game, levels, allowed, tolled, extent, np.empty((3, *allowed.shape)), harm)
     origin, widths = np.clip(levels.x[np.arange(len(allowed)), reference], *extent), extent[1] - extent[0]
     powers = np.array([extent[0], origin - extent[0], widths])

@@ -12,7 +12,6 @@ from stackelberg.radio.bounds.efficiency.levels.per_user import SlopeBound, root
 from stackelberg.radio.followers.levels.playable import playable
 from stackelberg.radio.model.contract import ProvedLevels, Start
 from stackelberg.radio.model.problem import Problem
-from stackelberg.radio.model.utilities.efficiency.ranges import payment_ceilings
 from stackelberg.search.goal import Goal
 from stackelberg.search.loop import Proof
 
@@ -30,7 +29,8 @@ class PaymentRanges(RangeBound):
         least, most = np.where(allowed, x, np.inf).min(axis=1), (allowed * x).max(axis=1)
         if game.leak @ least * DOWN > budget:
             return -math.inf
-        payments = np.minimum(high * game.leak * most, game.weight * payment_ceilings(most, game.base))
+        # No link pays more than psi, which is below ln(1 + x/z).
+        payments = np.minimum(high * game.leak * most, game.weight * np.log1p(most / game.base))
         return min(float(payments.sum()), high * budget) * UP
 
     def per_user_bound(self, goal: Goal) -> Proof:

@@ -7,7 +7,7 @@ import numpy as np
 from stackelberg.base.clock import paused
 from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.common.power_clusters import negligible
-from stackelberg.radio.bounds.common.powers import DenseClient, PowerBound, Separation
+from stackelberg.radio.bounds.common.powers import PowerBound, Separation
 from stackelberg.radio.bounds.efficiency.per_user import separable
 from stackelberg.radio.bounds.efficiency.per_user.contraction import HARM_HIGH, Part
 from stackelberg.radio.bounds.efficiency.per_user.incumbent import Incumbent
@@ -21,13 +21,10 @@ from stackelberg.search.threads import Threads
 class _Kernels:
     """`sure` is a harm that each link suffers throughout the whole box."""
 
-    nodes_per_pair, narrowed_rows = 50, 4
+    nodes_per_pair, narrowed_rows, frontier = 50, 4, Frontier
 
     def __init__(self, part: Part, sure: Floats) -> None:
         self.part, self.sure = part, sure
-
-    def frontier(self, box: Floats, upper: float, memory: int | None = None) -> Frontier:
-        return Frontier(box, upper, memory)
 
     def bound(self, box: Floats, negligible: float) -> tuple[float, Floats]:
         point = np.empty_like(self.sure)
@@ -89,5 +86,5 @@ class SeparableBound(PowerBound):
                 break
         race.enter(explorer)
         if not search.is_finished():
-            links_of = functools.partial(payments_of, whole)
-            self.enter_dense(DenseClient(self, search, 1.0), race, threads, links_of, whole.budget + whole.budget_error)
+            links_of, budget = functools.partial(payments_of, whole), whole.budget + whole.budget_error
+            self.enter_dense(search, race, threads, links_of, whole.leak, budget, effort=1.0)

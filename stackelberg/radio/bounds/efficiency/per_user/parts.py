@@ -6,39 +6,23 @@ import numpy as np
 
 from stackelberg.base.rounding import DOWN, UP
 from stackelberg.base.types import Floats, Ints
+from stackelberg.radio.bounds.common.power_clusters import restricted
 from stackelberg.radio.bounds.efficiency.per_user.contraction import HARM_HIGH, HARM_LOW, HIGH, LOW, Part
 from stackelberg.radio.model.scaled import Scaled
 
 
-def _inside_and_outside(matrix: Floats, links: Ints, *vectors: Floats) -> tuple[Floats, list[Floats]]:
-    rows = matrix[links]
-    return rows.take(links, axis=1), [rows @ vector for vector in vectors]
-
-
 def restrict(whole: Part, box: Floats, sure: Floats, links: Ints) -> tuple[Part, Floats]:
     """The part made of these links, and its columns of the box. `sure` prices what they do to the other links."""
-    others = box[:, :-1].copy()
-    others[:, links] = 0
-    sure_others = sure.copy()
-    sure_others[links] = 0
-    coupling, floors = _inside_and_outside(whole.coupling, links, others[LOW], others[HIGH])
-    transposed, costs = _inside_and_outside(whole.transposed, links, others[HARM_LOW], others[HARM_HIGH], sure_others)
-    part = Part(
-        coupling=coupling,
-        transposed=transposed,
+    part, own_box, columns = restricted(whole, box, links)
+    return part._replace(
         weight=whole.weight[links],
         cap=whole.cap[links],
         leak=whole.leak[links],
-        base_low=whole.base_low[links] + floors[0],
-        base_high=whole.base_high[links] + floors[1],
-        outside_low=whole.outside_low[links] + costs[0],
-        outside_high=whole.outside_high[links] + costs[1],
-        sure_cost=whole.sure_cost[links] + costs[2] * DOWN,
-        origin=box[LOW, links],
-        budget=np.inf,
+        outside_low=whole.outside_low[links] + columns @ box[HARM_LOW, :-1],
+        outside_high=whole.outside_high[links] + columns @ box[HARM_HIGH, :-1],
+        sure_cost=whole.sure_cost[links] + columns @ sure * DOWN,
         budget_error=0.0,
-    )
-    return part, box.take(np.append(links, -1), axis=1)
+    ), own_box
 
 
 def toll_at_origin(whole: Part, box: Floats) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import DOWN, PAD
 from stackelberg.base.types import Floats
+from stackelberg.radio.bounds.common.halving import between
 from stackelberg.radio.bounds.efficiency.per_user.contraction import (
     HARM_HIGH,
     HARM_LOW,
@@ -66,11 +67,6 @@ def _bound_at(part: Part, box: Floats, harm: Floats, multiplier: float, point: F
 
 
 @kernel
-def _middle(low: float, high: float) -> float:
-    return math.sqrt(low * high) if low > 0 else high / 16
-
-
-@kernel
 def box_bound(part: Part, box: Floats, inherited: Floats, point: Floats) -> float:
     """An upper bound on the part's share of the revenue in the box. `point` is set to a promising point."""
     harm = np.empty_like(point)
@@ -78,7 +74,7 @@ def box_bound(part: Part, box: Floats, inherited: Floats, point: Floats) -> floa
     low, high = box[LOW, -1], box[HIGH, -1]
     least = math.inf
     for _ in range(6 if high > low else 1):  # any multiplier gives a bound; bisect towards the best
-        multiplier = _middle(low, high)
+        multiplier = between(low, high)
         least = min(least, _bound_at(part, box, harm, multiplier, point))
         if dot(part.leak, point) > part.budget:
             low = multiplier
@@ -134,7 +130,7 @@ def _choose_split(part: Part, box: Floats) -> tuple[int, float]:
             choice, worst = k, score
             cut = min(max(low + (high - low) / (1 + math.sqrt((high + z_low) / (low + z_low))), low), high)
     if by_multiplier > worst and box[HIGH, -1] > box[LOW, -1] * (1 + 1e-13):
-        return len(part.weight), _middle(box[LOW, -1], box[HIGH, -1])
+        return len(part.weight), between(box[LOW, -1], box[HIGH, -1])
     return choice, cut
 
 

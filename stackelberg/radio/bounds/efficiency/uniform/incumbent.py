@@ -2,29 +2,19 @@
 
 import math
 
-import numpy as np
-
 from stackelberg.base.clock import overrun
 from stackelberg.base.types import Floats
-from stackelberg.radio.bounds.common.pattern import GRACE, pattern_search
-from stackelberg.radio.followers.continuous.responses import equilibrium, settle
-from stackelberg.radio.model.scaled import Scaled
+from stackelberg.radio.bounds.common.best_price import GRACE, OnePrice
 
 
-class BestPrice:
-    def __init__(self, game: Scaled, budget: float) -> None:
-        self.game, self.budget, self.by_newton = game, budget, False
-        self.price, self.x, self.value = 0.0, np.zeros_like(game.base), -math.inf
-
+class BestPrice(OnePrice):
     def offer(self, price: float, start: Floats, slack: float = 0.0) -> float:
-        costs = self.game.costs(price)
-        x = settle(self.game, costs, start) if self.by_newton and len(start) <= 200 else None
-        x = equilibrium(self.game, costs, start) if x is None else x
-        if x is None or (load := float(self.game.leak @ x)) > self.budget:
+        game = self.problem.scaled
+        if (x := self.settled(game.costs(price), start)) is None:
             return -math.inf
-        if price * load > self.value - slack:
-            self.price, self.x, self.value = price, x, price * load
-        return price * load
+        if (revenue := price * float(game.leak @ x)) > self.value - slack:
+            self.price, self.x, self.value = price, x, revenue
+        return revenue
 
     def _to_vertex(self, step: float) -> bool:
         """Values alone place a smooth peak to eight digits only; a parabola does better. True if it fitted."""
@@ -50,5 +40,5 @@ class BestPrice:
         """Parabolas for a smooth peak, or else a pattern search, which finds a kink or the edge of the macro target."""
         if any(self._to_vertex(1e-5) for _ in range(3) if not overrun(GRACE)):
             return
-        if pattern_search(self, width):
+        if self.pattern_search(width):
             self._to_vertex(1e-5)

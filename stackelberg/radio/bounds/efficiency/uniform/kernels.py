@@ -8,6 +8,7 @@ from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import DOWN, UP
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.common.centred import centre_of, centred_bound, multipliers_for
+from stackelberg.radio.bounds.common.halving import between
 from stackelberg.radio.followers.continuous.enclosure import HIGH, LOW, enclose, inputs, widest_link
 from stackelberg.radio.model.scaled import Scaled, dot
 
@@ -89,7 +90,7 @@ def expand(
             if parent <= cutoff:
                 continue
             low, high = box[LOW, -1], box[HIGH, -1]
-            column, cut = len(game.leak), math.sqrt(low * high) if low > 0 else high / 16
+            column, cut = len(game.leak), between(low, high)
             link, link_cut, amplification = widest_link(game, box)
             if amplification > 8:  # the price's range no longer explains the powers', as between two equilibria
                 column, cut = link, link_cut

@@ -49,7 +49,7 @@ class PriceBound(Bound):
 
 def prove(problem: Problem, goal: Goal, hint: Start | None) -> Proved:
     game, cells = problem.scaled, problem.network.cells
-    best, ceiling = BestPrice(game, problem.constraints.budget), float(game.silencing_prices().max())
+    best, ceiling = BestPrice(problem, by_newton=False), float(game.silencing_prices().max())
     best.offer(ceiling, np.zeros(cells))
     for price in np.sort(solo_prices(game))[[-1, cells // 2, cells // 4]].tolist():
         if not overrun(0.1):

@@ -21,10 +21,9 @@ from stackelberg.radio.bounds.dense.lanes import (
     store,
     with_lane,
 )
-from stackelberg.radio.model.formulas.codes import ADD, EXP, EXPM1, INPUTS, INVERT, LOG, LOG1P, MULTIPLY, POWER, SQUARE
-from stackelberg.radio.model.utilities.formula.arithmetic import power, widened
+from stackelberg.radio.model.formulas.codes import ADD, INPUTS, INVERT, LOG1P, MULTIPLY, SQUARE
+from stackelberg.radio.model.utilities.formula.arithmetic import by_library
 from stackelberg.radio.model.utilities.formula.tape import Tape
-from stackelberg.radio.model.utilities.interface import Range
 
 Ends = tuple[Lanes, Lanes]
 _STEP = 2.0**-48  # covers a rounding, and the error of `log1p`
@@ -55,23 +54,6 @@ def set_constants(tape: Tape, held: Floats, k: int) -> None:
 
 
 @inner_kernel
-def _by_library(operation: int, a: float, b: float, c: float, d: float) -> Range:
-    if not (a <= b and c <= d):
-        return math.nan, math.nan
-    if operation == POWER:
-        return power(a, b, c, d)
-    if operation == LOG1P:
-        return widened(math.log1p(a), math.log1p(b), a == 0, b == 0)
-    if operation == LOG:
-        return widened(math.log(a), math.log(b), a == 1, b == 1)
-    if operation == EXP:
-        return widened(math.exp(a), math.exp(b), a == 0, b == 0)
-    if operation == EXPM1:
-        return widened(math.expm1(a), math.expm1(b), a == 0, b == 0)
-    return widened(a, b, False, False)
-
-
-@inner_kernel
 def run(tape: Tape, held: Floats, program: int, low: Lanes, high: Lanes, z_low: Lanes, z_high: Lanes) -> None:
     """Run a program that reads only x, z and x / z."""
     _keep(held, 0, low, high, 0.0, low)
@@ -95,7 +77,7 @@ def run(tape: Tape, held: Floats, program: int, low: Lanes, high: Lanes, z_low: 
         else:
             least, most = a, b
             for place in range(WIDTH):
-                ends = _by_library(operation, lane(a, place), lane(b, place), lane(c, place), lane(d, place))
+                ends = by_library(operation, lane(a, place), lane(b, place), lane(c, place), lane(d, place))
                 least, most = with_lane(least, place, ends[0]), with_lane(most, place, ends[1])
         _keep(held, tape.rows[row, 1], least, most, _STEP, a + c)
 

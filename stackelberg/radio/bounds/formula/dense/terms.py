@@ -100,7 +100,7 @@ class Terms(NamedTuple):
 
     def contract_box(self, box: Floats, negligible: float) -> bool:
         part, link = self.part, self.link
-        for k in range(len(part.leak)):
+        for k in range(len(part.load)):
             turn_to(link, part.tape, k)
             update_harm(part, link, box, k, rectangle(box[LOW, k], box[HIGH, k], box[FLOOR_LOW, k], box[FLOOR_HIGH, k]))
         return contract(part, link, box, negligible) >= 0

@@ -8,7 +8,8 @@ from stackelberg.base.rounding import PAD
 from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.bounds.common.level_clusters import Reduce, Separation, inside_and_outside
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game
-from stackelberg.radio.bounds.formula.levels.kernels import Charges, extent_of, reduce_levels, slopes_round
+from stackelberg.radio.bounds.formula.levels.kernels import Charges, reduce_levels, slopes_round
+from stackelberg.radio.followers.levels.playable import extent_of
 from stackelberg.radio.model.scaled import Levels
 
 
@@ -26,12 +27,12 @@ def price_clusters(game: Game, levels: Levels, charges: Charges, allowed: Bools,
     def restrict(links: Ints) -> Reduce:
         coupling, floors = inside_and_outside(game.coupling, links, origin)
         transposed, costs = inside_and_outside(game.transposed, links, widened)
-        macro, moves = np.outer(macro_slopes, game.leak[links]), levels.x[links] - origin[links, None]
+        macro, moves = np.outer(macro_slopes, game.load[links]), levels.x[links] - origin[links, None]
         slack = PAD * (np.abs(costs) + np.abs(macro[::-1]))
         least, most = costs[LOW] - macro[HIGH] - slack[LOW], costs[HIGH] - macro[LOW] + slack[HIGH]
         fees: Floats = moves * np.where(moves > 0, least[:, None], most[:, None])
         tape, none = game.tape._replace(constants=game.tape.constants[links]), np.zeros(len(links))
-        unruled = game._replace(leak=none, normals=coupling[:0], limits=none[:0], min_sinr=none, budget=math.inf)
+        unruled = game._replace(leak=none, load=none, normals=coupling[:0], limits=none[:0], min_sinr=none)
         part = unruled._replace(
             tape=tape, base=game.base[links] + floors, coupling=coupling, transposed=transposed, cap=game.cap[links]
         )

@@ -7,6 +7,7 @@ import numpy as np
 from stackelberg.base.clock import overrun
 from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.followers.levels.responses import take_turns
+from stackelberg.radio.model.leader_prices import best_within
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.scenario import payoffs_of
 
@@ -31,32 +32,8 @@ class BestProfile:
         powers = self.problem.levels.x
         x = powers[self.links, profile]
         steps = self.steps(x)[self.links, profile]
-        return steps.max(axis=1, where=powers > x[:, None], initial=0), steps.min(
-            axis=1, where=powers < x[:, None], initial=math.inf
-        )
-
-    def _best_prices(self, profile: Ints, low: Floats, high: Floats) -> Floats | None:
-        """Within the ranges of costs that hold the profile, by a grid that zooms in."""
-        problem, leak = self.problem, self.problem.network.gains[1:, 0]
-        powers, ceiling = problem.level_watts[self.links, profile], problem.silencing_prices()
-        low, high = problem.scaled.prices(low), np.where(leak > 0, problem.scaled.prices(high), math.inf)
-        low, high = problem.pricing.highest(low), problem.pricing.lowest(high)
-        if (low > high).any():
-            return None
-        high = np.where(high < math.inf, high, np.maximum(ceiling, 1.01 * low))
-        margin = (high - low) / 2
-        low, high = low + np.minimum(self._shade * low, margin), high - np.minimum(self._shade * high, margin)
-        for _ in range(6):
-            grid = np.linspace(high, low, 17)
-            terms = np.nan_to_num(
-                self._payoffs.objective(powers, problem.floors(powers), grid * leak * powers), nan=-math.inf
-            )
-            at = problem.pricing.total(terms).argmax(axis=0)
-            prices = grid[at, self.links]
-            if not at.any():
-                break
-            low, high = grid[np.minimum(at + 1, 16), self.links], grid[np.maximum(at - 1, 0), self.links]
-        return prices
+        low = steps.max(axis=1, where=powers > x[:, None], initial=0)
+        return low, steps.min(axis=1, where=powers < x[:, None], initial=math.inf)
 
     def offer(self, guess: Ints) -> None:
         """Repair a guess into a profile that prices can hold, and keep it if it is the best."""
@@ -73,10 +50,12 @@ class BestProfile:
             profile += too_low * 1 - (too_high & ~too_low)
         else:
             return
-        x = problem.levels.x[self.links, profile]
-        if problem.constraints.admits(x) and (prices := self._best_prices(profile, low, high)) is not None:
-            value = problem.objective(prices, problem.level_watts[self.links, profile])
-            if value > self.value:
+        low = problem.pricing.highest(problem.scaled.prices(low))
+        high = problem.pricing.lowest(np.where(free, math.inf, problem.scaled.prices(high)))
+        if problem.constraints.admits(problem.levels.x[self.links, profile]) and not (low > high).any():
+            powers = problem.level_watts[self.links, profile]
+            prices = best_within(problem, self._payoffs, powers, low, high, self._shade, hasty=True)
+            if (value := problem.objective(prices, powers)) > self.value:
                 self.profile, self.prices, self.value = profile, prices, value
 
     def play(self, price: float, start: Ints) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 from stackelberg.base.jit import inner_kernel, kernel
 from stackelberg.base.rounding import DOWN, PAD, UP
 from stackelberg.base.types import Bools, Floats, Ints
-from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game, cell_of, macro_ranges, meet_constraints, signed_dot
+from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game, cell_of, macro_on, meet_constraints, signed_dot
+from stackelberg.radio.followers.levels.playable import extent_of, is_empty, strike_poor
 from stackelberg.radio.model.formulas.codes import OBJECTIVE, STEP, STEP_GAIN
 from stackelberg.radio.model.scaled import Levels, dot
 from stackelberg.radio.model.utilities.formula.ranges import span, top
@@ -28,18 +29,6 @@ class Charges(NamedTuple):
     fees: Floats
 
 
-@kernel
-def extent_of(levels: Levels, allowed: Bools) -> Floats:
-    """The box of the allowed powers. A link with none has its lowest above its highest."""
-    box = np.empty((2, len(allowed)))
-    for k in range(len(allowed)):
-        box[LOW, k], box[HIGH, k] = math.inf, -1.0
-        for level in range(levels.counts[k]):
-            if allowed[k, level]:
-                box[LOW, k], box[HIGH, k] = min(box[LOW, k], levels.x[k, level]), levels.x[k, level]
-    return box
-
-
 @inner_kernel
 def _most_passes(cells: int) -> int:
     """How often one call may go over a box of levels, so that the clock is looked at in time."""
@@ -55,9 +44,8 @@ def keep_held(game: Game, levels: Levels, lowest: float, highest: float, allowed
     link = open_link(game.tape, 0)
     for _ in range(_most_passes(len(allowed))):
         box, changed = extent_of(levels, allowed), False
-        for k in range(len(allowed)):
-            if box[HIGH, k] < 0:
-                return False
+        if is_empty(box):
+            return False
         for k in range(len(allowed)):
             turn_to(link, game.tape, k)
             cell, leak = cell_of(game, box, k), game.leak[k]
@@ -77,10 +65,7 @@ def keep_held(game: Game, levels: Levels, lowest: float, highest: float, allowed
         if not changed:
             break
     box = extent_of(levels, allowed)
-    for k in range(len(allowed)):
-        if box[HIGH, k] < 0:
-            return False
-    return meet_constraints(game, box)
+    return not is_empty(box) and meet_constraints(game, box)
 
 
 @inner_kernel
@@ -105,9 +90,10 @@ def slopes_round(
     powers `origin`, and what `reduce_levels` counts for it with no load.
     """
     link, box, harms = open_link(game.tape, 0), extent_of(levels, allowed), np.empty((2, len(allowed)))
-    slopes = macro_ranges(link, dot(game.leak, box[LOW]) * DOWN, dot(game.leak, box[HIGH]) * UP)[2]
-    at_origin = macro_ranges(link, dot(game.leak, origin) * DOWN, dot(game.leak, origin) * UP)[1]
-    unloaded = macro_ranges(link, 0.0, 0.0)[0]
+    slopes = macro_on(link, game.load, box[LOW], box[HIGH])[2]
+    at_origin = macro_on(link, game.load, origin, origin)[1]
+    silence = np.zeros_like(origin)
+    unloaded = macro_on(link, game.load, silence, silence)[0]
     for k in range(len(allowed)):
         turn_to(link, game.tape, k)
         cell, harms[LOW, k], harms[HIGH, k] = cell_of(game, box, k), math.inf, -math.inf
@@ -131,14 +117,10 @@ def reduce_levels(
     bound, branch = math.inf, -1
     for _ in range(_most_passes(cells)):
         box = extent_of(levels, allowed)
-        for k in range(cells):
-            if box[HIGH, k] < 0:
-                return -math.inf, -1
-        if pure and not meet_constraints(game, box.copy()):
+        if is_empty(box) or (pure and not meet_constraints(game, box.copy())):
             return -math.inf, -1
-        least = dot(game.leak, box[LOW])
-        total, _, slopes = macro_ranges(link, least * DOWN, dot(game.leak, box[HIGH]) * UP)
-        size = abs(total) + 2 * max(slopes[1], 0.0) * least
+        total, _, slopes = macro_on(link, game.load, box[LOW], box[HIGH])
+        size = abs(total) + 2 * max(slopes[1], 0.0) * dot(game.load, box[LOW])
         for k in range(cells):
             turn_to(link, game.tape, k)
             cell, harm[k], severe = cell_of(game, box, k), math.inf, -math.inf
@@ -152,38 +134,26 @@ def reduce_levels(
                     worth[k, level] = top(link, function, 1.0, floors, math.inf)
                     harm[k], severe = min(harm[k], -by_z[1]), max(severe, -by_z[0])
             doubt[k], size = severe - harm[k], size + 2 * max(-harm[k], 0.0) * cell.z_low
-        branch, widest, changed = -1, -1.0, False
+        branch, widest = -1, -1.0
         for k in range(cells):
-            cost = signed_dot(game.transposed[k], harm)[0] - slopes[1] * game.leak[k]
+            cost = signed_dot(game.transposed[k], harm)[0] - slopes[1] * game.load[k]
             tops[k], largest = -math.inf, 0.0
             for level in range(levels.counts[k]):
                 if allowed[k, level]:
                     rise, toll = levels.x[k, level] - box[LOW, k], charges.tolls[k] * levels.x[k, level]
                     spent = cost * rise if rise > 0 else 0.0
-                    largest = max(
-                        largest,
-                        abs(worth[k, level])
-                        + abs(spent)
-                        + abs(toll)
-                        + abs(charges.fees[k, level])
-                        + abs(slopes[1]) * game.leak[k] * rise,
-                    )
+                    sizes = abs(worth[k, level]) + abs(spent) + abs(toll) + abs(charges.fees[k, level])
+                    largest = max(largest, sizes + abs(slopes[1]) * game.load[k] * rise)
                     worth[k, level] -= spent + toll + charges.fees[k, level]
                     if not worth[k, level] <= tops[k]:
                         tops[k], profile[k] = worth[k, level], level
             total, size, width = total + tops[k], size + largest, box[HIGH, k] - box[LOW, k]
-            score = (signed_dot(game.transposed[k], doubt)[1] + (slopes[1] - slopes[0]) * game.leak[k]) * width
-            score += (
-                doubt[k] * (cell_of(game, box, k).z_high - cell_of(game, box, k).z_low)
-                + abs(charges.tolls[k]) * width * pure
-            )
+            score = (signed_dot(game.transposed[k], doubt)[1] + (slopes[1] - slopes[0]) * game.load[k]) * width
+            cell = cell_of(game, box, k)
+            score += doubt[k] * (cell.z_high - cell.z_low) + abs(charges.tolls[k]) * width * pure
             if width > 0 and not score <= widest:
                 branch, widest = k, score
         bound = total + PAD * size if total + size == total + size else math.inf
-        for k in range(cells if cutoff < bound < math.inf else 0):
-            for level in range(levels.counts[k]):
-                if allowed[k, level] and bound - tops[k] + worth[k, level] <= cutoff:
-                    allowed[k, level], changed = False, True
-        if not changed:
+        if not (cutoff < bound < math.inf and strike_poor(levels, allowed, worth, tops, bound, cutoff)):
             break
     return bound, branch

@@ -13,7 +13,8 @@ from stackelberg.radio.bounds.common.profiles import ProfileBound, ascend, level
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game, game_of, meet_constraints, no_answer, payment_slopes
 from stackelberg.radio.bounds.formula.levels.clusters import price_clusters
 from stackelberg.radio.bounds.formula.levels.incumbent import BestProfile
-from stackelberg.radio.bounds.formula.levels.kernels import Charges, extent_of, keep_held, reduce_levels
+from stackelberg.radio.bounds.formula.levels.kernels import Charges, keep_held, reduce_levels
+from stackelberg.radio.followers.levels.playable import extent_of
 from stackelberg.radio.model.contract import ProvedLevels, Start
 from stackelberg.radio.model.problem import Problem
 from stackelberg.search.goal import Goal

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from stackelberg.base.types import Bools, Ints
+from stackelberg.base.types import Bools
 from stackelberg.radio.bounds.common.price_ranges import RangeBound
 from stackelberg.radio.bounds.formula.game import HIGH, bound_at_prices, formula_of, game_of, payment_slopes
 from stackelberg.radio.bounds.formula.levels.incumbent import BestProfile
-from stackelberg.radio.bounds.formula.levels.kernels import extent_of
 from stackelberg.radio.bounds.formula.levels.per_user import Root, concluded, held_levels, search_priced
+from stackelberg.radio.followers.levels.playable import extent_of
 from stackelberg.radio.model.contract import ProvedLevels, Start
 from stackelberg.radio.model.problem import Problem
 from stackelberg.search.goal import Goal
@@ -32,9 +32,6 @@ class ObjectiveRanges(RangeBound):
 
     def bound_on(self, allowed: Bools, low: float, high: float) -> float:
         return bound_at_prices(self._game, extent_of(self._problem.levels, allowed), low, high, self._per_payment)
-
-    def play(self, price: float, start: Ints) -> None:
-        self.incumbent.play(price, start)
 
     def per_user_bound(self, goal: Goal) -> Proof:
         proof = Proof(goal, self.incumbent)

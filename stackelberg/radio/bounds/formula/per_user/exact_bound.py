@@ -6,7 +6,6 @@ import numpy as np
 
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.boxes import Boxes
-from stackelberg.radio.bounds.formula.game import Game
 from stackelberg.radio.bounds.formula.per_user.exact_boxes import HARM, POINT, RIVAL, expand_exactly, reduce_exactly
 from stackelberg.radio.bounds.formula.per_user.incumbent import Incumbent
 from stackelberg.search.loop import Bound, Search
@@ -17,9 +16,9 @@ class ExactBound(Bound):
 
     incumbent: Incumbent
 
-    def __init__(self, game: Game, root: Floats, incumbent: Incumbent, known: float) -> None:
-        self._game, self.incumbent, self._known, self._next_look = game, incumbent, known, 256
-        self.box = np.vstack([root[:2], np.zeros((4, root.shape[1]))])
+    def __init__(self, incumbent: Incumbent, known: float) -> None:
+        self._game, self.incumbent, self._known, self._next_look = incumbent.game, incumbent, known, 256
+        self.box = np.vstack([incumbent.root, np.zeros((4, incumbent.root.shape[1]))])
         self.box[HARM, -1] = incumbent.toll
 
     def _refine(self, box: Floats, search: Search) -> None:

@@ -74,7 +74,7 @@ def keep_holdable(game: Game, box: Floats) -> bool:
 
 @inner_kernel
 def _terms(game: Game, box: Floats, harm: Floats, k: int, gain_per_watt: float) -> LinkTerms:
-    cost = -sum_above(-signed_dot(game.transposed[k], harm)[0], product_above(gain_per_watt, game.leak[k]))
+    cost = -sum_above(-signed_dot(game.transposed[k], harm)[0], product_above(gain_per_watt, game.load[k]))
     return LinkTerms(game.cap[k], game.min_sinr[k], game.leak[k] > 0, box[RIVAL, k], harm[k], cost)
 
 
@@ -102,8 +102,8 @@ def _harm_at(link: Link, piece: Floats, cell: Cell, terms: LinkTerms) -> float:
 def _bound(game: Game, box: Floats, harm: Floats, toll: float, cutoff: float, tables: Floats, found: Found) -> float:
     """The bound under these multipliers. It drops powers that cannot reach `cutoff`, and fills in `found`."""
     link, cells = open_link(game.tape, 0), len(game.cap)
-    least = dot(game.leak, box[LOW]) * DOWN
-    total, _, slopes = macro_ranges(link, least, min(dot(game.leak, box[HIGH]) * UP, game.budget))
+    least = dot(game.load, box[LOW]) * DOWN
+    total, _, slopes = macro_ranges(link, least, min(dot(game.load, box[HIGH]) * UP, game.budget))
     size, per_watt = abs(total) + abs(slopes[1] * least), sum_above(slopes[1], -toll)
     if not size < math.inf:
         return math.inf
@@ -155,7 +155,7 @@ def _steer(game: Game, box: Floats, excess: float) -> None:
         steepest = abs(term_jet(link, loudest, False, game.leak[k] > 0).by_z[0])
         sensitivity = abs(box[HARM, k]) + (steepest if steepest < math.inf else 0.0)
         doubt[k] = sensitivity * (share + 1 - cell.z_low / cell.z_high)
-        own = sensitivity * (cell.z_high - cell.z_low) + box[HARM, -1] * game.leak[k] * (cell.high - cell.low)
+        own = sensitivity * (cell.z_high - cell.z_low) + box[HARM, -1] * game.load[k] * (cell.high - cell.low)
         box[SCORE, k] = share * (own + 0.3 * excess)
     for k in range(cells):
         width = box[HIGH, k] - box[LOW, k]
@@ -186,7 +186,7 @@ def reduce_exactly(game: Game, box: Floats, cutoff: float, best_toll: float) -> 
                 box[HARM, k], box[POINT, k] = harm[k], min(max(found.power[k], box[LOW, k]), box[HIGH, k])
             harm[k] = found.harm[k] if improved else (harm[k] + box[HARM, k]) / 2
         if game.budget < math.inf:
-            over = dot(game.leak, found.power) / game.budget
+            over = dot(game.load, found.power) / game.budget
             stride = math.sqrt(stride)
             toll = best_toll if turn == 0 else box[HARM, -1] * min(max(over, 1 / stride), stride)
             if toll == 0 and over > 1 and abs(least) < math.inf:

@@ -18,7 +18,7 @@ from stackelberg.radio.model.utilities.formula.tape import Link, jet_at, open_li
 @kernel
 def value_of(game: Game, x: Floats, costs: Floats) -> float:
     link = open_link(game.tape, 0)
-    total = value_at(link, MACRO, dot(game.leak, x), 1.0, 0.0, 0.0)
+    total = value_at(link, MACRO, dot(game.load, x), 1.0, 0.0, 0.0)
     for k in range(len(x)):
         turn_to(link, game.tape, k)
         total += value_at(link, OBJECTIVE, x[k], game.base[k] + dot(game.coupling[k], x), costs[k] * x[k], 0.0)
@@ -95,12 +95,12 @@ def _sweep(
     """True once x rests. Sweep -1 only fills in `harm`, with which a later call goes on."""
     link, lowest, highest = open_link(game.tape, 0), limits[LOW], limits[HIGH]
     for sweep in range(sweeps[0], sweeps[1]):
-        change, macro = 0.0, jet_at(link, MACRO, dot(game.leak, x), 1.0, 0.0, 0.0)[1]
+        change, macro = 0.0, jet_at(link, MACRO, dot(game.load, x), 1.0, 0.0, 0.0)[1]
         for k in range(len(x)):
             turn_to(link, game.tape, k)
             z, before = game.base[k] + dot(game.coupling[k], x), x[k]
             if sweep >= 0:
-                cost = dot(game.transposed[k], harm) + tolls[k] - macro * game.leak[k]
+                cost = dot(game.transposed[k], harm) + tolls[k] - macro * game.load[k]
                 low = min(max(lowest[k], game.min_sinr[k] * z), highest[k])
                 if jump and sweep < 2:
                     x[k] = peak(link, GAIN, low, highest[k], z, cost, 0.0)[1]
@@ -142,4 +142,4 @@ def jets(game: Game, function: int, x: Floats, payments: Floats, rivals: Floats)
 
 @kernel
 def macro_jet(game: Game, x: Floats) -> tuple[float, float, float]:
-    return jet_at(open_link(game.tape, 0), MACRO, dot(game.leak, x), 1.0, 0.0, 0.0)
+    return jet_at(open_link(game.tape, 0), MACRO, dot(game.load, x), 1.0, 0.0, 0.0)

@@ -6,10 +6,10 @@ import numpy as np
 
 from stackelberg.base.clock import overrun
 from stackelberg.base.types import Floats
-from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game, formula_of
+from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game, formula_of, game_of, new_trail, no_answer
+from stackelberg.radio.bounds.formula.per_user.exact_boxes import keep_holdable
 from stackelberg.radio.bounds.formula.per_user.holding import climb, hold, jets, macro_jet
 from stackelberg.radio.bounds.formula.per_user.refinement import refine
-from stackelberg.radio.bounds.formula.trail import Trail
 from stackelberg.radio.model.formulas.codes import GAIN
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.utilities.formula.utility import FAINT
@@ -37,15 +37,21 @@ def repaired(problem: Problem, game: Game, point: Floats) -> Floats:
 
 
 class Incumbent:
-    """`box` holds every equilibrium's powers. `toll` is the budget's multiplier at the best point, roughly."""
+    """`root` is a box that holds the powers of every equilibrium that meets the constraints. Its last column is spare.
 
-    def __init__(self, problem: Problem, game: Game, box: Floats) -> None:
-        self._problem, self._game = problem, game
+    `toll` is the budget's multiplier at the best point, roughly.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.game = problem, (game := game_of(problem))
+        self.root = box = np.array([np.zeros(len(game.cap) + 1), [*game.cap, 0]])
+        if not keep_holdable(game, box):
+            raise no_answer(-math.inf, "a pure equilibrium")
         self._faintest = np.where(formula_of(problem).silenceable, 0, FAINT * np.minimum(game.cap, game.base))
         self._limits = np.array([np.maximum(box[LOW, :-1], self._faintest), box[HIGH, :-1]])
         self.x, self.costs, self.value, self.toll = np.zeros_like(game.cap), np.zeros_like(game.cap), -math.inf, 0.0
         self._refined: set[bytes] = set()
-        self._has_climbed, self.trail = False, Trail(problem)
+        self._has_climbed, self.trail = False, new_trail(len(game.cap))
         self.consider(self.x)
 
     def prices(self) -> Floats:
@@ -55,23 +61,23 @@ class Incumbent:
 
     def consider(self, point: Floats, slack: float = 0.0) -> bool:
         """Keep the equilibrium at or near this point if it is the best."""
-        x, costs = repaired(self._problem, self._game, point), np.empty_like(point)
-        value = hold(self._game, x, costs, self._faintest)
+        x, costs = repaired(self._problem, self.game, point), np.empty_like(point)
+        value = hold(self.game, x, costs, self._faintest)
         if not (value + slack * abs(value) > self.value and self._problem.constraints.admits(x)):
             return False
         self.x, self.costs, self.value = x, costs, value
-        self.trail.add(self.prices(), x)
+        self.trail.append((self.prices(), x))
         return True
 
     def _climbed(self, start: Floats, precision: float, jump: bool) -> tuple[Floats, float]:
         """With the toll at which the climb just spends the budget, found by secants in its logarithm."""
-        game, budget, x = self._game, self._problem.constraints.budget, start.copy()
+        game, budget, x = self.game, self._problem.constraints.budget, start.copy()
         toll, low, high = self.toll, 0.0, math.inf
         last: tuple[float, float] | None = None
         for turn in range(60):
             x = start.copy() if jump else x
-            climb(game, self._limits, toll * game.leak, x, precision, jump or (turn > 0 and not x.any()), _GRACE)
-            excess = float(game.leak @ x) / budget - 1 if budget else 0.0
+            climb(game, self._limits, toll * game.load, x, precision, jump or (turn > 0 and not x.any()), _GRACE)
+            excess = float(game.load @ x) / budget - 1 if budget else 0.0
             low, high = (toll, high) if excess > 0 else (low, toll)
             if abs(excess) <= 10 * precision or high - low <= precision * low or high == 0 or toll > 1e200:
                 break
@@ -93,7 +99,7 @@ class Incumbent:
         return x, toll
 
     def _relaxed(self, x: Floats) -> float:
-        return float(jets(self._game, GAIN, x, 0 * x, 0 * x)[0].sum() + macro_jet(self._game, x)[0])
+        return float(jets(self.game, GAIN, x, 0 * x, 0 * x)[0].sum() + macro_jet(self.game, x)[0])
 
     def offer(self, start: Floats, jump: bool = False) -> bool:
         """Try the point, and the relaxation's local maximum near it. True if either is the new best."""
@@ -113,11 +119,11 @@ class Incumbent:
 
     def refine(self, start: Floats, rivals: Floats) -> None:
         """A local solve under all the conditions that hold the links, once for each pattern of links."""
-        pattern = np.concatenate([start > 0, start >= self._game.cap, rivals > start, rivals > 0]).tobytes()
+        pattern = np.concatenate([start > 0, start >= self.game.cap, rivals > start, rivals > 0]).tobytes()
         self.consider(start)
         if pattern not in self._refined:
             self._refined.add(pattern)
-            x, toll = refine(self._game, self._problem.constraints.limits, start, rivals)
+            x, toll = refine(self.game, self._problem.constraints.limits, start, rivals)
             if self.consider(x):
                 self.toll = toll
 
@@ -126,7 +132,7 @@ class Incumbent:
 
     def multipliers(self) -> Floats:
         """The budget's is `toll`. The others make the best point stationary, as nearly as any do."""
-        game, x, multipliers = self._game, self.x, np.zeros(len(self._game.limits))
+        game, x, multipliers = self.game, self.x, np.zeros(len(self.game.limits))
         others = len(multipliers) - (game.budget < math.inf)
         normals, limits, multipliers[others:] = game.normals[:others], game.limits[:others], self.toll
         tight = np.flatnonzero(normals @ x - limits >= -1e-6 * (np.maximum(normals, 0) @ x + np.abs(limits)))
@@ -136,6 +142,6 @@ class Incumbent:
         if holds.any():
             rows, links = tight[holds.any(axis=1)], holds.any(axis=0)
             _, by_x, by_z = jets(game, GAIN, x, 0 * x, 0 * x)
-            gradient = by_x + game.transposed @ by_z + (macro_jet(game, x)[1] - self.toll) * game.leak
+            gradient = by_x + game.transposed @ by_z + (macro_jet(game, x)[1] - self.toll) * game.load
             multipliers[rows] = np.linalg.lstsq(normals[rows][:, links].T, np.nan_to_num(gradient[links]))[0]
         return np.maximum(multipliers, 0)

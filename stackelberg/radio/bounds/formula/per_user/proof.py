@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from stackelberg.base.types import Floats
-from stackelberg.radio.bounds.formula.game import HIGH, LOW, formula_of, game_of, no_answer, payment_slopes
+from stackelberg.radio.bounds.formula.game import HIGH, LOW, formula_of, no_answer, payment_slopes
 from stackelberg.radio.bounds.formula.per_user.exact_bound import ExactBound
-from stackelberg.radio.bounds.formula.per_user.exact_boxes import keep_holdable
 from stackelberg.radio.bounds.formula.per_user.incumbent import Incumbent
 from stackelberg.radio.bounds.formula.per_user.relaxed_bound import RelaxedBound
 from stackelberg.radio.model.contract import Proved, Start
@@ -19,23 +18,15 @@ from stackelberg.search.multipliers import Stationary, price_rows
 _FEW_LINKS = 60
 
 
-def first_incumbent(problem: Problem) -> tuple[Incumbent, Floats]:
-    """With a box that holds the powers of every equilibrium that meets the constraints. Its last column is spare."""
-    game = game_of(problem)
-    root = np.array([np.zeros(len(game.cap) + 1), [*game.cap, 0]])
-    if not keep_holdable(game, root):
-        raise no_answer(-math.inf, "a pure equilibrium")
-    return Incumbent(problem, game, root), root
-
-
 def prove(problem: Problem, goal: Goal, hint: Start | None) -> Proved:
-    game, (incumbent, root), constraints = game_of(problem), first_incumbent(problem), problem.constraints
+    incumbent, constraints = Incumbent(problem), problem.constraints
+    game, root = incumbent.game, incumbent.root
     incumbent.offer(np.clip(formula_of(problem).favourite, root[LOW, :-1], root[HIGH, :-1]), jump=True)
     if hint is not None:
         incumbent.offer(hint.x)
 
     def priced(multipliers: Floats, budget: float = math.inf) -> RelaxedBound:
-        return RelaxedBound(game, root, incumbent, *constraints.priced(multipliers), budget)
+        return RelaxedBound(incumbent, *constraints.priced(multipliers), budget)
 
     proof = Proof(goal, incumbent)
     # The relaxation charges a link at full power the most that it might bear, so the objective must not mind that.
@@ -49,7 +40,7 @@ def prove(problem: Problem, goal: Goal, hint: Start | None) -> Proved:
             proof.search(priced(np.append(incumbent.multipliers()[:-1], 0), game.budget), goal.deadline.share(0.8))
             incumbent.polish()
     if proof.is_open() or proof.upper == math.inf:
-        proof.search(ExactBound(game, root, incumbent, proof.upper))
+        proof.search(ExactBound(incumbent, proof.upper))
     if incumbent.value == -math.inf:
         raise no_answer(proof.upper, "a pure equilibrium")
-    return Proved(*incumbent.trail.last_verified(), proof.final_bound(), proof.nodes)
+    return Proved(*incumbent.trail[-1], proof.final_bound(), proof.nodes, incumbent.trail)

@@ -47,7 +47,7 @@ class _Local:
         payment_moves += self.charged[:, None] * self.pays
         terms, term_moves = self._jet(OBJECTIVE, x, payments, none)
         term_moves += np.nan_to_num(jets(game, BY_PAYMENT, x, payments, none)[1])[:, None] * payment_moves
-        (macro, macro_slope, _), load_moves = macro_jet(game, x), game.leak @ self.moves
+        (macro, macro_slope, _), load_moves = macro_jet(game, x), game.load @ self.moves
         blocks = [(paying, slope, slope_moves)]
         limits = [(self.full, slope, slope_moves)]
         for links, rivals in ((self.on, none), (self.on & (self.rivals > 0), self.rivals)):

@@ -8,7 +8,7 @@ import numpy as np
 from stackelberg.base.jit import inner_kernel, kernel
 from stackelberg.base.rounding import DOWN, UP
 from stackelberg.base.types import Floats
-from stackelberg.radio.bounds.formula.game import HIGH, LOW, macro_ranges, signed_dot
+from stackelberg.radio.bounds.formula.game import HIGH, LOW, macro_on, signed_dot
 from stackelberg.radio.model.formulas.codes import GAIN, GAIN_X, GAIN_Z, OBJECTIVE
 from stackelberg.radio.model.scaled import dot
 from stackelberg.radio.model.utilities.formula.arithmetic import product_above, sum_above
@@ -35,14 +35,14 @@ class Part(NamedTuple):
     """Some links, with all others as ranges. It maximises the sum of f, less `sure_cost` @ (x - `origin`).
 
     `lowest` and `highest` limit the powers. `outside_low` and `outside_high` enclose what a unit of each link's power
-    costs beyond the part. Only a part that `is_whole` has a budget, or counts the macro utility.
+    costs beyond the part. Only a part that `is_whole` has a budget or a macro utility, on `load` @ x.
     If `quieter_is_better`, some maximiser has no link that would gain by a lower power, and no harm there is negative.
     """
 
     tape: Tape
     coupling: Floats
     transposed: Floats
-    leak: Floats
+    load: Floats
     lowest: Floats
     highest: Floats
     base_low: Floats
@@ -67,7 +67,7 @@ def part_macro(part: Part, link: Link, box: Floats) -> tuple[float, Range]:
     """At least the macro utility at the box's least load, and its slopes."""
     if not part.is_whole:
         return 0.0, (0.0, 0.0)
-    first, _, slopes = macro_ranges(link, dot(part.leak, box[LOW]) * DOWN, dot(part.leak, box[HIGH]) * UP)
+    first, _, slopes = macro_on(link, part.load, box[LOW], box[HIGH])
     return first, slopes
 
 
@@ -81,8 +81,8 @@ def cost_range(part: Part, box: Floats, k: int, per_watt: Range) -> Range:
     """What a unit of link k's power costs all else, when a watt at the macro receiver costs `per_watt`."""
     low = sum_above(-signed_dot(part.transposed[k], box[HARM_LOW])[0], -part.outside_low[k])
     high = sum_above(signed_dot(part.transposed[k], box[HARM_HIGH])[1], part.outside_high[k])
-    leak = part.leak[k]
-    return -sum_above(low, product_above(-per_watt[0], leak)), sum_above(high, product_above(per_watt[1], leak))
+    load = part.load[k]
+    return -sum_above(low, product_above(-per_watt[0], load)), sum_above(high, product_above(per_watt[1], load))
 
 
 @inner_kernel
@@ -97,10 +97,10 @@ def contract(part: Part, link: Link, box: Floats, negligible: float) -> float:
     """Drop powers at which no maximiser is stationary. Returns the largest share taken off, or -1 if none is left."""
     progress, slopes = 0.0, part_macro(part, link, box)[1]
     per_watt = -sum_above(-box[LOW, -1], slopes[1]), sum_above(box[HIGH, -1], -slopes[0])
-    spare = part.budget * UP - dot(part.leak, box[LOW]) * DOWN
-    if spare < 0 or (box[LOW, -1] > 0 and dot(part.leak, box[HIGH]) * UP < part.budget * DOWN):
+    spare = part.budget * UP - dot(part.load, box[LOW]) * DOWN
+    if spare < 0 or (box[LOW, -1] > 0 and dot(part.load, box[HIGH]) * UP < part.budget * DOWN):
         return -1.0
-    for k in range(len(part.leak)):
+    for k in range(len(part.load)):
         turn_to(link, part.tape, k)
         cell = part_cell(part, box, k)
         low, high, z_low, z_high = cell.low, cell.high, cell.z_low, cell.z_high
@@ -108,8 +108,8 @@ def contract(part: Part, link: Link, box: Floats, negligible: float) -> float:
         before = box[HARM_HIGH, k] - box[HARM_LOW, k]
         if (high - low) * (cost_high - cost_low) + before * (z_high - z_low) < negligible and high - low <= 0.01 * high:
             continue  # narrowing this link would hardly move the bound
-        if spare < math.inf and part.leak[k] > 0:
-            high = min(high, (low + spare / part.leak[k]) * UP)
+        if spare < math.inf and part.load[k] > 0:
+            high = min(high, (low + spare / part.load[k]) * UP)
         if high > part.lowest[k]:
             high = edge(link, GAIN_X, 1.0, rectangle(low, high, z_low, z_high), cost_low)
             high = low if high < low == part.lowest[k] else high
@@ -131,7 +131,7 @@ def contract(part: Part, link: Link, box: Floats, negligible: float) -> float:
 @kernel
 def fill_harms(part: Part, box: Floats) -> None:
     link = open_link(part.tape, 0)
-    for k in range(len(part.leak)):
+    for k in range(len(part.load)):
         turn_to(link, part.tape, k)
         update_harm(part, link, box, k, part_cell(part, box, k))
 
@@ -142,7 +142,7 @@ def is_quieter_better(part: Part, box: Floats) -> bool:
     link, waiting = open_link(part.tape, 0), np.empty((200, 4))
     if part_macro(part, link, box)[1][1] > 0:
         return False
-    for k in range(len(part.leak)):
+    for k in range(len(part.load)):
         if part.lowest[k] > 0 or part.sure_cost[k] < 0:
             return False
         turn_to(link, part.tape, k)
@@ -175,9 +175,9 @@ def highest_toll(part: Part, box: Floats) -> float:
     """A multiplier of the budget above which every link would be at its lowest power."""
     link, most = open_link(part.tape, 0), 0.0
     slopes = part_macro(part, link, box)[1]
-    for k in range(len(part.leak)):
+    for k in range(len(part.load)):
         turn_to(link, part.tape, k)
         steepest = top(link, GAIN_X, 1.0, part_cell(part, box, k), -math.inf)
-        toll = sum_above(steepest, -cost_range(part, box, k, (-slopes[1], -slopes[0]))[0]) / part.leak[k]
+        toll = sum_above(steepest, -cost_range(part, box, k, (-slopes[1], -slopes[0]))[0]) / part.load[k]
         most = max(most, toll if toll == toll else math.inf)
     return 1.01 * most

@@ -8,10 +8,10 @@ import numpy as np
 from stackelberg.base.clock import paused
 from stackelberg.base.rounding import PAD, UP
 from stackelberg.base.types import Floats, Ints
-from stackelberg.radio.bounds.common.power_clusters import negligible
-from stackelberg.radio.bounds.common.powers import DenseClient, PowerBound, Separation
+from stackelberg.radio.bounds.common.power_clusters import negligible, restricted
+from stackelberg.radio.bounds.common.powers import PowerBound, Separation
 from stackelberg.radio.bounds.formula.boxes import Boxes
-from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game
+from stackelberg.radio.bounds.formula.game import HIGH, LOW
 from stackelberg.radio.bounds.formula.per_user.incumbent import Incumbent
 from stackelberg.radio.bounds.formula.per_user.relaxation import (
     HARM_HIGH,
@@ -25,6 +25,7 @@ from stackelberg.radio.bounds.formula.per_user.relaxation import (
 )
 from stackelberg.radio.bounds.formula.per_user.separable import expand, point_value, reduce_box
 from stackelberg.radio.model.formulas.codes import GAIN
+from stackelberg.search.frontier import Frontier
 from stackelberg.search.goal import Goal
 from stackelberg.search.loop import Search
 from stackelberg.search.race import Race, Steps
@@ -46,40 +47,27 @@ def _jet_length(part: Part) -> int:
 
 def _restrict(whole: Part, box: Floats, slopes: tuple[float, float], links: Ints) -> tuple[Part, Floats]:
     """The part made of these links, and its columns of the box. `slopes` are the macro utility's."""
-    others = box[:, :-1].copy()
-    others[:, links] = 0
-    rows, columns, leak = whole.coupling[links], whole.transposed[links], whole.leak[links]
-    least = (columns, others[HARM_LOW]), (leak, -slopes[1])
-    part = Part(
+    (part, own_box, columns), load = restricted(whole, box, links), whole.load[links]
+    least = (columns, box[HARM_LOW, :-1]), (load, -slopes[1])
+    most = (columns, box[HARM_HIGH, :-1]), (load, -slopes[0])
+    return part._replace(
         tape=whole.tape._replace(constants=whole.tape.constants[links]),
-        coupling=np.ascontiguousarray(rows[:, links]),
-        transposed=np.ascontiguousarray(columns[:, links]),
-        leak=leak,
+        load=load,
         lowest=whole.lowest[links],
         highest=whole.highest[links],
-        base_low=whole.base_low[links] + rows @ others[LOW],
-        base_high=whole.base_high[links] + rows @ others[HIGH],
         outside_low=_enclosed((1.0, whole.outside_low[links]), *least, side=-1),
-        outside_high=_enclosed(
-            (1.0, whole.outside_high[links]), (columns, others[HARM_HIGH]), (leak, -slopes[0]), side=1
-        ),
+        outside_high=_enclosed((1.0, whole.outside_high[links]), *most, side=1),
         sure_cost=_enclosed((1.0, whole.sure_cost[links]), *least, side=-1),
-        origin=box[LOW, links],
-        budget=math.inf,
         is_whole=False,
-        quieter_is_better=whole.quieter_is_better,
-    )
-    return part, np.ascontiguousarray(box[:, np.append(links, -1)])
+    ), own_box
 
 
 class _Kernels:
     nodes_per_pair, narrowed_rows = 30, 2
+    frontier: type[Frontier] = Boxes
 
     def __init__(self, part: Part) -> None:
         self.part = part
-
-    def frontier(self, box: Floats, upper: float, memory: int | None = None) -> Boxes:
-        return Boxes(box, upper, memory)
 
     def bound(self, box: Floats, negligible: float) -> tuple[float, Floats]:
         return reduce_box(self.part, box, -math.inf, negligible, True), box[POINT, :-1].copy()
@@ -96,15 +84,13 @@ class RelaxedBound(PowerBound):
 
     head_start, climb_share, climb_nodes = 0.5, 0.5, 1000
 
-    def __init__(
-        self, game: Game, root: Floats, incumbent: Incumbent, tolls: Floats, offset: float, budget: float = math.inf
-    ) -> None:
-        self.incumbent, self.offset = incumbent, offset
+    def __init__(self, incumbent: Incumbent, tolls: Floats, offset: float, budget: float = math.inf) -> None:
+        self.incumbent, self.offset, game, root = incumbent, offset, incumbent.game, incumbent.root
         whole = Part(
             tape=game.tape,
             coupling=game.coupling,
             transposed=game.transposed,
-            leak=game.leak,
+            load=game.load,
             lowest=root[LOW, :-1].copy(),
             highest=root[HIGH, :-1].copy(),
             base_low=game.base,
@@ -139,7 +125,7 @@ class RelaxedBound(PowerBound):
 
     def offer(self, point: Floats) -> None:
         self.incumbent.offer(point)
-        if self.whole.leak @ point <= self.whole.budget:
+        if self.whole.load @ point <= self.whole.budget:
             self.attained = max(self.attained, point_value(self.whole, point))
 
     def reduce(self, search: Search) -> None:
@@ -161,13 +147,13 @@ class RelaxedBound(PowerBound):
             return None
         macro, slopes = macro_terms(whole, box)
 
-        def restricted(links: Ints) -> tuple[_Kernels, Floats]:
+        def own_kernels(links: Ints) -> tuple[_Kernels, Floats]:
             part, own_box = _restrict(whole, box, slopes, links)
             return _Kernels(part), own_box
 
         constants = [macro, *(-whole.sure_cost * box[LOW, :-1]).tolist()]
-        cancelled = 2 * max(slopes[1], 0) * float(whole.leak @ box[LOW, :-1])
-        return Separation((box[HARM_HIGH] - box[HARM_LOW])[:-1], restricted, constants, cancelled)
+        cancelled = 2 * max(slopes[1], 0) * float(whole.load @ box[LOW, :-1])
+        return Separation((box[HARM_HIGH] - box[HARM_LOW])[:-1], own_kernels, constants, cancelled)
 
     def work(self, nodes: int, links: int | None) -> float:
         return nodes * (links or len(self.point)) * _jet_length(self.whole) ** 2 * 5e-8
@@ -179,8 +165,7 @@ class RelaxedBound(PowerBound):
         whole = self.whole
 
         def links_of(box: Floats, members: Ints) -> Terms:
-            return terms_of(whole if len(members) == len(whole.leak) else _restrict(whole, box, (0.0, 0.0), members)[0])
+            return terms_of(whole if len(members) == len(whole.load) else _restrict(whole, box, (0.0, 0.0), members)[0])
 
         if macro_terms(whole, self.box) == (0, (0, 0)):
-            client = DenseClient(self, search, effort=_jet_length(whole) / 3)
-            self.enter_dense(client, race, threads, links_of, whole.budget * UP)
+            self.enter_dense(search, race, threads, links_of, whole.load, whole.budget * UP, _jet_length(whole) / 3)

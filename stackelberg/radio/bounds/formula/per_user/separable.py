@@ -7,6 +7,7 @@ import numpy as np
 from stackelberg.base.jit import inner_kernel, kernel
 from stackelberg.base.rounding import DOWN, PAD, UP
 from stackelberg.base.types import Floats
+from stackelberg.radio.bounds.common.halving import between
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, signed_dot
 from stackelberg.radio.bounds.formula.per_user.relaxation import (
     CONVEX,
@@ -42,7 +43,7 @@ _QUIET, _LOUD, _QUIET_PEAK, _LOUD_PEAK, _COST, _NEXT = range(6)
 @inner_kernel
 def _choose_multipliers(part: Part, link: Link, box: Floats, boldly: bool) -> None:
     """The least harm is always allowed. Where f is convex in z, any multiplier is, as a peak lies at an end."""
-    for k in range(len(part.leak)):
+    for k in range(len(part.load)):
         if boldly and box[CONVEX, k] == 0 and box[HIGH, k] > 0:
             turn_to(link, part.tape, k)
             box[CONVEX, k] = jet_ranges(link, GAIN_Z, part_cell(part, box, k))[2][0] >= 0
@@ -55,16 +56,16 @@ def _choose_multipliers(part: Part, link: Link, box: Floats, boldly: bool) -> No
 def _bound_at(part: Part, link: Link, box: Floats, toll: float, negligible: float, terms: Floats) -> float:
     """Each link takes its best power and floor, and pays the others' multipliers for what it adds to their floors."""
     total, slopes = part_macro(part, link, box)
-    load, per_watt = dot(part.leak, box[LOW]), sum_above(slopes[1], -toll)
+    load, per_watt = dot(part.load, box[LOW]), sum_above(slopes[1], -toll)
     size = abs(total) + 2 * product_above(max(slopes[1], 0.0), load)
     if toll > 0:
         total, size = total + toll * (part.budget - load), size + toll * (part.budget + load)
-    for k in range(len(part.leak)):
+    for k in range(len(part.load)):
         turn_to(link, part.tape, k)
         low, high, multiplier = box[LOW, k], box[HIGH, k], box[MULTIPLIER, k]
         quiet = (part.base_low[k] + dot(part.coupling[k], box[LOW])) * DOWN
         inside = sum_above(-signed_dot(part.transposed[k], box[MULTIPLIER])[0], -part.sure_cost[k])
-        cost = -sum_above(inside, product_above(per_watt, part.leak[k]))
+        cost = -sum_above(inside, product_above(per_watt, part.load[k]))
         if not cost > -math.inf:
             return math.inf
         cost = max(cost, 0.0) if part.quieter_is_better else cost
@@ -109,7 +110,7 @@ def _reach(link: Link, low: float, high: float, z: float, cost: float, needed: f
 def _drop_poor_powers(part: Part, link: Link, box: Floats, terms: Floats, slack: float) -> float:
     """Drop powers at which a link's term is more than `slack` below its peak. Returns the largest share taken off."""
     progress = 0.0
-    for k in range(len(part.leak)):
+    for k in range(len(part.load)):
         low, high, least, most = box[LOW, k], box[HIGH, k], math.inf, -math.inf
         if high == low or (part.quieter_is_better and box[MULTIPLIER, k] == 0):
             continue
@@ -127,11 +128,6 @@ def _drop_poor_powers(part: Part, link: Link, box: Floats, terms: Floats, slack:
     return progress
 
 
-@inner_kernel
-def _between(low: float, high: float) -> float:
-    return math.sqrt(low * high) if low > 0 else high / 16
-
-
 @kernel
 def reduce_box(part: Part, box: Floats, cutoff: float, negligible: float, is_root: bool | np.bool_) -> float:
     """Contract and bound in turn, until the box is below `cutoff` or stops shrinking.
@@ -139,7 +135,7 @@ def reduce_box(part: Part, box: Floats, cutoff: float, negligible: float, is_roo
     Below the root, points that are worth at most `cutoff` may be dropped too. Kernels pass NumPy's Boolean, as Numba
     would compile this a second time for a literal one.
     """
-    link, terms, least = open_link(part.tape, 0), np.empty((6, len(part.leak))), math.inf
+    link, terms, least = open_link(part.tape, 0), np.empty((6, len(part.load))), math.inf
     for turn in range(60):
         progress = contract(part, link, box, negligible)
         if progress < 0:
@@ -148,7 +144,7 @@ def reduce_box(part: Part, box: Floats, cutoff: float, negligible: float, is_roo
             continue
         low, high, bound = box[LOW, -1], box[HIGH, -1], math.inf
         for _ in range(4 if high > low else 1 if is_root else 2):  # any multipliers give a bound; move towards the best
-            toll = _between(low, high)
+            toll = between(low, high)
             _choose_multipliers(part, link, box, not is_root)
             bound = _bound_at(part, link, box, toll, negligible, terms)
             least = min(least, bound)
@@ -158,8 +154,8 @@ def reduce_box(part: Part, box: Floats, cutoff: float, negligible: float, is_roo
                 break
             if not is_root and bound - cutoff < math.inf:
                 progress = max(progress, _drop_poor_powers(part, link, box, terms, bound - cutoff))
-            low, high = (toll, high) if dot(part.leak, box[POINT]) > part.budget else (low, toll)
-            for k in range(len(part.leak)):
+            low, high = (toll, high) if dot(part.load, box[POINT]) > part.budget else (low, toll)
+            for k in range(len(part.load)):
                 box[MULTIPLIER, k] = (box[MULTIPLIER, k] + terms[_NEXT, k]) / 2
         if progress < (_STALLED / 2 if is_root else 2 * _STALLED):
             break
@@ -170,7 +166,7 @@ def reduce_box(part: Part, box: Floats, cutoff: float, negligible: float, is_roo
 def point_value(part: Part, point: Floats) -> float:
     """What the bound tends to as a box shrinks to this point."""
     link = open_link(part.tape, 0)
-    total = value_at(link, MACRO, dot(part.leak, point), 1.0, 0.0, 0.0) if part.is_whole else 0.0
+    total = value_at(link, MACRO, dot(part.load, point), 1.0, 0.0, 0.0) if part.is_whole else 0.0
     for k in range(len(point)):
         turn_to(link, part.tape, k)
         z = part.base_low[k] + dot(part.coupling[k], point)
@@ -182,7 +178,7 @@ def point_value(part: Part, point: Floats) -> float:
 @kernel
 def _choose_split(part: Part, box: Floats) -> tuple[int, float]:
     """The column whose width costs the bound most, and where to cut it. -1 if all are too narrow."""
-    link, cells, column, cut, worst, by_toll = open_link(part.tape, 0), len(part.leak), -1, 0.0, -1.0, 0.0
+    link, cells, column, cut, worst, by_toll = open_link(part.tape, 0), len(part.load), -1, 0.0, -1.0, 0.0
     slopes = part_macro(part, link, box)[1]
     for k in range(cells):
         cell = part_cell(part, box, k)
@@ -193,13 +189,13 @@ def _choose_split(part: Part, box: Floats) -> tuple[int, float]:
         cost_low, cost_high = cost_range(part, box, k, (-slopes[1], -slopes[0]))
         half, silent = middle(low, high, cell.z_low), value_at(link, GAIN, 1e-100, cell.z_low, 0.0, 0.0)
         own = abs(value_at(link, GAIN, half, cell.z_low, 0.0, 0.0) - silent)
-        by_toll += min(part.leak[k] * (box[HIGH, -1] - box[LOW, -1]) * (high - low), own)
+        by_toll += min(part.load[k] * (box[HIGH, -1] - box[LOW, -1]) * (high - low), own)
         suffered = (box[HARM_HIGH, k] - box[HARM_LOW, k]) * (cell.z_high - cell.z_low)
         score = (cost_high - cost_low) * (high - low) + (0.1 * min(suffered, own) + 1e-9 * own) * (high - low) / high
         if not score <= worst:
             column, cut, worst = k, half, score if score == score else math.inf
     if by_toll > worst and box[HIGH, -1] > box[LOW, -1] * (1 + 1e-12) and by_toll > 0:
-        return cells, _between(box[LOW, -1], box[HIGH, -1])
+        return cells, between(box[LOW, -1], box[HIGH, -1])
     return column, cut
 
 

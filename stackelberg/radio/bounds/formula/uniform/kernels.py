@@ -8,13 +8,14 @@ from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import DOWN, UP
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.common.centred import centre_of, centred_bound, multipliers_for
+from stackelberg.radio.bounds.common.halving import between
 from stackelberg.radio.bounds.formula.game import (
     HIGH,
     LOW,
     Game,
     bound_at_prices,
     cell_of,
-    macro_ranges,
+    macro_on,
     meet_constraints,
     paying,
 )
@@ -47,16 +48,13 @@ def _enclose(game: Game, box: Floats) -> float:
 def objective_jets(game: Game, box: Floats) -> Floats:
     """Each link's term and its condition, u_x less its cost, as `centred_bound` takes them."""
     link, centre, jets = open_link(game.tape, 0), centre_of(box), np.zeros((8, len(game.cap), 2))
-    by_load = macro_ranges(link, dot(game.leak, box[LOW]) * DOWN, dot(game.leak, box[HIGH]) * UP)[2]
-    macro = macro_ranges(link, dot(game.leak, centre) * DOWN, dot(game.leak, centre) * UP)[1]
+    by_load = macro_on(link, game.load, box[LOW], box[HIGH])[2]
+    macro = macro_on(link, game.load, centre, centre)[1]
     for k in range(len(game.cap)):
         turn_to(link, game.tape, k)
         x, z, leak = centre[k], game.base[k] + dot(game.coupling[k], centre), game.leak[k]
-        cost, costs, cell = (
-            centre[-1] * leak,
-            (box[LOW, -1] * leak * DOWN, box[HIGH, -1] * leak * UP),
-            cell_of(game, box, k),
-        )
+        cost, cell = centre[-1] * leak, cell_of(game, box, k)
+        costs = box[LOW, -1] * leak * DOWN, box[HIGH, -1] * leak * UP
         point = paying(rectangle(x, x, z * DOWN, z * UP), cost * x * DOWN, cost * x * UP)
         value = plain_range(link, OBJECTIVE, point)
         value = add(*value, macro, macro) if k == 0 else value
@@ -66,7 +64,7 @@ def objective_jets(game: Game, box: Floats) -> Floats:
             _, by_x, by_z = jet_ranges(link, OBJECTIVE, cell)
             by_payment, (_, slope_x, slope_z) = jet_ranges(link, BY_PAYMENT, cell)[1], jet_ranges(link, SLOPE, cell)
             ranges = (
-                add(*add(*by_x, *multiply(*by_payment, *costs)), *multiply(*by_load, leak, leak)),
+                add(*add(*by_x, *multiply(*by_payment, *costs)), *multiply(*by_load, game.load[k], game.load[k])),
                 by_z,
                 multiply(*by_payment, leak * cell.low * DOWN, leak * cell.high * UP),
                 add(*plain_range(link, SLOPE, point), -cost * UP, -cost * DOWN),
@@ -113,7 +111,7 @@ def _choose_split(game: Game, box: Floats, typical: float) -> tuple[int, float]:
         return (len(game.cap), max(16 * low, typical)) if low < 1e150 else (-1, 0.0)
     width = math.log((high + 1e-9 * typical) / (low + 1e-9 * typical))
     if (widest < 8 * width and width > 1e-12) or (column < 0 and high > 1e-30 * typical and low == 0):
-        return len(game.cap), math.sqrt(low * high) if low > 0 else high / 16
+        return len(game.cap), between(low, high)
     return column, cut
 
 

@@ -6,15 +6,7 @@ import numpy as np
 
 from stackelberg.base.clock import overrun
 from stackelberg.base.types import Floats
-from stackelberg.radio.bounds.formula.game import (
-    HIGH,
-    LOW,
-    bound_at_prices,
-    formula_of,
-    game_of,
-    no_answer,
-    payment_slopes,
-)
+from stackelberg.radio.bounds.formula.game import HIGH, LOW, bound_at_prices, formula_of, no_answer, payment_slopes
 from stackelberg.radio.bounds.formula.uniform.incumbent import BestPrice
 from stackelberg.radio.bounds.formula.uniform.kernels import expand, reduce_box
 from stackelberg.radio.model.contract import Proved, Start
@@ -31,7 +23,7 @@ class PriceBound(Bound):
     incumbent: BestPrice
 
     def __init__(self, problem: Problem, incumbent: BestPrice, ceiling: float, typical: float) -> None:
-        self._game, self.incumbent, self._ceiling, self._typical = game_of(problem), incumbent, ceiling, typical
+        self._game, self.incumbent, self._ceiling, self._typical = incumbent.game, incumbent, ceiling, typical
         highest = ceiling if formula_of(problem).silenceable.all() else math.inf
         self.box = np.array([np.zeros(problem.network.cells + 1), [*self._game.cap, highest]])
         self._per_payment, self._next_polish = payment_slopes(self._game)[HIGH].max(), 64
@@ -80,4 +72,4 @@ def prove(problem: Problem, goal: Goal, hint: Start | None) -> Proved:
     best.polish(1e-4)
     if best.value == -math.inf:
         raise no_answer(proof.upper, "a pure equilibrium")
-    return Proved(*best.trail.last_verified(), proof.final_bound(), proof.nodes)
+    return Proved(*best.trail[-1], proof.final_bound(), proof.nodes, best.trail)

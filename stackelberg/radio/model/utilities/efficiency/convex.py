@@ -4,21 +4,21 @@ import warnings
 
 import cvxpy as cp
 import numpy as np
-from cvxpy import SolverError
 
 from stackelberg.base.types import Floats
+from stackelberg.radio.model.contract import MethodFailure
 from stackelberg.radio.model.network import Network, floors
 
 
-def convex_best_responses(network: Network, prices: Floats, powers: Floats) -> Floats:
-    """Each link's reply, in W, to the others' `powers`.
+def convex_best_responses(network: Network, costs: Floats, powers: Floats) -> Floats:
+    """Each link's reply, in W, to the others' `powers`, when a watt `costs` it so much.
 
-    A payoff of at least alpha is attainable where the concave W ln(1 + SINR) - (price h p + alpha)(p + p_a) reaches
+    A payoff of at least alpha is attainable where the concave W ln(1 + SINR) - (cost p + alpha)(p + p_a) reaches
     zero, so alpha is found by bisection. The links' problems are independent and are solved side by side.
     """
     floor, circuit = floors(network, powers), network.circuit_power
     reach = np.minimum(network.max_power, 2 * circuit + 2 * np.sqrt(floor * circuit))  # efficiency falls beyond this
-    cost = np.minimum(prices * network.gains[1:, 0] / network.bandwidth, 2 / (floor * circuit))
+    cost = np.minimum(costs / network.bandwidth, 2 / (floor * circuit))
     rate = np.log1p(reach / floor)
 
     share, alpha = cp.Variable(network.cells, bounds=[0, 1]), cp.Parameter(network.cells)
@@ -36,7 +36,7 @@ def convex_best_responses(network: Network, prices: Floats, powers: Floats) -> F
         with warnings.catch_warnings(action="ignore"):  # an inaccurate solve shows in the payoff that follows
             problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
         if share.value is None:
-            raise SolverError(f"the problem was reported {problem.status}")
+            raise cp.SolverError(f"the problem was reported {problem.status}")
         trial = np.clip(share.value, 0, 1) * reach
         attained = np.log1p(trial / floor) >= (cost * trial + level) * (trial + circuit)
         low, high = np.where(attained, level, low), np.where(attained, high, level)
@@ -44,13 +44,15 @@ def convex_best_responses(network: Network, prices: Floats, powers: Floats) -> F
     return replies
 
 
-def payoff_differences(network: Network, prices: Floats, powers: Floats) -> Floats:
+def payoff_differences(network: Network, costs: Floats, powers: Floats) -> Floats:
     """What each link gains by CVXPY's reply over `powers`, relative to its best unpriced efficiency."""
-    floor, costs = floors(network, powers), prices * network.gains[1:, 0]
+    floor = floors(network, powers)
 
     def efficiency(own: Floats) -> Floats:
         return network.bandwidth * np.log1p(own / floor) / (own + network.circuit_power)
 
-    replies = convex_best_responses(network, prices, powers)
-    scale = efficiency(convex_best_responses(network, 0 * prices, powers))
-    return (efficiency(replies) - efficiency(powers) - costs * (replies - powers)) / scale
+    try:
+        replies, unpriced = (convex_best_responses(network, paid, powers) for paid in (costs, 0 * costs))
+    except cp.SolverError as error:
+        raise MethodFailure(str(error)) from None
+    return (efficiency(replies) - efficiency(powers) - costs * (replies - powers)) / efficiency(unpriced)

@@ -6,11 +6,8 @@ and every comparison and range is padded by PAD times those parts.
 
 import math
 
-import numpy as np
-
 from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import DOWN, PAD, UP
-from stackelberg.base.types import Floats
 from stackelberg.radio.model.utilities.efficiency.kernels import best_response, efficiency
 
 
@@ -166,8 +163,3 @@ def step_harm_range(x: float, below: float, z_low: float, z_high: float) -> tupl
     small, large = spent * (z_low + x) * (z_low + below) * DOWN, spent * (z_high + x) * (z_high + below) * UP
     least, most = DOWN - x * below / z_low * UP, UP - x * below / z_high * DOWN
     return least / (large if least > 0 else small), most / (small if most > 0 else large)
-
-
-def payment_ceilings(high: Floats, z_low: Floats) -> Floats:
-    """No link pays more than psi, which is below ln(1 + x/z). The caller pads the sum."""
-    return np.log1p(high / z_low)

@@ -10,36 +10,7 @@ from stackelberg.radio.model.utilities.interface import Range
 
 
 class Efficiency(NamedTuple):
-    """psi = ln(1 + x/z) / (1 + x), in units of W / p_a. A `Utility` that is its own `Compiled`."""
-
-    @property
-    def needs_only_mean_powers(self) -> bool:
-        return True  # the objective is the revenue
-
-    @property
-    def prices_off_the_grid(self) -> tuple[float, ...]:
-        return ()
-
-    @property
-    def compiled(self) -> "Efficiency":
-        return self
-
-    def deviations(self, network: Network, prices: Floats, powers: Floats, floors: Floats) -> tuple[float, ...]:
-        costs = prices * network.gains[1:, 0] / network.bandwidth
-        return efficiency_deviations(powers, floors, network.circuit_power, costs, network.max_power)
-
-    def paper_condition(self, network: Network, powers: Floats, floors: Floats) -> bool:
-        """SINR >= p_a / p on every link."""
-        return bool((powers / floors * powers >= network.circuit_power).all())
-
-    def weights(self, network: Network) -> Floats:
-        return network.bandwidth / network.circuit_power
-
-    def in_si(self, network: Network, powers: Floats, floors: Floats) -> Floats:
-        return energy_efficiency(network, powers, floors)
-
-    def objective(self, network: Network, prices: Floats | float, powers: Floats) -> Any:
-        return (prices * network.gains[1:, 0] * powers).sum(axis=-1)
+    """psi = ln(1 + x/z) / (1 + x), in units of W / p_a."""
 
     def silencing_costs(self, z: Floats) -> Floats:
         return 1.01 / z
@@ -71,3 +42,32 @@ class Efficiency(NamedTuple):
 
     def step_slope_range(self, k: int, x: float, below: float, z_low: float, z_high: float) -> Range:
         return ranges.step_slope_range(x, below, z_low, z_high)
+
+
+class Papers:
+    """The paper's `Utility`, with the revenue as the objective."""
+
+    is_revenue, compiled = True, Efficiency()
+    prices_off_the_grid: tuple[float, ...] = ()
+
+    def __init__(self, network: Network) -> None:
+        self._network, self.weights = network, network.bandwidth / network.circuit_power
+
+    def deviations(self, costs: Floats, powers: Floats, floors: Floats) -> tuple[float, ...]:
+        network, per_hertz = self._network, costs / self._network.bandwidth
+        return efficiency_deviations(powers, floors, network.circuit_power, per_hertz, network.max_power)
+
+    def convex_gains(self, costs: Floats, powers: Floats) -> Floats:
+        from stackelberg.radio.model.utilities.efficiency.convex import payoff_differences  # CVXPY is slow to import
+
+        return payoff_differences(self._network, costs, powers)
+
+    def paper_condition(self, powers: Floats, floors: Floats) -> bool:
+        """SINR >= p_a / p on every link."""
+        return bool((powers / floors * powers >= self._network.circuit_power).all())
+
+    def in_si(self, powers: Floats, floors: Floats) -> Floats:
+        return energy_efficiency(self._network, powers, floors)
+
+    def objective(self, costs: Floats, powers: Floats) -> Any:
+        return (costs * powers).sum(axis=-1)

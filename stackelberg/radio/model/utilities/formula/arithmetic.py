@@ -3,6 +3,7 @@
 import math
 
 from stackelberg.base.jit import inner_kernel
+from stackelberg.radio.model.formulas.codes import EXP, EXPM1, LOG, LOG1P, POWER
 from stackelberg.radio.model.utilities.interface import Range
 
 _STEP = 2.0**-51  # more than a rounding of a sum or a product, and of this widening itself
@@ -73,7 +74,7 @@ def _signed_power(base: float, exponent: float, sign: float) -> float:
 
 
 @inner_kernel
-def power(a: float, b: float, c: float, d: float) -> Range:
+def _power(a: float, b: float, c: float, d: float) -> Range:
     whole = c == d and c == math.floor(c)
     if a < 0 and (not whole or (c < 0 and b >= 0)):
         return math.nan, math.nan
@@ -86,6 +87,25 @@ def power(a: float, b: float, c: float, d: float) -> Range:
 
 
 @inner_kernel
-def widened(low: float, high: float, exact_low: bool, exact_high: bool) -> Range:
+def _widened(low: float, high: float, exact_low: bool, exact_high: bool) -> Range:
     """Round a library function's results outwards, except where they are known to be exact."""
     return low if exact_low else -above(-low, _LIBRARY_STEP), high if exact_high else above(high, _LIBRARY_STEP)
+
+
+@inner_kernel
+def by_library(operation: int, a: float, b: float, c: float, d: float) -> Range:
+    """Any operation of `codes` that is not a sum, a product, an inverse or a square."""
+    if not (a <= b and c <= d):
+        return math.nan, math.nan
+    if operation == LOG1P:
+        low = math.log1p(a)
+        return _widened(low, low if a == b else math.log1p(b), a == 0, b == 0)
+    if operation == POWER:
+        return _power(a, b, c, d)
+    if operation == LOG:
+        return _widened(math.log(a), math.log(b), a == 1, b == 1)
+    if operation == EXP:
+        return _widened(math.exp(a), math.exp(b), a == 0, b == 0)
+    if operation == EXPM1:
+        return _widened(math.expm1(a), math.expm1(b), a == 0, b == 0)
+    return _widened(a, b, False, False)

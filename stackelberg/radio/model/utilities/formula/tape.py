@@ -8,7 +8,7 @@ import numpy as np
 from stackelberg.base.jit import inner_kernel, kernel
 from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.model.formulas.codes import ADD, EXP, EXPM1, INPUTS, INVERT, LOG, LOG1P, MULTIPLY, POWER, SQUARE
-from stackelberg.radio.model.utilities.formula.arithmetic import add, invert, multiply, power, square, widened
+from stackelberg.radio.model.utilities.formula.arithmetic import add, by_library, invert, multiply, square
 from stackelberg.radio.model.utilities.interface import Range
 
 
@@ -108,19 +108,8 @@ def _run_on_ranges(link: Link, program: int, cell: Cell) -> None:
             a, b = invert(a, b)
         elif operation == SQUARE:
             a, b = square(a, b)
-        elif operation == LOG1P:
-            low = math.log1p(a)
-            a, b = widened(low, low if a == b else math.log1p(b), a == 0, b == 0)
-        elif operation == POWER:
-            a, b = power(a, b, c, d)
-        elif operation == LOG:
-            a, b = widened(math.log(a), math.log(b), a == 1, b == 1)
-        elif operation == EXP:
-            a, b = widened(math.exp(a), math.exp(b), a == 0, b == 0)
-        elif operation == EXPM1:
-            a, b = widened(math.expm1(a), math.expm1(b), a == 0, b == 0)
         else:
-            a, b = widened(a, b, False, False)
+            a, b = by_library(operation, a, b, c, d)
         held[np.uint64(rows[row, 1]), 0], held[np.uint64(rows[row, 1]), 1] = a, b
 
 

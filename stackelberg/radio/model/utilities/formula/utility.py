@@ -13,7 +13,7 @@ from stackelberg.radio.model.formulas.cache import programs_for
 from stackelberg.radio.model.formulas.codes import CONCAVE, GAIN, INPUTS, REACH, SLOPE, STEP, UTILITY
 from stackelberg.radio.model.formulas.payoffs import Payoffs
 from stackelberg.radio.model.formulas.shapes import shapes_of
-from stackelberg.radio.model.network import Network, couplings
+from stackelberg.radio.model.network import couplings
 from stackelberg.radio.model.utilities.formula.ranges import edge, peak, span
 from stackelberg.radio.model.utilities.formula.responses import best_reply, narrow, shown_concave, silencing_cost
 from stackelberg.radio.model.utilities.formula.tape import (
@@ -110,26 +110,26 @@ def _tape(payoffs: Payoffs) -> Tape:
 class Written:
     """A `Utility` from a scenario's formulas."""
 
-    needs_only_mean_powers = False
-    prices_off_the_grid = (0.0,)  # an objective other than the revenue may be best with no price
+    is_revenue = False
+    prices_off_the_grid: tuple[float, ...] = (0.0,)  # another objective may be best with no price
 
     def __init__(self, payoffs: Payoffs) -> None:
         base, coupling, cap, _ = couplings(payoffs.network)
-        self.payoffs = payoffs
+        self.payoffs, self.weights = payoffs, np.ones(len(cap))
         self.compiled = Formula(_tape(payoffs), np.empty_like(cap), np.empty(len(cap), bool), np.empty_like(cap))
         _survey_links(self.compiled, base / UP**2, (base + coupling @ cap) * UP**2, cap)
 
-    def deviations(self, network: Network, prices: Floats, powers: Floats, floors: Floats) -> tuple[float, ...]:
-        return formula_deviations(self.payoffs, prices * network.gains[1:, 0], powers, floors)
+    def deviations(self, costs: Floats, powers: Floats, floors: Floats) -> tuple[float, ...]:
+        return formula_deviations(self.payoffs, costs, powers, floors)
 
-    def paper_condition(self, network: Network, powers: Floats, floors: Floats) -> None:
+    def convex_gains(self, costs: Floats, powers: Floats) -> None:
         return None
 
-    def weights(self, network: Network) -> Floats:
-        return np.ones(network.cells)
+    def paper_condition(self, powers: Floats, floors: Floats) -> None:
+        return None
 
-    def in_si(self, network: Network, powers: Floats, floors: Floats) -> Floats:
+    def in_si(self, powers: Floats, floors: Floats) -> Floats:
         return self.payoffs.utility(powers, floors)
 
-    def objective(self, network: Network, prices: Floats | float, powers: Floats) -> Any:
-        return self.payoffs.total(prices, powers)
+    def objective(self, costs: Floats, powers: Floats) -> Any:
+        return self.payoffs.total(costs, powers)
