@@ -1,14 +1,18 @@
 """Networks and references that the tests share. The references use no code of the package."""
 
+import contextlib
+import io
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import mpmath
 import numpy as np
 import pytest
 
 import stackelberg as sb
+from stackelberg import cli
 
 ROOT = Path(__file__).parent.parent
 mpmath.mp.dps = 50
@@ -18,6 +22,20 @@ INTERFERENCE_LIMITED = {"macro_radius": 60, "noise": "-100 dBm", "macro_power": 
 def run(*arguments, cwd=None):
     command = [sys.executable, "-m", "stackelberg", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd, check=False)
+
+
+def invoke(*arguments, cwd="."):
+    """Like `run`, but in this process, which saves seconds of imports. It misses warnings and what C code prints."""
+    command, out, err = ["stackelberg", *map(str, arguments)], io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", command),
+        contextlib.chdir(cwd),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        cli.main()
+    return subprocess.CompletedProcess(command, ended.value.code, out.getvalue(), err.getvalue())
 
 
 def changed(network, **changes):

@@ -7,7 +7,8 @@ import shutil
 import pytest
 
 import stackelberg as sb
-from tests.support import ROOT, run
+from stackelberg.studies.outputs import report
+from tests.support import ROOT, invoke, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), ROOT / "CHANGELOG.md"]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -17,13 +18,12 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=name_of)
-def test_examples(page, tmp_path, monkeypatch):
+def run_examples(page, tmp_path, monkeypatch, command, edit):
     for folder in ("models", "solvers"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     ran = 0
-    for language, code in BLOCK.findall(page.read_text("utf-8")):
+    for language, code in BLOCK.findall(edit(page.read_text("utf-8"))):
         if named := re.match(r"# (\w+\.\w+)\n", code):
             (tmp_path / named[1]).write_text(code, "utf-8")
         elif language == "python":
@@ -31,10 +31,21 @@ def test_examples(page, tmp_path, monkeypatch):
             ran += 1
         for line in code.splitlines():
             if language == "sh" and line.startswith("stackelberg "):
-                done = run(*shlex.split(line, comments=True)[1:])
+                done = command(*shlex.split(line, comments=True)[1:])
                 assert done.returncode == 0, f"{line}\n{done.stderr}"
                 ran += 1
     assert ran
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=name_of)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "save_figure", lambda *_: b"")
+    run_examples(page, tmp_path, monkeypatch, invoke, lambda text: re.sub(r"seeds = \d{3,}", "seeds = 3", text))
+
+
+@pytest.mark.sweep
+def test_the_readme_with_all_its_seeds(tmp_path, monkeypatch):
+    run_examples(ROOT / "README.md", tmp_path, monkeypatch, run, str)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -25,7 +26,10 @@ def unpickled(name):
 def test_a_releases_pickles_are_whole():
     stored = unpickled("objects")
     scenario, result = stored["scenario"], stored["result"]
-    assert (stored["network"].gains == sb.generate(cells=3, seed=1).network.gains).all()
+    gains = stored["network"].gains
+    assert gains.tobytes() in (PICKLES / "objects.pickle").read_bytes()
+    # A power's last bit depends on the processor, so drawing them again is not exact.
+    np.testing.assert_array_max_ulp(gains, sb.generate(cells=3, seed=1).network.gains, 2)
     assert sb.verify(scenario, result).revenue == pytest.approx(result.revenue, rel=1e-12)
     assert sb.solve(stored["formulas"], "no-price").status == "infeasible"
     assert stored["formulas"].parameters["a"].tolist() == [1, 2]

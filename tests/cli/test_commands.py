@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import stackelberg as sb
-from tests.support import ROOT, run
+from tests.support import ROOT, invoke, run
 
 SCENARIO = '[network]\ngains = "gains.csv"\ngain_unit = "linear"\n'
 GAINS = "1e-6,1e-8\n1e-9,1e-4\n"
@@ -21,9 +21,9 @@ def test_help_imports_no_solver():
 
 
 def test_generate_solve_and_verify(tmp_path):
-    assert run("generate", "--cells", 12, "--seed", 1, "--set", "macro_radius=60 m", cwd=tmp_path).returncode == 0
-    assert "exists" in run("generate", cwd=tmp_path).stderr
-    table = run("solve", "scenario.toml", "-o", "result.json", cwd=tmp_path).stdout
+    assert invoke("generate", "--cells", 12, "--seed", 1, "--set", "macro_radius=60 m", cwd=tmp_path).returncode == 0
+    assert "exists" in invoke("generate", cwd=tmp_path).stderr
+    table = invoke("solve", "scenario.toml", "-o", "result.json", cwd=tmp_path).stdout
     assert all(word in table for word in ("dBm", "silenced", "optimal", "macro SINR", "proved unique"))
     assert max(map(len, table.splitlines())) <= 80 and "does not hold" not in table
     stored = sb.load_result(tmp_path / "result.json")
@@ -31,7 +31,7 @@ def test_generate_solve_and_verify(tmp_path):
     assert stored.revenue == pytest.approx(expected.revenue, rel=1e-9)
     np.savetxt(tmp_path / "prices.txt", stored.prices)
     for prices in ("result.json", "prices.txt"):
-        checked = json.loads(run("verify", "scenario.toml", prices, "--json", cwd=tmp_path).stdout)
+        checked = json.loads(invoke("verify", "scenario.toml", prices, "--json", cwd=tmp_path).stdout)
         assert checked["status"] == "feasible" and checked["revenue"] == pytest.approx(stored.revenue, rel=1e-9)
 
 
@@ -67,7 +67,7 @@ def test_bad_input_gets_one_line(tmp_path, gains, extra, cause):
 
 
 def test_workers_are_refused_for_a_model():
-    done = run("solve", ROOT / "models" / "games" / "cournot.py", "--workers", "2")
+    done = invoke("solve", ROOT / "models" / "games" / "cournot.py", "--workers", "2")
     assert done.returncode == 2 and "--workers is for scenarios" in done.stderr
 
 

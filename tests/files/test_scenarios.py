@@ -11,7 +11,7 @@ from stackelberg.files.access import writing
 from stackelberg.files.units import format_quantity, parse_quantity
 from stackelberg.studies.outputs import report
 from tests.files.test_gains import ARRAY_WRITERS, CLEAN, DB, NAMED
-from tests.support import ROOT, awkward_network, run
+from tests.support import ROOT, awkward_network, invoke
 
 
 @pytest.mark.parametrize(
@@ -164,10 +164,10 @@ def test_bad_prices_are_named(tmp_path, text, cause):
 def test_a_bare_table_prints_what_was_assumed_and_is_never_overwritten(tmp_path):
     (tmp_path / "g.csv").write_text(CLEAN)
     (tmp_path / "alias.json").symlink_to(tmp_path / "g.csv")
-    shown = run("solve", "g.csv", "--noise", "-90dBm", "--method", "no-price", cwd=tmp_path).stdout
+    shown = invoke("solve", "g.csv", "--noise", "-90dBm", "--method", "no-price", cwd=tmp_path).stdout
     assert "gain_unit = dB" in shown and "macro_power = 27 dBm" in shown and "noise =" not in shown
     for command in (("solve", "g.csv", "-o", "alias.json"), ("compare", "g.csv", "--report", "./g.csv")):
-        assert "is an input" in run(*command, cwd=tmp_path).stderr
+        assert "is an input" in invoke(*command, cwd=tmp_path).stderr
     assert (tmp_path / "g.csv").read_text() == CLEAN
 
 

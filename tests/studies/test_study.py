@@ -11,6 +11,7 @@ from scipy.io import loadmat
 
 import stackelberg as sb
 from stackelberg.studies import trial
+from stackelberg.studies.entrants import sandbox
 from stackelberg.studies.outputs import report
 from stackelberg.studies.plan import read_plan
 from tests.support import ROOT
@@ -116,7 +117,8 @@ def test_a_killed_study_resumes_to_the_same_table(finished, tmp_path, no_figures
     pd.testing.assert_frame_equal(numbers(tmp_path / "out"), numbers(finished[0]), check_exact=True)
 
 
-def test_a_plugin_that_raises_hangs_or_crashes_costs_only_its_row(tmp_path, no_figures):
+def test_a_plugin_that_raises_hangs_or_crashes_costs_only_its_row(tmp_path, no_figures, monkeypatch):
+    monkeypatch.setattr(sandbox, "_GRACE_SECONDS", 0.5)
     (tmp_path / "moody.py").write_text(
         "import os\ndef solve(s):\n    cells = s.network.cells\n    if cells == 1: raise RuntimeError('no')\n"
         "    while cells == 2: pass\n    if cells == 3: os._exit(1)\n    return 1e18\n"
