@@ -15,7 +15,7 @@ from typing import Any
 from stackelberg.base import warden
 
 
-class _Charges:
+class _Watchlist:
     """The process numbers and folders in the warden's care. It is started when there first are any."""
 
     def __init__(self) -> None:
@@ -23,16 +23,16 @@ class _Charges:
         self._lock = threading.RLock()
         self._warden: subprocess.Popen[bytes] | None = None
 
-    def add(self, charge: int | str) -> None:
+    def add(self, entry: int | str) -> None:
         with self._lock:
-            self._held.add(charge)
+            self._held.add(entry)
             if self._warden is None or self._warden.poll() is not None:
                 self._start()
             self._tell()
 
-    def discard(self, charge: int | str) -> None:
+    def discard(self, entry: int | str) -> None:
         with self._lock:
-            self._held.discard(charge)
+            self._held.discard(entry)
             self._tell()
 
     def _start(self) -> None:
@@ -44,7 +44,7 @@ class _Charges:
 
     def _tell(self) -> None:
         if self._warden and self._warden.stdin:
-            with suppress(OSError):  # the next charge starts another warden
+            with suppress(OSError):  # the next entry starts another warden
                 self._warden.stdin.write(json.dumps(list(self._held)).encode() + b"\n")
 
     def disown(self) -> None:
@@ -54,9 +54,9 @@ class _Charges:
         self._held, self._lock, self._warden = set(), threading.RLock(), None
 
 
-_charges = _Charges()
+_watchlist = _Watchlist()
 if sys.platform != "win32":
-    os.register_at_fork(after_in_child=_charges.disown)
+    os.register_at_fork(after_in_child=_watchlist.disown)
 
 
 class Child:
@@ -64,7 +64,7 @@ class Child:
 
     def __init__(self, command: list[str], **options: Any) -> None:
         self.process: subprocess.Popen[bytes] = subprocess.Popen(command, **options)
-        _charges.add(self.process.pid)
+        _watchlist.add(self.process.pid)
         _running.add(self)
 
     def stop(self) -> int:
@@ -73,7 +73,7 @@ class Child:
             _running.remove(self)
             warden.kill_group(self.process.pid)
             self.process.kill()
-            _charges.discard(self.process.pid)
+            _watchlist.discard(self.process.pid)
         return self.process.wait()
 
 
@@ -83,8 +83,8 @@ _running: set[Child] = set()  # else Python would reap a dropped child, and the 
 class ScratchFolder(tempfile.TemporaryDirectory[str]):
     def __init__(self) -> None:
         super().__init__(ignore_cleanup_errors=True)
-        _charges.add(os.path.abspath(self.name))
+        _watchlist.add(os.path.abspath(self.name))
 
     def cleanup(self) -> None:
         super().cleanup()
-        _charges.discard(os.path.abspath(self.name))
+        _watchlist.discard(os.path.abspath(self.name))

@@ -24,31 +24,23 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing
 Column = Annotated[bool, Option("--column", help="Fit the figures to one column of an IEEE paper: 3.5 in, 8 pt.")]
 Output = Annotated[Path | None, Option("--output", "-o", help="Also write the result: JSON, or a table if .csv.")]
 
-
-def _text_flag(name: str, explanation: str) -> Parameter:
-    annotation = Annotated[str | None, Option(help=explanation)]
-    return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-
-
 # Each of these sets the scenario key of its name.
-_GAME_FLAGS = (
-    _text_flag("pricing", "per-user or uniform."),
-    _text_flag("macro_sinr", "The macro link's SINR target, such as 3dB."),
-    _text_flag("utility", "efficiency, rate, or a formula that each follower maximises less its payment."),
-    _text_flag("objective", "revenue, welfare, or a formula whose sum over links the leader maximises."),
-    _text_flag("interference_cap", "A limit on the interference at the macro receiver, such as -100dBm."),
-    _text_flag("min_sinr", "The SINR that the leader must leave each link, such as 0dB."),
-)
-_NETWORK_FLAGS = (
-    _text_flag("gain_unit", "dB or linear. For a bare gain table, dB unless given."),
-    _text_flag("bandwidth", "Such as 1MHz."),
-    *(
-        _text_flag(name, "A power with its unit, such as 3dBm or 2mW.")
-        for name in ("noise", "macro_power", "circuit_power", "max_power")
+_GAME_FLAGS = {
+    "pricing": "per-user or uniform.",
+    "macro_sinr": "The macro link's SINR target, such as 3dB.",
+    "utility": "efficiency, rate, or a formula that each follower maximises less its payment.",
+    "objective": "revenue, welfare, or a formula whose sum over links the leader maximises.",
+    "interference_cap": "A limit on the interference at the macro receiver, such as -100dBm.",
+    "min_sinr": "The SINR that the leader must leave each link, such as 0dB.",
+}
+_NETWORK_FLAGS = {
+    "gain_unit": "dB or linear. For a bare gain table, dB unless given.",
+    "bandwidth": "Such as 1MHz.",
+    **dict.fromkeys(
+        ("noise", "macro_power", "circuit_power", "max_power"), "A power with its unit, such as 3dBm or 2mW."
     ),
-)
+}
 _Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set any scenario key. Repeatable.")]
-_SET_FLAG = Parameter("settings", Parameter.KEYWORD_ONLY, default=None, annotation=_Settings)
 Command = Callable[..., None]
 
 
@@ -90,17 +82,19 @@ class ScenarioFlags(NamedTuple):
 
 def with_scenario_flags(*, network: bool = True) -> Callable[[Command], Command]:
     """Show Typer the scenario flags in place of a command's parameter `keys`, which then receives them."""
-    named = (*_GAME_FLAGS, *(_NETWORK_FLAGS if network else ()))
+    named = _GAME_FLAGS | _NETWORK_FLAGS if network else _GAME_FLAGS
+    kinds = {name: Annotated[str | None, Option(help=text)] for name, text in named.items()} | {"settings": _Settings}
+    added = [Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind) for name, kind in kinds.items()]
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def gathering(**given: Any) -> None:
-            keys = ScenarioFlags({flag.name: given.pop(flag.name) for flag in named}, given.pop(_SET_FLAG.name))
+            keys = ScenarioFlags({name: given.pop(name) for name in named}, given.pop("settings"))
             command(keys=keys, **given)
 
         shown: list[Parameter] = []
         for own in signature(command).parameters.values():
-            shown += (*named, _SET_FLAG) if own.name == "keys" else (own.replace(kind=Parameter.KEYWORD_ONLY),)
+            shown += added if own.name == "keys" else [own.replace(kind=Parameter.KEYWORD_ONLY)]
         vars(gathering)["__signature__"] = Signature(shown)
         return gathering
 

@@ -22,25 +22,17 @@ def _left_out(*names: str) -> Iterator[None]:
             del sys.modules[name]
 
 
-@contextmanager
-def _importing() -> Iterator[None]:
-    """Modules live as long as the process, so collecting garbage among them, now or at exit, is wasted."""
-    gc.disable()
+def load_solvers(method: str) -> None:
+    gc.disable()  # modules live as long as the process, so collecting garbage among them, now or at exit, is wasted
     try:
-        yield
+        importlib.import_module("stackelberg.solving.run")
+        if method in _WITH_IPOPT:
+            # Pyomo imports these with SciPy in case they are used, and SciPy itself loads them if they are.
+            importlib.import_module("scipy")
+            with _left_out("scipy.stats", "scipy.integrate", "scipy.spatial"):
+                importlib.import_module("pyomo.common.dependencies")
+            importlib.import_module("stackelberg.radio.methods.local.ipopt").ipopt_name()  # which imports IPOPT
+            importlib.import_module(f"stackelberg.radio.methods.{method}")
     finally:
         gc.freeze()
         gc.enable()
-
-
-def load_solvers(method: str) -> None:
-    with _importing():
-        importlib.import_module("stackelberg.solving.run")
-        if method not in _WITH_IPOPT:
-            return
-        # Pyomo imports these with SciPy in case they are used, and SciPy itself loads them if they are.
-        importlib.import_module("scipy")
-        with _left_out("scipy.stats", "scipy.integrate", "scipy.spatial"):
-            importlib.import_module("pyomo.common.dependencies")
-        importlib.import_module("stackelberg.radio.methods.local.ipopt").ipopt_name()  # which imports IPOPT
-        importlib.import_module(f"stackelberg.radio.methods.{method}")

@@ -65,10 +65,9 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         raise InputError(f"it cannot be read as {kind} ({one_line(error)[:120]})") from None
 
 
-def require_small_archive(path: Path) -> None:
-    with zipfile.ZipFile(path) as archive:
-        if (size := sum(member.file_size for member in archive.infolist())) > 2 * MAX_FILE_BYTES:
-            raise InputError(f"it unpacks to {size / 2**20:,.0f} MiB; the limit is {2 * MAX_FILE_BYTES // 2**20:,} MiB")
+def require_small_archive(archive: zipfile.ZipFile) -> None:
+    if (size := sum(member.file_size for member in archive.infolist())) > 2 * MAX_FILE_BYTES:
+        raise InputError(f"it unpacks to {size / 2**20:,.0f} MiB; the limit is {2 * MAX_FILE_BYTES // 2**20:,} MiB")
 
 
 def read_text(path: Path, encoding: str | None = None, most_bytes: int | None = None) -> tuple[str, bool]:

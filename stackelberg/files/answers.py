@@ -61,11 +61,9 @@ def _row_for_each(values: Floats, shapes: Sequence[tuple[int, int]], rows: int |
 
 
 def _from_arrays(path: Path, declared: str | None, variable: str | None, shapes: Sequence[tuple[int, int]]) -> Block:
-    def called(kind: str) -> bool:
-        return any(name.lower() in (kind, kind[:-1]) for name in arrays)
-
     arrays = list_arrays(path, None)
-    wanted = declared or next(filter(called, KINDS), None)
+    named = (kind for kind in KINDS if any(name.lower() in (kind, kind[:-1]) for name in arrays))
+    wanted = declared or next(named, None)
     name, stored, _ = find_array(
         path,
         variable,

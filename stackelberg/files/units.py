@@ -12,12 +12,9 @@ _MINUSES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-"))
 THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def _times(factor: float) -> Callable[[float], float]:
-    return lambda number: number * factor
-
-
-def _over(divisor: float) -> Callable[[float], float]:
-    return lambda number: number / divisor
+def _times(factor: float, divisor: float = 1) -> Callable[[float], float]:
+    """Dividing by 1000 rounds once, where multiplying by 0.001 would round twice."""
+    return lambda number: number * factor / divisor
 
 
 def _decibels(offset: float) -> Callable[[float], float]:
@@ -28,7 +25,7 @@ _UNITS: dict[str, dict[str, Callable[[float], float]]] = {
     "power": {
         "dBm": _decibels(-30),
         "dBW": _decibels(0),
-        **{f"{prefix}W": _over(10**power) for prefix, power in zip(["", *"munpf"], range(0, 18, 3), strict=True)},
+        **{f"{prefix}W": _times(1, 1000**step) for step, prefix in enumerate(("", "m", "u", "n", "p", "f"))},
     },
     "frequency": {"Hz": _times(1), "kHz": _times(1e3), "MHz": _times(1e6), "GHz": _times(1e9)},
     "ratio": {"dB": _decibels(0), "linear": _times(1)},

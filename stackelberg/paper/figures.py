@@ -21,10 +21,10 @@ _CELLS = Axis("cells", "Femtocells, K")
 _NAMES = {EXACT: "optimal prices", "price-update": "Algorithm 2", "no-price": "no price"}
 
 
-def _learnt_sweep(scenario: Scenario, prices: Floats, schedule: str) -> dict[str, list[float]]:
+def _learnt_sweep(scenario: Scenario, prices: Floats, schedule: str) -> pd.DataFrame:
     runs = [learn(scenario, price, schedule=schedule, steps=5000) for price in prices]
     revenues = [scenario.network.revenue(price, run.powers) for price, run in zip(prices, runs, strict=True)]
-    return {"efficiency": [run.efficiency.mean() for run in runs], "revenue": revenues}
+    return pd.DataFrame({"efficiency": [run.efficiency.mean() for run in runs], "revenue": revenues})
 
 
 def _against_price(discrete: bool) -> Figure:
@@ -39,7 +39,7 @@ def _against_price(discrete: bool) -> Figure:
     for index, schedule in enumerate(SCHEDULES if discrete else (), 1):
         look: Look = style(index) | {"linestyle": "", "markersize": marker_size(4)}
         legend[f"learnt, {schedule} schedule"] = look
-        curves.append((prices[::20], pd.DataFrame(_learnt_sweep(scenario, prices[::20], schedule)), look))
+        curves.append((prices[::20], _learnt_sweep(scenario, prices[::20], schedule), look))
     for panel, letter, column in zip(panels, "ab", ("efficiency", "revenue"), strict=True):
         for places, sweep, look in curves:
             panel.plot(places, sweep[column], **look)

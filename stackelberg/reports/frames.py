@@ -1,8 +1,9 @@
 """Results, comparisons and scenarios as pandas tables, and as a notebook shows them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stackelberg.bilevel.result import BilevelResult
 from stackelberg.files.results import LINK_COLUMNS
@@ -10,10 +11,7 @@ from stackelberg.radio.model.result import Result, objective_of
 from stackelberg.radio.model.scenario import Scenario
 from stackelberg.reports.markup import html_fragment
 from stackelberg.reports.result_tables import comparison_remarks, comparison_table, describe_status, link_table
-from stackelberg.reports.scenario_table import scenario_table
-
-if TYPE_CHECKING:
-    import pandas as pd
+from stackelberg.reports.scenario_table import scenario_settings, settings_table
 
 _MOST_ROWS = 40
 _SCORES = ("objective", "revenue", "loss", "price_error", "power_error", "macro_sinr")
@@ -36,9 +34,7 @@ def _method(result: Result) -> dict[str, Any]:
     return row | {f"own_{name}" if name in row else name: entry for name, entry in own.items() if "queries" in own}
 
 
-def frame_of(subject: Any) -> "pd.DataFrame":
-    import pandas as pd
-
+def frame_of(subject: Any) -> pd.DataFrame:
     if isinstance(subject, Scenario):
         return pd.DataFrame(_links(subject))
     if isinstance(subject, BilevelResult):
@@ -52,7 +48,7 @@ def frame_of(subject: Any) -> "pd.DataFrame":
 
 def html_of(subject: Any) -> str:
     if isinstance(subject, Scenario):
-        return html_fragment(scenario_table(subject), list(subject.notes))
+        return html_fragment(settings_table(scenario_settings(subject)), list(subject.notes))
     if isinstance(subject, list):
         return html_fragment(comparison_table(subject), comparison_remarks(subject)) if subject else ""
     table, (name, unit) = None, objective_of(subject) if isinstance(subject, Result) else ("objective", "")

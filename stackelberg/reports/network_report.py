@@ -18,7 +18,7 @@ from stackelberg.reports.drawing import accuracy_against_cost, add_legend, liter
 from stackelberg.reports.looks import COLOURS, Look, method_looks
 from stackelberg.reports.markup import Section, html_page
 from stackelberg.reports.result_tables import comparison_remarks, comparison_table, link_table, with_unit
-from stackelberg.reports.scenario_table import scenario_table
+from stackelberg.reports.scenario_table import scenario_settings, settings_table
 
 
 def _interference_graph(network: Network) -> nx.DiGraph:
@@ -115,6 +115,6 @@ def write_network_report(problem: Problem, results: list[Result], path: Path) ->
             name, text = objective_of(truth)[0].capitalize(), "A curve has a gap where a constraint is broken."
             sections.append(Section(f"{name} curve", text, rendered(_objective_curves(problem, truth.prices, truth))))
         sections.append(Section("Links", "At exact's prices.", table=link_table(truth)))
-    sections.append(Section("Scenario", "", table=scenario_table(problem.scenario)))
+    sections.append(Section("Scenario", "", table=settings_table(scenario_settings(problem.scenario))))
     title = f"{problem.network.cells} femtocells, {problem.scenario.pricing} prices"
     write_text(path, html_page(title, lead, sections), origin_of(problem.scenario).sources)

@@ -29,23 +29,19 @@ def _bars(names: Sequence[str], axis: str, quantities: dict[str, Any], colours: 
     return figure
 
 
-def _figure(subject: Any) -> Figure:
-    if isinstance(subject, Scenario):
-        return network_map(subject)
-    if isinstance(subject, BilevelResult) and subject.values:
-        return _bars(list(subject.values), "Variable", {"Value": list(subject.values.values())})
-    if isinstance(subject, Result) and subject.powers is not None:
-        quantities = {"Power (mW)": 1e3 * subject.powers, with_unit("Payment", unit_of(subject)): subject.payments}
-        return _bars(subject.labels[1:], "Link", quantities)
-    if not isinstance(subject, list) or not subject or not subject[0].ok:
-        raise InputError("there is nothing to plot, as there is no answer")
-    if subject[0].revenue_share is not None:
-        return shares_against_time(subject)
-    names = [result.method for result in subject if result.ok]
-    losses = [result.loss for result in subject if result.ok]
-    return _bars(names, "Method", {"Objective lost": losses}, [look["color"] for look in method_looks(names)])
-
-
 def figure_of(subject: Any, column: bool) -> Figure:
     with page(column):
-        return _figure(subject)
+        if isinstance(subject, Scenario):
+            return network_map(subject)
+        if isinstance(subject, BilevelResult) and subject.values:
+            return _bars(list(subject.values), "Variable", {"Value": list(subject.values.values())})
+        if isinstance(subject, Result) and subject.powers is not None:
+            quantities = {"Power (mW)": 1e3 * subject.powers, with_unit("Payment", unit_of(subject)): subject.payments}
+            return _bars(subject.labels[1:], "Link", quantities)
+        if not isinstance(subject, list) or not subject or not subject[0].ok:
+            raise InputError("there is nothing to plot, as there is no answer")
+        if subject[0].revenue_share is not None:
+            return shares_against_time(subject)
+        names = [result.method for result in subject if result.ok]
+        losses = [result.loss for result in subject if result.ok]
+        return _bars(names, "Method", {"Objective lost": losses}, [look["color"] for look in method_looks(names)])

@@ -34,5 +34,5 @@ def scenario_settings(scenario: Scenario) -> dict[str, str]:
     return settings
 
 
-def scenario_table(scenario: Scenario) -> TextTable:
-    return ["key", "value"], [list(pair) for pair in scenario_settings(scenario).items()], 2
+def settings_table(settings: dict[str, str]) -> TextTable:
+    return ["key", "value"], [[key, text.rstrip()] for key, text in settings.items()], 2

@@ -55,7 +55,7 @@ def percent(share: float) -> str:
 
 def scored_by_loss(summary: pd.DataFrame) -> bool:
     """Whether some game's objective can be negative, so that it has no shares."""
-    return "without_share" in summary and bool(summary.without_share.any())
+    return bool(summary.without_share.any())
 
 
 def _cells(row: dict[str, Any], by_loss: bool) -> list[str]:

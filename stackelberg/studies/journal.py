@@ -16,7 +16,7 @@ from typing import Any
 from stackelberg.base.errors import InputError
 from stackelberg.files.access import located, require_format
 from stackelberg.solving.watching import WRITTEN, digest_of
-from stackelberg.studies.mishaps import is_mishap
+from stackelberg.studies.faults import is_fault
 
 JOURNAL_FORMAT = 2
 Key = tuple[str, int]
@@ -104,18 +104,18 @@ class Journal:
             self._execute("INSERT OR IGNORE INTO network VALUES (?, ?, ?)", (*key, truth))
         self.connection.executemany("INSERT OR IGNORE INTO trial VALUES (?, ?, ?, ?)", [(*key, *row) for row in rows])
 
-    def mishaps(self) -> list[tuple[Key, int, str]]:
+    def faults(self) -> list[tuple[Key, int, str]]:
         """The network, method and message of each row that is no result."""
         failed = self._execute("""SELECT point, seed, method, row FROM trial WHERE row LIKE '%"failed"%'""")
         rows = (((point, seed), method, json.loads(row)) for point, seed, method, row in failed)
-        return [(key, method, row["message"]) for key, method, row in rows if is_mishap(row)]
+        return [(key, method, row["message"]) for key, method, row in rows if is_fault(row)]
 
-    def drop_mishaps(self) -> None:
+    def drop_faults(self) -> None:
         """A network whose reference failed loses its other rows too, as they were scored against no optimum."""
         with self.connection:
-            mishaps = self.mishaps()
-            unsolved = [key for key, _, _ in mishaps if self.truth(key)["status"] == "failed"]
-            rows = [(*key, method) for key, method, _ in mishaps]
+            faults = self.faults()
+            unsolved = [key for key, _, _ in faults if self.truth(key)["status"] == "failed"]
+            rows = [(*key, method) for key, method, _ in faults]
             self.connection.executemany("DELETE FROM trial WHERE point = ? AND seed = ? AND method = ?", rows)
             for table in ("trial", "network"):
                 self.connection.executemany(f"DELETE FROM {table} WHERE point = ? AND seed = ?", unsolved)

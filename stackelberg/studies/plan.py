@@ -5,7 +5,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -87,9 +87,9 @@ class Plan:
     axes: dict[str, list[Any]]
     figures: Figures
     inputs: list[Path]
-    gain_files: dict[Path, None]
-    digests: list[str]
-    cells: list[int]
+    gain_files: dict[Path, None] = field(default_factory=dict)
+    digests: list[str] = field(default_factory=list)
+    cells: list[int] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.points) * len(self.seeds)
@@ -248,7 +248,7 @@ def _plan(document: dict[str, Any], folder: Path, inputs: list[Path], name: str)
     require_size(math.prod(map(len, axes.values())))
     points = grid_points(axes, base, folder)
     require_size(len(points))
-    plan = Plan(spec.name or name, job, base, folder, points, seeds, axes, spec.figures, [*inputs, *files], {}, [], [])
+    plan = Plan(spec.name or name, job, base, folder, points, seeds, axes, spec.figures, [*inputs, *files])
     built_in = [entry.runs for entry in job.entries if isinstance(entry.runs, str)]
     for index in range(0, len(plan), len(seeds)):  # mistakes show now, not an hour into the run
         scenario = plan.scenario(index)

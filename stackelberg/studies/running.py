@@ -5,6 +5,7 @@ import os
 import sys
 import textwrap
 import uuid
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -55,7 +56,7 @@ class Run:
     def complete(self, out: Path, export: Sequence[str]) -> None:
         """The export is written before files of answers are read, as it is the remedy for ones that no longer fit."""
         entries = dict(enumerate(self.plan.job.entries))
-        stamps = {at: e.runs.stamp if isinstance(e.runs, Code) else e.runs for at, e in entries.items()}
+        stamps = {at: own.runs.stamp if isinstance(own.runs, Code) else own.runs for at, own in entries.items()}
         runnable = {at: stamp for at, stamp in stamps.items() if isinstance(stamp, str)}
         self._fill(runnable)
         if outdated := self._outdated():
@@ -74,9 +75,9 @@ class Run:
             self.journal.note_export(self.plan.numbering)
         if given:
             self._fill(self._read_answers(given, outdated_files))
-        if mishaps := self.journal.mishaps():
+        if faults := self.journal.faults():
             self._note(
-                f"Stackelberg or the machine failed in {len(mishaps):,} of the rows ({mishaps[0][2]}). "
+                f"Stackelberg or the machine failed in {len(faults):,} of the rows ({faults[0][2]}). "
                 "They count as failures in these outputs, but are not kept: run the study again to retry them."
             )
 
@@ -114,12 +115,12 @@ class Run:
                     say(f"{changed} has changed, so {self.plan.job.names[at]} is run again.")
 
     def _missing(self, places: list[int]) -> Bools:
-        """[network, entry]."""
-        plan, columns = self.plan, {}
+        """For each network and entry, whether the journal lacks its row. Only the entries at `places` count."""
+        plan, columns = self.plan, defaultdict(list)
         missing = np.zeros((len(plan), len(plan.job.entries)), dtype=bool)
         missing[:, places] = True
         for at in places:
-            columns[self.methods[at]] = [other for other in places if self.methods[other] == self.methods[at]]
+            columns[self.methods[at]].append(at)
         offsets = {seed: offset for offset, seed in enumerate(plan.seeds)}
         for index, point in enumerate(plan.digests):
             for seed, method in self.journal.finished(point):

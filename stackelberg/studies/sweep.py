@@ -60,13 +60,13 @@ def study(
                 with located(folder):
                     upgrade(journal, plan)
             run = Run(plan, journal, workers, scheduler, progress)
-            journal.drop_mishaps()
+            journal.drop_faults()
             try:
                 run.complete(folder, export)
                 say(run.reuse())
-                # Imported late: workers import this package too, and need no plotting.
+                # Imported late, so that a bad study is refused without waiting for pandas and matplotlib.
                 from stackelberg.studies.outputs.report import write_outputs
 
                 return write_outputs(run, folder, column or plan.figures.column, with_report=out is not None)
             finally:
-                journal.drop_mishaps()  # those of this run stay only until the outputs are written
+                journal.drop_faults()  # those of this run stay only until the outputs are written

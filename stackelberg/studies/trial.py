@@ -193,7 +193,7 @@ def _outcomes(job: Job, task: Task) -> tuple[dict[int, tuple[Result, bool]], Sce
         return dict.fromkeys(task.entries, (Result(method="", status="failed", message=str(error)), False)), None
 
     def failed(place: int, error: Exception) -> tuple[Result, bool]:
-        """The other rows stand. `mishaps.py` knows this one by its lack of a time."""
+        """The other rows stand. `faults.py` knows this one by its lack of a time."""
         return unanswered(scenario, job.names[place], "failed", one_line(error), np.nan), False
 
     try:

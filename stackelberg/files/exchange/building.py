@@ -62,20 +62,17 @@ def _followers_constant(program: Program, share: Share) -> float:
 
 def _add_interdiction(model: Any, program: Program, interdiction: Interdiction) -> None:
     x, y = model.x, model.follower.y
-    lowers = {name: column.lower for name, column in program.columns.items()}
-    uppers = {name: column.upper for name, column in program.columns.items()}
-    for name in program.columns:
-        if not math.isfinite(uppers[name] - lowers[name]):
+    above, below = {}, {}
+    for name, column in program.columns.items():
+        if not math.isfinite(column.upper - column.lower):
             raise InputError(f"'{name}' needs finite bounds to be interdicted")
+        above[name] = _linear([(1.0, y[name]), (column.upper, x[name])]) <= column.upper
+        if column.lower < 0:
+            below[name] = _linear([(1.0, y[name]), (column.lower, x[name])]) >= column.lower
     spent = _linear(zip(interdiction.costs, x.values(), strict=True))
     model.budget = pyo.Constraint(expr=(None, spent, interdiction.budget))
-    model.follower.linking = pyo.Constraint(
-        list(program.columns), rule=lambda _, name: _linear([(1.0, y[name]), (uppers[name], x[name])]) <= uppers[name]
-    )
-    model.follower.linking_below = pyo.Constraint(
-        [name for name in program.columns if lowers[name] < 0],
-        rule=lambda _, name: _linear([(1.0, y[name]), (lowers[name], x[name])]) >= lowers[name],
-    )
+    model.follower.linking = pyo.Constraint(list(above), rule=lambda _, name: above[name])
+    model.follower.linking_below = pyo.Constraint(list(below), rule=lambda _, name: below[name])
 
 
 def build_model(name: str, program: Program, auxiliary: Auxiliary, share: Share) -> Any:

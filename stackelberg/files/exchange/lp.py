@@ -50,7 +50,7 @@ class _Words:
     def skip(self, *texts: str) -> bool:
         """Take these words, if they come next."""
         found = all(self.peek(ahead).text == text for ahead, text in enumerate(texts))
-        self._at += len(texts) * found
+        self._at += len(texts) if found else 0
         return found
 
     def expected(self, wanted: str) -> InputError:
@@ -199,7 +199,8 @@ class _Reader:
                 self._bound(words)
             elif section.kind in ("integers", "binaries"):
                 self.program.column(name := words.name()).integer = True
-                self._binaries += [name] * (section.kind == "binaries")
+                if section.kind == "binaries":
+                    self._binaries.append(name)
             else:
                 raise section.keyword.error(f"{section.kind} are not supported")
 

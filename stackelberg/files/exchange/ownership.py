@@ -15,10 +15,6 @@ class Share(NamedTuple):
     rows: set[str]
 
 
-def _are_positions(words: list[Word]) -> bool:
-    return all(WHOLE.fullmatch(word.text) for word in words)
-
-
 def _distinct(words: list[Word], places: list[int], kind: str) -> list[int]:
     seen: dict[int, Word] = {}
     for word, place in zip(words, places, strict=True):
@@ -45,16 +41,12 @@ def _numbered(words: list[Word], first: int, count: int, kind: str) -> list[int]
 
 def _uses_positions(auxiliary: Auxiliary, program: Program) -> tuple[bool, bool]:
     """For variables and for rows. Numerals are positions, unless the other list shows that the file uses names."""
-    lists = (
-        (auxiliary.variables, program.columns, auxiliary.names_variables),
-        (auxiliary.rows, program.rows, auxiliary.names_rows),
-    )
-    only_numerals = all(_are_positions(words) and not named for words, _, named in lists)
-    for_variables, for_rows = (
-        only_numerals or (not named and _are_positions(words) and not {word.text for word in words} <= names.keys())
-        for words, names, named in lists
-    )
-    return for_variables, for_rows
+    variables = not auxiliary.names_variables and all(WHOLE.fullmatch(word.text) for word in auxiliary.variables)
+    rows = not auxiliary.names_rows and all(WHOLE.fullmatch(word.text) for word in auxiliary.rows)
+    if variables and rows:
+        return True, True
+    variables = variables and any(word.text not in program.columns for word in auxiliary.variables)
+    return variables, rows and any(word.text not in program.rows for word in auxiliary.rows)
 
 
 def _general_rows(auxiliary: Auxiliary, program: Program, by_position: bool, file: str) -> list[int]:

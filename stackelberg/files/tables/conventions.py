@@ -79,8 +79,8 @@ def _column_order(down: list[str], across: list[str], notes: list[str]) -> list[
     numbers = [[re.sub(r"\D", "", label) for label in side] for side in (down, across)]
     shared = rows & set(map(link_name, across)) and not "".join(down + across).isdigit()
     if shared or (numbers[0] != numbers[1] and sorted(numbers[0]) == sorted(numbers[1])):
-        strangers = [label for label in across if link_name(label) not in rows]
-        odd = (strangers or [label for label in across if label not in down])[0]
+        unmatched = [label for label in across if link_name(label) not in rows]
+        odd = (unmatched or [label for label in across if label not in down])[0]
         raise InputError(f"'{odd}' labels a column, but no row; give both ends of a link one name")
     if not "".join(down).isdigit() or not "".join(across).isdigit():
         notes.append("Rows and columns have different labels, and were matched by position.")

@@ -219,9 +219,8 @@ class Outline:
 
     def _headed_by(self, row: int, rows: range) -> Frame:
         cells, plain = self.grid.row(row), Frame(self.grid, rows)
-        one_short = len(cells) == self._numeric[-1] or (
-            len(cells) == plain.width - 1 and bool(NOTES_HEADING.fullmatch(cells[-1]))
-        )
+        ends_in_notes = bool(NOTES_HEADING.fullmatch(cells[-1]))
+        one_short = len(cells) == self._numeric[-1] or (ends_in_notes and len(cells) == plain.width - 1)
         margin = self._margin(rows[-1])
         side = self.grid.column(margin, rows) if one_short and self._margin(row) <= margin else []
         lacks_corner = bool(side) and (has_text(side) or are_ids(side) or set(side) <= set(cells))

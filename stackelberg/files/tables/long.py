@@ -144,13 +144,15 @@ def read_long(rows: Iterator[Row], numbers: Numbers, column: str | None, absent:
     sources, sinks = np.array(ends, dtype=np.int32).reshape(-1, 2).T
     places = sources * count + sinks
     listed = np.bincount(places, minlength=count**2)
-    for place in np.flatnonzero(listed > 1)[:1]:
+    if (listed > 1).any():
+        place = (listed > 1).argmax()
         twice = " and ".join(str(lines[at]) for at in np.flatnonzero(places == place)[:2])
         raise InputError(f"rows {twice} both give the gain from {names[place // count]} to {names[place % count]}")
-    for place in np.flatnonzero(listed == 0)[: absent is None]:
+    if absent is None and not listed.all():
+        source, sink = divmod(listed.argmin(), count)
         raise InputError(
-            f"no row gives the gain from {names[place // count]} to {names[place % count]}; both ends of a link share "
-            'its name. If unlisted pairs have no path, set missing = "no path"'
+            f"no row gives the gain from {names[source]} to {names[sink]}; both ends of a link share its name. "
+            'If unlisted pairs have no path, set missing = "no path"'
         )
     values = np.array(real) + 1j * np.array(imaginary) if any(imaginary) else np.array(real)
     table = np.full(count**2, absent or 0.0, dtype=values.dtype)

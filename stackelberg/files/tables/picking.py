@@ -62,7 +62,7 @@ def _is_own_table(headings: list[str]) -> bool:
     return set(map(len, pairs)) == {2} and len(headings) == len(pairs) == len(indices) ** 2
 
 
-def _stranger(headings: Sequence[str], links: int) -> str | None:
+def _odd_heading(headings: Sequence[str], links: int) -> str | None:
     """A heading that cannot be a gain's, if all are to be one table."""
     families = defaultdict[str, list[int]](list)
     for at, heading in enumerate(headings):
@@ -82,9 +82,9 @@ def _stranger(headings: Sequence[str], links: int) -> str | None:
 def require_only_gains(headings: Sequence[str]) -> None:
     """Gains and other numbers may add up to a square, as a 2 x 2 table and five more do."""
     links = math.isqrt(len(headings))
-    if links > 1 and links**2 == len(headings) and (stranger := _stranger(headings, links)) is not None:
+    if links > 1 and links**2 == len(headings) and (odd := _odd_heading(headings, links)) is not None:
         raise InputError(
-            f"its {len(headings)} entries would be read as a {links} x {links} table, but '{stranger}' does not look "
+            f"its {len(headings)} entries would be read as a {links} x {links} table, but '{odd}' does not look "
             f'like one of the gains; pick these with columns, or set columns = "0:{len(headings)}" if all are gains'
         )
 

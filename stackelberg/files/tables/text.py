@@ -76,7 +76,7 @@ def _records(text: str, labels: Collection[str]) -> Iterator[tuple[int, str]]:
 
 
 def read_delimited(
-    path: Path, encoding: str | None, decimal: str | None, labels: Collection[str] = (), most_bytes: int | None = None
+    path: Path, encoding: str | None, decimal: str | None, labels: Collection[str], most_bytes: int | None
 ) -> Sheet:
     """A row that starts with one of `labels` is no comment. With `most_bytes`, only the file's start is read."""
     text, assumed = read_text(path, encoding, most_bytes)

@@ -142,11 +142,10 @@ class _Book:
 
 
 def filled_sheets(path: Path) -> list[str]:
-    with reading(path, "an Excel workbook"):
-        require_small_archive(path)
-        with zipfile.ZipFile(path) as archive:
-            book = _Book(archive)
-            return [sheet for sheet in book.sheets if next(book.rows(sheet), None)]
+    with reading(path, "an Excel workbook"), zipfile.ZipFile(path) as archive:
+        require_small_archive(archive)
+        book = _Book(archive)
+        return [sheet for sheet in book.sheets if next(book.rows(sheet), None)]
 
 
 def read_workbook(path: Path, sheet: str | None) -> Sheet:

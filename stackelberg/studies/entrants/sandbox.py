@@ -146,8 +146,8 @@ class Sandbox:
     def _receive(self, seconds: float) -> Reply | None:
         if (message := self._inbox.get(timeout=seconds)) is None:
             raise BrokenPipeError
-        (reply, read), site = message, self.site
-        self.files += [(site.at_home(path), digest) for path, digest in read.items() if site.is_as_at_home(path)]
+        reply, read = message
+        self.files += self.site.at_home(read)
         return reply
 
     def _call(self, code: Code, scenario: Scenario, seed: int, time_limit: float) -> Reply | None:

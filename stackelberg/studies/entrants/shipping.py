@@ -35,12 +35,9 @@ class Site:
     def here(self, path: str) -> str:
         return self._root + os.path.splitdrive(path)[1] if self._root and os.path.isabs(path) else path
 
-    def at_home(self, path: str) -> str:
-        return path.removeprefix(self._root)
-
-    def is_as_at_home(self, path: str) -> bool:
-        """A copy holds only the files that were read, so its listings of folders say nothing of those at home."""
-        return not (self._root and is_pattern(path))
+    def at_home(self, read: dict[str, str]) -> list[tuple[str, str]]:
+        """Files that were read here, with their digests. A copy's listings of folders say nothing of those at home."""
+        return [(path.removeprefix(self._root), read[path]) for path in read if not (self._root and is_pattern(path))]
 
     def settle(self, code: Code) -> Code:
         """The code with this machine's paths, and without the shipped files."""

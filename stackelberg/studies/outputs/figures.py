@@ -19,6 +19,7 @@ from stackelberg.reports.result_tables import with_unit
 from stackelberg.studies.outputs.grid import SOURCE_KEYS, as_text, numeric_key, numeric_keys, points_where
 from stackelberg.studies.outputs.rows import VERIFIED
 from stackelberg.studies.plan import Curve, Plan
+from stackelberg.studies.running import say
 
 _MOST_SETTINGS_DRAWN = 12
 _MOST_KEYS_DRAWN = 3
@@ -97,10 +98,10 @@ class StudyFigures:
         keys = [key for key in numeric_keys(self._plan) if len(self._plan.axes[key]) > 1][:_MOST_KEYS_DRAWN]
         own_utility = self._plan.scenario(0).utility != "efficiency"
         names = ["loss" if by_loss else "share", "objective", "utility" if own_utility else "efficiency", "macro_sinr"]
-        return [Curve(y=y, x=x) for x in keys for y in [*names, *["seconds"] * (x == "cells")]]
+        return [Curve(y=y, x=x) for x in keys for y in ([*names, "seconds"] if x == "cells" else names)]
 
-    def curves(self, by_loss: bool, column: bool) -> Iterator[Captioned | str]:
-        """A curve that was asked for and cannot be drawn gives the reason instead."""
+    def curves(self, by_loss: bool, column: bool) -> Iterator[Captioned]:
+        """Of a curve that was asked for and cannot be drawn, it says why."""
         asked = self._plan.figures.curves
         for curve in self._usual_curves(by_loss) if asked is None else asked:
             fixed = "".join(f", {key}={as_text(value)}" for key, value in curve.where.items())
@@ -113,21 +114,20 @@ class StudyFigures:
                 yield Captioned(title, text, self.against(curve.y, curve.x, where=curve.where, column=column))
             except InputError as error:
                 if asked is not None:
-                    yield f"figures.curves: {error}"
+                    say(f"figures.curves: {error}")
 
     def overview(self, overall: pd.DataFrame, by_setting: pd.DataFrame, by_loss: bool) -> Iterator[Captioned]:
         rows, looks = self._rows, self._looks
         if by_loss:
             yield Captioned("Losses", "How often a method loses at most so much.", study_figures.losses(rows, looks))
             return
-        seconds, queries, *shares = (
-            overall[name].to_numpy(float) for name in ("median_seconds", "mean_queries", "share_low", "share_high")
-        )
+        columns = ["median_seconds", "mean_queries", "share_low", "share_high"]
+        seconds, queries, low, high = overall[columns].to_numpy(float).T
         text = "Mean share against median time. No method is both faster and better than one on the Pareto front."
-        yield Captioned("Accuracy against cost", text, accuracy_against_cost(looks, seconds, shares[0], shares[1]))
+        yield Captioned("Accuracy against cost", text, accuracy_against_cost(looks, seconds, low, high))
         if (queries > 0).any():
             asking = np.where(queries > 0, queries, np.nan)
-            figure = accuracy_against_cost(looks, asking, shares[0], shares[1], "Follower queries per network")
+            figure = accuracy_against_cost(looks, asking, low, high, "Follower queries per network")
             yield Captioned("Accuracy against queries", "For the methods that ask the followers.", figure)
         text = (
             "First: how often a method loses at most so much. Second: Dolan and Moré's profile of the time to come "

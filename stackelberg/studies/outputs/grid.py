@@ -35,11 +35,6 @@ def as_text(value: Any) -> Any:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
 
 
-def column_of(key: str) -> str:
-    """A grid key's column. The objective's value has the plain name."""
-    return "objective_formula" if key == "objective" else key
-
-
 def usual_unit(key: str) -> str:
     """Of a key whose unit may be left out."""
     return "" if "." in key else "m" if key.endswith(_METRES) else "dB" if key.endswith(_DECIBELS) else ""

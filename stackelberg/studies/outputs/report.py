@@ -18,7 +18,7 @@ from stackelberg.reports.drawing import page, save_figure
 from stackelberg.reports.latex import latex_table
 from stackelberg.reports.markup import Section, html_page, write_csv
 from stackelberg.reports.result_tables import TextTable
-from stackelberg.reports.scenario_table import scenario_settings
+from stackelberg.reports.scenario_table import scenario_settings, settings_table
 from stackelberg.reports.summary import percent, readable, scored_by_loss, summarise
 from stackelberg.studies.outputs.figures import Captioned, StudyFigures
 from stackelberg.studies.outputs.grid import SOURCE_KEYS, as_text, numeric_keys, usual_unit
@@ -73,7 +73,7 @@ def _scenario(plan: Plan) -> TextTable:
     seeds = plan.seeds
     settings["seeds"] = f"0 to {len(seeds) - 1}" if isinstance(seeds, range) else ", ".join(map(str, seeds))
     settings |= {"gap": f"{plan.job.gap:g}", "time_limit": f"{plan.job.time_limit:g} s"}
-    return ["key", "value"], [[key, text.rstrip()] for key, text in settings.items()], 2
+    return settings_table(settings)
 
 
 def _save_worst(plan: Plan, rows: pd.DataFrame, by_loss: bool, out: Path) -> list[list[str]]:
@@ -115,7 +115,7 @@ def _summary(plan: Plan, overall: pd.DataFrame, by_setting: pd.DataFrame) -> pd.
 
 
 def _write_report(
-    run: Run, out: Path, rows: pd.DataFrame, summary: pd.DataFrame, drawn: list[Captioned | str], messages: Messages
+    run: Run, out: Path, rows: pd.DataFrame, summary: pd.DataFrame, drawn: list[Captioned], messages: Messages
 ) -> None:
     plan, by_loss = run.plan, scored_by_loss(summary)
     measure = "Shares are of the proved optimum."
@@ -126,9 +126,6 @@ def _write_report(
     sections.append(Section("Scenario", "A key with several values is swept.", table=_scenario(plan)))
     written = []
     for figure in drawn:
-        if isinstance(figure, str):
-            say(figure)
-            continue
         image = save_figure(figure.figure, out / "figures" / figure.stem, plan.inputs)
         sections.append(Section(figure.title, figure.text, image))
         written += [f"figures/{figure.stem}.{kind}" for kind in ("png", "pdf")]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from stackelberg.studies.journal import Journal
-from stackelberg.studies.outputs.grid import as_text, column_of, numeric_keys
+from stackelberg.studies.outputs.grid import as_text, numeric_keys
 from stackelberg.studies.plan import STUDY_FORMAT, Plan
 from stackelberg.studies.trial import Row
 
@@ -35,16 +35,17 @@ def reconciled(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def tidy_rows(plan: Plan, journal: Journal, methods: list[int]) -> Iterator[dict[str, Any]]:
     entries, numeric = plan.job.entries, numeric_keys(plan).values()
-    keys = list(dict.fromkeys(key for point in plan.points for key in point))
+    # Each grid key's column. The objective's value has the plain name.
+    keys = {key: "objective_formula" if key == "objective" else key for point in plan.points for key in point}
     parameters = list(dict.fromkeys(name for entry in entries for name in entry.parameters))
     given = [{f"method_{name}": entry.parameters.get(name) for name in parameters} for entry in entries]
     users = [method for method, entry in zip(methods, entries, strict=True) if not isinstance(entry.runs, str)]
     own = list(dict.fromkeys(name for method in users for name in journal.own_columns(method)))[:_MOST_OWN_COLUMNS]
-    taken = {*Row._fields, *map(column_of, keys), *(key.column for key in numeric), *given[0]}
+    taken = {*Row._fields, *keys.values(), *(key.column for key in numeric), *given[0]}
     taken |= {"network", "seed", "format", "setting", "unit", "point", "share"}
     own_columns = {name: f"own_{name}" if name in taken else name for name in own}
     for number in range(len(plan)):
-        place = {"network": number} | {column_of(key): as_text(plan.point(number).get(key)) for key in keys}
+        place = {"network": number} | {column: as_text(plan.point(number).get(key)) for key, column in keys.items()}
         place["seed"] = plan.seed(number)
         numbers = {key.column: key.values[number // len(plan.seeds)] for key in numeric if key.unit}
         rows = reconciled(journal.rows(plan.key(number), methods))

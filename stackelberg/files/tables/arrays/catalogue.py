@@ -13,7 +13,6 @@ import numpy as np
 from stackelberg.base.errors import InputError, unknown
 from stackelberg.base.limits import MAX_ARRAY_ENTRIES
 from stackelberg.files.access import reading
-from stackelberg.files.tables.arrays.matlab import matlab_arrays
 from stackelberg.files.tables.arrays.numpy_files import npy_arrays, npz_arrays
 from stackelberg.files.tables.arrays.stored import Shape, Stored
 
@@ -49,6 +48,7 @@ def _contents(path: Path, suffix: str, variable: str | None, _version: tuple[int
     import h5py
 
     from stackelberg.files.tables.arrays.hdf5 import hdf5_arrays
+    from stackelberg.files.tables.arrays.matlab import matlab_arrays
 
     return matlab_arrays(path, variable) if suffix == ".mat" and not h5py.is_hdf5(path) else hdf5_arrays(path)
 

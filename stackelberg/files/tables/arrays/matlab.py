@@ -5,13 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
 
 from stackelberg.files.tables.arrays.stored import MATLAB_NUMBERS, Node, Shape, Stored, named_arrays, read_once
 
 
 def _variables(path: Path) -> list[tuple[str, Shape, str]]:
-    from scipy.io.matlab import varmats_from_mat, whosmat
-
     with suppress(TypeError):
         return list(whosmat(path))
     # SciPy cannot list a file that holds an object, such as a string or a table, so list each variable by itself.
@@ -39,7 +38,6 @@ def _node(value: Any) -> Node:
 
 def matlab_arrays(path: Path, wanted: str | None) -> dict[str, Stored]:
     """Structs and cells must be loaded to be looked into, which is spared if a plain array is `wanted`."""
-    from scipy.io import loadmat
 
     def load(name: str) -> Any:
         value = loadmat(path, variable_names=[name])[name]

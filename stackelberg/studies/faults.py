@@ -14,7 +14,7 @@ _ANYWHERE = re.compile(
 )
 
 
-def is_mishap(row: dict[str, Any]) -> bool:
+def is_fault(row: dict[str, Any]) -> bool:
     """An exception that is not the method's own leaves a row with no time."""
     if row["status"] != "failed":
         return False

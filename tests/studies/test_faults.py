@@ -9,7 +9,7 @@ import pytest
 
 import stackelberg as sb
 from stackelberg.studies import pool, trial
-from stackelberg.studies.mishaps import is_mishap
+from stackelberg.studies.faults import is_fault
 
 STUDY = {"methods": ["no-price"], "seeds": 3, "layout": {"cells": 2}}
 
@@ -75,7 +75,7 @@ def test_a_fault_of_the_machine_is_told_and_tried_again(here, method, results):
 
 def test_a_fault_that_an_earlier_release_kept_is_run_again(here, monkeypatch):
     with monkeypatch.context() as patch, before("branch-and-bound", lambda: 1 / 0):
-        patch.setattr("stackelberg.studies.journal.is_mishap", lambda _: False)
+        patch.setattr("stackelberg.studies.journal.is_fault", lambda _: False)
         run()
     assert [row["proved"] for row in kept()].count(False) == 2
     assert_whole(run(), 4)
@@ -107,7 +107,7 @@ def test_a_plugin_that_is_killed_is_tried_again_and_one_that_crashes_is_not(here
     ],
 )
 def test_a_methods_own_failure_is_a_result(message, seconds, expected):
-    assert is_mishap({"status": "failed", "message": message, "seconds": seconds}) == expected
+    assert is_fault({"status": "failed", "message": message, "seconds": seconds}) == expected
 
 
 @pytest.mark.filterwarnings("error")
