@@ -1,6 +1,7 @@
 """Networks and references that the tests share. The references use no code of the package."""
 
 import contextlib
+import gc
 import io
 import subprocess
 import sys
@@ -35,6 +36,7 @@ def invoke(*arguments, cwd="."):
         pytest.raises(SystemExit) as ended,
     ):
         cli.main()
+    gc.unfreeze()  # `solve` freezes all that exists, which would upset joblib at exit
     return subprocess.CompletedProcess(command, ended.value.code, out.getvalue(), err.getvalue())
 
 
