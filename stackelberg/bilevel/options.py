@@ -11,7 +11,10 @@ from stackelberg.bilevel.local.treatments import TREATMENTS
 
 @dataclass(frozen=True)
 class Options:
-    """The last three are for testing the bounds: on their own, and with more witnesses that are followed further."""
+    """`certificate(document, tick)` checks a certificate and keeps it, if one is wanted.
+
+    The last three are for testing the bounds: on their own, and with more witnesses that are followed further.
+    """
 
     method: str = "auto"
     starts: int | None = None
@@ -21,6 +24,7 @@ class Options:
     time_limit: float = 60.0
     ipopt: Mapping[str, Any] = field(default_factory=dict)
     progress: Callable[[float | None, float], None] | None = None
+    certificate: Callable[[dict[str, Any], Callable[[], None]], Any] | None = None
     local_search: bool = True
     witnesses: int = 2
     witness_nodes: int = 2

@@ -19,6 +19,7 @@ class BilevelResult(Displayed):
     method: str
     message: str = ""
     proof: str = ""
+    checked: bool = False
     solver: str = ""
     objective: float | None = None
     bound: float | None = None

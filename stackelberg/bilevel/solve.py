@@ -1,5 +1,6 @@
-"""The way of one solve: read the model, search, bound, audit, report."""
+"""The way of one solve: read the model, search, bound, audit, certify, report."""
 
+import contextlib
 import dataclasses
 import math
 from typing import Any
@@ -9,7 +10,8 @@ import numpy as np
 
 from stackelberg.base import clock
 from stackelberg.base.clock import Deadline
-from stackelberg.bilevel.audit import audit
+from stackelberg.bilevel.audit import Audit, audit
+from stackelberg.bilevel.certify.maker import certify, no_certificate
 from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.proof.witnesses import Witnesses
 from stackelberg.bilevel.reading.players import read_model
@@ -18,9 +20,22 @@ from stackelberg.bilevel.report import STOPPED, Report
 from stackelberg.bilevel.result import BilevelResult
 from stackelberg.bilevel.routes.general import search_and_bound
 from stackelberg.bilevel.routes.linear_integer import solve_as_integer_program
+from stackelberg.bilevel.routes.outcome import Outcome
 from stackelberg.bilevel.setting import Setting
 from stackelberg.bilevel.status import Bound, status_of
 from stackelberg.bilevel.stopping import OutOfTime
+
+
+def _certified_result(setting: Setting, record: Record, outcome: Outcome, audited: Audit) -> BilevelResult:
+    if record.best is None:
+        claim = Report(setting, record, outcome, *audited).result().status
+    else:
+        claim = status_of(record.best, audited.bound, setting.options.gap)
+    # A certificate that was asked for has a time limit of its own.
+    with clock.paused() if setting.options.certificate else contextlib.nullcontext():
+        audited, checked, notes = certify(setting, record, audited, claim)
+    result = Report(setting, record, outcome, *audited).result()
+    return dataclasses.replace(result, checked=checked, notes=(*result.notes, *notes))
 
 
 def _solve(model: Any, followers: Any, options: Options, deadline: Deadline, grace: Deadline) -> BilevelResult:
@@ -28,17 +43,19 @@ def _solve(model: Any, followers: Any, options: Options, deadline: Deadline, gra
         stated = read_model(model, followers, grace)
         if stated.conflicts:
             status = status_of(None, bound := Bound(math.inf, "inspection"), options.gap)
+            notes = (no_certificate("the conflict is plain from the model alone"),) if options.certificate else ()
             return BilevelResult(
-                status=status, method="presolve", message=stated.conflicts[0], proof=f"by {bound.basis}"
+                status=status, method="presolve", message=stated.conflicts[0], proof=f"by {bound.basis}", notes=notes
             )
         setting = Setting.of(stated, options, deadline, grace)
     except OutOfTime:
         status, message = status_of(None, None, options.gap), "time ran out while the model was read"
-        return BilevelResult(status=status, method="presolve", message=message, notes=(STOPPED,))
+        notes = (no_certificate(message),) if options.certificate else ()
+        return BilevelResult(status=status, method="presolve", message=message, notes=(STOPPED, *notes))
     record = Record(setting.game, setting.referee())
     witnesses = Witnesses(record, options, deadline)
     outcome = solve_as_integer_program(setting, record, witnesses) or search_and_bound(setting, record, witnesses)
-    result = Report(setting, record, outcome, *audit(setting, record, witnesses, outcome.prover)).result()
+    result = _certified_result(setting, record, outcome, audit(setting, record, witnesses, outcome.prover))
     if result.ok and record.best:
         for variable, value in record.best.values.items():
             variable.source.set_value(0.0 + value.near, skip_validation=True)

@@ -4,13 +4,14 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+from stackelberg.certificate.own_games import check_own_game
 from stackelberg.certificate.reading import CERTIFICATE_FORMAT, Refusal, Verdict, read_certificate, require
 from stackelberg.certificate.scenarios import check_scenario
 
 
 def check(document: dict[str, Any], tick: Callable[[], None] = lambda: None) -> Verdict:
     """`tick` is called often, so that a caller can give up."""
-    found, checks = document.get("format"), {"scenario": check_scenario}
+    found, checks = document.get("format"), {"scenario": check_scenario, "bilevel": check_own_game}
     require(type(found) is int and found >= 1, "its format must be a whole number from 1")
     require(found == CERTIFICATE_FORMAT, f"its format is newer than this checker's, {CERTIFICATE_FORMAT}; upgrade")
     require(document.get("kind") in list(checks), f"its kind must be {' or '.join(checks)}")

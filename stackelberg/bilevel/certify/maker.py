@@ -1,0 +1,166 @@
+"""Make the certificate of a solve's answer, have it checked, and say what bound the result may then state."""
+
+import contextlib
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import fmpq
+
+from stackelberg.base.clock import Deadline
+from stackelberg.base.errors import InputError
+from stackelberg.base.types import Floats
+from stackelberg.bilevel.audit import Audit
+from stackelberg.bilevel.certify.points import exact_equilibrium
+from stackelberg.bilevel.certify.products import units_of
+from stackelberg.bilevel.certify.search import Proof, Search
+from stackelberg.bilevel.certify.statement import has_rounded_constants, state_game, written
+from stackelberg.bilevel.graph.numbers import below, nearest
+from stackelberg.bilevel.record import Record
+from stackelberg.bilevel.setting import Setting
+from stackelberg.bilevel.status import Bound, status_of
+from stackelberg.bilevel.stopping import OutOfTime
+from stackelberg.certificate.own_conditions import Conditions
+from stackelberg.certificate.own_games import check_own_game
+from stackelberg.certificate.own_polynomials import Algebra
+from stackelberg.certificate.own_statement import read_own_game
+from stackelberg.certificate.reading import CERTIFICATE_FORMAT, Refusal, require
+
+BY_CERTIFICATE = "a certificate that was checked in rationals"
+REFUTED = "an exact equilibrium beats the one that was found, which is a fault of ours; please report it"
+SMALL_WORK = 60_000
+_SMALL_GAME = 120  # variables and rows
+_SAME_COST = 0.01  # of the gap
+
+
+class Certified(NamedTuple):
+    audit: Audit
+    checked: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def no_certificate(reason: object) -> str:
+    return f"No certificate was made: {reason}."
+
+
+class _Maker:
+    """`audit` loses its bound as soon as an exact equilibrium beats it, whatever becomes of the certificate."""
+
+    def __init__(self, setting: Setting, record: Record, audit: Audit, claim: str) -> None:
+        self._setting, self._record, self.audit, self._claim = setting, record, audit, claim
+        self._options, self._is_wanted = setting.options, setting.options.certificate is not None
+        self._deadline = Deadline(self._options.time_limit) if self._is_wanted else setting.deadline
+        self._algebra = Algebra(self._tick, math.inf if self._is_wanted else SMALL_WORK)
+
+    def _tick(self) -> None:
+        require(not self._setting.grace.interrupted, "the solve was interrupted")
+        require(
+            not self._deadline.passed(), f"it was not ready within the time limit of {self._options.time_limit:g} s"
+        )
+
+    def _exact_point(self, conditions: Conditions, units: Floats) -> list[fmpq] | None:
+        """The record's point, with its multipliers."""
+        if (best := self._record.best) is None:
+            return None
+        guess = [best.values[variable].middle for variable in self._setting.stated.variables]
+        if (point := exact_equilibrium(conditions, guess, units, self._algebra)) is None:
+            raise Refusal("no equilibrium in rationals was found at the answer")
+        cost = nearest(conditions.cost_at(point))
+        self._heed(cost)
+        is_same = abs(cost - best.cost) <= _SAME_COST * self._options.gap * best.gap_unit
+        require(is_same, "the equilibrium in rationals has another objective than the answer")
+        return point
+
+    def _slack(self) -> float:
+        return 0.5 * self._options.gap * self._record.best.gap_unit if self._record.best else 0.0
+
+    def _heed(self, cost: float) -> None:
+        """No bound may lie above the cost of an exact equilibrium."""
+        if (bound := self.audit.bound) is not None and bound.value > cost:
+            is_slight = bound.value <= cost + self._slack()
+            self.audit = Audit(Bound(cost, bound.basis)) if is_slight else Audit(None, REFUTED)
+        if self.audit.bound is None and self._claim != "failed":
+            self._claim = "feasible"
+
+    def _offer(self, point: list[fmpq]) -> None:
+        record, count = self._record, len(self._setting.stated.variables)
+        record.change_referee(record.referee.within(self._deadline))
+        with contextlib.suppress(OutOfTime):
+            record.offer(np.array(list(map(nearest, point[:count]))), "the search for a certificate")
+
+    def _prove(self, conditions: Conditions) -> tuple[list[fmpq] | None, Proof]:
+        best, units = self._record.best, self._record.terrain.unit
+        units = units_of(conditions, units if best is None else np.maximum(units, np.abs(best.point)))
+        point = self._exact_point(conditions, units)
+        search = Search(conditions, units, point, self._slack(), self._algebra)
+        # An answer with a gap needs time for the cases that are left open.
+        enough = self._deadline.share(0.4 if self._is_wanted and self._claim == "feasible" else 1)
+        while not search.is_finished and not enough.passed():
+            if (better := search.advance()) is not None:
+                cost = nearest(conditions.cost_at(better))
+                self._heed(cost)
+                self._offer(better)
+                is_taken = self._record.best is not None and self._record.best.cost <= cost + self._slack()
+                require(is_taken, f"it found a better equilibrium, of objective {conditions.game.leader.sign * cost!r}")
+                point = self._exact_point(conditions, units)
+                search.aim_at(point, self._slack())
+        self._tick()
+        if (proof := search.proof()) is None:
+            raise Refusal("a case was left with no bound; finite bounds on all variables may help")
+        return point, proof
+
+    def _bound(self, checked: float) -> Bound | None:
+        """The certificate speaks of the exact game. Where that is not quite the one meant, it proves nothing alone."""
+        own, is_exact = (
+            self.audit.bound,
+            not (self._record.terrain.lifted or has_rounded_constants(self._setting.stated)),
+        )
+        if own is not None and (not is_exact or status_of(self._record.best, own, self._options.gap) != "feasible"):
+            return Bound(checked if is_exact else min(checked, own.value), f"{own.basis}, and by {BY_CERTIFICATE}")
+        return Bound(checked, BY_CERTIFICATE) if is_exact or self._claim == "infeasible" else None
+
+    def _answer(self, conditions: Conditions, point: list[fmpq], bound: float) -> dict[str, Any]:
+        assert self._record.best is not None
+        names, sign, unit = conditions.game.names, conditions.game.leader.sign, self._record.best.gap_unit
+        values, cost = list(map(written, point)), nearest(conditions.cost_at(point))
+        return {
+            "objective": 0.0 + sign * cost,
+            "bound": 0.0 + sign * bound,
+            **({"unit": unit} if unit != abs(self._record.best.cost) else {}),
+            "point": {"values": dict(zip(names, values, strict=False)), "multipliers": values[len(names) :]},
+        }
+
+    def make(self) -> Certified:
+        """Raises a Refusal that says why there is none."""
+        game = state_game(self._setting.stated, self._algebra)
+        conditions = Conditions(read_own_game(game, self._algebra), self._algebra)
+        point, proof = self._prove(conditions)
+        ends = [end for end in (proof.bound, point and conditions.cost_at(point)) if end is not None]
+        checked = below(min(ends)) if ends else math.inf
+        own, bound = self.audit.bound, self._bound(checked)
+        status = status_of(self._record.best, bound, self._options.gap)
+        may_keep_gap = self._is_wanted and self._claim in ("feasible", "failed")
+        require(status != "failed", "there is no answer to certify")
+        require(status != "feasible" or may_keep_gap, "its bound could not be brought within the gap")
+        answer = self._answer(conditions, point, checked) if point else dict.fromkeys(("objective", "bound", "point"))
+        claim = {"format": CERTIFICATE_FORMAT, "kind": "bilevel", "status": status, "gap": self._options.gap}
+        (self._options.certificate or check_own_game)(claim | answer | {"game": game, "steps": proof.steps}, self._tick)
+        notes = []
+        if status == "feasible" and own is not None and own.value > checked:
+            notes.append(
+                f"The search's bound of {conditions.game.leader.sign * own.value:.9g} is tighter, but unchecked."
+            )
+        return Certified(Audit(bound) if bound else self.audit, True, tuple(notes))
+
+
+def certify(setting: Setting, record: Record, audit: Audit, claim: str) -> Certified:
+    """`claim` is the status so far. Unless a certificate is asked for, only a small one is tried, and in silence."""
+    is_wanted, stated = setting.options.certificate is not None, setting.stated
+    is_small = len(stated.variables) + len(stated.rows) <= _SMALL_GAME
+    if not is_wanted and not (setting.proving and is_small and claim != "failed" and audit.obstacle is None):
+        return Certified(audit)
+    maker = _Maker(setting, record, audit, claim)
+    try:
+        return maker.make()
+    except (Refusal, InputError) as reason:  # a file that cannot be written must not cost the result
+        return Certified(maker.audit, notes=(no_certificate(reason),) * is_wanted)
