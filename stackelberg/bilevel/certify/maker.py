@@ -16,6 +16,7 @@ from stackelberg.bilevel.certify.products import units_of
 from stackelberg.bilevel.certify.search import Proof, Search
 from stackelberg.bilevel.certify.statement import has_rounded_constants, state_game, written
 from stackelberg.bilevel.graph.numbers import below, nearest
+from stackelberg.bilevel.proof.witnesses import Lost
 from stackelberg.bilevel.record import Record
 from stackelberg.bilevel.setting import Setting
 from stackelberg.bilevel.status import Bound, status_of
@@ -27,7 +28,6 @@ from stackelberg.certificate.own_statement import read_own_game
 from stackelberg.certificate.reading import CERTIFICATE_FORMAT, Refusal, require
 
 BY_CERTIFICATE = "a certificate that was checked in rationals"
-REFUTED = "an exact equilibrium beats the one that was found, which is a fault of ours; please report it"
 SMALL_WORK = 60_000
 _SMALL_GAME = 120  # variables and rows
 _SAME_COST = 0.01  # of the gap
@@ -76,11 +76,12 @@ class _Maker:
 
     def _heed(self, cost: float) -> None:
         """No bound may lie above the cost of an exact equilibrium."""
-        if (bound := self.audit.bound) is not None and bound.value > cost:
-            is_slight = bound.value <= cost + self._slack()
-            self.audit = Audit(Bound(cost, bound.basis)) if is_slight else Audit(None, REFUTED)
-        if self.audit.bound is None and self._claim != "failed":
-            self._claim = "feasible"
+        if (bound := self.audit.bound) is None or bound.value <= cost:
+            return
+        if bound.value > cost + self._slack():
+            self.audit = Audit(None, str(Lost(bound.basis)))
+            raise Refusal("an exact equilibrium beats the bound")
+        self.audit = Audit(Bound(cost, bound.basis))
 
     def _offer(self, point: list[fmpq]) -> None:
         record, count = self._record, len(self._setting.stated.variables)
@@ -98,8 +99,8 @@ class _Maker:
         while not search.is_finished and not enough.passed():
             if (better := search.advance()) is not None:
                 cost = nearest(conditions.cost_at(better))
-                self._heed(cost)
                 self._offer(better)
+                self._heed(cost)
                 is_taken = self._record.best is not None and self._record.best.cost <= cost + self._slack()
                 require(is_taken, f"it found a better equilibrium, of objective {conditions.game.leader.sign * cost!r}")
                 point = self._exact_point(conditions, units)
@@ -156,8 +157,9 @@ class _Maker:
 def certify(setting: Setting, record: Record, audit: Audit, claim: str) -> Certified:
     """`claim` is the status so far. Unless a certificate is asked for, only a small one is tried, and in silence."""
     is_wanted, stated = setting.options.certificate is not None, setting.stated
+    is_usual = setting.proving and setting.options.local_search  # a test of the bounds on their own gets no help
     is_small = len(stated.variables) + len(stated.rows) <= _SMALL_GAME
-    if not is_wanted and not (setting.proving and is_small and claim != "failed" and audit.obstacle is None):
+    if not is_wanted and not (is_usual and is_small and claim != "failed" and audit.obstacle is None):
         return Certified(audit)
     maker = _Maker(setting, record, audit, claim)
     try:

@@ -4,6 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+from stackelberg.bilevel.certify import maker
 from stackelberg.bilevel.proof import leader as leader_proof
 from stackelberg.bilevel.proof import scip
 from tests.bilevel.support import game, solved
@@ -11,7 +12,8 @@ from tests.bilevel.support import game, solved
 
 @pytest.fixture
 def scip_alone(monkeypatch):
-    """The interval search may build and tighten, but bounds no box."""
+    """The interval search may build and tighten, but bounds no box, and no certificate is tried."""
+    monkeypatch.setattr(maker, "SMALL_WORK", 0)
     monkeypatch.setattr(leader_proof.Tree, "finished", property(lambda tree: tree.lifted.pairs.side.size > 0))
 
 
