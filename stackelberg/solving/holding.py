@@ -8,18 +8,16 @@ from stackelberg.base.types import Floats
 from stackelberg.radio.followers.rivals import SINGLE_PRECISION, refusal
 from stackelberg.radio.model.answer import Answer, looks_like_powers
 from stackelberg.radio.model.contract import Proposal
-from stackelberg.radio.model.formulas.payoffs import Payoffs
 from stackelberg.radio.model.leader_prices import best_within
 from stackelberg.radio.model.problem import Problem
-from stackelberg.radio.model.scenario import payoffs_of
 
 POWERS_HINT = "These prices are too low to move any link. If they are powers, call them so: {'powers': p}."
 
 
-def _price_ranges(problem: Problem, payoffs: Payoffs, powers: Floats) -> tuple[Floats, Floats, Floats]:
+def _price_ranges(problem: Problem, powers: Floats) -> tuple[Floats, Floats, Floats]:
     """Each link's lowest and highest price, and by how much rounding in the powers may have moved them."""
-    low, high = problem.followers.holding_costs(problem, payoffs, powers)
-    floors, leak = problem.floors(powers), problem.charged
+    low, high = problem.followers.holding_costs(problem, powers)
+    payoffs, floors, leak = problem.payoffs, problem.floors(powers), problem.charged
     gained = np.abs(payoffs.utility(powers, floors) - payoffs.utility(0 * powers, floors))
     scale = np.maximum(gained / np.where(powers > 0, powers, 1), np.where(np.isfinite(low), low, 0))
     slack = problem.followers.rounding * scale if problem.followers.rounding else 0 * powers
@@ -53,12 +51,12 @@ def _holding(problem: Problem, given: Floats) -> Proposal:
     cap = problem.network.max_power
     for link in np.flatnonzero((given < 0) | (given > cap * (1 + SINGLE_PRECISION))):
         raise refusal(problem, link, f"has {given[link]:.6g} W, outside 0 to its max_power of {cap[link]:g} W")
-    powers, payoffs = problem.followers.nearest_powers(problem, given), payoffs_of(problem.scenario)
-    low, high, slack = _price_ranges(problem, payoffs, powers)
+    powers = problem.followers.nearest_powers(problem, given)
+    low, high, slack = _price_ranges(problem, powers)
     for link in np.flatnonzero(low == math.inf):
         raise refusal(problem, link, "is not silent at any price")
     low, high = _shared_ranges(problem, low, high, slack)
-    prices = best_within(problem, payoffs, powers, low, high, shade=1e-10)
+    prices = best_within(problem, powers, low, high, shade=1e-10)
     return problem.followers.held(problem, prices, powers)
 
 

@@ -117,20 +117,14 @@ class Constraints:
             self.budget_error = max(error for limit, error, _ in budgets if limit - error <= self.budget)
             self.doubt = self.budget_error / self.budget if self.budget else 0.0
             self._rows.append(Rows(couplings(self._network).load[None], np.array([self.budget])))
+        blocks = self._rows or [Rows(np.empty((0, self._network.cells)), np.empty(0))]
+        self.normals, self.limits = blocks[0] if len(blocks) == 1 else map(np.concatenate, zip(*blocks, strict=True))
         self.loose_budget, self.leave_no_room = self.budget + self.budget_error, self.budget == 0
 
     def limit_only(self, charged: Floats) -> bool:
         """Whether there is no row but a budget on what is charged, given per watt."""
         has_budget = self.budget < math.inf
         return len(self._rows) == has_budget and (not has_budget or bool((charged == self._network.gains[1:, 0]).all()))
-
-    @cached_property
-    def normals(self) -> Floats:
-        return np.concatenate([np.empty((0, self._network.cells)), *(rows.normals for rows in self._rows)])
-
-    @cached_property
-    def limits(self) -> Floats:
-        return np.concatenate([np.empty(0), *(rows.limits for rows in self._rows)])
 
     @cached_property
     def loose_limits(self) -> Floats:
@@ -140,11 +134,11 @@ class Constraints:
     @cached_property
     def caps(self) -> Rows:
         """The rows that lower powers always help to meet."""
-        chosen = (self.normals >= 0).all(axis=1)
+        chosen = self.normals.min(axis=1) >= 0
         return Rows(self.normals[chosen], self.limits[chosen])
 
     def admits(self, x: Floats) -> bool:
-        return not self._rows or bool((self.normals @ x <= self.limits).all())
+        return not self._rows or all((self.normals @ x <= self.limits).tolist())
 
     def meets_caps(self, x: Floats) -> bool:
         return bool((self.caps.normals @ x <= self.caps.limits).all())

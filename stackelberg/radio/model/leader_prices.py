@@ -3,7 +3,6 @@
 import numpy as np
 
 from stackelberg.base.types import Floats
-from stackelberg.radio.model.formulas.payoffs import Payoffs
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.scaled import Scaled, best_paying_powers, slopes
 
@@ -19,7 +18,7 @@ def holding_prices(game: Scaled, x: Floats) -> Floats:
 
 
 def best_within(
-    problem: Problem, payoffs: Payoffs, powers: Floats, low: Floats, high: Floats, shade: float, hasty: bool = False
+    problem: Problem, powers: Floats, low: Floats, high: Floats, shade: float, hasty: bool = False
 ) -> Floats:
     """The leader's best prices in these ranges, at fixed powers (W), by a grid that zooms in.
 
@@ -32,7 +31,7 @@ def best_within(
     low, high = low + np.minimum(shade * low, margin), high - np.minimum(shade * high, margin)
     for _ in range(6 if hasty else 7):
         grid = np.linspace(high, low, steps + 1)
-        terms = np.nan_to_num(payoffs.objective(powers, floors, problem.payments(grid, powers)), nan=-np.inf)
+        terms = np.nan_to_num(problem.payoffs.objective(powers, floors, problem.payments(grid, powers)), nan=-np.inf)
         at = problem.pricing.total(terms).argmax(axis=0)
         prices = grid[at, links]
         if hasty and not at.any():

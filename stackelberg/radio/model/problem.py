@@ -16,7 +16,7 @@ from stackelberg.radio.model.network import couplings, floors
 from stackelberg.radio.model.pricing import Pricing
 from stackelberg.radio.model.result import Result
 from stackelberg.radio.model.scaled import Levels, Scaled
-from stackelberg.radio.model.scenario import Scenario
+from stackelberg.radio.model.scenario import Scenario, payoffs_of
 from stackelberg.radio.model.utilities.interface import Utility
 from stackelberg.search.goal import Goal
 
@@ -50,7 +50,7 @@ class Followers(Protocol):
     def nearest_powers(self, problem: "Problem", powers: Floats) -> Floats:
         """Given powers (W), without the rounding that moves them off a limit or a level."""
 
-    def holding_costs(self, problem: "Problem", payoffs: Payoffs, powers: Floats) -> tuple[Floats, Floats]:
+    def holding_costs(self, problem: "Problem", powers: Floats) -> tuple[Floats, Floats]:
         """The least and the most that a watt may cost each link, for no other power to pay it better."""
 
     def held(self, problem: "Problem", prices: Floats, powers: Floats) -> Proposal:
@@ -100,6 +100,10 @@ class Problem:
     def is_trivial(self) -> bool:
         """Whether all prices are known to be as good as each other."""
         return self.utility.is_revenue and not np.count_nonzero(self.scaled.leak)
+
+    @cached_property
+    def payoffs(self) -> Payoffs:
+        return payoffs_of(self.scenario)
 
     @cached_property
     def transposed(self) -> Floats:

@@ -74,7 +74,7 @@ def game_of(problem: Problem) -> Game:
         limits=constraints.loose_limits,
         min_sinr=np.zeros_like(cap) if floors is None else floors.copy(),
         budget=constraints.loose_budget,
-        most_charged=constraints.most(leak),
+        most_charged=constraints.loose_budget if constraints.limit_only(problem.charged) else constraints.most(leak),
     )
 
 

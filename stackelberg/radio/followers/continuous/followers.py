@@ -11,7 +11,6 @@ from stackelberg.radio.followers.continuous.uniqueness import GRACE, examine
 from stackelberg.radio.followers.replay import describe_replays, leaders_choice, no_equilibrium
 from stackelberg.radio.followers.rivals import SINGLE_PRECISION, costs_against, refusal
 from stackelberg.radio.model.contract import Measures, MethodFailure, Proposal, Reaction
-from stackelberg.radio.model.formulas.payoffs import Payoffs
 from stackelberg.radio.model.network import real_array
 from stackelberg.radio.model.problem import Problem, Strategies
 from stackelberg.radio.model.result import Result
@@ -98,8 +97,8 @@ class ContinuousFollowers:
         cap = problem.network.max_power
         return np.where(powers >= cap * (1 - SINGLE_PRECISION), cap, powers)
 
-    def holding_costs(self, problem: Problem, payoffs: Payoffs, powers: Floats) -> tuple[Floats, Floats]:
-        floors, cap = problem.floors(powers), problem.network.max_power
+    def holding_costs(self, problem: Problem, powers: Floats) -> tuple[Floats, Floats]:
+        payoffs, floors, cap = problem.payoffs, problem.floors(powers), problem.network.max_power
         low, high = costs_against(payoffs, powers, floors, _RIVALS[:, None] * cap, 1e-6)
         with np.errstate(all="ignore"):
             slope = payoffs.sloped_utility(powers, floors).slope + 0 * powers

@@ -15,7 +15,6 @@ from stackelberg.radio.followers.levels.responses import discrete_equilibrium, m
 from stackelberg.radio.followers.replay import describe_replays, leaders_choice, no_equilibrium
 from stackelberg.radio.followers.rivals import SINGLE_PRECISION, costs_against, refusal
 from stackelberg.radio.model.contract import Measures, Proposal, Reaction
-from stackelberg.radio.model.formulas.payoffs import Payoffs
 from stackelberg.radio.model.problem import Problem, Strategies
 from stackelberg.radio.model.result import Result
 
@@ -111,8 +110,8 @@ class LevelFollowers:
             raise refusal(problem, link, f"has {powers[link]:.6g} W, which is not one of its power_levels")
         return nearest
 
-    def holding_costs(self, problem: Problem, payoffs: Payoffs, powers: Floats) -> tuple[Floats, Floats]:
-        return costs_against(payoffs, powers, problem.floors(powers), problem.level_watts.T)
+    def holding_costs(self, problem: Problem, powers: Floats) -> tuple[Floats, Floats]:
+        return costs_against(problem.payoffs, powers, problem.floors(powers), problem.level_watts.T)
 
     def held(self, problem: Problem, prices: Floats, powers: Floats) -> Proposal:
         pairs = zip(problem.scenario.power_levels or (), powers, strict=True)

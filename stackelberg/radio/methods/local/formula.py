@@ -13,17 +13,15 @@ from stackelberg.radio.bounds.formula.uniform.incumbent import BestPrice
 from stackelberg.radio.methods.local.model import PowerModel, weighted
 from stackelberg.radio.model.contract import Proposal, Start
 from stackelberg.radio.model.formulas.evaluation import evaluate, modelling
-from stackelberg.radio.model.formulas.payoffs import Payoffs
 from stackelberg.radio.model.leader_prices import solo_prices
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.scaled import slopes
-from stackelberg.radio.model.scenario import payoffs_of
 
 PYOMO = modelling(pyo)
 
 
-def _add_objective(model: Any, problem: Problem, payoffs: Payoffs, links: list[dict[str, Any]], size: float) -> None:
-    load = weighted(problem.network.gains[1:, 0], [link["power"] for link in links])
+def _add_objective(model: Any, problem: Problem, links: list[dict[str, Any]], size: float) -> None:
+    payoffs, load = problem.payoffs, weighted(problem.network.gains[1:, 0], [link["power"] for link in links])
     shared = {
         name: float(value) if isinstance(value, float) else value for name, value in payoffs.macro_names(load).items()
     }
@@ -38,7 +36,7 @@ def per_user(problem: Problem, x: Floats, price: float) -> Proposal | None:
     x = np.clip(x, 0, cap)
     best.consider(np.where(x > cap * (1 - 1e-7), cap, np.where(x < 1e-7 * np.minimum(cap, problem.scaled.base), 0, x)))
     best.consider(x)
-    return Proposal(best.prices(), problem.watts(best.x)) if best.value > -math.inf else None
+    return Proposal(best.trail[-1][0], problem.watts(best.x)) if best.value > -math.inf else None
 
 
 def uniform(problem: Problem, x: Floats, price: float) -> Proposal | None:
@@ -49,7 +47,7 @@ def uniform(problem: Problem, x: Floats, price: float) -> Proposal | None:
 
 
 def build(problem: Problem, start: Start) -> PowerModel:
-    game, payoffs = problem.scaled, payoffs_of(problem.scenario)
+    game, payoffs = problem.scaled, problem.payoffs
     circuit, ceiling = problem.network.circuit_power, problem.silencing_prices()
     floor_unit = game.base + game.coupling @ start.x
     power_unit = np.where(start.x > 0, start.x, 1e-2 * np.minimum(formula_of(problem).favourite, floor_unit))
@@ -74,5 +72,5 @@ def build(problem: Problem, start: Start) -> PowerModel:
         )
         links.append(link)
     change = payoffs.objective(powers, floors, payments) - payoffs.objective(0 * powers, floors, 0 * powers)
-    _add_objective(model, problem, payoffs, links, float(np.nan_to_num(np.abs(change)).mean()) or 1.0)
+    _add_objective(model, problem, links, float(np.nan_to_num(np.abs(change)).mean()) or 1.0)
     return built

@@ -19,7 +19,7 @@ from stackelberg.radio.methods.local.model import row_sides
 from stackelberg.radio.model.contract import Attempt, Proposal
 from stackelberg.radio.model.formulas.evaluation import evaluate, modelling
 from stackelberg.radio.model.problem import Problem
-from stackelberg.radio.model.scenario import payoffs_of, seeks_revenue
+from stackelberg.radio.model.scenario import seeks_revenue
 
 _MOST_PROFILES = 128
 _MOST_TERMS = 200_000
@@ -38,7 +38,7 @@ def _trimmed(problem: Problem, support: Bools, profile: Ints) -> Bools:
 
 
 def _expected_objective(problem: Problem, model: Any, profiles: Ints, units: Floats) -> Any:
-    payoffs, leak, pyomo, total = payoffs_of(problem.scenario), problem.charged, modelling(pyo), 0.0
+    payoffs, leak, pyomo, total = problem.payoffs, problem.charged, modelling(pyo), 0.0
     for joint, powers in zip(model.joint.values(), problem.level_watts[np.arange(len(leak)), profiles], strict=True):
         own = {"power": powers, "sinr": problem.network.sinr(powers), "utility": problem.utilities(powers)}
         terms = [float(evaluate(payoffs.macro_tree, payoffs.macro_names(problem.network.gains[1:, 0] @ powers)))]

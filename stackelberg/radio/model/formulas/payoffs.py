@@ -73,7 +73,7 @@ class Payoffs:
     def _parse(self, key: str, known: list[str], named: Mapping[str, str]) -> Node:
         text = self._texts[key]
         lone_word = NAME.fullmatch(text)  # it may be a misspelt name of a whole formula
-        return parse(key, text, [*known, *named] if lone_word else known)
+        return parse(key, text, (*known, *named) if lone_word else tuple(known))
 
     def names(self, links: Any = ALL) -> dict[str, Any]:
         return {name: values[links] for name, values in self.constants.items()}

@@ -1,5 +1,6 @@
 """Read a formula into a tree. Only the names, functions and signs listed here get through."""
 
+import functools
 import math
 import re
 import unicodedata
@@ -126,7 +127,8 @@ class _Reader:
         return Node("number", self.tokens.pop()[1], number=float(token))
 
 
-def parse(key: str, text: str, known: Collection[str]) -> Node:
+@functools.lru_cache(maxsize=256)  # a study poses the same formulas on each network
+def parse(key: str, text: str, known: tuple[str, ...]) -> Node:
     """`key` names the formula in messages, and `known` lists the names that it may use."""
     if len(text) > MOST_CHARACTERS:
         raise fault(key, text, MOST_CHARACTERS, f"a formula may have up to {MOST_CHARACTERS} characters")

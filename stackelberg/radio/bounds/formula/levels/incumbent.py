@@ -9,14 +9,13 @@ from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.followers.levels.responses import take_turns
 from stackelberg.radio.model.leader_prices import best_within
 from stackelberg.radio.model.problem import Problem
-from stackelberg.radio.model.scenario import payoffs_of
 
 
 class BestProfile:
     """`shade` is the share by which a price stays inside the range that holds a profile, to break ties."""
 
     def __init__(self, problem: Problem, gap: float) -> None:
-        self.problem, self._payoffs, self._shade = problem, payoffs_of(problem.scenario), min(gap / 100, 1e-8)
+        self.problem, self._shade = problem, min(gap / 100, 1e-8)
         self.links = np.arange(problem.network.cells)
         self.profile, self.prices, self.value = 0 * self.links, problem.silencing_prices(), -math.inf
         self._tried: set[bytes] = set()
@@ -24,7 +23,7 @@ class BestProfile:
     def steps(self, x: Floats) -> Floats:
         """[link, level, other level]: the utility's slope between the two, when the others play x. NaN for twins."""
         problem, powers = self.problem, self.problem.levels.x
-        utilities = self._payoffs.utility(problem.level_watts.T, problem.floors(problem.watts(x))).T
+        utilities = problem.utility.in_si(problem.level_watts.T, problem.floors(problem.watts(x))).T
         with np.errstate(invalid="ignore"):
             return (utilities[:, :, None] - utilities[:, None]) / (powers[:, :, None] - powers[:, None])
 
@@ -54,7 +53,7 @@ class BestProfile:
         high = problem.pricing.lowest(np.where(free, math.inf, problem.scaled.prices(high)))
         if problem.constraints.admits(problem.levels.x[self.links, profile]) and not (low > high).any():
             powers = problem.level_watts[self.links, profile]
-            prices = best_within(problem, self._payoffs, powers, low, high, self._shade, hasty=True)
+            prices = best_within(problem, powers, low, high, self._shade, hasty=True)
             if (value := problem.objective(prices, powers)) > self.value:
                 self.profile, self.prices, self.value = profile, prices, value
 

@@ -37,7 +37,7 @@ class Root:
         allowed, self.costs = held_levels(self.game, problem, 0.0, math.inf)
         if allowed is None:
             raise no_answer(-math.inf, "an equilibrium")
-        self.allowed = allowed
+        self.allowed, self.payment_slopes = allowed, payment_slopes(self.game)
 
 
 def _charges(root: Root, best: BestProfile, tolls: Floats) -> Charges:
@@ -45,7 +45,7 @@ def _charges(root: Root, best: BestProfile, tolls: Floats) -> Charges:
 
     That passes to the objective only if it is affine in the payment; else the limits hold whatever the others do.
     """
-    x, (least, most) = best.problem.levels.x, payment_slopes(root.game)
+    x, (least, most) = best.problem.levels.x, root.payment_slopes
     affine = (most - least <= 1e-14 * np.abs(most)) & np.isfinite(most) & (root.game.leak > 0)
     steps, links = best.steps(x[best.links, best.profile]), best.links[:, None]
     down = np.where(x[:, None] < x[:, :, None], steps, math.inf)

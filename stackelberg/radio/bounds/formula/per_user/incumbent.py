@@ -21,17 +21,18 @@ _GRACE = 0.15
 
 def repaired(problem: Problem, game: Game, point: Floats) -> Floats:
     """Within the constraints, if the point misses them by little."""
-    x, caps = np.clip(point, 0, game.cap), problem.constraints.caps
-    x[x > game.cap * (1 - 1e-12)] = game.cap[x > game.cap * (1 - 1e-12)]
-    for _ in range(50 if game.min_sinr.any() else 1):
-        needed = np.minimum(game.min_sinr * (game.base + game.coupling @ x) * (1 + _MARGIN), game.cap)
-        x = np.maximum(x, needed)
+    x, caps = np.where(point > game.cap * (1 - 1e-12), game.cap, np.maximum(point, 0)), problem.constraints.caps
+    has_floors, needed = np.count_nonzero(game.min_sinr), game.min_sinr
+    for _ in range(50):
+        if has_floors:
+            needed = np.minimum(game.min_sinr * (game.base + game.coupling @ x) * (1 + _MARGIN), game.cap)
+            x = np.maximum(x, needed)
         for normal, limit in zip(*caps, strict=True):
             if (excess := normal @ x - limit * (1 - 1e-14)) > 0:
                 spare = (x - needed) * (normal > 0)
                 spare = np.where(x < game.cap, spare, 0) if normal @ (spare * (x < game.cap)) > excess else spare
                 x = x - spare * min(1.0, float(excess / (normal @ spare + 1e-300)))
-        if problem.constraints.admits(x):
+        if not has_floors or problem.constraints.admits(x):
             break
     return x
 
@@ -49,15 +50,11 @@ class Incumbent:
             raise no_answer(-math.inf, "a pure equilibrium")
         self._faintest = np.where(formula_of(problem).silenceable, 0, FAINT * np.minimum(game.cap, game.base))
         self._limits = np.array([np.maximum(box[LOW, :-1], self._faintest), box[HIGH, :-1]])
-        self.x, self.costs, self.value, self.toll = np.zeros_like(game.cap), np.zeros_like(game.cap), -math.inf, 0.0
+        self.x, self.value, self.toll = np.zeros(len(game.cap)), -math.inf, 0.0
+        self._silencing = problem.scaled.silencing_prices()
         self._refined: set[bytes] = set()
         self._has_climbed, self.trail = False, new_trail(len(game.cap))
         self.consider(self.x)
-
-    def prices(self) -> Floats:
-        """A silent link is priced out whatever the others do."""
-        scaled = self._problem.scaled
-        return np.where(self.x > 0, scaled.prices(self.costs), scaled.silencing_prices())
 
     def consider(self, point: Floats, slack: float = 0.0) -> bool:
         """Keep the equilibrium at or near this point if it is the best."""
@@ -65,8 +62,9 @@ class Incumbent:
         value = hold(self.game, x, costs, self._faintest)
         if not (value + slack * abs(value) > self.value and self._problem.constraints.admits(x)):
             return False
-        self.x, self.costs, self.value = x, costs, value
-        self.trail.append((self.prices(), x))
+        self.x, self.value = x, value
+        # A silent link is priced out whatever the others do.
+        self.trail.append((np.where(x > 0, self._problem.scaled.prices(costs), self._silencing), x))
         return True
 
     def _climbed(self, start: Floats, precision: float, jump: bool) -> tuple[Floats, float]:
@@ -135,6 +133,8 @@ class Incumbent:
         game, x, multipliers = self.game, self.x, np.zeros(len(self.game.limits))
         others = len(multipliers) - (game.budget < math.inf)
         normals, limits, multipliers[others:] = game.normals[:others], game.limits[:others], self.toll
+        if not others:
+            return multipliers
         tight = np.flatnonzero(normals @ x - limits >= -1e-6 * (np.maximum(normals, 0) @ x + np.abs(limits)))
         # A tight row holds the links that it keeps up, or if there are none, those that it keeps down.
         lifts = normals[tight] < 0
