@@ -134,13 +134,14 @@ def settle(game: Scaled, costs: Floats, start: Floats, grace: float = 0.3) -> Fl
     for _ in range(30):
         z = game.base + game.coupling @ x
         replies = best_responses(game, z, costs)
-        if np.all(np.abs(replies - x) < _TOLERANCE * (replies + x + np.minimum(z, 1))):
+        if (np.abs(replies - x) < _TOLERANCE * (replies + x + np.minimum(z, 1))).all():
             return replies
         if overrun(grace if len(x) <= 1000 else min(grace, 0.3)):  # one step takes seconds at the largest sizes
             break
-        jacobian = np.eye(len(x)) - _response_slopes(game, replies, z, costs)[:, None] * game.coupling
+        jacobian = -_response_slopes(game, replies, z, costs)[:, None] * game.coupling
+        jacobian.flat[:: len(x) + 1] += 1
         try:
-            x = np.clip(x + np.linalg.solve(jacobian, replies - x), 0, game.cap)
+            x = np.minimum(np.maximum(x + np.linalg.solve(jacobian, replies - x), 0), game.cap)
         except np.linalg.LinAlgError:
             break
     return None

@@ -32,7 +32,7 @@ class BestPrice(OnePrice):
         costs = self.problem.scaled.costs(price)
         if (x := self.settled(costs, start)) is None or not (value := value_of(self.game, x, costs)) > self.value:
             return
-        if np.all((x == 0) | (x > _RESOLVED * self.game.cap)) or self._deviations(price, x).verified:
+        if ((x == 0) | (x > _RESOLVED * self.game.cap)).all() or self._deviations(price, x).verified:
             self._keep(price, x, value)
 
     def _tie_prices(self, price: float, x: Floats) -> list[float]:
