@@ -12,9 +12,10 @@ from stackelberg.radio.bounds.dense.rounds import Round
 from stackelberg.radio.bounds.efficiency.per_user.payments import Payments
 from stackelberg.search.threads import Threads
 from tests.radio.bounds.dense.cases import Case
+from tests.support import seeds
 
 
-@pytest.mark.parametrize("seed", range(90))
+@pytest.mark.parametrize("seed", seeds(35, 90))
 def test_a_box_bounds_its_points_and_keeps_those_above_the_cutoff(seed):
     cells = 2 + seed % 4
     case = Case(seed, cells, narrowest=(-2.5, -1.0, -5.0, -3.0, -13.0)[seed % 5])
@@ -47,7 +48,7 @@ def test_a_ruined_dual_proves_nothing_false(junk):
             dual[case.rng.random(dual.shape) < 0.02] = junk
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(12, 24))
 def test_clusters_bound_every_point_and_keep_those_above_the_cutoff(seed):
     case = Case(seed, 6, narrowest=(-2.5, -1.5, -4.0)[seed % 3])
     values = case.values(case.points)

@@ -66,7 +66,7 @@ def test_brute_force_never_beats_the_dense_bound(seed, monkeypatch):
     approaches_from_above(scenario, result.revenue)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(6, 12))
 def test_the_two_bounds_agree(seed, monkeypatch):
     scenario = crowd(9, seed) if seed % 2 else rayleigh(7, seed)
     if seed % 3 == 0:
@@ -82,7 +82,7 @@ def test_the_two_bounds_agree(seed, monkeypatch):
     approaches_from_above(scenario, plain.revenue)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*seeds(2, 4), 4, 5])
 def test_triangles_alone_approach_the_optimum_from_above(seed, monkeypatch):
     scenario = crowd(8, seed) if seed % 2 else rayleigh(5, seed)
     best = prove(scenario).revenue

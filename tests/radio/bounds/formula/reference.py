@@ -141,9 +141,11 @@ def _by_prices(scenario):
     """Where best responses settle under a sweep of one price."""
     network = scenario.network
     prices = np.append(0, np.geomspace(1e-2, 1e4, 90))[:, None] * np.ones(network.cells)
-    powers = 0 * prices
+    powers, moving = 0 * prices, np.full(len(prices), True)
     for _ in range(25):
-        before, powers = powers, replies(scenario, prices, powers)
+        before = powers.copy()
+        powers[moving] = replies(scenario, prices[moving], powers[moving])
+        moving = (powers != before).any(axis=1)
     values = terms(scenario, powers, prices * network.gains[1:, 0] * powers).sum(axis=1) + macro_term(scenario, powers)
     return values[(np.abs(powers - before) < 1e-7).all(axis=1) & is_allowed(scenario, powers)].max(initial=-np.inf)
 

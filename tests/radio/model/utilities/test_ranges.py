@@ -14,7 +14,7 @@ from stackelberg.radio.model.utilities.efficiency.ranges import (
     response_slope_range,
     stationary_edge,
 )
-from tests.support import exact_marginal_payment, exact_payment, exact_root, exact_slope
+from tests.support import exact_marginal_payment, exact_payment, exact_root, exact_slope, seeds
 
 
 def best_paying(z):
@@ -74,7 +74,7 @@ def test_no_stationary_point_lies_outside_the_edges(seed):
     assert z_high > 1.0001 * z_low or high - low < 1e-3 * (high + min(z_low, 1))
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(24, 60))
 def test_harm_stays_in_its_range(seed):
     rng = np.random.default_rng(seed)
     z_low, z_high, floors = random_floors(rng)
@@ -85,7 +85,7 @@ def test_harm_stays_in_its_range(seed):
     assert inside and all(least <= exact_harm(x, z) <= most for x, z in inside)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(24, 60))
 def test_best_responses_and_their_slopes_stay_in_their_ranges(seed):
     rng = np.random.default_rng(seed)
     z_low, z_high, floors = random_floors(rng)

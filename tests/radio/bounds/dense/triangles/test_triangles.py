@@ -21,6 +21,7 @@ from stackelberg.radio.bounds.dense.triangles.squares import aligned
 from stackelberg.radio.bounds.efficiency.per_user.payments import Payments
 from stackelberg.search.threads import Threads
 from tests.radio.bounds.dense.cases import Case
+from tests.support import seeds
 
 
 def random_tables(rng, count, size):
@@ -115,7 +116,7 @@ def test_trimming_keeps_both_cells_beside_a_knot_above_the_cutoff():
 
 
 @pytest.mark.parametrize("slack", [0.0, 1e9])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(6, 12))
 def test_lifted_lines_lie_above_one_links_term_on_a_wide_cell(seed, slack):
     """A sum over links has slack enough to hide a lift that is a little short."""
     rng, part = np.random.default_rng(seed), Case(1, 1).part
@@ -146,7 +147,7 @@ def modelled(graph, grids, built, unit, x):
     return built.constant + unit * (odds * sums.max(axis=2)).sum()
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(24, 60))
 def test_any_grids_and_lines_give_a_model_above_every_point(seed, monkeypatch):
     cells, size = 2 + seed % 3, 32 if seed % 7 == 0 else 16
     case = Case(seed, cells, narrowest=(-2.5, -1.0, -5.0, -3.0, -13.0)[seed % 5])
@@ -172,7 +173,7 @@ def test_any_grids_and_lines_give_a_model_above_every_point(seed, monkeypatch):
     assert 0 <= excesses.min() <= excesses.max() < math.inf
 
 
-@pytest.mark.parametrize("seed", range(32))
+@pytest.mark.parametrize("seed", seeds(16, 32))
 def test_a_leaf_bounds_its_points_and_keeps_those_above_the_cutoff(seed):
     cells = 3 + seed % 3 if seed < 30 else 9
     case = Case(seed, cells, narrowest=(-2.5, -1.0, -5.0, -3.0)[seed % 4])

@@ -10,7 +10,7 @@ from stackelberg.radio.bounds.efficiency.levels.incumbent import BestProfile
 from stackelberg.radio.bounds.efficiency.levels.per_user import SlopeBound
 from stackelberg.solving.kinds import pose
 from tests.radio.bounds.profiles import LEVELS, PROFILES, assert_rounds_keep_the_best, network_of
-from tests.support import floors
+from tests.support import floors, seeds
 
 
 def values(network):
@@ -21,7 +21,7 @@ def values(network):
     return network.bandwidth * (here * rise / (here - below)).sum(axis=1)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(20, 40))
 def test_no_profile_beats_the_sum_of_the_clusters(seed, monkeypatch):
     network, rng = network_of(seed), np.random.default_rng(seed)
     problem = pose(sb.Scenario(network, power_levels=LEVELS, interference_cap=1))

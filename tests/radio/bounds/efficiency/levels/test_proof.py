@@ -57,7 +57,7 @@ def best_pure_revenue(scenario):
 
 
 @pytest.mark.parametrize("pricing", ["per-user", "uniform"])
-@pytest.mark.parametrize("seed", seeds(28, 60))
+@pytest.mark.parametrize("seed", seeds(16, 60))
 def test_the_search_matches_enumeration(seed, pricing):
     scenario = small_game(seed, 2 + seed % 4, pricing=pricing)
     result, best = sb.solve(scenario, "branch-and-bound"), best_pure_revenue(scenario)
@@ -83,18 +83,19 @@ def test_the_bound_is_the_greatest_value_of_any_profile(seed):
 
 
 @pytest.mark.parametrize("pricing", ["per-user", "uniform"])
-@pytest.mark.parametrize("seed", seeds(6, 12))
+@pytest.mark.parametrize("seed", seeds(3, 12))
 def test_no_mixed_equilibrium_from_nashpy_beats_the_bound(seed, pricing):
     scenario, rng = small_game(seed, 2, pricing=pricing), np.random.default_rng(seed)
     result, leak, seen = sb.solve(scenario), scenario.network.gains[1:, 0], 0
     assert result.ok and result.revenue >= best_pure_revenue(scenario) * (1 - 2e-6)
+    budget = pose(scenario).constraints.budget
     for _ in range(25):
         prices = result.prices * 10 ** rng.uniform(-1, 0.3, 1 if pricing == "uniform" else 2)
         with warnings.catch_warnings(action="ignore"):
             for strategies in nashpy.Game(*bimatrix(scenario, prices)).support_enumeration():
                 powers = np.array([own @ levels for own, levels in zip(strategies, scenario.power_levels, strict=True)])
                 seen += 1
-                assert leak @ powers > pose(scenario).constraints.budget or prices * leak @ powers <= result.upper_bound
+                assert leak @ powers > budget or prices * leak @ powers <= result.upper_bound
     assert seen
 
 

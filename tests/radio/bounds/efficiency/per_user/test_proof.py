@@ -43,7 +43,7 @@ def small_scenario(seed):
     return with_target(network, 0.4) if seed % 4 == 1 else sb.Scenario(network)
 
 
-@pytest.mark.parametrize("seed", seeds(28, 70))
+@pytest.mark.parametrize("seed", seeds(14, 70))
 def test_brute_force_never_beats_the_answer_or_the_bound(seed):
     scenario = small_scenario(seed)
     result, best = prove(scenario), brute_force(scenario, 24 if scenario.network.gains[1:, 0].all() else 9)
@@ -52,7 +52,7 @@ def test_brute_force_never_beats_the_answer_or_the_bound(seed):
     assert withheld_bound(scenario, result.revenue, gap=1.2e-4) >= max(best, result.revenue)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(20, 40))
 def test_a_random_box_bounds_its_points_in_high_precision(seed):
     rng = np.random.default_rng(seed)
     game = pose(sb.Scenario(awkward_network(seed, 4))).scaled
@@ -83,7 +83,7 @@ def test_clusters_bound_what_the_plain_search_attains(seed, monkeypatch):
     assert withheld_bound(scenario, plain.revenue, gap=1.2e-4) >= plain.revenue
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(1, 4))
 def test_restarts_of_scipy_never_beat_the_bound(seed):
     scenario = sb.generate(cells=8, seed=seed, **INTERFERENCE_LIMITED)
     result, rng = prove(scenario), np.random.default_rng(seed)
@@ -95,7 +95,7 @@ def test_restarts_of_scipy_never_beat_the_bound(seed):
     assert result.status == "optimal" and 0.5 < max(found) <= 1 + 1e-9
 
 
-@pytest.mark.parametrize("seed", seeds(10, 24))
+@pytest.mark.parametrize("seed", seeds(6, 24))
 def test_no_equilibrium_under_a_uniform_price_beats_the_bound(seed):
     network, rng = awkward_network(seed, 2 + seed % 2), np.random.default_rng(seed)
     scenario = (

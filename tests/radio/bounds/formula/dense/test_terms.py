@@ -15,7 +15,7 @@ from tests.radio.bounds.dense.cases import only_triangles
 from tests.radio.bounds.formula.reference import GAMES, NAMED, random_formula, random_scenario
 from tests.radio.bounds.withheld import withheld_bound
 from tests.radio.model.formulas.test_formulas import NETWORK, exactly
-from tests.support import INTERFERENCE_LIMITED
+from tests.support import INTERFERENCE_LIMITED, seeds
 
 
 @numba.njit
@@ -26,7 +26,7 @@ def evaluate(tape, held, table):
     store(table, 6, formula_ceilings(tape, held, *rectangles, load(table, 4), load(table, 5))[0])
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(2, 4))
 def test_a_random_formulas_ceiling_covers_its_rectangle(seed):
     rng = np.random.default_rng(seed)
     utility = f"{random_formula(rng, ['sinr', 'power'], 2)} + log(1 + sinr)"
@@ -75,7 +75,7 @@ def test_the_dense_bound_covers_the_optimum_of_the_other_search(utility, objecti
 
 
 @pytest.mark.parametrize("by_triangles", [False, True])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", seeds(1, 2))
 def test_with_a_poor_point_the_bound_on_the_papers_formula_falls_to_the_tuned_optimum(seed, by_triangles, monkeypatch):
     network = sb.generate(cells=7, seed=seed, **INTERFERENCE_LIMITED).network
     best, scenario = prove(network).revenue, sb.Scenario(network, utility=f"1 * {NAMED['efficiency']}")
