@@ -118,7 +118,8 @@ class Constraints:
             self.doubt = self.budget_error / self.budget if self.budget else 0.0
             self._rows.append(Rows(couplings(self._network).load[None], np.array([self.budget])))
         blocks = self._rows or [Rows(np.empty((0, self._network.cells)), np.empty(0))]
-        self.normals, self.limits = blocks[0] if len(blocks) == 1 else map(np.concatenate, zip(*blocks, strict=True))
+        whole = blocks[0] if len(blocks) == 1 else Rows(*map(np.concatenate, zip(*blocks, strict=True)))
+        self.normals, self.limits = whole
         self.loose_budget, self.leave_no_room = self.budget + self.budget_error, self.budget == 0
 
     def limit_only(self, charged: Floats) -> bool:
