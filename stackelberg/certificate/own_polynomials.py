@@ -14,7 +14,7 @@ Endpoint: TypeAlias = fmpq | float  # a float only if it is infinite
 Extent = tuple[Endpoint, Endpoint]
 
 MOST_OPERATIONS = 10**8
-MOST_PRODUCT_TERMS = 10**6
+MOST_MONOMIALS = 10**6
 MOST_FRACTION_BITS = 2**15
 
 
@@ -40,7 +40,7 @@ class Algebra:
     def add(self, total: Polynomial, weight: fmpq | int, first: Polynomial, second: Polynomial | None = None) -> None:
         """Add weight * first, or weight * first * second, to the total."""
         second = {(): fmpq(1)} if second is None else second
-        require(len(first) * len(second) <= MOST_PRODUCT_TERMS, "a product has too many terms")
+        require(len(total) + len(first) * len(second) <= MOST_MONOMIALS, "a polynomial has too many terms")
         for right, factor in second.items():
             scaled = self.counted(weight * factor)
             for left, coefficient in first.items():

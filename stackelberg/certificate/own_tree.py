@@ -38,6 +38,16 @@ def pair_cases(conditions: Conditions, multiplier: int) -> tuple[Fact, Fact]:
     return Fact({(multiplier,): fmpq(1)}, True), Fact(conditions.limits[multiplier].polynomial, True)
 
 
+def _require_whole_tree(steps: list[Any]) -> None:
+    open_cases = 1
+    for number, step in enumerate(steps):
+        require(open_cases, f"step {number} comes after the end of the proof")
+        rule = typed(step, dict, f"step {number}").get("rule")
+        require(rule in ("split", "pair", "bound", "empty"), f"step {number}: there is no rule {rule!r:.40}")
+        open_cases += 1 if rule in ("split", "pair") else -1
+    require(not open_cases, "the steps end before every case is settled")
+
+
 class TreeReplay:
     """`_facts` are those of the case at hand: the conditions, and one for each branch that led to it."""
 
@@ -103,14 +113,13 @@ class TreeReplay:
 
     def _cases_after(self, step: Any, bound: fmpq | None) -> tuple[Fact, Fact] | None:
         """The two cases of a branch, or None if the step settles the case at hand."""
-        rule, conditions = typed(step, dict, "it").get("rule"), self._conditions
+        rule, conditions = step["rule"], self._conditions
         if rule == "split":
             unknown = position(table(step, "it", "rule unknown at")["unknown"], conditions.count, "'unknown'")
             return split_cases(conditions, unknown, rational(step["at"], "'at'"))
         if rule == "pair":
             unknown = position(table(step, "it", "rule unknown")["unknown"], conditions.count, "'unknown'")
             return pair_cases(conditions, unknown)
-        require(rule in ("bound", "empty"), f"there is no rule {rule!r:.40}")
         terms = table(step, "it", "rule terms")["terms"]
         if rule == "empty":
             require(self._least_less_terms({}, terms) > 0, "its terms do not show that the case is empty")
@@ -122,10 +131,10 @@ class TreeReplay:
 
     def run(self, steps: list[Any], bound: fmpq | None) -> None:
         """With no bound, every case must be empty. A branch is followed by all of its first case, then its second."""
+        _require_whole_tree(steps)
         waiting: list[tuple[int, Fact | None]] = [(len(self._facts), None)]
         for number, step in enumerate(steps):
             self._algebra.tick()
-            require(waiting, f"step {number} comes after the end of the proof")
             count, assumption = waiting.pop()
             self._keep_only(count)
             if assumption is not None:
@@ -135,4 +144,3 @@ class TreeReplay:
             except Refusal as refusal:
                 raise Refusal(f"step {number}: {refusal}") from None
             waiting += [(len(self._facts), case) for case in reversed(cases or ())]
-        require(not waiting, "the steps end before every case is settled")

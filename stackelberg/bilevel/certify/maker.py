@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq
 
+from stackelberg.base import clock
 from stackelberg.base.clock import Deadline
 from stackelberg.base.errors import InputError
 from stackelberg.base.types import Floats
@@ -30,6 +31,7 @@ from stackelberg.certificate.reading import CERTIFICATE_FORMAT, Refusal, require
 BY_CERTIFICATE = "a certificate that was checked in rationals"
 SMALL_WORK = 60_000
 _SMALL_GAME = 120  # variables and rows
+_CLOSING_MARGIN = 3
 _SAME_COST = 0.01  # of the gap
 
 
@@ -51,6 +53,8 @@ class _Maker:
         self._options, self._is_wanted = setting.options, setting.options.certificate is not None
         self._deadline = Deadline(self._options.time_limit) if self._is_wanted else setting.deadline
         self._algebra = Algebra(self._tick, math.inf if self._is_wanted else SMALL_WORK)
+        self._may_keep_gap = self._is_wanted and claim in ("feasible", "failed")
+        self._reserve = 0.2 * self._options.time_limit if self._may_keep_gap else 0.0
 
     def _tick(self) -> None:
         require(not self._setting.grace.interrupted, "the solve was interrupted")
@@ -89,36 +93,56 @@ class _Maker:
         with contextlib.suppress(OutOfTime):
             record.offer(np.array(list(map(nearest, point[:count]))), "the search for a certificate")
 
+    def _seconds_to_close(self, search: Search) -> float:
+        """An answer with a gap needs time for each case that is left open. The first case shows how much."""
+        if not self._may_keep_gap:
+            return 0.0
+        began = clock.now()
+        search.proof()
+        return _CLOSING_MARGIN * (clock.now() - began)
+
+    def _take(self, conditions: Conditions, better: list[fmpq]) -> None:
+        cost = nearest(conditions.cost_at(better))
+        self._offer(better)
+        self._heed(cost)
+        is_taken = self._record.best is not None and self._record.best.cost <= cost + self._slack()
+        require(is_taken, f"it found a better equilibrium, of objective {conditions.game.leader.sign * cost!r}")
+
     def _prove(self, conditions: Conditions) -> tuple[list[fmpq] | None, Proof]:
         best, units = self._record.best, self._record.terrain.unit
         units = units_of(conditions, units if best is None else np.maximum(units, np.abs(best.point)))
         point = self._exact_point(conditions, units)
         search = Search(conditions, units, point, self._slack(), self._algebra)
-        # An answer with a gap needs time for the cases that are left open.
-        enough = self._deadline.share(0.4 if self._is_wanted and self._claim == "feasible" else 1)
-        while not search.is_finished and not enough.passed():
+        closing, advances = self._seconds_to_close(search), 0
+        while search.open_cases:
+            if self._deadline.remaining() < closing * (search.open_cases + advances / 4) + self._reserve:
+                break
+            advances += 1
             if (better := search.advance()) is not None:
-                cost = nearest(conditions.cost_at(better))
-                self._offer(better)
-                self._heed(cost)
-                is_taken = self._record.best is not None and self._record.best.cost <= cost + self._slack()
-                require(is_taken, f"it found a better equilibrium, of objective {conditions.game.leader.sign * cost!r}")
+                self._take(conditions, better)
                 point = self._exact_point(conditions, units)
                 search.aim_at(point, self._slack())
-        self._tick()
         if (proof := search.proof()) is None:
             raise Refusal("a case was left with no bound; finite bounds on all variables may help")
         return point, proof
 
     def _bound(self, checked: float) -> Bound | None:
-        """The certificate speaks of the exact game. Where that is not quite the one meant, it proves nothing alone."""
-        own, is_exact = (
-            self.audit.bound,
-            not (self._record.terrain.lifted or has_rounded_constants(self._setting.stated)),
-        )
-        if own is not None and (not is_exact or status_of(self._record.best, own, self._options.gap) != "feasible"):
+        """The certificate speaks of the exact game. Where that may not be the one meant, it proves nothing alone."""
+        own = self.audit.bound
+        is_exact = not (self._record.terrain.lifted or has_rounded_constants(self._setting.stated))
+        if own is not None and not (is_exact and self._claim in ("feasible", "failed")):
             return Bound(checked if is_exact else min(checked, own.value), f"{own.basis}, and by {BY_CERTIFICATE}")
         return Bound(checked, BY_CERTIFICATE) if is_exact or self._claim == "infeasible" else None
+
+    def _notes_on_gap(self, checked: float, bound: Bound | None) -> tuple[str, ...]:
+        own, sign = self.audit.bound, self._setting.stated.leader.sign
+        if own is not None and own.value > checked:
+            return (f"The search's bound of {sign * own.value:.9g} is tighter than the certificate's, but unchecked.",)
+        if bound is None or bound.value < checked:
+            return (
+                f"The certificate's bound of {sign * checked:.9g} takes rounded constants and vast limits as exact.",
+            )
+        return ()
 
     def _answer(self, conditions: Conditions, point: list[fmpq], bound: float) -> dict[str, Any]:
         assert self._record.best is not None
@@ -138,20 +162,15 @@ class _Maker:
         point, proof = self._prove(conditions)
         ends = [end for end in (proof.bound, point and conditions.cost_at(point)) if end is not None]
         checked = below(min(ends)) if ends else math.inf
-        own, bound = self.audit.bound, self._bound(checked)
+        bound = self._bound(checked)
         status = status_of(self._record.best, bound, self._options.gap)
-        may_keep_gap = self._is_wanted and self._claim in ("feasible", "failed")
-        require(status != "failed", "there is no answer to certify")
-        require(status != "feasible" or may_keep_gap, "its bound could not be brought within the gap")
+        require(status != "failed", "there is no point, and it was not shown that there is none")
+        require(status != "feasible" or self._may_keep_gap, "its bound could not be brought within the gap")
         answer = self._answer(conditions, point, checked) if point else dict.fromkeys(("objective", "bound", "point"))
         claim = {"format": CERTIFICATE_FORMAT, "kind": "bilevel", "status": status, "gap": self._options.gap}
         (self._options.certificate or check_own_game)(claim | answer | {"game": game, "steps": proof.steps}, self._tick)
-        notes = []
-        if status == "feasible" and own is not None and own.value > checked:
-            notes.append(
-                f"The search's bound of {conditions.game.leader.sign * own.value:.9g} is tighter, but unchecked."
-            )
-        return Certified(Audit(bound) if bound else self.audit, True, tuple(notes))
+        notes = self._notes_on_gap(checked, bound) if status == "feasible" else ()
+        return Certified(Audit(bound) if bound else self.audit, True, notes)
 
 
 def certify(setting: Setting, record: Record, audit: Audit, claim: str) -> Certified:

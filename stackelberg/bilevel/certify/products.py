@@ -1,7 +1,7 @@
 """What a proof's terms are chosen from: facts, their products, equalities times unknowns, and squares."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from stackelberg.certificate.own_polynomials import Algebra, Monomial, Polynomia
 
 FAR = 1e5  # in units; a limit beyond this is of no use to a linear program in doubles
 _MOST_MULTIPLES = 1500
+_SHORT = 3
 
 
 class Product(NamedTuple):
@@ -109,7 +110,16 @@ class Products:
         conditions = self._conditions
         pairs = [(fact, variable) for variable, fact in conditions.stationarity.items()]
         pairs += [(limit, multiplier) for multiplier, limit in conditions.limits.items() if limit.is_zero]
+        others = defaultdict[int, list[int]](list)
+        for first, second in _quadratic_part(conditions.game.leader.cost):
+            others[first].append(second)
+            others[second].append(first)
         equalities = [fact for fact in conditions.facts if fact.is_zero and degree(fact.polynomial) == 1]
+        for fact in equalities:  # a short one, such as a price's, restates the leader's products
+            if len(fact.polynomial) <= _SHORT:
+                pairs += [
+                    (fact, other) for unknown in sorted(unknowns_of(fact.polynomial)) for other in others[unknown]
+                ]
         affordable = _MOST_MULTIPLES // (1 + sum(len(fact.polynomial) for fact in equalities))
         # Of too many, those that are in several products are worth most.
         chosen = [

@@ -13,7 +13,7 @@ from stackelberg.bilevel.graph.numbers import nearest
 from stackelberg.certificate.own_polynomials import Algebra, Monomial, Polynomial
 
 _STATUS = highspy.HighsModelStatus
-_FLOOR = -1e4  # in the cost's largest term; it gives an unbounded program a point to branch on
+_FLOOR = -1e4  # in the size of the cost's terms; it gives an unbounded program a point to branch on
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
@@ -68,7 +68,8 @@ class Relaxation:
             highs.setOptionValue(name, setting)
         highs.addVars(len(monomials), np.full(len(monomials), -np.inf), np.full(len(monomials), np.inf))
         highs.changeColsCost(len(self._cost.columns), self._cost.columns, self._cost.entries)
-        highs.addRow(_FLOOR, np.inf, len(self._cost.columns), self._cost.columns, self._cost.entries)
+        self._floor = _FLOOR * max(float(np.abs(self._cost.entries).sum()), 1.0)
+        highs.addRow(self._floor, np.inf, len(self._cost.columns), self._cost.columns, self._cost.entries)
 
     def scaled(self, polynomial: Polynomial) -> ScaledRow:
         columns = [self._places[monomial] for monomial in polynomial if monomial]
@@ -122,6 +123,6 @@ class Relaxation:
             highs.clearSolver()
             return Solution(-math.inf)
         solution, value = highs.getSolution(), highs.getObjectiveValue()
-        bound = (value + self._cost.constant) * self._cost.scale if value > 0.99 * _FLOOR else -math.inf
+        bound = (value + self._cost.constant) * self._cost.scale if value > 0.99 * self._floor else -math.inf
         weights = np.array(solution.row_dual)[1:]
         return Solution(bound, np.array(solution.col_value), weights, self._cost.scale, highs.getBasis())

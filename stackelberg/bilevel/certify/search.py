@@ -48,6 +48,7 @@ class Case:
     branches: tuple[Fact, ...]
     blocks: tuple[Block, ...]
     solution: Solution
+    parent: "Case | None" = None
     leaf: Leaf | None = None
     branch: Branch | None = None
     children: list["Case"] = field(default_factory=list)
@@ -87,8 +88,8 @@ class Search:
         self._cost, self._slack = math.inf if point is None else nearest(self._conditions.cost_at(point)), slack
 
     @property
-    def is_finished(self) -> bool:
-        return not self._open
+    def open_cases(self) -> int:
+        return len(self._open)
 
     def _is_enough(self, bound: float) -> bool:
         return bound >= self._cost - self._slack
@@ -97,7 +98,7 @@ class Search:
         self._algebra.tick()
         products = self._products.of_branch(fact, case.branches) if degree(fact.polynomial) <= 2 else []
         blocks = (*case.blocks, self._relaxation.block(products))
-        return Case((*case.branches, fact), blocks, self._relaxation.solve(blocks, case.solution.basis))
+        return Case((*case.branches, fact), blocks, self._relaxation.solve(blocks, case.solution.basis), case)
 
     def _add_tangents(self, case: Case) -> None:
         """While they raise the bound by a fair share of what is missing."""
@@ -214,6 +215,7 @@ class Search:
 
     def advance(self) -> list[fmpq] | None:
         """Settle or divide the case with the least bound, unless it shows a better equilibrium, which is returned."""
+        self._algebra.tick()
         entry = heapq.heappop(self._open)
         case, broken = entry[2], []
         self._add_tangents(case)
@@ -239,15 +241,20 @@ class Search:
             waiting += reversed(case.children)
 
     def proof(self) -> Proof | None:
-        """Cases that are still open get the bound that they have. None if one has none."""
+        """An open case gets the bound that it has, or else its parent's. None if not even the first has one."""
+        while unsettled := [case for case in self._cases() if case.branch is None and case.leaf is None]:
+            for case in unsettled:
+                self._algebra.tick()
+                case.leaf = self._leaves.from_solution(case.solution, case.blocks, case.branches)
+                if case.leaf is None:
+                    if case.parent is None:
+                        return None
+                    case.parent.branch, case.parent.children = None, []
         steps, bounds = [], []
         for case in self._cases():
             if case.branch is not None:
                 steps.append(case.branch.step())
-                continue
-            self._algebra.tick()
-            if (leaf := case.leaf or self._leaves.from_solution(case.solution, case.blocks, case.branches)) is None:
-                return None
-            steps.append(leaf.step)
-            bounds += [] if leaf.bound is None else [leaf.bound]
+            elif case.leaf is not None:
+                steps.append(case.leaf.step)
+                bounds += [] if case.leaf.bound is None else [case.leaf.bound]
         return Proof(min(bounds, default=None), steps)
