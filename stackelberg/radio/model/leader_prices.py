@@ -13,7 +13,8 @@ def holding_prices(game: Scaled, x: Floats) -> Floats:
     A silent link is priced out whatever the others do: at its bare threshold, best responses can settle elsewhere.
     """
     costs = np.maximum(slopes(game, x, game.base + game.coupling @ x), 0)
-    costs[x >= game.cap] *= 1 - 1e-13  # firmly at the cap, whichever way the price is rounded
+    if np.count_nonzero(full := x >= game.cap):
+        costs[full] *= 1 - 1e-13  # firmly at the cap, whichever way the price is rounded
     return game.prices(np.where(x > 0, costs, game.utility.silencing_costs(game.base)))
 
 

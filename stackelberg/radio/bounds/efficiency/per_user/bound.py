@@ -52,14 +52,14 @@ class SeparableBound(PowerBound):
         return bool(super().values_are_exact() and self.whole.leak.all())
 
     def reduce(self, search: Search) -> None:
-        point = self.point.copy()
-        may_be_cut_short = 100 * len(point) ** 2 > separable.PAIRS_IN_A_MOMENT
+        point, cutoff, value = self.point.copy(), search.cutoff, search.value
+        may_be_cut_short, least = 100 * len(point) ** 2 > separable.PAIRS_IN_A_MOMENT, negligible(search, len(point))
         while True:
-            excess, limits = search.in_boxes - search.value, (search.cutoff, negligible(search, len(point)))
-            search.tighten(separable.reduce_box(self.whole, self.box, self.kernels.sure, *limits, point))
-            if not (may_be_cut_short and search.in_boxes - search.value < 0.9 * excess) or search.is_finished():
+            excess = search.in_boxes - value
+            search.tighten(separable.reduce_box(self.whole, self.box, self.kernels.sure, cutoff, least, point))
+            if not (may_be_cut_short and search.in_boxes - value < 0.9 * excess) or search.is_finished():
                 break
-        if search.in_boxes > search.cutoff:
+        if search.in_boxes > cutoff:
             self.offer(point)
 
     def separation(self) -> Separation:
