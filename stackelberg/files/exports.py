@@ -154,7 +154,7 @@ def _game(own: dict[str, Any]) -> dict[str, Any]:
 
 def read_export(path: Path, variable: str | None, drop: int | None) -> Scenario:
     name, stored, _ = find_array(path, variable, lambda name, _: name == "gains")
-    gains = Stack.of(name, stored, Conventions.model_construct(axes=("drop", "tx", "rx"))).table(path, drop)
+    gains = Stack.of(name, stored, NetworkTable.model_construct(axes=("drop", "tx", "rx"))).tables(path, drop)[0]
     with reading(path, "an export"):
         arrays = _rules(path.resolve(), variable, stored.shape, version_of(path))
         own = {name: np.atleast_1d(_own_row(arrays, name, drop or 0)) for name in arrays}

@@ -4,6 +4,8 @@ import functools
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from stackelberg.base.errors import InputError
 from stackelberg.base.limits import MAX_CELLS
 from stackelberg.base.types import Floats
@@ -18,13 +20,13 @@ from stackelberg.files.tables.labels import plain_id
 from stackelberg.files.tables.long import declares_itself, read_long
 from stackelberg.files.tables.matrix import Labelled, read_block, read_matrix, require_few_links, require_no_id_labels
 from stackelberg.files.tables.sheets import is_workbook, peek, read_sheet
-from stackelberg.radio.model.network import real_array, require_table_shape
+from stackelberg.radio.model.network import real_array, require_carriers, require_table_shape
 
 _OPENING_BYTES = 2**22
 
 
 class GainTable(NamedTuple):
-    """Linear power gains with transmitters in rows, in the file's order of links."""
+    """Linear power gains with transmitters in rows, in the file's order of links. With carriers, a stack of them."""
 
     gains: Floats
     labels: list[str] | None
@@ -87,7 +89,7 @@ def _find_gains(path: Path, conventions: Conventions) -> Found:
     return find_array(path, conventions.variable, is_table if conventions.columns else is_likely, is_table)
 
 
-def _stack(path: Path, found: Found, conventions: Conventions) -> Stack:
+def _stack(path: Path, found: Found, conventions: NetworkTable) -> Stack:
     picks = [range(found.stored.shape[-1])] if _picks_as_read(path, conventions) else conventions.columns
     return Stack.of(found.name, found.stored, conventions, picks)
 
@@ -105,7 +107,7 @@ def _from_numbers(values: Any, conventions: Conventions, notes: list[str]) -> La
     return Labelled(values[1:, 1:], down, across, notes)
 
 
-def _from_array(path: Path, conventions: Conventions) -> Labelled:
+def _from_array(path: Path, conventions: NetworkTable) -> list[Labelled]:
     _refuse_unused(conventions, ("column",), "it is for long tables in sheets; for flattened gains, set columns")
     if conventions.axes:
         _refuse_unused(conventions, ("rows", "drop_axis", "table", "missing"), "axes gives the whole layout")
@@ -118,15 +120,17 @@ def _from_array(path: Path, conventions: Conventions) -> Labelled:
             raise InputError(f"a long table needs three columns, but the shape of '{name}' is {stored.shape}")
         rows = (Row(line, list(map(str, row.tolist()))) for line, row in enumerate(read_array(path, stored), 1))
         table = _long(rows, Numbers(".", conventions.gain_unit == "dB", False), conventions)
-        return table._replace(notes=notes + table.notes)
+        return [table._replace(notes=notes + table.notes)]
     stack = _stack(path, found, conventions)
     if stack.drops is None:
-        _refuse_unused(conventions, ("drop", "drop_axis"), f"'{name}' is not a stack")
-    values = stack.table(path, conventions.drop)
+        unused = ("drop",) if "carrier" in stack.axes else ("drop", "drop_axis")
+        _refuse_unused(conventions, unused, f"'{name}' is not a stack")
+    tables = stack.tables(path, conventions.drop)
     if not holds_arrays(path):  # header and index have already been applied to the sheet
-        return Labelled(values, None, None, [])
+        return [Labelled(values, None, None, []) for values in tables]
     chosen = conventions.variable is None and path.suffix.lower() != ".npy"
-    return _from_numbers(values, conventions, notes or ([f"The gains are the array '{name}'."] if chosen else []))
+    notes = notes or ([f"The gains are the array '{name}'."] if chosen else [])
+    return [_from_numbers(values, conventions, notes) for values in tables]
 
 
 def _from_sheet(path: Path, conventions: Conventions) -> Labelled:
@@ -147,28 +151,53 @@ def _from_sheet(path: Path, conventions: Conventions) -> Labelled:
     return table
 
 
+def _linear(table: Labelled, conventions: Conventions) -> tuple[Floats, list[str] | None, list[str]]:
+    require_table_shape(table.values.shape)
+    values, labels = aligned(table, conventions)
+    gains, notes = linear_gains(values, conventions)
+    return gains.T if conventions.rows == "receivers" else gains, labels, table.notes + notes
+
+
+def _joined(tables: list[Labelled], conventions: NetworkTable) -> tuple[Floats, list[str] | None, list[str]]:
+    if conventions.carriers is None:
+        return _linear(tables[0], conventions)
+    if len(tables) != conventions.carriers:
+        raise InputError(
+            f"carriers = {conventions.carriers} needs a table for each carrier, but there are {len(tables)}"
+        )
+    read = []
+    for number, table in enumerate(tables, 1):
+        with located(f"carrier {number}"):
+            read.append(_linear(table, conventions))
+            if read[-1][0].shape != read[0][0].shape or read[-1][1] not in (None, read[0][1]):
+                raise InputError("its links are not those of carrier 1, in the same order")
+    gains, labels, notes = zip(*read, strict=True)
+    return np.array(gains), labels[0], list(dict.fromkeys(note for own in notes for note in own))
+
+
 def read_gains(source: Path | list[Any], conventions: NetworkTable) -> GainTable:
     """From a file, or from rows that are written in the scenario itself."""
+    require_carriers(1 if conventions.carriers is None else conventions.carriers, 0)
     with located(source if isinstance(source, Path) else "network.gains"):
         if not (isinstance(source, Path) and any("*" in axis for axis in conventions.axes or ())):
             _refuse_unused(conventions, ("columns",), 'it picks flattened gains, as with axes = "drop, tx*rx"')
         if not isinstance(source, Path):
-            table = _from_numbers(real_array("gains", source), conventions, [])
+            values = real_array("gains", source)
+            stack = values if conventions.carriers and values.ndim == 3 else [values]
+            tables = [_from_numbers(own, conventions, []) for own in stack]
         elif holds_arrays(source) or conventions.axes:
-            table = _from_array(source, conventions)
+            tables = _from_array(source, conventions)
         else:
-            table = _from_sheet(source, conventions)
-        require_table_shape(table.values.shape)
-        values, labels = aligned(table, conventions)
-        gains, notes = linear_gains(values, conventions)
-        labels = conventions.labels or labels
-        if labels is not None and len(labels) != len(gains):
-            raise InputError(f"labels has {len(labels)} names, but the table has {len(gains)} links")
+            tables = [_from_sheet(source, conventions)]
+        gains, labels, notes = _joined(tables, conventions)
+        labels, links = conventions.labels or labels, gains.shape[-1]
+        if labels is not None and len(labels) != links:
+            raise InputError(f"labels has {len(labels)} names, but the table has {links} links")
         has_none = conventions.macro_link == "none" and "none" not in (labels or ())  # a link may be labelled so
-        macro = None if has_none else macro_position(labels, len(gains), conventions.macro_link)
+        macro = None if has_none else macro_position(labels, links, conventions.macro_link)
     if labels and conventions.macro_link is None and not labels[0].lower().startswith(("macro", "mbs", "0")):
         notes.append(f"The first link, '{labels[0]}', is the macro link; set macro_link to choose another.")
-    return GainTable(gains.T if conventions.rows == "receivers" else gains, labels, macro, table.notes + notes)
+    return GainTable(gains, labels, macro, notes)
 
 
 def count_drops(network: dict[str, Any], folder: Path) -> int | None:

@@ -19,17 +19,19 @@ from stackelberg.files.schema import (
     Conventions,
     LayoutTable,
     NetworkTable,
+    ReceiverTable,
     ScenarioFile,
     setting_key,
     validate,
     with_settings,
 )
 from stackelberg.files.tables.arrays.catalogue import holds_arrays
+from stackelberg.files.tables.conventions import receiver_gains
 from stackelberg.files.units import format_quantity
 from stackelberg.radio.model.layouts.disc import DiscLayout
 from stackelberg.radio.model.layouts.drop import Drop
 from stackelberg.radio.model.layouts.dual_stripe import DualStripeLayout
-from stackelberg.radio.model.network import Network
+from stackelberg.radio.model.network import Network, real_array
 from stackelberg.radio.model.scenario import Scenario, named_formulas, origin_of, with_origin
 
 _KINDS = {"bandwidth": "frequency"} | dict.fromkeys(("noise", "macro_power", "circuit_power", "max_power"), "power")
@@ -59,10 +61,18 @@ def _gain_table(table: NetworkTable, folder: Path) -> tuple[GainTable, tuple[Pat
     return read_gains(table.gains, table), ()
 
 
+def _receiver(receiver: ReceiverTable, number: int, conventions: Conventions) -> dict[str, Any]:
+    with located(f"network.protected, receiver {number}"):
+        if conventions.gain_unit is None:
+            raise InputError('network.gain_unit is missing; say whether its gains are "dB" or "linear"')
+        return dict(receiver) | {"gains": receiver_gains(real_array("gains", receiver.gains), conventions)}
+
+
 def _network(table: NetworkTable, read: GainTable) -> Network:
     """Lists follow the order of the table, so those that cover the macro link move with it."""
-    links = len(read.gains)
-    given = {key: getattr(table, key) for key in _KINDS if getattr(table, key) is not None}
+    links = read.gains.shape[-1]
+    given = {key: getattr(table, key) for key in (*_KINDS, "min_power", "carriers") if getattr(table, key) is not None}
+    given["protected"] = [_receiver(own, number, table) for number, own in enumerate(table.protected, 1)]
     if read.macro is None:
         return Network(read.gains, **given, labels=read.labels, macro_link="none")
     order = [read.macro, *(link for link in range(links) if link != read.macro)]
@@ -70,7 +80,7 @@ def _network(table: NetworkTable, read: GainTable) -> Network:
     for key in ("noise", "labels"):
         if isinstance(given.get(key), list) and len(given[key]) == links:
             given[key] = [given[key][link] for link in order]
-    return Network(read.gains[np.ix_(order, order)] if read.macro else read.gains, **given)
+    return Network(read.gains[..., order, :][..., order] if read.macro else read.gains, **given)
 
 
 def build_scenario(

@@ -9,6 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 
 from stackelberg.base.errors import InputError, unknown
 from stackelberg.files.units import parse_quantity
+from stackelberg.radio.model.scenario import COMBINATIONS, PRICE_BASES, PRICINGS
 
 SCENARIO_FORMAT = 1
 _Table = TypeVar("_Table", bound="Table")
@@ -71,6 +72,8 @@ def choice(*names: str) -> BeforeValidator:
 
 _FLAG_OR_HEADING = _of_type((bool, str, NoneType), "true, false or the heading of a column")
 Powers = Annotated[Any, BeforeValidator(partial(_nested, "power"))]
+Power = Annotated[float | None, BeforeValidator(partial(parse_quantity, kind="power"))]
+Ratios = Annotated[Any, BeforeValidator(partial(_nested, "ratio"))]
 Length = Annotated[float | None, BeforeValidator(partial(_unit_optional, "length"))]
 Spread = Annotated[float | None, BeforeValidator(partial(_unit_optional, "spread"))]
 
@@ -112,6 +115,12 @@ class Conventions(Table):
     encoding: str | None = None
 
 
+class ReceiverTable(Table):
+    name: str | None = None
+    gains: Any
+    cap: Power
+
+
 class NetworkTable(Conventions):
     gains: Any = None
     labels: list[str] | None = None
@@ -120,18 +129,26 @@ class NetworkTable(Conventions):
     macro_power: Powers = None
     circuit_power: Powers = None
     max_power: Powers = None
+    min_power: Powers = None
+    carriers: int | None = None
+    protected: list[ReceiverTable] = []
 
 
 class GameTable(Table):
-    pricing: Annotated[str, choice("per-user", "uniform")] = "per-user"
+    pricing: Annotated[str, choice(*PRICINGS)] = "per-user"
     macro_sinr: Annotated[float | None, BeforeValidator(partial(parse_quantity, kind="ratio"))] = None
     power_levels: Powers = None
     utility: str = "efficiency"
     objective: str = "revenue"
     macro_utility: str | None = None
     parameters: dict[str, Any] | None = None
-    interference_cap: Annotated[float | None, BeforeValidator(partial(parse_quantity, kind="power"))] = None
-    min_sinr: Annotated[Any, BeforeValidator(partial(_nested, "ratio"))] = None
+    interference_cap: Power = None
+    min_sinr: Ratios = None
+    price_per: Annotated[str, choice(*PRICE_BASES)] = "interference"
+    max_price: float | None = None
+    own_min_sinr: Ratios = None
+    max_macro_power: Power = None
+    combine: Annotated[str, choice(*COMBINATIONS)] = "sum"
 
 
 class LayoutTable(Table):
@@ -195,4 +212,7 @@ def validate(table: type[_Table], entries: object) -> _Table:
         error = errors.errors()[0]
         cause = error.get("ctx", {}).get("error") or f"{error['msg'].lower()}, not {error['input']!r:.40}"
         place = ".".join(str(part) for part in error["loc"][:2])
+        if error["loc"][1:2] == ("protected",) and len(error["loc"]) > 2:
+            place = ": ".join(map(str, (f"{place}, receiver {int(error['loc'][2]) + 1}", *error["loc"][3:4])))
+            cause = "is missing" if error["type"] == "missing" else cause
         raise InputError(f"{place}: {cause}" if place else str(cause)) from None

@@ -63,6 +63,7 @@ def score(problem: Problem, proposal: Proposal, method: str, seconds: float, gap
         iterations=proposal.iterations,
         payments=payments,
         macro_sinr=network.macro_sinr(powers) if network.has_macro else None,
+        macro_power=network.macro_power if network.has_macro else None,
         notes=(*problem.scenario.notes, *_uncharged_note(problem), *proposal.notes, *notes),
         details=proposal.details,
         powers=powers,

@@ -40,6 +40,29 @@ def _implausibility(values: Floats, decibels: bool, loss: bool) -> str | None:
     return None
 
 
+def _converted(values: Floats, conventions: Conventions) -> Floats:
+    loss = conventions.gain_kind == "loss"
+    with np.errstate(over="ignore", divide="ignore"):
+        if conventions.gain_unit == "dB":  # of an amplitude they are 20 log10, which is 10 log10 of the power
+            return 10 ** ((-values if loss else values) / 10)
+        gains = values ** (2 if conventions.gain_quantity == "amplitude" else 1)
+        return 1 / gains if loss else gains
+
+
+def receiver_gains(values: Floats, conventions: Conventions) -> Floats:
+    """A protected receiver's gains are written as the table's are."""
+    if conventions.gain_unit == "linear" and conventions.gain_quantity != "amplitude" and (values < 0).any():
+        raise InputError('gain_unit is "linear", and linear gains cannot be negative')
+    doubt = _implausibility(
+        np.abs(values) if conventions.gain_unit == "linear" else values,
+        conventions.gain_unit == "dB",
+        conventions.gain_kind == "loss",
+    )
+    if doubt and conventions.gain_kind != "gain":
+        raise InputError(f"its gains must be written as the table's are, but {doubt.partition('; set')[0]}")
+    return _converted(values, conventions)
+
+
 def linear_gains(values: Any, conventions: Conventions) -> tuple[Floats, list[str]]:
     decibels, loss = conventions.gain_unit == "dB", conventions.gain_kind == "loss"
     amplitude = conventions.gain_quantity == "amplitude"
@@ -62,10 +85,7 @@ def linear_gains(values: Any, conventions: Conventions) -> tuple[Floats, list[st
         if conventions.gain_kind != "gain":
             raise InputError(doubt + ("" if loss else ' (or gain_kind = "gain" if they are right)'))
         notes.append(f"The gains were read as declared, although {doubt} if that is wrong.")
-    with np.errstate(over="ignore", divide="ignore"):
-        # Decibels of an amplitude are 20 log10, which is the same number as 10 log10 of the power.
-        gains = 10 ** ((-values if loss else values) / 10) if decibels else values ** (2 if amplitude else 1)
-        gains = 1 / gains if loss and not decibels else gains
+    gains = _converted(values, conventions)
     if (wrong := np.isinf(gains)).any():
         raise InputError(f"{_first(wrong, values)}, which is an infinite gain; no path is {no_path(conventions):g}")
     return gains, notes

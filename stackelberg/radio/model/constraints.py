@@ -11,7 +11,7 @@ import numpy as np
 
 from stackelberg.base.rounding import PAD
 from stackelberg.base.types import Floats
-from stackelberg.radio.model.network import Network, couplings
+from stackelberg.radio.model.network import Network, Receiver, couplings
 from stackelberg.radio.model.result import decibels
 from stackelberg.radio.model.scenario import Scenario
 
@@ -74,6 +74,22 @@ class InterferenceCap(NamedTuple):
         return None
 
 
+class ProtectedReceivers(NamedTuple):
+    receivers: tuple[Receiver, ...]
+
+    def rows(self, network: Network) -> Rows:
+        hearing = [receiver for receiver in self.receivers if receiver.gains.any()]
+        normals = np.array([receiver.gains for receiver in hearing]).reshape(-1, network.cells) * network.circuit_power
+        return Rows(normals, np.array([receiver.cap for receiver in hearing]))
+
+    def breach(self, network: Network, powers: Floats) -> str | None:
+        for name, gains, watts in self.receivers:
+            if (load := float(gains @ powers)) > watts * (1 + _TOLERANCE):
+                reached, cap = decibels(1e3 * load), decibels(1e3 * watts)
+                return f"the interference at '{name}' is {reached:.4g} dBm, above its {cap:.4g} dBm cap"
+        return None
+
+
 class SinrFloors(NamedTuple):
     sinr: Floats
 
@@ -96,6 +112,7 @@ def rules_of(scenario: Scenario) -> list[Rule]:
         (MacroTarget, scenario.macro_sinr),
         (InterferenceCap, scenario.interference_cap),
         (SinrFloors, scenario.min_sinr),
+        (ProtectedReceivers, scenario.network.protected or None),
     )
     return [kind(given) for kind, given in keys if given is not None]  # type: ignore[arg-type]
 

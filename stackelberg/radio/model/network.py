@@ -1,6 +1,6 @@
 """A validated, immutable two-tier network in SI units."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple
@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stackelberg.base.errors import InputError, require_choice
-from stackelberg.base.limits import MAX_CELLS
+from stackelberg.base.errors import InputError, require_choice, require_whole, unknown
+from stackelberg.base.limits import MAX_CARRIERS, MAX_CELLS, MAX_GAINS, MAX_RECEIVERS
 from stackelberg.base.types import Floats
 
 # Within this range no formula of the proof overflows or loses a significant term to underflow.
@@ -26,6 +26,14 @@ class Couplings(NamedTuple):
     coupling: Floats
     cap: Floats
     load: Floats
+
+
+class Receiver(NamedTuple):
+    """It may hear at most `cap` watts from the femtocells on each carrier. `gains` is [link], or [carrier, link]."""
+
+    name: str
+    gains: Floats
+    cap: float
 
 
 def real_array(name: str, values: object) -> Floats:
@@ -66,22 +74,40 @@ def require_table_shape(shape: tuple[int, ...]) -> None:
         raise InputError(f"gains has {shape[0] - 1:,} femtocells; the limit is {MAX_CELLS:,}")
 
 
-def _with_a_listener(gains: ArrayLike, noise: ArrayLike, labels: Sequence[str] | None) -> tuple[Any, Any, Any]:
+def require_carriers(carriers: int, links: int) -> None:
+    require_whole("carriers", carriers, 1, MAX_CARRIERS)
+    if carriers * links**2 > MAX_GAINS:
+        raise InputError(f"{links - 1:,} femtocells on {carriers:,} carriers exceed the limit of {MAX_GAINS:,} gains")
+
+
+def _by_carrier(gains: ArrayLike, carriers: int) -> Floats:
+    require_carriers(carriers, gains.shape[-1] if isinstance(gains, np.ndarray) and gains.ndim else 0)
+    stack = real_array("gains", gains)
+    stack = stack[None] if carriers == 1 and stack.ndim == 2 else stack
+    if stack.ndim != 3 or len(stack) != carriers:
+        found = " x ".join(map(str, stack.shape)) or "a single number"
+        raise InputError(f"with carriers = {carriers}, gains must be {carriers} x (K+1) x (K+1), but is {found}")
+    require_carriers(carriers, stack.shape[-1])
+    return stack
+
+
+def _with_a_listener(gains: ArrayLike, noise: ArrayLike, labels: Sequence[str] | None, axes: int) -> tuple[Any, ...]:
     """Put a link 0 before the femtocells that sends nothing, and hears each of them with a gain of 1."""
     table = real_array("gains", gains)
-    if table.ndim != 2 or table.shape[0] != table.shape[1] or not table.size:
+    if table.ndim != axes or table.shape[-2] != table.shape[-1] or not table.size:
         raise InputError("gains must be a square table, K x K, when there is no macro link")
-    padded, noises = np.pad(table, (1, 0)), _positive("noise", noise, len(table))
-    padded[1:, 0] = 1
+    cells = table.shape[-1]
+    padded, noises = np.pad(table, [(0, 0), (1, 0), (1, 0)][-axes:]), _positive("noise", noise, cells)
+    padded[..., 1:, 0] = 1
     if labels is not None:
         labels = [str(label) for label in labels]
-        if len(labels) != len(table) or len(set(labels)) != len(table):
-            raise InputError(f"labels needs {len(table)} different names")
+        if len(labels) != cells or len(set(labels)) != cells:
+            raise InputError(f"labels needs {cells} different names")
         labels = [next(name for name in ("0", "none", "+".join(labels) + "+") if name not in labels), *labels]
     return padded, np.append(noises[0], noises), labels
 
 
-def _gain_table(values: ArrayLike, has_macro: bool) -> Floats:
+def _gain_table(values: ArrayLike, has_macro: bool, place: str = "") -> Floats:
     if isinstance(values, np.ndarray):
         require_table_shape(values.shape)
     gains = real_array("gains", values)
@@ -96,8 +122,48 @@ def _gain_table(values: ArrayLike, has_macro: bool) -> Floats:
     ):
         if wrong.any():
             source, sink = np.unravel_index(wrong.argmax(), wrong.shape)
-            raise InputError(f"the gain from link {source} to link {sink} " + cause.format(gains[source, sink]))
+            path = f"the gain from link {source} to link {sink}{place} "
+            raise InputError(path + cause.format(gains[source, sink]))
     return read_only(gains)
+
+
+def lower_limits(name: str, given: ArrayLike, cells: int, unit: str) -> Floats:
+    limits = real_array(name, given)
+    if limits.shape not in ((), (1,), (cells,)):
+        raise InputError(f"{name} needs one value or a list of {cells}, but has {limits.size}")
+    for limit in limits[~((limits >= 0) & (limits <= _LARGEST))]:
+        raise InputError(f"{name} ({unit}) must be a number from 0 to {_LARGEST:g}, not {limit:g}")
+    return read_only(np.broadcast_to(limits, cells).copy())
+
+
+def _receiver(given: Any, number: int, cells: int, carriers: int | None) -> Receiver:
+    entries = given._asdict() if isinstance(given, Receiver) else given
+    if not isinstance(entries, Mapping) or not {"gains", "cap"} <= entries.keys():
+        raise InputError(f"protected receiver {number} needs the keys gains and cap, and may have a name")
+    for key in entries.keys() - set(Receiver._fields):
+        raise InputError(f"protected receiver {number}: {unknown('key', key, Receiver._fields)}")
+    name = str(entries.get("name") or f"receiver {number}")
+    place = f"protected '{name}'"
+    gains = real_array(f"{place}: gains", entries["gains"])
+    if gains.shape not in ((cells,), (carriers or 1, cells)):
+        lists = f", or {carriers} such lists, one for each carrier" if carriers else ""
+        found = " x ".join(map(str, gains.shape)) or "a single number"
+        raise InputError(f"{place}: gains needs a list of {cells}, one from each femtocell{lists}, but has {found}")
+    for gain in gains[~((gains == 0) | ((gains >= _SMALLEST**2) & (gains <= _LARGEST)))]:
+        raise InputError(f"{place}: a linear gain must be 0, or from {_SMALLEST**2:g} to {_LARGEST:g}, not {gain:g}")
+    cap = float(_positive(f"{place}: cap", entries["cap"], 1)[0])
+    return Receiver(name, read_only(gains if carriers else gains.ravel()), cap)
+
+
+def _receivers(given: Any, cells: int, carriers: int | None) -> tuple[Receiver, ...]:
+    if not isinstance(given, list | tuple) or isinstance(given, Receiver):
+        raise InputError("protected must be a list of receivers, each with gains and a cap")
+    if len(given) > (most := min(MAX_RECEIVERS, MAX_GAINS // (cells * (carriers or 1)))):
+        raise InputError(f"protected has {len(given):,} receivers; the limit is {most:,}")
+    receivers = tuple(_receiver(entry, number, cells, carriers) for number, entry in enumerate(given, 1))
+    if len({receiver.name for receiver in receivers}) < len(receivers):
+        raise InputError("each protected receiver needs a name of its own, but one is repeated")
+    return receivers
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -109,6 +175,10 @@ class Network:
 
     With `macro_link="none"`, `gains`, `noise` and `labels` are given for the K femtocells alone. A link 0 is put before
     them that sends nothing and hears each with a gain of 1, so that prices are per watt sent.
+
+    With `carriers=N`, `gains` is N such tables, and prices and powers are K x N. `max_power` is then a link's total,
+    and `bandwidth`, `noise`, `macro_power` and `min_power` are those of one carrier. Each of `protected` is a further
+    receiver: `{"name": ..., "gains": K or N x K linear gains from the femtocells, "cap": watts on each carrier}`.
     """
 
     gains: Floats
@@ -118,6 +188,9 @@ class Network:
     circuit_power: Floats
     max_power: Floats
     labels: tuple[str, ...]
+    carriers: int | None
+    min_power: Floats | None
+    protected: tuple[Receiver, ...]
 
     def __init__(
         self,
@@ -130,15 +203,25 @@ class Network:
         max_power: ArrayLike = 0.1,
         labels: Sequence[str] | None = None,
         macro_link: Literal["none"] | None = None,
+        carriers: int | None = None,
+        min_power: ArrayLike | None = None,
+        protected: Sequence[Mapping[str, Any] | Receiver] = (),
     ) -> None:
         frame: Any = gains
         if hasattr(frame, "columns") and set(frame.columns) == set(frame.index):  # a pandas table: match by label
             gains, labels = frame[list(frame.index)], frame.index if labels is None else labels
+        if carriers is not None:
+            gains = _by_carrier(gains, carriers)
         if macro_link is not None:
             require_choice("macro_link", macro_link, ["none"])
-            gains, noise, labels = _with_a_listener(gains, noise, labels)
-        table = _gain_table(gains, has_macro=macro_link is None)
-        links = len(table)
+            gains, noise, labels = _with_a_listener(gains, noise, labels, 2 if carriers is None else 3)
+        if carriers is None:
+            table = _gain_table(gains, has_macro=macro_link is None)
+        else:
+            table = read_only(np.asarray(gains))
+            for number, own in enumerate(table, 1):
+                _gain_table(own, macro_link is None, f" on carrier {number}")
+        links = table.shape[-1]
         names = tuple(map(str, range(links) if labels is None else labels))
         if len(names) != links or len(set(names)) != links:
             raise InputError(f"labels needs {links} different names, the macro link's first")
@@ -150,8 +233,23 @@ class Network:
             circuit_power=_positive("circuit_power", circuit_power, links - 1),
             max_power=_positive("max_power", max_power, links - 1),
             labels=names,
+            carriers=None if carriers is None else int(carriers),
+            min_power=None if min_power is None else lower_limits("min_power", min_power, links - 1, "in W"),
+            protected=_receivers(protected, links - 1, carriers),
         )
-        self._require_workable_range()
+        if carriers is None:
+            self._require_workable_range()
+        else:
+            self.__dict__["_carriers"] = tuple(map(self._on_carrier, range(carriers)))
+        if self.min_power is not None:
+            require_within_budget(self, "min_power", self.min_power * (carriers or 1))
+
+    def _on_carrier(self, carrier: int) -> "Network":
+        alone = object.__new__(Network)
+        heard = (own._replace(gains=own.gains[carrier]) if own.gains.ndim > 1 else own for own in self.protected)
+        alone.__dict__.update(vars(self), gains=self.gains[carrier], carriers=None, protected=tuple(heard))
+        alone._require_workable_range()
+        return alone
 
     def _require_workable_range(self) -> None:
         game = self._couplings
@@ -165,27 +263,29 @@ class Network:
                 raise InputError(f"link {self.labels[link + 1]}: its {name} is too extreme to compute; check the units")
 
     def __repr__(self) -> str:
-        return f"Network(cells={self.cells})"
+        return f"Network(cells={self.cells}{f', carriers={self.carriers}' if self.carriers else ''})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Rebuilding keeps a copy's arrays read-only.
         fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
         if not self.has_macro:
-            fields |= {"gains": self.gains[1:, 1:], "noise": self.noise[1:], "labels": self.labels[1:]}
+            fields |= {"gains": self.gains[..., 1:, 1:], "noise": self.noise[1:], "labels": self.labels[1:]}
+        fields["protected"] = [receiver._asdict() for receiver in self.protected]
         return partial(Network, **fields, macro_link=None if self.has_macro else "none"), ()
 
     @property
     def has_macro(self) -> bool:
         """False if the network was made with `macro_link="none"`."""
-        return bool(self.gains[0, 0] > 0)
+        return bool(self.gains.flat[0] > 0)
 
     @property
     def cells(self) -> int:
         """K, the number of femtocells."""
-        return len(self.gains) - 1
+        return int(self.gains.shape[-1]) - 1
 
     @cached_property
     def _couplings(self) -> Couplings:
+        assert self.carriers is None, "each of carrier_networks has its own"
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             signal = np.diag(self.gains)[1:] * self.circuit_power
             coupling = np.ascontiguousarray(self.gains[1:, 1:].T) * self.circuit_power / signal[:, None]
@@ -209,17 +309,20 @@ class Network:
         """Each femtocell's linear SINR."""
         return np.asarray(powers) / floors(self, powers)
 
-    def macro_sinr(self, powers: ArrayLike) -> float:
-        """The macro link's linear SINR."""
+    def macro_sinr(self, powers: ArrayLike) -> Any:
+        """The macro link's linear SINR. With carriers, one for each."""
+        if self.carriers:
+            load = (leaks(self) * np.asarray(powers)).sum(axis=0)
+            return self.gains[:, 0, 0] * self.macro_power / (self.noise[0] + load)
         return float(self.gains[0, 0] * self.macro_power / (self.noise[0] + self.gains[1:, 0] @ np.asarray(powers)))
 
     def efficiency(self, powers: ArrayLike) -> Floats:
-        """Each femtocell's energy efficiency, in nat/J."""
+        """Each femtocell's energy efficiency, in nat/J. With carriers, each one's term of it."""
         return energy_efficiency(self, np.asarray(powers), floors(self, powers))
 
     def payments(self, prices: ArrayLike, powers: ArrayLike) -> Floats:
         """What each femtocell pays for its interference, in nat/J."""
-        return np.asarray(prices) * self.gains[1:, 0] * np.asarray(powers)
+        return np.asarray(prices) * leaks(self) * np.asarray(powers)
 
     def payoffs(self, prices: ArrayLike, powers: ArrayLike) -> Floats:
         """Each femtocell's efficiency less its payment."""
@@ -234,12 +337,38 @@ def couplings(network: Network) -> Couplings:
     return network._couplings
 
 
+def carrier_networks(network: Network) -> tuple[Network, ...]:
+    """Each carrier as a network of its own, on which a link may spend its whole budget."""
+    return vars(network)["_carriers"] if network.carriers else (network,)
+
+
+def leaks(network: Network) -> Floats:
+    """The gains to the macro receiver, in the shape of the powers."""
+    return network.gains[..., 1:, 0].T
+
+
+def require_within_budget(network: Network, key: str, least: Floats) -> None:
+    """`least` is the total power that a lower limit asks of each link."""
+    for link in np.flatnonzero(least > network.max_power * (1 + 1e-12)):  # 20 dBm and 100 mW may differ by a rounding
+        spread = f" over the {network.carriers} carriers" if network.carriers else ""
+        asked = f"{key} needs at least {least[link]:.4g} W{spread}"
+        raise InputError(f"link {network.labels[link + 1]}: {asked}, but max_power is {network.max_power[link]:.4g} W")
+
+
 def energy_efficiency(network: Network, powers: Floats, floors: Floats) -> Floats:
+    if network.carriers:
+        spent = powers.sum(axis=-1, keepdims=True) + network.circuit_power[:, None]
+        return network.bandwidth * np.log1p(powers / floors) / spent
     return network.bandwidth * np.log1p(powers / floors) / (powers + network.circuit_power)
 
 
 def floors(network: Network, powers: ArrayLike) -> Floats:
     """Noise and interference over the direct gain, in W. `powers` may be a stack of profiles."""
+    if network.carriers:
+        if np.shape(powers)[-2:] != (network.cells, network.carriers):
+            raise ValueError(f"powers must be {network.cells} x {network.carriers}, femtocells by carriers")
+        by_carrier = zip(carrier_networks(network), np.moveaxis(np.asarray(powers), -1, 0), strict=True)
+        return np.stack([floors(alone, own) for alone, own in by_carrier], axis=-1)
     powers, heard = np.asarray(powers), network._background
     if powers.shape[-1:] != heard.shape:
         raise ValueError(f"powers needs {network.cells} values, one for each femtocell")

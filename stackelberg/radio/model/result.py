@@ -34,7 +34,7 @@ class Result(Displayed):
     sinr: Floats | None = field(default=None, repr=False)
     efficiency: Floats | None = field(default=None, repr=False)
     payments: Floats | None = field(default=None, repr=False)
-    macro_sinr: float | None = None
+    macro_sinr: Any = None  # a number; with carriers, an array
     replay: dict[str, str] | None = None
     paper_condition: bool | None = None
     unique: bool | None = None
@@ -56,6 +56,7 @@ class Result(Displayed):
     loss: float | None = None
     loss_high: float | None = None
     best_welfare: float | None = None
+    macro_power: Any = None  # as macro_sinr
 
     def __post_init__(self) -> None:
         # A result from before these two fields is of the paper's game.

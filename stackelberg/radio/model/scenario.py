@@ -15,9 +15,19 @@ from stackelberg.base.types import Floats
 from stackelberg.radio.model.formulas.payoffs import Parameters, Payoffs, checked_parameters
 from stackelberg.radio.model.formulas.syntax import NAME, in_plain_signs
 from stackelberg.radio.model.layouts.drop import Drop
-from stackelberg.radio.model.network import Network, read_only, real_array
+from stackelberg.radio.model.network import (
+    Network,
+    carrier_networks,
+    leaks,
+    lower_limits,
+    read_only,
+    real_array,
+    require_within_budget,
+)
 
-PRICINGS = ("per-user", "uniform")
+PRICINGS = ("per-user", "uniform", "per-carrier", "none")
+PRICE_BASES = ("interference", "watt")
+COMBINATIONS = ("sum", "min")
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -26,6 +36,10 @@ class Scenario(Displayed):
 
     `utility`, `objective` and `macro_utility` are names or formulas, which may use `parameters`. `interference_cap` is
     in W, and `min_sinr`, one for all or one per femtocell, is linear.
+
+    A price is paid per watt of `price_per`, and is at most `max_price`. `own_min_sinr` is a follower's own floor, which
+    it keeps at any price. With `max_macro_power` (W) the leader also picks its power. With `combine="min"` it
+    maximises the least link's objective.
 
     `notes` holds what was assumed or normalised on the way in, and is passed on to results.
     """
@@ -44,6 +58,11 @@ class Scenario(Displayed):
     parameters: Parameters | None = None
     interference_cap: float | None = None
     min_sinr: Floats | None = None
+    price_per: str = "interference"
+    max_price: float | None = None
+    own_min_sinr: Floats | None = None
+    max_macro_power: float | None = None
+    combine: str = "sum"
 
     def __init__(
         self,
@@ -59,15 +78,27 @@ class Scenario(Displayed):
         parameters: Mapping[str, ArrayLike] | None = None,
         interference_cap: float | None = None,
         min_sinr: ArrayLike | None = None,
+        price_per: str = "interference",
+        max_price: float | None = None,
+        own_min_sinr: ArrayLike | None = None,
+        max_macro_power: float | None = None,
+        combine: str = "sum",
     ) -> None:
         if not isinstance(network, Network):
             raise InputError(f"a Scenario takes a Network, not {type(network).__name__}; try Network(gains)")
         require_choice("pricing", pricing, PRICINGS)
+        require_choice("price_per", price_per, PRICE_BASES)
+        require_choice("combine", combine, COMBINATIONS)
+        if max_price is not None:
+            require_number("max_price", max_price, 1e-100, 1e100)
+        if max_macro_power is not None:
+            require_number("max_macro_power (in W)", max_macro_power, 1e-30, 1e30)
         if macro_sinr is not None:
             require_number("macro_sinr (a linear ratio)", macro_sinr, 1e-30, 1e30)
         if interference_cap is not None:
             require_number("interference_cap (in W)", interference_cap, 1e-30, 1e30)
-        for key, given in (("macro_sinr", macro_sinr), ("macro_utility", macro_utility)):
+        of_the_macro = {"macro_sinr": macro_sinr, "macro_utility": macro_utility, "max_macro_power": max_macro_power}
+        for key, given in of_the_macro.items():
             if given is not None and not network.has_macro:
                 raise InputError(f'{key} needs a macro link, but macro_link is "none"; use interference_cap')
         levels, notices = (None, []) if power_levels is None else _normalise_levels(network, power_levels)
@@ -84,10 +115,18 @@ class Scenario(Displayed):
             macro_utility=_trimmed(macro_utility),
             parameters=None if parameters is None else checked_parameters(parameters, network.cells),
             interference_cap=None if interference_cap is None else float(interference_cap),
-            min_sinr=None if min_sinr is None else _sinr_floors(min_sinr, network.cells),
+            min_sinr=_sinr_floors("min_sinr", min_sinr, network.cells),
+            price_per=price_per,
+            max_price=None if max_price is None else float(max_price),
+            own_min_sinr=_sinr_floors("own_min_sinr", own_min_sinr, network.cells),
+            max_macro_power=None if max_macro_power is None else float(max_macro_power),
+            combine=combine,
         )
+        if keys := wider_keys(self):
+            _require_playable(self, keys)
         if not (self.utility == "efficiency" and seeks_revenue(self)):
-            payoffs_of(self).require_sound()
+            for alone in carrier_networks(network):
+                payoffs_of(self, alone).require_sound()
         self.__dict__["notes"] += tuple(note for note in _unused_parameters(self) if note not in self.notes)
 
 
@@ -103,27 +142,55 @@ def _trimmed(formula: Any) -> Any:
     return formula and in_plain_signs(formula)
 
 
-def _sinr_floors(given: ArrayLike, cells: int) -> Floats:
-    ratios = real_array("min_sinr", given)
-    if ratios.shape not in ((), (1,), (cells,)):
-        raise InputError(f"min_sinr needs one value or a list of {cells}, but has {ratios.size}")
-    for ratio in ratios.ravel().tolist():
-        require_number("min_sinr (a linear ratio)", ratio, 0, 1e30)
-    return read_only(np.broadcast_to(ratios, cells).copy())
+def _sinr_floors(name: str, given: ArrayLike | None, cells: int) -> Floats | None:
+    return None if given is None else lower_limits(name, given, cells, "a linear ratio")
+
+
+def wider_keys(scenario: Scenario) -> list[str]:
+    """Those of its keys that make it a wider game, for messages."""
+    network = scenario.network
+    present = {
+        "carriers": network.carriers,
+        "min_power": network.min_power is not None and network.min_power.any(),
+        "own_min_sinr": scenario.own_min_sinr is not None and scenario.own_min_sinr.any(),
+        "max_price": scenario.max_price,
+        "max_macro_power": scenario.max_macro_power,
+        f'pricing = "{scenario.pricing}"': scenario.pricing in ("per-carrier", "none"),
+    }
+    return [key for key, given in present.items() if given]
+
+
+def _require_playable(scenario: Scenario, keys: list[str]) -> None:
+    network = scenario.network
+    if scenario.power_levels is not None:
+        raise InputError(f"power_levels cannot be combined with {' or '.join(keys)}, for which powers are continuous")
+    if scenario.own_min_sinr is not None:
+        macro = network.macro_power if scenario.max_macro_power is None else 0.0
+        gains = network.gains.reshape(-1, network.cells + 1, network.cells + 1)
+        quiet = (network.noise[1:] + gains[:, 0, 1:] * macro) / np.einsum("nkk->nk", gains)[:, 1:]
+        least = np.maximum(scenario.own_min_sinr * quiet, 0 if network.min_power is None else network.min_power)
+        require_within_budget(network, "even with the others silent, own_min_sinr", least.sum(axis=0))
+    limits = [key for key in keys if key in ("min_power", "own_min_sinr")]
+    names = {*NAME.findall(scenario.objective)} - {*(scenario.parameters or ())}
+    if limits and scenario.max_price is None and scenario.pricing != "none" and names & {"revenue", "payment", "price"}:
+        raise InputError(
+            f"a link that is held at its {' or '.join(limits)} pays any price, so revenue is unbounded; set max_price"
+        )
 
 
 def seeks_revenue(scenario: Scenario) -> bool:
-    return scenario.objective == "revenue" and scenario.macro_utility is None
+    return scenario.objective == "revenue" and scenario.macro_utility is None and scenario.combine == "sum"
 
 
 def charged_gains(scenario: Scenario) -> Floats:
     """What a price is paid on, for each watt that a link sends. No constraint need be on the same quantity."""
-    return scenario.network.gains[1:, 0]
+    leak = leaks(scenario.network)
+    return np.ones(leak.shape) if scenario.price_per == "watt" else leak
 
 
-def payoffs_of(scenario: Scenario) -> Payoffs:
+def payoffs_of(scenario: Scenario, network: Network | None = None) -> Payoffs:
     formulas = scenario.utility, scenario.objective, scenario.macro_utility
-    return Payoffs(scenario.network, *formulas, scenario.parameters or {})
+    return Payoffs(network or scenario.network, *formulas, scenario.parameters or {})
 
 
 def named_formulas(scenario: Scenario) -> dict[str, str]:

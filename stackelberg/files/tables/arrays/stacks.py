@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stackelberg.base.errors import InputError
-from stackelberg.files.schema import Conventions
+from stackelberg.files.schema import NetworkTable
 from stackelberg.files.tables.arrays.catalogue import read_array
 from stackelberg.files.tables.arrays.stored import Shape, Stored
 from stackelberg.files.tables.picking import Picks, picked
-from stackelberg.radio.model.network import require_table_shape
+from stackelberg.radio.model.network import require_carriers, require_table_shape
 
 _TABLE_AXES = ("tx", "rx", "tx*rx", "rx*tx")
 
@@ -50,6 +50,23 @@ def _usual_axes(shape: Shape, drop_axis: str | None) -> tuple[str, ...]:
     return ("drop", "tx", "rx") if (drop_axis or fitting[0]) == "first" else ("tx", "rx", "drop")
 
 
+def _carrier_axes(stored: Stored, carriers: int, drop_axis: str | None) -> tuple[str, ...]:
+    """NumPy's order or MATLAB's, whichever fits. If both do it is NumPy's, unless `drop_axis` says otherwise."""
+    shape = stored.shape
+    orders = {"first": ("drop", "carrier", "tx", "rx")[-len(shape) :], "last": ("tx", "rx", "carrier", "drop")}
+    if stored.parts:
+        orders["last"] = ("drop", "tx", "rx", "carrier")
+    for end, order in orders.items():
+        lengths = dict(zip(order, shape, strict=False))
+        fits = 2 <= len(shape) <= 4 and lengths.get("tx") == lengths.get("rx") and lengths.get("carrier", 1) == carriers
+        if fits and drop_axis in (None, end):
+            return order[: len(shape)]
+    raise InputError(
+        f"with carriers = {carriers} the gains must be {carriers} x n x n, or drops x {carriers} x n x n, or either "
+        f'reversed, but their shape is {shape}. For any other, set axes, as in "carrier, drop, tx, rx"'
+    )
+
+
 def _flattened_entries(name: str, shape: Shape, length: int, picks: Picks | None) -> list[int] | None:
     entries = None if picks is None else picked(picks, range(length), {})
     if entries is None and not _is_square(length):
@@ -68,22 +85,27 @@ def _flattened_entries(name: str, shape: Shape, length: int, picks: Picks | None
 class Stack(NamedTuple):
     """An axis is tx, rx, both at once, a fixed position, or one along which drops run.
 
-    `entries` are the places of the gains in a flattened axis that holds other numbers too.
+    `entries` are the places of the gains in a flattened axis that holds other numbers too. The axis "carrier" is
+    one of drops like any other, unless there are `carriers`.
     """
 
     name: str
     stored: Stored
     axes: tuple[str, ...]
     entries: list[int] | None
+    carriers: int | None
 
     @classmethod
-    def of(cls, name: str, stored: Stored, conventions: Conventions, picks: Picks | None = None) -> "Stack":
+    def of(cls, name: str, stored: Stored, conventions: NetworkTable, picks: Picks | None = None) -> "Stack":
         shape, axes, entries = stored.shape, conventions.axes, None
-        if axes is None:
+        carriers = conventions.carriers
+        if axes is None and carriers is not None:
+            axes = _carrier_axes(stored, carriers, conventions.drop_axis)
+        elif axes is None:
             is_cell_array = stored.parts and len(shape) == 3
             axes = ("drop", "tx", "rx") if is_cell_array else _usual_axes(shape, conventions.drop_axis)
         elif stored.parts and len(axes) == len(shape) - 1:
-            axes = ("drop", *axes)
+            axes = ("carrier" if carriers and "carrier" not in axes else "drop", *axes)
         if len(axes) != len(shape):
             raise InputError(f"axes names {len(axes)} axes, but the shape of '{name}' is {shape}")
         if stored.parts and axes[0] in _TABLE_AXES:
@@ -93,11 +115,18 @@ class Stack(NamedTuple):
                 raise InputError(f"axes picks position {axis} of an axis that runs from 0 to {length - 1}")
             if "*" in axis:
                 entries = _flattened_entries(name, shape, length, picks)
-        return cls(name, stored, axes, entries)
+        found = [length for axis, length in zip(axes, shape, strict=True) if axis == "carrier"]
+        if carriers is not None and (found or [1]) != [carriers]:
+            raise InputError(
+                f"with carriers = {carriers}, axes must name one axis of that length as carrier, but the shape of "
+                f"'{name}' is {shape}"
+            )
+        return cls(name, stored, axes, entries, carriers)
 
     @property
     def _drop_axes(self) -> list[int]:
-        return [at for at, axis in enumerate(self.axes) if axis not in _TABLE_AXES and not axis.isdecimal()]
+        within = (*_TABLE_AXES, "carrier") if self.carriers else _TABLE_AXES
+        return [at for at, axis in enumerate(self.axes) if axis not in within and not axis.isdecimal()]
 
     @property
     def drops(self) -> int | None:
@@ -116,14 +145,22 @@ class Stack(NamedTuple):
             index[at] = int(position)
         return tuple(index)
 
-    def table(self, path: Path, drop: int | None) -> Any:
-        """With tx in rows."""
-        stored, index = self.stored, self._index(drop)
+    def tables(self, path: Path, drop: int | None) -> list[Any]:
+        """One for each carrier, with tx in rows."""
+        index = self._index(drop)
+        if not self.carriers or "carrier" not in self.axes:
+            return [self._table(path, index)]
+        at = self.axes.index("carrier")
+        return [self._table(path, (*index[:at], carrier, *index[at + 1 :])) for carrier in range(self.carriers)]
+
+    def _table(self, path: Path, index: tuple[int | slice, ...]) -> Any:
+        stored = self.stored
         if stored.parts and isinstance(index[0], int):
             stored, index = stored.parts[index[0]], index[1:]
         shape = tuple(length for length, at in zip(stored.shape, index, strict=True) if isinstance(at, slice))
         shape = shape if len(shape) == 2 else (math.isqrt(len(self.entries or range(shape[0]))),) * 2
         require_table_shape(shape)
+        require_carriers(self.carriers or 1, shape[0])
         table = read_array(path, stored, index)[self.entries or ...].reshape(shape)
         first = next(axis for axis in self.axes if axis in _TABLE_AXES)
         return table if first.startswith("tx") else table.T
