@@ -1,5 +1,6 @@
 """The graph in CasADi, which works in doubles, and cheap calls to its functions."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -57,6 +58,12 @@ class Translator:
         return casadi.dot(casadi.SX(casadi.DM(weights)), casadi.SX(terms))
 
 
+def stacked(rows: Sequence[Mapping[int, float]], width: int) -> sparse.csr_array:
+    entries = np.array([entry for row in rows for entry in row.values()], dtype=float)
+    columns = np.array([column for row in rows for column in row], dtype=np.int64)
+    return sparse.csr_array((entries, columns, np.cumsum([0, *map(len, rows)])), shape=(len(rows), width))
+
+
 def split(
     nodes: Sequence[Node], place: Mapping[Variable, int], deadline: Deadline | None
 ) -> tuple[sparse.csr_array, Floats, list[Node]]:
@@ -78,15 +85,13 @@ def split(
                 constant += weight * term.data
             elif term.op == "sum" and term not in opened:
                 opened.add(term)
-                waiting += zip((weight * factor for factor in term.data), term.args, strict=True)
+                waiting += ((weight * factor, part) for factor, part in term.terms)
             else:
                 rest.append((weight, term))
         rows.append(row)
         constants.append(_double(constant))
         rests.append(weighted(reversed(rest)))
-    entries = np.array([_double(number) for row in rows for number in row.values()], dtype=float)
-    columns = np.array([column for row in rows for column in row], dtype=np.int64)
-    matrix = sparse.csr_array((entries, columns, np.cumsum([0, *map(len, rows)])), shape=(len(rows), len(place)))
+    matrix = stacked([{column: _double(number) for column, number in row.items()} for row in rows], len(place))
     matrix.eliminate_zeros()
     matrix.sort_indices()
     return matrix, np.array(constants, dtype=float), rests
@@ -101,7 +106,7 @@ class Compiled:
     """Gives an expression's nonzeros through fixed buffers, which is some twenty times cheaper than a direct call."""
 
     def __init__(self, symbols: list[Any], output: Any) -> None:
-        self._function = casadi.Function("f", symbols, [output])
+        self._function, self._sparsity = casadi.Function("f", symbols, [output]), output.sparsity()
         self._buffer, self._run = self._function.buffer()
         self._inputs = [np.zeros(symbol.numel()) for symbol in symbols]
         self._output = np.zeros(output.nnz())
@@ -109,14 +114,14 @@ class Compiled:
             self._buffer.set_arg(index, array.data)
         self._buffer.set_res(0, self._output.data)
 
+    @functools.cached_property
+    def pattern(self) -> tuple[Ints, Ints]:
+        """The row and column of each nonzero."""
+        rows, columns = self._sparsity.get_triplet()
+        return np.array(rows, dtype=np.int64), np.array(columns, dtype=np.int64)
+
     def __call__(self, *arguments: Floats | float) -> Floats:
         for array, argument in zip(self._inputs, arguments, strict=True):
             array[:] = argument
         self._run()
         return self._output.copy()
-
-
-def pattern(matrix: Any) -> tuple[Ints, Ints]:
-    """The row and column of each nonzero."""
-    rows, columns = matrix.sparsity().get_triplet()
-    return np.array(rows, dtype=np.int64), np.array(columns, dtype=np.int64)

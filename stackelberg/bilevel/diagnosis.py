@@ -21,10 +21,8 @@ from stackelberg.bilevel.stopping import require_time
 def _normals(terrain: Terrain, point: Floats) -> sparse.csr_array:
     """The rows' slopes, in sizes per unit."""
     functions = terrain.functions
-    kept = functions.jacobian_rows < functions.rows
-    rows, columns = functions.jacobian_rows[kept], functions.jacobian_columns[kept]
-    entries = functions.jacobian(functions.state(point))[kept] * terrain.unit[columns] / terrain.size[rows]
-    entries = np.nan_to_num(entries, posinf=1e6, neginf=-1e6)
+    rows, columns, slopes = functions.slopes(functions.state(point)).where(functions.jacobian_rows < functions.rows)
+    entries = np.nan_to_num(slopes * terrain.unit[columns] / terrain.size[rows], posinf=1e6, neginf=-1e6)
     return sparse.csr_array((entries, (rows, columns)), shape=(functions.rows, len(point)))
 
 
@@ -33,9 +31,7 @@ def _suspects(terrain: Terrain) -> list[Row]:
     rows, point = terrain.bilevel.rows, terrain.centre
     linear = np.array(list(map(degrees(), (row.body for row in rows)))) == 1
     levels, normals = terrain.functions.values(point)[: len(rows)], _normals(terrain, point)
-    room = np.concatenate([terrain.row_upper - levels, levels - terrain.row_lower]) / np.tile(
-        terrain.size[: len(rows)], 2
-    )
+    room = (np.array([terrain.row_upper - levels, levels - terrain.row_lower]) / terrain.size[: len(rows)]).ravel()
     if not len(sides := np.flatnonzero(np.tile(linear, 2) & (room < 1e15))):
         return []
     matrix = sparse.hstack([sparse.vstack([normals, -normals], format="csr")[sides], -np.ones((len(sides), 1))])
@@ -62,9 +58,8 @@ def linear_conflict(stated: Bilevel, terrain: Terrain, deadline: Deadline) -> st
         tree.step(deadline)
     if tree.bound < np.inf:
         return None
-    return (
-        f"{listed(row.source for row in rows)} cannot hold{' together' * (len(rows) > 1)} within the variables' bounds"
-    )
+    names = listed(row.source for row in rows)
+    return f"{names} cannot hold{' together' * (len(rows) > 1)} within the variables' bounds"
 
 
 def _least_infeasible(terrain: Terrain, start: Floats, deadline: Deadline) -> Floats:

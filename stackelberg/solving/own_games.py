@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from stackelberg.base.errors import InputError
+from stackelberg.bilevel.graph.collecting import collecting_rarely
 from stackelberg.bilevel.kkt.export import nl_files
 from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.result import BilevelResult
@@ -75,7 +76,8 @@ def solve_bilevel(
     keep = None if certificate is None else functools.partial(save_certificate, _certificate_path(certificate, model))
     model, followers = _model_and_followers(model, followers)
     options = Options(method, starts, seed, complementarity, gap, time_limit, ipopt_options or {}, progress, keep)
-    result = solve_model(model, followers, options)
+    with collecting_rarely():
+        result = solve_model(model, followers, options)
     return dataclasses.replace(result, notes=(*notes_on_files(model), *result.notes))
 
 

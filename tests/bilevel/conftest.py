@@ -1,6 +1,7 @@
 import pytest
 
 from stackelberg.bilevel.local import ipopt as routes
+from stackelberg.bilevel.routes import general
 
 
 @pytest.fixture(params=["IPOPT through cyipopt", "IPOPT in CasADi"])
@@ -11,3 +12,10 @@ def ipopt(request, monkeypatch):
     else:
         pytest.importorskip("cyipopt")
     return request.param
+
+
+@pytest.fixture
+def short_proof(monkeypatch):
+    """For a test of the point alone, in a game whose bound would take all the time that it is given."""
+    monkeypatch.setattr(general, "AUTO_PROOF_SECONDS", 0.5)
+    monkeypatch.setattr(general, "_FIRST_SECONDS", 0.3)

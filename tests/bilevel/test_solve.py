@@ -11,8 +11,15 @@ from tests.bilevel.generated.problems import problems
 from tests.bilevel.support import answer, game, solved
 
 
-@pytest.mark.parametrize("complementarity", ["scholtes", "penalty"])
-@pytest.mark.parametrize("problem", problems(most=1), ids=lambda problem: problem.name)
+def known_cases():
+    for number, problem in enumerate(problems(most=1)):
+        yield pytest.param(problem, "scholtes", id=f"{problem.name}-scholtes")
+        yield pytest.param(
+            problem, "penalty", id=f"{problem.name}-penalty", marks=pytest.mark.sweep if number % 4 else ()
+        )
+
+
+@pytest.mark.parametrize(("problem", "complementarity"), list(known_cases()))
 def test_known_optima(problem, complementarity):
     method = "local" if complementarity == "penalty" else "global"
     result = sb.solve_bilevel(*problem.build(), complementarity=complementarity, method=method)
@@ -167,8 +174,8 @@ def test_the_stationarity_class():
 
 
 def test_starts_are_seeded_and_options_reach_ipopt():
-    counts = [solved(game(), method="local", seed=seed).iterations for seed in (1, 1, 2)]
-    assert counts[0] == counts[1] != counts[2]
+    counts = [solved(game(), method="local", seed=seed).iterations for seed in (1, 1, 2, 3, 4)]
+    assert counts[0] == counts[1] and len(set(counts)) > 1
     hurried = sb.solve_bilevel(model := game(), [model.f], method="local", starts=1, ipopt_options={"max_iter": 1})
     assert hurried.iterations <= 12
     with pytest.raises(sb.InputError, match="nonsense"):

@@ -1,6 +1,5 @@
 """The conditions for an equilibrium, written out from the game as it was read, and solved beside a hinted point."""
 
-import dataclasses
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,10 +12,10 @@ from stackelberg.bilevel.check.newton import Values
 from stackelberg.bilevel.graph.gradients import gradient, slopes
 from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.nodes import NOTHING, Fold, Node, Variable, degrees, substitution, total
-from stackelberg.bilevel.graph.numbers import rational, read, read_limit
+from stackelberg.bilevel.graph.numbers import rational, read
 from stackelberg.bilevel.graph.ranges import ranges
 from stackelberg.bilevel.model.mpec import NOT_NEGATIVE, Blending, Ends, beyond
-from stackelberg.bilevel.model.structure import Bilevel, Player
+from stackelberg.bilevel.model.structure import Bilevel, Player, Row
 from stackelberg.bilevel.stopping import require_time
 
 
@@ -94,7 +93,7 @@ class _Writer:
     def declare(self, variable: Variable, stated: Variable, number: float, rank: Rank) -> None:
         """`variable` stands for the `stated` one, whose bounds it has."""
         place, unit = self._game.place[stated], self._sizes.units[stated]
-        ends = Ends(read_limit(self._game.lower[place]), read_limit(self._game.upper[place]))
+        ends = Ends.of(self._game.lower[place], self._game.upper[place])
         sides = {side: end for side, end in ends.sides() if not side or side * (number - end.near) <= 1e-12 * unit}
         if stated.integer or 0 in sides:
             whole = min(max(round(number), self._game.lower[place]), self._game.upper[place])
@@ -117,9 +116,8 @@ class _Writer:
             tied = [place for place, level in enumerate(levels) if not level < max(levels) - NEGLIGIBLE * size * shared]
             tied = tied if shared else tied[:1]
             for place, (weight, gap) in enumerate(zip(weights, gaps, strict=True)):
-                self._unknown(
-                    weight, Unknown(fmpq(1, len(tied)), 1.0, Rank.MULTIPLIER, NOT_NEGATIVE), place not in tied
-                )
+                share = Unknown(fmpq(1, len(tied)), 1.0, Rank.MULTIPLIER, NOT_NEGATIVE)
+                self._unknown(weight, share, place not in tied)
                 self.system.pair(weight, slack := self._slack(size or 1.0, place in tied))
                 self._written.append(Condition(gap, slack))
             self._written.append(Condition(total(weights) - 1))
@@ -133,34 +131,33 @@ class _Writer:
             changes = (abs(entry.near) * self.system.unknowns[v].unit for v, entry in slope(node).items())
             yield max((change for change in changes if change > 0), default=0.0)
 
-    def require_rows(self, player: Player, copy: Fold[Node]) -> None:
-        for row in player.rows:
+    def require_rows(self, rows: list[Row], copy: Fold[Node]) -> None:
+        for row in rows:
             require_time(self._deadline)
-            for side, limit in Ends(read_limit(row.lower), read_limit(row.upper)).sides():
+            for side, limit in Ends.of(row.lower, row.upper).sides():
                 slack = self._slack(self._sizes.changes[id(row.source)], resting=False) if side else None
                 self._written.append(Condition(self._smooth(copy(beyond(row.body, side, limit))), slack))
 
     def add_follower(self, follower: Player, variables: dict[Variable, Variable], hint: Hint) -> _Copy:
-        """With first-order conditions if the hint has multipliers."""
+        """With first-order conditions if the hint has multipliers. On integers alone there are none to meet."""
         copy = substitution({stated: own for stated, own in variables.items() if stated is not own})
-        if hint.multipliers is None:
-            self.require_rows(follower, copy)
-            return _Copy(follower, variables, None)
+        if hint.multipliers is None or (variables and all(variable.integer for variable in variables)):
+            self.require_rows(follower.rows, copy)
+            return _Copy(follower, variables, None if hint.multipliers is None else [])
         own = [variable for variable in variables.values() if variable in self.system.unknowns]
         is_rival = any(stated is not own for stated, own in variables.items())
         size, limits, terms = self._sizes.changes[id(follower.objective)], [], []
         for row in follower.rows:
             require_time(self._deadline)
             hinted, change = hint.multipliers.get(id(row.source), 0.0), self._sizes.changes[id(row.source)]
-            for side, limit in Ends(read_limit(row.lower), read_limit(row.upper)).sides():
+            for side, limit in Ends.of(row.lower, row.upper).sides():
                 body = self._smooth(copy(stated := beyond(row.body, side, limit)), own)
                 pressed = side * hinted > 0
                 self._written.append(Condition(body, slack := self._slack(change, pressed) if side else None))
                 if side and not pressed and not self._guessed(body).near <= NEGLIGIBLE * change:
                     continue
-                guess = Unknown(
-                    rational((side or 1) * hinted), size / change, Rank.MULTIPLIER, NOT_NEGATIVE if side else Ends()
-                )
+                ends = NOT_NEGATIVE if side else Ends()
+                guess = Unknown(rational((side or 1) * hinted), size / change, Rank.MULTIPLIER, ends)
                 multiplier = self._unknown(Variable("multiplier"), guess, int(bool(side) and not pressed))
                 if slack:
                     self.system.pair(multiplier, slack)
@@ -206,10 +203,8 @@ class _Writer:
 
 def _choice(copy: _Copy, point: Values, values: Values) -> Choice:
     moved = {stated: values[own] for stated, own in copy.variables.items() if stated is not own}
-    pressed = (
-        None if copy.limits is None else [Pressed(s, values[m], equal) for s, m, equal in copy.limits if values[m]]
-    )
-    return Choice(point | moved if moved else point, pressed)
+    pressed = [Pressed(slack, values[m], equal) for slack, m, equal in copy.limits or () if values[m]]
+    return Choice(point | moved if moved else point, None if copy.limits is None else pressed)
 
 
 def _is_defined(player: Player, here: Fold[Interval]) -> bool:
@@ -228,11 +223,9 @@ def enclose_point(
 ) -> Enclosure | None:
     """A feasible point beside the hint. With multipliers, all but the `excused` followers are stationary there."""
     writer = _Writer(game, sizes, deadline)
-    for player in game.players:
-        for variable in player.variables:
-            writer.declare(
-                variable, variable, hint.point[variable], Rank.LEADER if player is game.leader else Rank.FOLLOWER
-            )
+    for place, variable in enumerate(game.variables):
+        rank = Rank.LEADER if place < len(game.leader.variables) else Rank.FOLLOWER
+        writer.declare(variable, variable, hint.point[variable], rank)
     copies = [
         writer.add_follower(f, {v: v for v in f.variables}, Hint(hint.point) if f.name in excused else hint)
         for f in game.followers
@@ -242,7 +235,7 @@ def enclose_point(
         if name not in stationary:  # a price is nothing but a multiplier
             return None
         writer.require(variable - stationary[name] * total(writer.multipliers.get(id(source), ())))
-    writer.require_rows(game.leader, substitution({}))
+    writer.require_rows(game.leader.rows, substitution({}))
     copies += [writer.add_rival(*rival) for rival in rivals]
     if (values := writer.solve(vanishing)) is None:
         return None
@@ -268,12 +261,9 @@ def enclose_choice(
         if variable not in trial:
             writer.hold(variable, value)
         else:  # what the trial has moved is moved back last
-            writer.declare(
-                variable, variable, trial[variable], Rank.FOLLOWER if trial[variable] == value.near else Rank.LEADER
-            )
-    writer.require_rows(
-        dataclasses.replace(follower, rows=[row for row in follower.rows if degree(row.body)]), substitution({})
-    )
+            rank = Rank.FOLLOWER if trial[variable] == value.near else Rank.LEADER
+            writer.declare(variable, variable, trial[variable], rank)
+    writer.require_rows([row for row in follower.rows if degree(row.body)], substitution({}))
     if (values := writer.solve()) is None or not _is_defined(follower, ranges(values)):
         return None
     return {variable: values[variable] for variable in point}

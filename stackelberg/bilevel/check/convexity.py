@@ -7,9 +7,9 @@ from flint import fmpq
 
 from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.check.matrices import is_semidefinite, quadratic_part
-from stackelberg.bilevel.graph.intervals import Interval
+from stackelberg.bilevel.graph.intervals import UNITY, Interval, point_at
 from stackelberg.bilevel.graph.nodes import Fold, Node
-from stackelberg.bilevel.graph.polynomials import Monomial, in_order
+from stackelberg.bilevel.graph.polynomials import Monomial, combined, in_order
 from stackelberg.bilevel.graph.ranges import function_of
 
 # A shape is the set of things that a function is known to be. An affine one is both.
@@ -17,7 +17,6 @@ CONVEX, CONCAVE = 1, -1
 Shape = frozenset[int]
 _AFFINE, _UNKNOWN = frozenset({CONVEX, CONCAVE}), frozenset[int]()
 _MOST_PRODUCTS, _MOST_SQUARED = 50_000, 12
-_ONE = Interval.of(fmpq(1))
 
 
 class _Form(NamedTuple):
@@ -32,14 +31,12 @@ class _Form(NamedTuple):
 
 
 def _mixed(parts: Iterable[tuple[Interval, _Form]]) -> _Form:
-    terms, rest = dict[Monomial, Interval](), _AFFINE
-    for weight, form in (part for part in parts if part[0]):
-        for monomial, entry in form.terms.items():
-            terms[monomial] = terms[monomial] + weight * entry if monomial in terms else weight * entry
+    kept, rest = [part for part in parts if part[0]], _AFFINE
+    for weight, form in kept:
         if form.rest != _AFFINE:
             sign = 1 if weight.low >= 0 else -1 if weight.high <= 0 else 0
             rest &= {sign * side for side in form.rest}
-    return _Form(terms, rest)
+    return _Form(combined((weight, form.terms) for weight, form in kept), rest)
 
 
 def _product(first: _Form, second: _Form) -> _Form:
@@ -73,12 +70,12 @@ class Convexity:
 
     def _step(self, node: Node, args: list[_Form | None]) -> _Form | None:
         if node in self._own:
-            return _Form({(node,): _ONE})
+            return _Form({(node,): UNITY})
         if not any(args):
             return None
         forms = [form or _Form({(): self._reach(argument)}) for form, argument in zip(args, node.args, strict=True)]
         if node.op == "sum":
-            return _mixed(zip((Interval.of(weight.value) for weight in node.data), forms, strict=True))
+            return _mixed(zip(map(point_at, node.data), forms, strict=True))
         if node.op == "product" and not all(args):
             return _mixed([(forms[args.index(None)].terms[()], forms[args[0] is None])])
         if node.op == "product":

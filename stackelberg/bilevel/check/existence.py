@@ -13,9 +13,9 @@ import numpy as np
 from flint import fmpq
 
 from stackelberg.base.clock import Deadline
-from stackelberg.bilevel.check.matrices import solve, with_right_side
+from stackelberg.bilevel.check.matrices import solve
 from stackelberg.bilevel.check.newton import Values, enclose
-from stackelberg.bilevel.graph.elimination import Echelon
+from stackelberg.bilevel.graph.elimination import RIGHT, Echelon
 from stackelberg.bilevel.graph.gradients import slopes
 from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.nodes import Fold, Node, Variable, degrees
@@ -74,8 +74,9 @@ class System:
     def pair(self, multiplier: Variable, variable: Variable, side: int = 1) -> None:
         self.partners[multiplier], self.partners[variable] = (variable, side), (multiplier, 1)
 
-    def rests(self, variable: Variable, side: int) -> bool:
-        return self.resting.get(variable) == side
+    def pairs_hold(self) -> bool:
+        pairs = ((other, self.partners[other[0]]) for other in self.partners.values())
+        return all(any(self.resting.get(variable) == side for variable, side in pair) for pair in pairs)
 
 
 class _Basis(NamedTuple):
@@ -114,16 +115,10 @@ class _Search:
             if broken := dict(self._broken(values)):
                 self._system.resting |= broken
             elif not (unmet := self._unmet(basis, values, here)):
-                return values if self._pairs_hold() else None
+                return values if self._system.pairs_hold() else None
             elif not sum(self._release(basis.spare[c], here(c.body).sign, values) for c in unmet):
                 return None
         return None
-
-    def _pairs_hold(self) -> bool:
-        system = self._system
-        return all(
-            system.rests(*other) or system.rests(*system.partners[other[0]]) for other in system.partners.values()
-        )
 
     def _broken(self, values: Values) -> Iterator[tuple[Variable, int]]:
         for variable, (*_, (lower, upper)) in self._unknowns.items():
@@ -193,7 +188,7 @@ class _Search:
                 break
             ends = {variable: Interval.of(end.shaken(draw)) for variable, end in self._resting_ends().items()}
             shaken = ranges(values | ends, lambda number, draw=draw: number.shaken(draw))  # type: ignore[misc]
-            rows = [with_right_side(slope(c.body), here(c.body) - shaken(c.body)) for c in basis.equations]
+            rows = [{**slope(c.body), RIGHT: here(c.body) - shaken(c.body)} for c in basis.equations]
             if (steps := solve(rows, basis.pivots, True, self._deadline)) is None:
                 continue
             for condition in conditions:
@@ -212,10 +207,8 @@ class _Search:
             partner, side = system.partners.get(variable, (None, 0))
             if partner is None or partner in system.resting:
                 return True
-            return (
-                abs(values[partner].near - self._unknowns[partner].ends.at(side).near)
-                <= NEGLIGIBLE * self._units[partner]
-            )
+            distance = abs(values[partner].near - self._unknowns[partner].ends.at(side).near)
+            return distance <= NEGLIGIBLE * self._units[partner]
 
         chosen = min(filter(may_move, row), key=lambda v: (self._unknowns[v].rank, -abs(row[v])), default=None)
         if chosen is None:

@@ -8,13 +8,12 @@ from flint import arb, arb_mat, fmpq, fmpq_mat
 
 from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.graph.elimination import RIGHT, Echelon, Row
-from stackelberg.bilevel.graph.intervals import Interval, ball_precision, floor_of
+from stackelberg.bilevel.graph.intervals import NOUGHT, Interval, ball_precision, floor_of
 from stackelberg.bilevel.graph.numbers import above
 from stackelberg.bilevel.graph.polynomials import Monomial
 from stackelberg.bilevel.stopping import require_time
 
 Matrix = dict[Any, dict[Any, Interval]]  # by row and column, without its zeros
-NOUGHT = Interval.of(fmpq(0))
 _DENSE = 12  # entries a row
 _BALL_BITS = 128
 _MOST_AT_ONCE, _MOST_BITS = 400, 3000  # FLINT's own solvers cannot look at the clock
@@ -23,10 +22,6 @@ _MOST_AT_ONCE, _MOST_BITS = 400, 3000  # FLINT's own solvers cannot look at the 
 def add_entry(matrix: Matrix, row: Any, column: Any, entry: Interval) -> None:
     entries = matrix.setdefault(row, {})
     entries[column] = entries[column] + entry if column in entries else entry
-
-
-def with_right_side(row: Mapping[Any, Interval], right: Interval) -> dict[Any, Interval]:
-    return {**row, RIGHT: right}
 
 
 def quadratic_part(polynomial: Mapping[Monomial, Interval]) -> Matrix:
@@ -119,19 +114,14 @@ def solve(rows: Sequence[Mapping[Any, Interval]], pivots: Sequence[Any], exact: 
     try:
         if exact and _is_short(rows):
             points = [{column: entry.low for column, entry in row.items()} for row in rows]
-            return {
-                pivot: Interval.of(value)
-                for pivot, value in _solved(points, pivots, fmpq(0), fmpq_mat, deadline).items()
-            }
+            return {p: Interval.of(value) for p, value in _solved(points, pivots, fmpq(0), fmpq_mat, deadline).items()}
         if exact and len(rows) <= _DENSE:
             found = _eliminated(list(map(dict, rows)), pivots, NOUGHT, deadline)
         else:
             with ball_precision(_BALL_BITS):
                 balls = [{column: arb(e.low).union(arb(e.high)) for column, e in row.items() if e} for row in rows]
-                found = {
-                    p: Interval(floor_of(b), -floor_of(-b))
-                    for p, b in _solved(balls, pivots, arb(0), arb_mat, deadline).items()
-                }
+                solution = _solved(balls, pivots, arb(0), arb_mat, deadline)
+                found = {pivot: Interval(floor_of(ball), -floor_of(-ball)) for pivot, ball in solution.items()}
     except ZeroDivisionError:
         return None
     return found if all(value.is_finite for value in found.values()) else None

@@ -9,13 +9,14 @@ from flint import fmpq
 from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.check.conditions import Choice, Pressed
 from stackelberg.bilevel.check.convexity import Convexity
-from stackelberg.bilevel.check.matrices import NOUGHT, Matrix, add_entry, is_semidefinite
+from stackelberg.bilevel.check.matrices import Matrix, add_entry, is_semidefinite
 from stackelberg.bilevel.check.newton import Values
 from stackelberg.bilevel.graph.gradients import Slopes, gradient, slopes
-from stackelberg.bilevel.graph.intervals import TOP, End, Interval, is_finite
-from stackelberg.bilevel.graph.nodes import Fold, Node, Variable, rebuilt, total, walk
+from stackelberg.bilevel.graph.intervals import NOUGHT, TOP, End, Interval, is_finite
+from stackelberg.bilevel.graph.nodes import Fold, Node, Variable, rebuilt, total
 from stackelberg.bilevel.graph.numbers import Number
 from stackelberg.bilevel.graph.ranges import ranges
+from stackelberg.bilevel.model.smoothness import has_kink
 from stackelberg.bilevel.model.structure import Player
 
 _SHAKES = 4
@@ -116,22 +117,18 @@ def _without_idle_kinks(reach: Fold[Interval], node: Node, args: list[Node]) -> 
 
 
 def _smooth_gradient(node: Node, variables: list[Variable]) -> list[Node] | None:
-    return None if any(part.op == "max" for part in walk(node)) else gradient(node, variables)
+    return None if has_kink(node) else gradient(node, variables)
 
 
 def _stiffened(hessian: Matrix, walls: list[tuple[End, Slopes]], most: int) -> Matrix:
     """A wall is made no stiffer than `most` times the curvature beside it, since its slopes' widths grow with it."""
     matrix = {variable: dict(row) for variable, row in hessian.items()}
     for stiffest, normal in walls:
-        if not (normal := {v: entry for v, entry in normal.items() if entry}) or not all(
-            e.is_finite for e in normal.values()
-        ):
+        normal = {variable: entry for variable, entry in normal.items() if entry}
+        if not (normal and all(entry.is_finite for entry in normal.values())):
             continue
-        needs = [
-            hessian[v][v].magnitude / entry.magnitude**2
-            for v, entry in normal.items()
-            if v in hessian[v] and hessian[v][v].is_finite
-        ]
+        bends = {variable: hessian[variable].get(variable, NOUGHT) for variable in normal}
+        needs = [bend.magnitude / normal[v].magnitude ** 2 for v, bend in bends.items() if bend.is_finite]
         if not is_finite(stiffness := min(stiffest, most * max(needs) if any(needs) else TOP)):
             stiffness = fmpq(most)
         for row, first in normal.items():

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Container, Sequence
 
-from stackelberg.bilevel.graph.intervals import Interval
+from stackelberg.bilevel.graph.intervals import UNITY, Interval, point_at
 from stackelberg.bilevel.graph.nodes import NOTHING, UNIT, Fold, Node, Variable, walk, weighted
 from stackelberg.bilevel.graph.numbers import ONE, Number
+from stackelberg.bilevel.graph.polynomials import combined
 
 Slopes = dict[Variable, Interval]
 _SLOPES: dict[str, Callable[[Node], Node]] = {
@@ -58,19 +59,14 @@ def gradient(root: Node, variables: Sequence[Variable]) -> list[Node]:
 
 def slopes(ranges: Fold[Interval], moving: Container[Node]) -> Fold[Slopes]:
     """Ranges of the slopes in the `moving` variables."""
-    one = Interval.of(ONE.value)
 
     def step(node: Node, args: list[Slopes]) -> Slopes:
         if isinstance(node, Variable):
-            return {node: one} if node in moving else {}
-        found: Slopes = {}
-        for place, inner in enumerate(args):
-            if inner:
-                is_sum = node.op == "sum"
-                factor = Interval.of(node.data[place].value) if is_sum else ranges(_partial(node, place))
-                for variable, slope in inner.items():
-                    term = factor if slope is one else factor * slope
-                    found[variable] = found[variable] + term if variable in found else term
-        return found
+            return {node: UNITY} if node in moving else {}
+        return combined(
+            (point_at(node.data[place]) if node.op == "sum" else ranges(_partial(node, place)), inner)
+            for place, inner in enumerate(args)
+            if inner
+        )
 
     return Fold(step)

@@ -1,5 +1,6 @@
 """Intervals with rational ends. Arithmetic on single points is exact, until the numbers grow too long to keep."""
 
+import functools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,7 +8,7 @@ from typing import Any
 
 from flint import arb, ctx, fmpq
 
-from stackelberg.bilevel.graph.numbers import above, below, nearest, rational
+from stackelberg.bilevel.graph.numbers import Number, above, below, nearest, rational
 
 _BITS = 512
 _MOST_BITS = 8 * _BITS
@@ -84,18 +85,23 @@ def _is_long(end: End) -> bool:
 class Interval:
     """Holds every value that an expression takes where it is defined. If `defined`, it is known to be so everywhere."""
 
-    __slots__ = ("defined", "high", "low")
+    __slots__ = ("_near", "defined", "high", "low")
 
     def __init__(self, low: End, high: End, defined: bool = True) -> None:
         if _is_long(low) or (high is not low and _is_long(high)):
             with ball_precision():
                 low = floor_of(arb(low)) if is_finite(low) else low
                 high = -floor_of(arb(-high)) if is_finite(high) else high
-        self.low, self.high, self.defined = low, low if high == low else high, defined
+        self.low, self.high, self.defined = low, low if high is low or high == low else high, defined
+        self._near: float | None = None
 
     @staticmethod
     def of(value: fmpq) -> "Interval":
         return Interval(value, value)
+
+    @staticmethod
+    def at(number: float) -> "Interval":
+        return Interval.between(number, number)
 
     @staticmethod
     def between(low: float, high: float) -> "Interval":
@@ -110,7 +116,7 @@ class Interval:
 
     @property
     def is_finite(self) -> bool:
-        return self.defined and is_finite(self.low) and is_finite(self.high)
+        return self.defined and not (isinstance(self.low, _Endless) or isinstance(self.high, _Endless))
 
     @property
     def middle(self) -> fmpq:
@@ -123,7 +129,9 @@ class Interval:
     @property
     def near(self) -> float:
         """NaN unless the interval is finite."""
-        return nearest(self.middle) if self.is_finite else math.nan
+        if self._near is None:
+            self._near = nearest(self.middle) if self.is_finite else math.nan
+        return self._near
 
     @property
     def sign(self) -> int:
@@ -140,7 +148,7 @@ class Interval:
 
     def __bool__(self) -> bool:
         """False only for exactly zero."""
-        return not (self.is_point and self.defined and not self.low)
+        return not (self.low is self.high and self.defined and not self.low)
 
     def __neg__(self) -> "Interval":
         return Interval(-self.high, -self.low, self.defined)
@@ -153,6 +161,7 @@ class Interval:
     def __sub__(self, other: "Interval") -> "Interval":
         return self + -other
 
+    @functools.lru_cache(maxsize=1024)  # noqa: B019 (a long sum repeats a few slopes)
     def __mul__(self, other: "Interval") -> "Interval":
         defined = self.defined and other.defined
         if other.low is other.high:
@@ -176,3 +185,11 @@ class Interval:
 
     def __abs__(self) -> "Interval":
         return Interval(max(self.low, -self.high, _ZERO), self.magnitude, self.defined)
+
+
+NOUGHT, UNITY = Interval.of(_ZERO), Interval.of(fmpq(1))
+
+
+@functools.lru_cache(maxsize=1024)
+def point_at(number: Number) -> Interval:
+    return Interval.of(number.value)

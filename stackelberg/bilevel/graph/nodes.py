@@ -50,6 +50,11 @@ class Node:
         exponent = as_node(exponent)
         return self if exponent.op == "number" and exponent.data.value == 1 else Node("power", (self, exponent))
 
+    @property
+    def terms(self) -> list[tuple[Number, "Node"]]:
+        """With their weights. What is no sum is its own only term."""
+        return list(zip(self.data, self.args, strict=True)) if self.op == "sum" else [(ONE, self)]
+
     def through(self, function: str) -> "Node":
         return Node(function, (self,))
 
@@ -94,13 +99,13 @@ def total(terms: Iterable[Node]) -> Node:
     return weighted((ONE, term) for term in terms)
 
 
-def walk(*roots: Node, done: Container[Node] = ()) -> Iterator[Node]:
-    """Each node once, after its arguments. What is in `done` is left out, with all that only it leads to."""
+def walk(*roots: Node) -> Iterator[Node]:
+    """Each node once, after its arguments."""
     seen: set[Node] = set()
     stack: list[tuple[Node | None, Iterator[Node]]] = [(None, iter(roots))]
     while stack:
         for node in stack[-1][1]:
-            if node not in seen and node not in done:
+            if node not in seen:
                 seen.add(node)
                 if node.args:
                     stack.append((node, iter(node.args)))
@@ -124,16 +129,22 @@ class Fold(Generic[Value]):
 
     def __call__(self, root: Node) -> Value:
         values, step = self.values, self._step
-        if root not in values:
-            for node in walk(root, done=values):
+        stack = [] if root in values else [(root, iter(root.args))]
+        while stack:
+            node, waiting = stack[-1]
+            for argument in waiting:
+                if argument not in values:
+                    stack.append((argument, iter(argument.args)))
+                    break
+            else:
                 values[node] = step(node, [values[argument] for argument in node.args])
+                stack.pop()
         return values[root]
 
 
 def rebuilt(node: Node, args: Sequence[Node]) -> Node:
     """The node itself if its arguments are the same, so that what a substitution leaves alone stays shared."""
-    same = all(new is old for new, old in zip(args, node.args, strict=True))
-    return node if same else Node(node.op, tuple(args), node.data)
+    return node if tuple(args) == node.args else Node(node.op, tuple(args), node.data)
 
 
 def substitution(replacements: Mapping[Any, Node]) -> Fold[Node]:

@@ -53,6 +53,7 @@ class Number:
     def __sub__(self, other: "Number") -> "Number":
         return Number(self.value - other.value, self.error + other.error)
 
+    @functools.lru_cache(maxsize=1024)  # noqa: B019 (a long sum repeats a few weights)
     def __mul__(self, other: "Number") -> "Number":
         if self is ONE or other is ONE:
             return other if self is ONE else self
@@ -83,6 +84,7 @@ class Number:
 ZERO, ONE, MINUS_ONE = Number(fmpq(0)), Number(fmpq(1)), Number(fmpq(-1))
 
 
+@functools.lru_cache(maxsize=1024)
 def exactly(number: float) -> Number:
     """A double of our own, which stands for nothing but itself."""
     return ONE if number == 1 else Number(rational(number))

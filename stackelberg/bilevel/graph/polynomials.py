@@ -3,18 +3,21 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.nodes import Fold, Node, Variable, whole_exponent
 from stackelberg.bilevel.graph.numbers import ONE, ZERO, Number
 
 Monomial = tuple[Node, ...]
 Polynomial = dict[Monomial, Number]  # a term that cancels stays, with a coefficient of zero
 Key = TypeVar("Key")
+Entry = TypeVar("Entry", Number, Interval)
 _MOST_TERMS = 400
 _MOST_FACTORS = 8
 
 
-def combined(parts: Iterable[tuple[Number, dict[Key, Number]]]) -> dict[Key, Number]:
-    found: dict[Key, Number] = {}
+def combined(parts: Iterable[tuple[Entry, dict[Key, Entry]]]) -> dict[Key, Entry]:
+    """A weighted sum of sparse vectors."""
+    found: dict[Key, Entry] = {}
     for weight, part in parts:
         for key, coefficient in part.items():
             term = weight * coefficient

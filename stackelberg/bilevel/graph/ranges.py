@@ -97,6 +97,8 @@ def _power_of_end(end: End, exponent: fmpq) -> Interval:
 
 
 def power_of(base: Interval, exponent: fmpq) -> Interval:
+    if base.is_point and base.low and exponent.q == 1 and abs(exponent) <= 2:  # the usual case, in short
+        return Interval(power := base.low ** int(exponent.p), power, base.defined)
     if exponent <= 0:
         return power_of(base, -exponent).reciprocal() if exponent else Interval(_ONE, _ONE, base.defined)
     odd = exponent.q == 1 and exponent.p % 2 == 1

@@ -1,5 +1,6 @@
 """A linear game as matrices, if it is one that a branch and cut can take."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,11 +11,12 @@ from scipy import sparse
 
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Bools, Floats, Ints
+from stackelberg.bilevel.compiled import stacked
 from stackelberg.bilevel.graph.nodes import Variable, degrees
 from stackelberg.bilevel.graph.numbers import ONE, ZERO, Number, exactly, read
 from stackelberg.bilevel.graph.polynomials import affine, polynomials
 from stackelberg.bilevel.model.scales import origin_of
-from stackelberg.bilevel.model.steps import common_step, whole_below
+from stackelberg.bilevel.model.steps import in_whole_steps, whole_below
 from stackelberg.bilevel.model.structure import Bilevel
 from stackelberg.bilevel.stopping import require_time
 
@@ -47,10 +49,11 @@ class LinearGame:
     whole_cost: bool
     whole_follower_cost: bool
 
-    @property
+    @functools.cached_property
     def linking(self) -> Bools:
         return ~self.own & (abs(self.matrix[self.follows]).sum(axis=0) > 0)
 
+    @functools.cached_property
     def blockers(self) -> Ints | None:
         """In an interdiction game, the binary that shuts each variable, or -1. None if the game is not one.
 
@@ -65,14 +68,8 @@ class LinearGame:
             if len(columns) != 2 or linking[columns].all() or weights.min() <= 0:
                 return None
             (x, y), (shut, weight) = (part if linking[columns[0]] else part[::-1] for part in (columns, weights))
-            binary = self.lower[x] >= 0 and self.upper[x] <= 1
-            if not (
-                binary
-                and limits[row] == shut
-                and self.lower[y] == 0
-                and blockers[y] < 0
-                and self.upper[y] * weight <= shut
-            ):
+            is_switch = self.lower[x] >= 0 and self.upper[x] <= 1 and limits[row] == shut
+            if not (is_switch and self.lower[y] == 0 and self.upper[y] * weight <= shut and blockers[y] < 0):
                 return None
             blockers[y] = x
         others = rows[np.flatnonzero(~links)]
@@ -89,10 +86,10 @@ class _Scaled(NamedTuple):
 
 def _in_steps(coefficients: Coefficients, stepped: Coefficients) -> _Scaled | None:
     """With whole weights on the `stepped` variables, or None if no step gives those."""
-    if not all(variable.integer for variable in stepped) or (step := common_step(stepped.values())) is None:
+    if (whole := in_whole_steps(stepped)) is None:
         return None
-    counts = {number: Number(fmpq((number / step).value.round())) for number in set(stepped.values())}
-    weights = {v: counts[number] if v in stepped else number / step for v, number in coefficients.items()}
+    counts, step = whole
+    weights = {v: counts[v] if v in stepped else number / step for v, number in coefficients.items()}
     return _Scaled(weights, step, len(stepped) == len(coefficients))
 
 
@@ -101,20 +98,6 @@ def _scaled(coefficients: Coefficients) -> _Scaled:
         return found
     step = exactly(max(abs(number.near) for number in coefficients.values()))
     return _Scaled({variable: number / step for variable, number in coefficients.items()}, step, False)
-
-
-class _Side(NamedTuple):
-    columns: Ints
-    weights: Floats
-    limit: float
-    follows: bool
-
-
-def _stacked(sides: list[_Side], width: int) -> sparse.csr_array:
-    weights = np.concatenate([np.zeros(0), *(side.weights for side in sides)])
-    columns = np.concatenate([np.zeros(0, dtype=np.int64), *(side.columns for side in sides)])
-    starts = np.cumsum([0, *(len(side.columns) for side in sides)])
-    return sparse.csr_array((weights, columns, starts), shape=(len(sides), width))
 
 
 def _affine_forms(bilevel: Bilevel, deadline: Deadline) -> list[tuple[Coefficients, Number]] | None:
@@ -147,34 +130,28 @@ def as_linear_game(bilevel: Bilevel, unit: Floats, deadline: Deadline) -> Linear
     def dense(weights: Coefficients) -> Floats:
         return np.array([weights.get(variable, ZERO).near for variable in bilevel.variables])
 
-    sides, whole_rows = list[_Side](), True
+    sides, limits, followed, whole_rows = [], [], [], True
     for number, (row, (coefficients, level)) in enumerate(zip(bilevel.rows, row_forms, strict=True)):
         require_time(deadline)
         follows = number >= len(bilevel.leader.rows) and not own.isdisjoint(coefficients)
-        scaled: _Scaled | None = _scaled(coefficients := in_units(coefficients))
-        if (
-            follows
-            and scaled
-            and not scaled.whole
-            and (linking := {v: n for v, n in coefficients.items() if v not in own})
-        ):
-            scaled = _in_steps(coefficients, linking)
-        if scaled is None:
-            return None
+        scaled = _scaled(coefficients := in_units(coefficients))
+        if follows and not scaled.whole and (linking := {v: n for v, n in coefficients.items() if v not in own}):
+            if (stepped := _in_steps(coefficients, linking)) is None:
+                return None
+            scaled = stepped
         whole_rows &= scaled.whole
-        columns, weights = bilevel.places(scaled.weights), np.array([n.near for n in scaled.weights.values()])
         for sign, end in ((ONE, row.upper), (-ONE, row.lower)):
             if math.isfinite(end):
                 limit = sign * (read(end) - level) / scaled.step
                 limit = Number(fmpq(whole_below(limit))) if scaled.whole else limit
-                sides.append(
-                    _Side(columns, sign.near * weights, (limit - sign * at_origin(scaled.weights)).near, follows)
-                )
+                sides.append({bilevel.place[v]: sign.near * weight.near for v, weight in scaled.weights.items()})
+                limits.append((limit - sign * at_origin(scaled.weights)).near)
+                followed.append(follows)
     cost, follower_cost = _scaled(in_units(aim)), _scaled(in_units({v: n for v, n in wish.items() if v in own}))
     return LinearGame(
-        matrix=_stacked(sides, len(unit)),
-        limit=np.array([side.limit for side in sides], dtype=float),
-        follows=np.array([side.follows for side in sides], dtype=bool),
+        matrix=stacked(sides, len(unit)),
+        limit=np.array(limits, dtype=float),
+        follows=np.array(followed, dtype=bool),
         lower=(bilevel.lower - origin) / unit,
         upper=(bilevel.upper - origin) / unit,
         origin=origin,

@@ -19,6 +19,7 @@ from stackelberg.bilevel.model.structure import Player
 from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.proof.background import Background
 from stackelberg.bilevel.proof.followers import Surveyor
+from stackelberg.bilevel.proof.scip import BEATEN
 from stackelberg.bilevel.proof.witnesses import Lost
 from stackelberg.bilevel.record import Record
 from stackelberg.bilevel.referee.alone import Alone
@@ -38,15 +39,11 @@ _LARGEST = 1e5  # at a relative tolerance of 1e-7, a whole step is still a hundr
 
 
 def _request(game: LinearGame) -> dict[str, Any]:
-    matrix, blockers = game.matrix, game.blockers()
+    matrix, blockers = game.matrix, game.blockers
     spans = zip(matrix.indptr, matrix.indptr[1:], game.limit.tolist(), strict=False)
-    plain = {name: getattr(game, name).tolist() for name in ("follows", "integer", "linking", "cost", "follower_cost")}
-    return plain | {
-        "rows": [
-            (matrix.indices[start:end].tolist(), matrix.data[start:end].tolist(), limit) for start, end, limit in spans
-        ],
-        "lower": game.lower.tolist(),
-        "upper": game.upper.tolist(),
+    arrays = ("lower", "upper", "follows", "integer", "linking", "cost", "follower_cost")
+    return {name: getattr(game, name).tolist() for name in arrays} | {
+        "rows": [(matrix.indices[a:b].tolist(), matrix.data[a:b].tolist(), limit) for a, b, limit in spans],
         "leaders": int((~game.own).sum()),
         "whole_rows": game.whole_rows,
         "whole_wish": game.whole_follower_cost,
@@ -57,9 +54,8 @@ def _request(game: LinearGame) -> dict[str, Any]:
 def _suits_scip(game: LinearGame) -> bool:
     """Whether the game, which is already shifted and scaled, has no number that SCIP's tolerances would change."""
     sizes = np.abs(np.concatenate([game.matrix.data, game.cost, game.follower_cost]))
-    most = game.matrix.maximum(0) @ np.minimum(game.upper, 1e30) + game.matrix.minimum(0) @ np.maximum(
-        game.lower, -1e30
-    )
+    lower, upper = np.maximum(game.lower, -1e30), np.minimum(game.upper, 1e30)
+    most = game.matrix.maximum(0) @ upper + game.matrix.minimum(0) @ lower
     limits = np.abs(game.limit[game.limit < most])
     return bool(np.all((sizes == 0) | ((sizes > 1 / _LARGEST) & (sizes < _LARGEST))) and np.all(limits < 10 * _LARGEST))
 
@@ -83,16 +79,11 @@ class FollowerProof:
 
     def __call__(self, alone: Alone, follower: Player, choices: list[Choice]) -> Survey:
         agreeing = self._is_trusted and solve_integer(alone, self._deadline)[1] >= -1e-9
-        survey = (
-            Survey(None, [])
-            if agreeing and self._game.whole_follower_cost
-            else self._by_ranges(alone, follower, choices)
-        )
-        return (
-            Survey("the search and HiGHS, which agree", [])
-            if agreeing and not (survey.proof or survey.contenders)
-            else survey
-        )
+        agreed = Survey("the search and HiGHS, which agree", [])
+        if agreeing and self._game.whole_follower_cost:
+            return agreed
+        survey = self._by_ranges(alone, follower, choices)
+        return agreed if agreeing and not (survey.proof or survey.contenders) else survey
 
 
 class IntegerSearch:
@@ -112,7 +103,7 @@ class IntegerSearch:
 
     @property
     def treatment(self) -> str:
-        return f"branch and cut with {'value-function' if self._game.blockers() is None else 'interdiction'} cuts"
+        return f"branch and cut with {'value-function' if self._game.blockers is None else 'interdiction'} cuts"
 
     @property
     def _own(self) -> float:
@@ -165,9 +156,8 @@ class IntegerSearch:
     def follow(self, witness: Equilibrium, deadline: Deadline) -> None:
         """Search again as if nothing as good as the witness were known, until that or a better point is found."""
         game, point = self._game, self._scaled(witness)
-        slack = 1e-6 * (1 + abs(game.matrix) @ (np.abs(point) * ~game.integer)) + 1e-14 * abs(game.matrix) @ np.abs(
-            point
-        )
+        sizes = abs(game.matrix)
+        slack = 1e-6 * (1 + sizes @ (np.abs(point) * ~game.integer)) + 1e-14 * sizes @ np.abs(point)
         cost = game.offset + game.step * float(game.cost @ point)
         if np.any(game.matrix @ point > game.limit + slack) or is_beaten(cost, witness, self._options.gap):
             raise Lost("scaling the rows to whole numbers")
@@ -223,9 +213,8 @@ class IntegerSearch:
         """Whether a choice that SCIP has made a cut from lies right beside an exactly feasible one."""
         game, point = self._game, np.array(reply)
         if (key := point[game.own | game.linking].tobytes()) not in self._open_replies:
-            found = self._record.referee.examiner.feasible_beside(
-                self._record.terrain.bilevel.followers[0], game.origin + point * game.unit
-            )
+            follower = self._record.terrain.bilevel.followers[0]
+            found = self._record.referee.examiner.feasible_beside(follower, game.origin + point * game.unit)
             moves = None if found is None else np.abs((found - game.origin) / game.unit - point)[game.own]
             self._open_replies[key] = moves is not None and bool(moves.max() <= _BESIDE)
         return self._open_replies[key]
@@ -244,4 +233,4 @@ class IntegerSearch:
         best, claimed = self._record.best, self._in_users_units(max(self._run_bounds))
         if best is not None and is_beaten(claimed, best, self._options.gap):
             self._run_bounds = [-math.inf, -math.inf]
-            self.remark = "SCIP's bound was beaten by a verified point, so it is not used."
+            self.remark = BEATEN

@@ -35,7 +35,7 @@ from stackelberg.bilevel.graph.polynomials import affine, polynomials
 from stackelberg.bilevel.graph.ranges import ranges
 from stackelberg.bilevel.kkt.single_level import Lagrangian, SingleLevel
 from stackelberg.bilevel.model.mpec import NOT_NEGATIVE, Constraint, Ends, Pair, beyond
-from stackelberg.bilevel.model.steps import common_step, whole_below
+from stackelberg.bilevel.model.steps import in_whole_steps, whole_below
 from stackelberg.bilevel.model.structure import Player
 
 _ACTIVE = 1e-9
@@ -125,11 +125,10 @@ def cut_from(single: SingleLevel, rival: Rival) -> Cut | None:
 def _when_broken(condition: Node, margin: float) -> Node:
     """What is at most 0 where the condition is below 0. Only on whole numbers can that be said exactly."""
     coefficients, constant = affine(polynomials()(condition)) or ({}, ZERO)
-    whole = coefficients and all(variable.integer for variable in coefficients)
-    if not whole or (step := common_step(coefficients.values())) is None:
+    if not coefficients or (whole := in_whole_steps(coefficients)) is None:
         return condition + margin
-    steps = weighted((Number(fmpq((number / step).value.round())), v) for v, number in coefficients.items())
-    return steps + Number(fmpq(whole_below(constant / step) + 1))
+    counts, step = whole
+    return weighted((count, v) for v, count in counts.items()) + Number(fmpq(whole_below(constant / step) + 1))
 
 
 def with_cut(single: SingleLevel, cut: Cut, margin: float = 0.0) -> SingleLevel:

@@ -17,7 +17,7 @@ import networkx as nx
 from flint import fmpq
 
 from stackelberg.bilevel.graph.gradients import gradient
-from stackelberg.bilevel.graph.intervals import Interval
+from stackelberg.bilevel.graph.intervals import NOUGHT, Interval
 from stackelberg.bilevel.graph.nodes import Variable, degrees, variables_of
 from stackelberg.bilevel.graph.numbers import exactly
 from stackelberg.bilevel.kkt.single_level import Lagrangian, SingleLevel
@@ -25,7 +25,6 @@ from stackelberg.bilevel.model.mpec import Ends
 
 _GROUND = 0  # nodes are known by the identity of their constraints, which is never 0
 _MARGIN = 1 + 1e-9  # wider than the rounding of any data, so that no tie is lost
-_NOUGHT = Interval.of(fmpq(0))
 Scales = dict[int, tuple[int, fmpq]]
 
 
@@ -80,8 +79,8 @@ def _longest_sum(arcs: list[_Arc], scales: Scales) -> Interval:
     busy, booked = Counter(node for _, flows in leaving for node in flows), dict[int, Interval]()
     for cost, flows in leaving:
         node = max(flows, key=busy.__getitem__)
-        booked[node] = booked.get(node, _NOUGHT).hull(cost / Interval.of(flows[node]))
-    return sum((spread - spread for spread in booked.values()), _NOUGHT)
+        booked[node] = booked.get(node, NOUGHT).hull(cost / Interval.of(flows[node]))
+    return sum((spread - spread for spread in booked.values()), NOUGHT)
 
 
 def with_network_bounds(single: SingleLevel) -> SingleLevel:

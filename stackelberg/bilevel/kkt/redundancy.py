@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Ints
+from stackelberg.bilevel.compiled import stacked
 from stackelberg.bilevel.graph.elimination import dependent
 from stackelberg.bilevel.graph.nodes import Node, degrees
 from stackelberg.bilevel.graph.polynomials import Monomial, polynomials
@@ -24,9 +25,8 @@ def implied_equalities(bodies: Mapping[int, Node], exact: bool, deadline: Deadli
     if len(keys) < 2:
         return set()
     forms, columns = [expand(bodies[key]) for key in keys], dict[Monomial, int]({(): 0})
-    places = [columns.setdefault(monomial, len(columns)) for form in forms for monomial in form]
-    entries = np.array([coefficient.near for form in forms for coefficient in form.values()])
-    matrix = sparse.csr_array((entries, places, np.cumsum([0, *map(len, forms)])), shape=(len(forms), len(columns)))
+    numbered = [{columns.setdefault(monomial, len(columns)): n.near for monomial, n in form.items()} for form in forms]
+    matrix = stacked(numbered, len(columns))
     implied: list[int] = []
     for group in _tied_groups(matrix[:, 1:]):
         seeming = group[_seem_implied(matrix[group])]

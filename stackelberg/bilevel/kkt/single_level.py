@@ -1,5 +1,6 @@
 """Replace each follower by its KKT conditions. The arithmetic is exact, so nothing here rounds."""
 
+import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -75,18 +76,15 @@ class SingleLevel(Mpec):
         return values[: len(self.copies)] * self.scales.unit + self.origin
 
     def scaled_exactly(self, values: Mapping[Variable, Interval]) -> dict[Variable, Interval]:
-        parts = zip(self.bilevel.variables, self.copies, self.origin.tolist(), self.scales.unit.tolist(), strict=True)
-        return {
-            copy: (values[variable] - Interval.between(origin, origin)) / Interval.between(unit, unit)
-            for variable, copy, origin, unit in parts
-        }
+        return {copy: (values[variable] - origin) / unit for variable, copy, origin, unit in self._conversions}
 
     def unscaled_exactly(self, values: Mapping[Variable, Interval]) -> dict[Variable, Interval]:
-        parts = zip(self.bilevel.variables, self.copies, self.origin.tolist(), self.scales.unit.tolist(), strict=True)
-        return {
-            variable: values[copy] * Interval.between(unit, unit) + Interval.between(origin, origin)
-            for variable, copy, origin, unit in parts
-        }
+        return {variable: values[copy] * unit + origin for variable, copy, origin, unit in self._conversions}
+
+    @functools.cached_property
+    def _conversions(self) -> list[tuple[Variable, Variable, Interval, Interval]]:
+        origins, units = map(Interval.at, self.origin.tolist()), map(Interval.at, self.scales.unit.tolist())
+        return list(zip(self.bilevel.variables, self.copies, origins, units, strict=True))
 
 
 def _scaled(node: Node, args: list[Node]) -> Node:

@@ -72,7 +72,7 @@ def descend(
         multipliers, slacks = program.pair_values(point)
         # A small side of each pair that the other side dwarfs settles the active set early.
         decided = np.all(np.minimum(multipliers, slacks) <= 1e-4 * np.minimum(np.maximum(multipliers, slacks), 1))
-        if last or (decided and not diverged and tolerance < 2e-6):
+        if last or (decided and not diverged and (outcome.converged or tolerance < 2e-6)):
             break
         on_stage(point)
         tolerance *= _SHRINK

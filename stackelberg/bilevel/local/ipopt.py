@@ -26,6 +26,7 @@ _DEFAULTS = {
     "diverging_iterates_tol": 1e15,
     "mumps_pivot_order": 6,
     "mumps_permuting_scaling": 0,
+    "min_refinement_steps": 0,  # it still refines a step whose residual is poor
 }
 _CYIPOPT_DIVERGED, _CYIPOPT_INVALID_OPTION = 4, -12
 _CANNOT_RUN = "this IPOPT build cannot run with the options given"

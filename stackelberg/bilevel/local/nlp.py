@@ -1,5 +1,6 @@
 """The relaxed single-level model as numbers: exact sparse derivatives from CasADi, linear rows as a sparse matrix."""
 
+import copy
 import functools
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy.sparse.linalg import lsqr
 
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats, Ints
-from stackelberg.bilevel.compiled import Compiled, Translator, constant_matrix, pattern, split
+from stackelberg.bilevel.compiled import Compiled, Translator, constant_matrix, split
 from stackelberg.bilevel.graph.nodes import NOTHING, degrees
 from stackelberg.bilevel.kkt.single_level import SingleLevel
 from stackelberg.bilevel.local.treatments import TREATMENTS
@@ -53,10 +54,8 @@ class Program:
             multipliers, variables = (symbols[places.tolist()] for places in (self.pair_multiplier, self.pair_variable))
             products = casadi.vertsplit(multipliers * (variables - self.pair_limit) * casadi.DM(self.pair_side))
         penalty, relaxed = TREATMENTS[treatment](products, tolerance)
-        cost, rows = (
-            translate(single.objective),
-            casadi.SX(casadi.vertcat(translate(*(row.body for row in curved)), *relaxed)),
-        )
+        cost = translate(single.objective)
+        rows = casadi.SX(casadi.vertcat(translate(*(row.body for row in curved)), *relaxed))
         limits = [(0.0, 0.0 if row.equal else np.inf) for row in self.rows] + [(-np.inf, 0.0)] * len(relaxed)
         self.row_lower, self.row_upper = np.array(limits).reshape(-1, 2).T
         self._differentiate(symbols, tolerance, cost, cost + penalty, rows)
@@ -70,32 +69,32 @@ class Program:
         require_time(self._deadline)
         inputs = [symbols, tolerance]
         self._symbolic = symbols, tolerance, objective, rows
-        self._cost_gradient = Compiled([symbols], casadi.densify(casadi.gradient(cost, symbols)))
+        self.cost_gradient = Compiled([symbols], casadi.densify(casadi.gradient(cost, symbols)))  # with no penalty
         self._objective = Compiled(inputs, casadi.densify(objective))
         self._gradient = Compiled(inputs, casadi.densify(casadi.gradient(objective, symbols)))
         self._rows = Compiled(inputs, casadi.densify(rows))
         self._jacobian = Compiled(inputs, jacobian)
         self._hessian = Compiled([*inputs, factor, duals], hessian)
-        flat, (curved_rows, curved_columns) = self._matrix.tocoo(), pattern(jacobian)
-        self._jacobian_pattern = (
-            np.concatenate([flat.row, curved_rows + len(self._offset)]),
-            np.concatenate([flat.col, curved_columns]),
-        )
-        self._hessian_pattern = pattern(hessian)
+        flat, (curved_rows, curved_columns) = self._matrix.tocoo(), self._jacobian.pattern
+        self._jacobian_pattern = np.append(flat.row, curved_rows + flat.shape[0]), np.append(flat.col, curved_columns)
 
     @functools.cached_property
     def symbolic(self) -> Any:
         """The same program as one CasADi function, (point, tolerance) -> (objective, constraints)."""
         symbols, tolerance, objective, rows = self._symbolic
-        linear = casadi.SX(0, 1)
-        if len(self._offset):
-            linear = casadi.mtimes(constant_matrix(self._matrix), symbols) + self._offset
+        linear = constant_matrix(self._matrix) @ symbols + self._offset if len(self._offset) else casadi.SX(0, 1)
         outputs = [casadi.densify(objective), casadi.densify(casadi.vertcat(linear, rows))]
         return casadi.Function("program", [symbols, tolerance], outputs, ["x", "p"], ["f", "g"])
 
     def current_point(self) -> Floats:
         """The model's values, with 0 for those that are missing, moved inside the bounds."""
         return np.clip([variable.initial or 0.0 for variable in self.variables], self.lower, self.upper)
+
+    def within(self, lower: Floats, upper: Floats) -> "Program":
+        """The same program, with other bounds on its first variables."""
+        walled, rest = copy.copy(self), slice(len(lower), None)
+        walled.lower, walled.upper = np.append(lower, self.lower[rest]), np.append(upper, self.upper[rest])
+        return walled
 
     def with_multipliers(self, point: Floats) -> Floats:
         """The point with the slacks and multipliers that best fit its other values. The rows are linear in both."""
@@ -109,9 +108,8 @@ class Program:
             weights[self.pair_multiplier] = 1e3 * self.pair_values(point)[1]
             units = 1 / (1 + weights[columns])  # the least-norm fit then avoids the multipliers of slack constraints
             point = point.copy()
-            point[columns] += (
-                units * lsqr(jacobian[:, columns] * units, residual, atol=1e-10, btol=1e-10, iter_lim=300)[0]
-            )
+            fit = lsqr(jacobian[:, columns] * units, residual, atol=1e-10, btol=1e-10, iter_lim=300)[0]
+            point[columns] += units * fit
             point = np.clip(point, self.lower, self.upper)
         return point
 
@@ -123,10 +121,6 @@ class Program:
         rows = self.constraints(point)
         excess = np.maximum(np.maximum(self.row_lower - rows, rows - self.row_upper), 0)
         return np.nan_to_num(excess[: len(self.rows)], nan=np.inf)
-
-    def cost_gradient(self, point: Floats) -> Floats:
-        """Of the leader's objective alone, with no penalty."""
-        return self._cost_gradient(point)
 
     def jacobian_matrix(self, point: Floats) -> Any:
         return sparse.csr_array((self.jacobian(point), self._jacobian_pattern), shape=(len(self.row_lower), len(point)))
@@ -150,4 +144,4 @@ class Program:
         return self._hessian(point, self.tolerance, factor, duals[len(self._offset) :])
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
-        return self._hessian_pattern
+        return self._hessian.pattern

@@ -24,7 +24,7 @@ from stackelberg.bilevel.model.scales import far_limits
 from stackelberg.bilevel.record import Record
 
 _CUT_ROUNDS = 25
-_SLOW_SECONDS = 1.5
+_SLOW_SECONDS, _SLOW_SHARE = 1.5, 0.1
 _WALL = 1e7
 
 
@@ -57,7 +57,7 @@ class LocalSearch:
         """A cut that is not valid everywhere is imposed only on descents that start where it is."""
         if not any(self._cuts.values()) or not np.isfinite(start).all():
             return
-        here = ranges({v: Interval.between(n, n) for v, n in zip(self._single.copies, start.tolist(), strict=False)})
+        here = ranges({v: Interval.at(n) for v, n in zip(self._single.copies, start.tolist(), strict=False)})
         for place, row in enumerate(self._program.rows):
             if conditions := self._cuts.get(row):
                 is_open = all(here(condition).near >= -1e-12 for condition in conditions)
@@ -69,20 +69,18 @@ class LocalSearch:
 
     def _keep_something(self, full: Floats) -> None:
         """During a slow descent, let the followers reply to the leader's choice so far, in case time runs out."""
-        if clock.now() > self._last_kept + _SLOW_SECONDS:
+        if clock.now() > self._last_kept + max(_SLOW_SECONDS, _SLOW_SHARE * self.deadline.remaining()):
             point = self.terrain.rounded(full[: len(self.terrain.unit)] * self.terrain.unit)
             self._record.offer(self._record.referee.play(point), "IPOPT, then best responses")
             self._last_kept = clock.now()
 
     def _descend(self, start: Floats, tolerance: float) -> Descent:
-        program, count, self._last_kept = self._program, len(self.terrain.unit), clock.now()
+        program, self._last_kept = self._program, clock.now()
         descent = descend(program, start, tolerance, self.deadline, self._options, self._keep_something)
         if descent.diverged:  # solve again inside a vast box: a verified optimum on its wall shows unboundedness
-            self.diverged, saved = True, (program.lower.copy(), program.upper.copy())
-            self.iterations += descent.iterations
-            program.lower[:count], program.upper[:count] = np.array(self.walls()) / self.terrain.unit
-            descent = descend(program, start, tolerance, self.deadline, self._options)
-            program.lower, program.upper = saved
+            self.diverged, self.iterations = True, self.iterations + descent.iterations
+            walled = program.within(*np.array(self.walls()) / self.terrain.unit)
+            descent = descend(walled, start, tolerance, self.deadline, self._options)
         self.iterations += descent.iterations
         return descent
 
@@ -92,9 +90,7 @@ class LocalSearch:
         descent = self._descend(program.with_multipliers(start), tolerance)
         self.ends.append(descent.points[-1][: len(point)] * self.terrain.unit)
         for full in descent.points:
-            error = max(
-                np.minimum(*program.pair_values(full)).max(initial=0), program.row_violations(full).max(initial=0)
-            )
+            error = np.append(np.minimum(*program.pair_values(full)), program.row_violations(full)).max(initial=0)
             if not error < 1e-3 * max(1.0, 1e-3 * np.abs(full[: len(point)]).max(initial=0)):
                 continue
             found = full[: len(point)] * self.terrain.unit

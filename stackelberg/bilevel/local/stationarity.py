@@ -66,15 +66,11 @@ def _classify(program: Program, point: Floats, deadline: Deadline) -> str:
 
     def fits(pattern: tuple[tuple[int, int], ...]) -> bool:
         require_time(deadline)
-        for pair, signs in zip(biactive, pattern, strict=True):
-            for place, sign, side in zip(
-                (duals[pair], primals[pair]), signs, (1, program.pair_side[pair]), strict=True
-            ):
+        for pair, (dual, primal) in zip(biactive, pattern, strict=True):
+            for place, sign, side in ((duals[pair], dual, 1), (primals[pair], primal, program.pair_side[pair])):
                 up[place], down[place] = sign in (side, 2), sign in (-side, 2)
-        cone = np.vstack([normals[up], -normals[down], 0 * gradient]).T
-        return not len(gradient) or nnls(cone, gradient, maxiter=50 * cone.shape[1])[1] <= 1e-6 * (
-            1 + np.abs(gradient).max()
-        )
+        cone, allowed = np.vstack([normals[up], -normals[down], 0 * gradient]).T, 1 + np.abs(gradient).max(initial=0)
+        return not len(gradient) or nnls(cone, gradient, maxiter=50 * cone.shape[1])[1] <= 1e-6 * allowed
 
     if not fits(((2, 2),) * len(biactive)):
         return "none"

@@ -1,13 +1,14 @@
 """A single-level program with complementary pairs."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.nodes import Fold, Node, Variable, as_node, rebuilt, total
-from stackelberg.bilevel.graph.numbers import ZERO, Number
+from stackelberg.bilevel.graph.numbers import ZERO, Number, read_limit
 from stackelberg.bilevel.graph.ranges import ranges, spanned
 from stackelberg.bilevel.model.structure import Limit
 
@@ -15,6 +16,10 @@ from stackelberg.bilevel.model.structure import Limit
 class Ends(NamedTuple):
     lower: Number | None = None
     upper: Number | None = None
+
+    @staticmethod
+    def of(lower: float, upper: float) -> "Ends":
+        return Ends(read_limit(lower), read_limit(upper))
 
     def at(self, side: int) -> Number:
         """The lower one for a side of 1, and the upper for -1."""
@@ -29,9 +34,7 @@ class Ends(NamedTuple):
         return [(side, end) for side, end in ((1, self.lower), (-1, self.upper)) if end is not None]
 
     def floats(self) -> tuple[float, float]:
-        return -float("inf") if self.lower is None else self.lower.near, float(
-            "inf"
-        ) if self.upper is None else self.upper.near
+        return self.lower.near if self.lower else -math.inf, self.upper.near if self.upper else math.inf
 
 
 NOT_NEGATIVE = Ends(ZERO, None)

@@ -11,6 +11,10 @@ def is_root(node: Node) -> bool:
     return node.op == "power" and node.args[1].op == "number" and whole_exponent(node) is None
 
 
+def has_kink(*expressions: Node) -> bool:
+    return any(node.op == "max" for node in walk(*expressions))
+
+
 def unsafe_arguments(expression: Node, reach: Fold[Interval]) -> list[Node]:
     """The arguments of logarithms and roots that the bounds do not keep from being negative."""
     arguments = (node.args[0] for node in walk(expression) if node.op == "log" or is_root(node))

@@ -2,11 +2,12 @@
 
 import functools
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from fractions import Fraction
 
 from flint import fmpq
 
+from stackelberg.bilevel.graph.nodes import Variable
 from stackelberg.bilevel.graph.numbers import Number, exactly
 
 _MOST_STEPS = 10**7
@@ -28,6 +29,14 @@ def common_step(numbers: Collection[Number]) -> Number | None:
             return None
     step = (least if least.value > 0 else -least) / Number(fmpq(parts))
     return step if max(abs(number.near) for number in sizes) <= _MOST_STEPS * step.near else None
+
+
+def in_whole_steps(coefficients: Mapping[Variable, Number]) -> tuple[dict[Variable, Number], Number] | None:
+    """Of a sum of integers: how many steps each of them counts for, and the step."""
+    if not all(variable.integer for variable in coefficients) or (step := common_step(coefficients.values())) is None:
+        return None
+    counts = {number: Number(fmpq((number / step).value.round())) for number in set(coefficients.values())}
+    return {variable: counts[number] for variable, number in coefficients.items()}, step
 
 
 def whole_below(number: Number) -> int:

@@ -23,7 +23,7 @@ def _terms(expression: Node, own: Container[Node] | None) -> Iterator[tuple[Numb
             yield weight * node.data, held
         elif node.op == "sum" and (node not in opened or len(node.args) == 1) and (not held or degree(node)):
             opened.add(node)
-            waiting += [(weight * factor, held, term) for factor, term in zip(node.data, node.args, strict=True)][::-1]
+            waiting += [(weight * factor, held, term) for factor, term in node.terms][::-1]
         elif node.op == "product" and len(held) < _MOST_FACTORS and not all(map(degree, node.args)):
             factor, rest = node.args[::-1] if degree(node.args[0]) else node.args
             while factor.op == "sum" and len(factor.args) == 1:

@@ -17,7 +17,7 @@ from scipy.sparse.linalg import spsolve
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats
 from stackelberg.bilevel.graph.nodes import Fold, Node, Variable
-from stackelberg.bilevel.graph.numbers import ONE, Number
+from stackelberg.bilevel.graph.numbers import Number
 from stackelberg.bilevel.model.scales import likely_bounds
 from stackelberg.bilevel.model.structure import Bilevel, Row
 from stackelberg.bilevel.stopping import require_time
@@ -26,7 +26,7 @@ _FIRM, _FAINT = 100.0, 1e-4
 _INFINITY = 1e19  # by the convention of IPOPT and most other solvers
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class _Size:
     """The base-2 logarithm of a term's size: `shift` plus a weighted sum of unknown logarithms."""
 
@@ -118,9 +118,7 @@ class UnitFit:
     def _terms(self, expression: Node) -> tuple[list[_Size], float]:
         """The terms of the outermost sum, with its constant apart."""
         require_time(self._deadline)
-        terms = (
-            list(zip(expression.data, expression.args, strict=True)) if expression.op == "sum" else [(ONE, expression)]
-        )
+        terms = expression.terms
         constant = sum(weight.near * term.data.near for weight, term in terms if term.op == "number")
         return [self._measure(term) * weight for weight, term in terms if term.op != "number"], constant
 
@@ -162,7 +160,7 @@ class UnitFit:
         clues = self._clues + [(size, 0.0, pull) for size in self._capacities]
         clues += [(_variable(unknown), _FAINT**2, _FAINT**2) for unknown in range(self._unknowns)]
         if known is not None:
-            clues += [(_variable(place) / known[place], 0.1, _FIRM) for place in np.flatnonzero(known).tolist()]
+            clues += [(_variable(place) / float(known[place]), 0.1, _FIRM) for place in np.flatnonzero(known).tolist()]
         logarithms = self._fit(clues)[:count]
         lower, upper = likely_bounds(self._bilevel)
         width = np.where(upper - lower < 1e-12 * np.abs(lower), 0, upper - lower)  # a variable that two rows fix

@@ -124,9 +124,8 @@ class _Search:
                 continue
             if visit.point[tree.lifted.objective] < -1e-4:
                 return False, [point]
-            if len(found) < _MOST_CONTENDERS and all(
-                np.abs(point - seen).max() > _APART for seen in self._known + found
-            ):
+            is_new = all(np.abs(point - seen).max() > _APART for seen in self._known + found)
+            if is_new and len(found) < _MOST_CONTENDERS:
                 found.append(point)
                 last_node = min(last_node, tree.nodes + _NODES_AFTER_A_CONTENDER)
         return tree.bound >= self._ceiling and not tree.lost, found
@@ -162,7 +161,6 @@ class Surveyor:
             return Survey(BY_INTERVALS, [])
         self._failures[follower.name] += _MOST_FAILURES if allowed.passed() else not found
         contenders = np.tile(point, (len(found), 1))
-        contenders[:, terrain.bilevel.places(follower.variables)] = np.reshape(
-            list(map(single.unscaled, found)), (-1, len(follower.variables))
-        )
+        for contender, choice in zip(contenders, found, strict=True):
+            contender[alone.own] = single.unscaled(choice)
         return Survey(None, list(contenders))

@@ -8,11 +8,10 @@ from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats
 from stackelberg.bilevel.kkt.cuts import cut_from
 from stackelberg.bilevel.options import Options
-from stackelberg.bilevel.proof.consulting import Consultation
 from stackelberg.bilevel.proof.intervals.lifting import NoBound, lift
 from stackelberg.bilevel.proof.intervals.tree import BY_INTERVALS, Tree
 from stackelberg.bilevel.proof.relaxation import Relaxation, relax
-from stackelberg.bilevel.proof.scip import BY_SCIP
+from stackelberg.bilevel.proof.scip import BY_SCIP, SecondOpinion
 from stackelberg.bilevel.proof.scouting import Descend, Scout
 from stackelberg.bilevel.proof.witnesses import Lost, in_relaxation, require_kept_by_smoothing
 from stackelberg.bilevel.record import Record
@@ -50,7 +49,7 @@ class Proof:
         self._record, self.terrain, self._options = record, record.terrain, options
         self._descend, self._witnesses, self._margin = descend, witnesses, margin
         self._factor = self.terrain.scales.factor(self.terrain.bilevel.leader.objective)
-        self._scip, self._own = Consultation(record, options, self._factor), -math.inf
+        self._scip, self._own = SecondOpinion(record, options, self._factor), -math.inf
         self._planting: _Planting | None = None
         self._scout: Scout
         self._rivals_seen = self._cuts = self._nodes = 0
@@ -108,7 +107,7 @@ class Proof:
             values = lifted.extended(solution)
         if values is None:
             return
-        tree, cost = Tree(lifted, [values]), values[lifted.objective]
+        tree, cost = planting.tree.afresh([values]), values[lifted.objective]
         size = abs(cost) + lifted.size[lifted.objective]
         if abs(cost - self._factor * witness.cost) > 1e-6 * size:
             raise Lost("restating the objective")

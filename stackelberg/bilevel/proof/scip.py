@@ -1,6 +1,8 @@
 """A second opinion from SCIP, for models too large for the interval search. One run of SCIP decides nothing."""
 
 import math
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +10,16 @@ import numpy as np
 
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats
+from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.proof.background import Background
 from stackelberg.bilevel.proof.intervals.curves import Exp, Log, Power
 from stackelberg.bilevel.proof.intervals.lifted import Box, Curves, Lifted
+from stackelberg.bilevel.proof.intervals.tree import Tree
+from stackelberg.bilevel.record import Record
+from stackelberg.bilevel.status import is_beaten
 
 BY_SCIP = "two formulations that agree in SCIP"
+BEATEN = "SCIP's bound was beaten by a verified point, so it is not used."
 _FORMULATIONS = ("nested", "lifted")
 _START_UP = 0.4
 _LARGEST = 1e4  # SCIP's tolerances are relative, so beside larger numbers they would swallow the gap
@@ -92,56 +99,80 @@ def _describe(lifted: Lifted, box: Box) -> dict[str, Any]:
 
 
 class SecondOpinion:
-    """Runs the two formulations in turn, in the background. `bound` is the weaker of their two, once both are in."""
+    """Runs the two formulations in turn, in the background, while the interval search goes on.
 
-    def __init__(
-        self, lifted: Lifted, box: Box, originals: int, tolerance: float, seed: int, deadline: Deadline
-    ) -> None:
-        self.bounds: list[float] = []
-        self.points: list[Floats] = []
-        self.failure = None if _fits(lifted, box) else "the model's numbers are beyond its precision"
-        self._tolerance, self._seed, self._deadline = tolerance, seed, deadline
+    `bound` is on the leader's cost, which is the lifted model's objective over `factor`. It is the weaker of their two.
+    """
+
+    def __init__(self, record: Record, options: Options, factor: float) -> None:
+        self._record, self._options, self._factor = record, options, factor
+        self._request: dict[str, Any] | None = None
         self._run: Background | None = None
-        if not self.failure:
-            self._request = _describe(lifted, box) | {"originals": originals}
-            self._start()
+        self._claims: list[float] = []
+        self.bound = -math.inf
+        self.remark: str | None = None
 
-    @property
-    def running(self) -> bool:
+    def poll(self, tree: Tree, try_point: Callable[[Floats], None], deadline: Deadline) -> bool:
+        """Start SCIP, or take in what it has found. True if there was news."""
+        assert tree.root is not None
+        if self._request is None and _fits(tree.lifted, tree.root):
+            self._request = _describe(tree.lifted, tree.root) | {"originals": len(self._record.terrain.unit)}
+            self._start(self._request, deadline)
+        elif self._request is None:
+            self._request, self.remark = {}, "SCIP could not help: the model's numbers are beyond its precision."
+        if (answer := self._answer()) is None:
+            return False
+        usable = abs(answer["bound"]) < 1e15 and answer["status"] not in ("unbounded", "inforunbd")
+        claim = math.inf if answer["status"] == "infeasible" else answer["bound"] if usable else -math.inf
+        self._claims.append(claim / self._factor)
+        if len(self._claims) == len(_FORMULATIONS):
+            self.bound = max(self.bound, min(self._claims))
+        elif claim > -math.inf:
+            self._start(self._request, deadline)
+        if answer["point"] is not None:
+            try_point(np.array(answer["point"]))
+        if self._distrusts(max(self._claims)):
+            self._stop()
+        return True
+
+    def wait(self) -> bool:
+        """A moment, if SCIP is still running. False if it is not."""
+        if self._run is not None:
+            time.sleep(0.01)
         return self._run is not None
 
-    @property
-    def bound(self) -> float:
-        return min(self.bounds) if len(self.bounds) == len(_FORMULATIONS) else -math.inf
+    def dismiss(self) -> None:
+        """The next poll starts it again."""
+        self._stop()
+        self._request, self._claims = None, []
+        self._distrusts(self.bound)
 
-    def _start(self) -> None:
-        turn = len(self.bounds)
-        seconds = min(self._deadline.remaining() * (0.9 if turn else 0.6) - _START_UP, 1e9)
-        if seconds <= 0:
-            return
-        settings = {"limits/time": seconds, "limits/absgap": self._tolerance}
-        settings["randomization/randomseedshift"] = (2 * self._seed + turn) % 2**31
-        request = self._request | {"formulation": _FORMULATIONS[turn], "settings": settings}
-        self._run = Background(Path(__file__).with_name("scip_worker.py"), request)
+    def _start(self, request: dict[str, Any], deadline: Deadline) -> None:
+        turn, options = len(self._claims), self._options
+        if (seconds := min(deadline.remaining() * (0.9 if turn else 0.6) - _START_UP, 1e9)) > 0:
+            tolerance = 0.25 * options.gap * self._factor * self._record.gap_unit()
+            settings = {"limits/time": seconds, "limits/absgap": tolerance}
+            settings["randomization/randomseedshift"] = (2 * options.seed + turn) % 2**31
+            request = request | {"formulation": _FORMULATIONS[turn], "settings": settings}
+            self._run = Background(Path(__file__).with_name("scip_worker.py"), request)
 
-    def poll(self) -> None:
+    def _answer(self) -> Any:
+        """A run gives one, as it ends."""
         if self._run is None:
-            return
+            return None
         answers = self._run.answers()
+        if self._run.failure:
+            self.remark = f"SCIP could not help: {self._run.failure}."
         if answers or not self._run.running:
-            self.failure = self._run.failure or None
-            self.close()
-        for answer in answers:
-            self._take(answer)
+            self._stop()
+        return answers[0] if answers else None
 
-    def _take(self, answer: dict[str, Any]) -> None:
-        self.points += [np.array(answer["point"])] if answer["point"] is not None else []
-        usable = abs(answer["bound"]) < 1e15 and answer["status"] not in ("unbounded", "inforunbd")
-        self.bounds.append(math.inf if answer["status"] == "infeasible" else answer["bound"] if usable else -math.inf)
-        if len(self.bounds) < len(_FORMULATIONS) and self.bounds[-1] > -math.inf:
-            self._start()
-
-    def close(self) -> None:
+    def _stop(self) -> None:
         if self._run is not None:
             self._run.close()
             self._run = None
+
+    def _distrusts(self, claim: float) -> bool:
+        if beaten := self._record.best is not None and is_beaten(claim, self._record.best, self._options.gap):
+            self.bound, self.remark = -math.inf, BEATEN
+        return beaten

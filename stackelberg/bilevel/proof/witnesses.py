@@ -6,20 +6,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import milp
 
 from stackelberg.base import clock
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Bools, Floats
-from stackelberg.bilevel.check.matrices import NOUGHT
 from stackelberg.bilevel.check.newton import Values
 from stackelberg.bilevel.graph.gradients import slopes
-from stackelberg.bilevel.graph.intervals import Interval
+from stackelberg.bilevel.graph.intervals import NOUGHT, Interval
 from stackelberg.bilevel.graph.ranges import ranges
 from stackelberg.bilevel.highs import Entries, least_misses
 from stackelberg.bilevel.kkt.single_level import SingleLevel
-from stackelberg.bilevel.model.structure import Bilevel
 from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.proof.relaxation import Relaxation
 from stackelberg.bilevel.reading.kinks import with_kinks
@@ -52,15 +49,12 @@ def _leaders_choice(terrain: Terrain, spread: float, generator: np.random.Genera
     rows = rows[(abs(functions.linear[rows]) @ ~whole == 0) & (abs(functions.linear[rows]) @ whole > 0)]
     if not np.any(terrain.violations(point)[rows] > _MET):
         return point
-    matrix = sparse.csr_array(functions.linear[rows][:, whole] / terrain.size[rows, None])
-    limits = (np.array([terrain.row_lower, terrain.row_upper])[:, rows] - functions.values(point)[rows]) / terrain.size[
-        rows
-    ]
+    matrix = (functions.linear[rows][:, whole] / terrain.size[rows, None]).tocoo()
+    limits = np.array([terrain.row_lower, terrain.row_upper])[:, rows] - functions.values(point)[rows]
     room = np.clip(np.array([terrain.lower, terrain.upper]) - point, -100, 100)[:, whole]
     direction = generator.normal(size=whole.sum())
-    move = milp(
-        direction, integrality=1, bounds=tuple(room), constraints=(matrix, *limits), options={"time_limit": 0.1}
-    ).x
+    constraints = matrix, *limits / terrain.size[rows]
+    move = milp(direction, integrality=1, bounds=tuple(room), constraints=constraints, options={"time_limit": 0.1}).x
     point[whole] += 0 if move is None else np.round(move)
     return point
 
@@ -74,10 +68,13 @@ def _draw(referee: Referee, count: int, generator: np.random.Generator, deadline
             point = _leaders_choice(terrain, (math.inf, 1)[draw % 2], generator)
             if leader.rows and (allowed := settle(terrain, feasible_piece(terrain, point, [leader]), deadline)):
                 point = allowed.piece.state[: len(point)]
-            exact = {v: Interval.between(n, n) for v, n in zip(terrain.bilevel.variables, point.tolist(), strict=True)}
+            exact = {v: Interval.at(n) for v, n in zip(terrain.bilevel.variables, point.tolist(), strict=True)}
             point = np.array([value.near for value in with_kinks(terrain.bilevel, exact).values()])
-            if np.isfinite(point).all():
-                witness = referee.judge(referee.play(point), as_witness=True).equilibrium
+            if not np.isfinite(point).all():
+                continue
+            point = referee.play(point)
+            if not (terrain.integer.all() and terrain.violations(point).max(initial=0) > _MISSED):  # past mending
+                witness = referee.judge(point, as_witness=True).equilibrium
                 found += [witness] if witness and not witness.tested else []
     return found
 
@@ -108,9 +105,8 @@ def require_kept_by_smoothing(terrain: Terrain, witness: Equilibrium) -> None:
     lower, upper = np.append(terrain.lower, terrain.row_lower), np.append(terrain.upper, terrain.row_upper)
     slack = _MISSED * (np.append(terrain.unit, terrain.size[: len(game.rows)]) + 1e-6 * np.abs(levels))
     cost = game.leader.sign * here(game.leader.expression).near
-    if np.any((levels < lower - slack) | (levels > upper + slack)) or not math.isclose(
-        cost, witness.cost, abs_tol=witness.uncertainty + 1e-300
-    ):
+    costs_the_same = math.isclose(cost, witness.cost, abs_tol=witness.uncertainty + 1e-300)
+    if np.any((levels < lower - slack) | (levels > upper + slack)) or not costs_the_same:
         raise Lost("restating the kinks")
 
 
@@ -142,10 +138,8 @@ def _completed(single: SingleLevel, point: Values, deadline: Deadline) -> _Compl
         entries += [(number, free[variable], entry / size) for variable, entry in normal.items() if variable in free]
         levels.append(here(row.body).near / size)
     rows, columns, weights = np.array(entries).reshape(-1, 3).T
-    matrix, equal = (
-        Entries(rows.astype(int), columns.astype(int), weights),
-        np.array([row.equal for row in single.rows]),
-    )
+    matrix = Entries(rows.astype(int), columns.astype(int), weights)
+    equal = np.array([row.equal for row in single.rows])
     if (fitted := _fit(matrix, np.array(levels), equal, bounds.T, costs, deadline)) is None:
         return None
     values = np.array([fitted.values[free[v]] if v in free else known[v].near for v in single.bounds])
@@ -162,24 +156,19 @@ def _fit(
         return _Completion(np.clip(0, *bounds), 0.0)
     size = np.full(len(costs), 1e-12)
     np.maximum.at(size, matrix.column, np.abs(matrix.value))
-    scaled, miss_costs = (
-        matrix._replace(value=matrix.value / size[matrix.column]),
-        np.append(np.ones(len(levels)), equal).astype(float),
-    )
+    scaled = matrix._replace(value=matrix.value / size[matrix.column])
+    miss_costs = np.append(np.ones(len(levels)), equal).astype(float)
     if (found := least_misses(scaled, -levels, bounds * size, 1e-6 * costs, miss_costs, deadline.remaining())) is None:
         return None
     terms = scaled.value * found[matrix.column]
-    rows, mass = (
-        levels + np.bincount(matrix.row, terms, len(levels)),
-        np.bincount(matrix.row, np.abs(terms), len(levels)),
-    )
+    rows = levels + np.bincount(matrix.row, terms, len(levels))
+    mass = np.bincount(matrix.row, np.abs(terms), len(levels))
     return _Completion(found / size, float((np.where(equal, np.abs(rows), -rows) / np.maximum(1, mass)).max()))
 
 
 def in_relaxation(relaxation: Relaxation, witness: Equilibrium, deadline: Deadline) -> Floats | None:
     """The witness as a solution of the relaxation, if that could be worked out closely enough to carry on."""
-    game: Bilevel = relaxation.model.bilevel
-    point = with_kinks(game, witness.values)
+    point = with_kinks(relaxation.model.bilevel, witness.values)
     # A max-min model has dropped its pairs, but its objective is the leader's only where they hold.
     pairs = [*relaxation.model.pairs, *(relaxation.stages[0].model.pairs if relaxation.max_min else ())]
     if (found := _completed(dataclasses.replace(relaxation.model, pairs=pairs), point, deadline)) is None:
@@ -187,10 +176,6 @@ def in_relaxation(relaxation: Relaxation, witness: Equilibrium, deadline: Deadli
     if found.miss > _MISSED:
         earlier = ((step, _completed(model, point, deadline)) for step, model in relaxation.stages[:-1])
         raise Lost(next((step for step, was in earlier if was and was.miss > _MISSED), relaxation.stages[-1].step))
-    column = {variable: place for place, variable in enumerate(relaxation.model.bounds)}
-    both = (
-        min(found.values[column[pair.multiplier]], found.values[column[pair.variable]])
-        for pair in relaxation.model.pairs
-        if pair.origin is None
-    )
+    at = dict(zip(relaxation.model.bounds, found.values, strict=True))
+    both = (min(at[pair.multiplier], at[pair.variable]) for pair in relaxation.model.pairs if pair.origin is None)
     return found.values if found.miss <= _MET and max(both, default=0.0) <= _MET else None

@@ -16,9 +16,10 @@ import numpy as np
 from stackelberg.base.errors import InputError
 from stackelberg.bilevel.graph.gradients import gradient
 from stackelberg.bilevel.graph.intervals import BOTTOM, TOP, Interval
-from stackelberg.bilevel.graph.nodes import NOTHING, Fold, Node, Variable, rebuilt, total, variables_of, walk
+from stackelberg.bilevel.graph.nodes import NOTHING, Fold, Node, Variable, rebuilt, total, variables_of
 from stackelberg.bilevel.graph.numbers import ONE, ZERO
 from stackelberg.bilevel.graph.ranges import ranges
+from stackelberg.bilevel.model.smoothness import has_kink
 from stackelberg.bilevel.model.structure import Bilevel, Kink, Player, Row
 from stackelberg.bilevel.model.terms import with_own_terms
 from stackelberg.bilevel.reading.piecewise import uses_ordered_sets
@@ -161,7 +162,7 @@ class _Smoothing:
 def smoothed(stated: Bilevel) -> Bilevel:
     """The game that the searches and the bounds work on: with no kinks, and each follower's own terms apart."""
     game, parts = stated, [*(player.expression for player in stated.players), *(row.body for row in stated.rows)]
-    if any(node.op == "max" for node in walk(*parts)):
+    if has_kink(*parts):
         smoothing = _Smoothing(stated)
         leader, *followers = smoothing.players
         lower, upper = np.array([smoothing.bounds[v] for player in smoothing.players for v in player.variables]).T

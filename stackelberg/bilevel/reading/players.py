@@ -13,6 +13,7 @@ from stackelberg.base.clock import Deadline
 from stackelberg.base.errors import InputError
 from stackelberg.bilevel.graph.nodes import NOTHING, Variable, variables_of
 from stackelberg.bilevel.graph.numbers import Number, read
+from stackelberg.bilevel.model.steps import whole_below
 from stackelberg.bilevel.model.structure import Bilevel, Player, Price, Row, listed
 from stackelberg.bilevel.reading.expressions import Reader, as_double, blaming, constant, has_free_variables
 from stackelberg.bilevel.reading.piecewise import piecewise_rows, uses_ordered_sets
@@ -52,12 +53,8 @@ def _row(constraint: Any, reader: Reader) -> Row:
     low, high = map(as_double, limits)
     finite = [limit for limit in limits if isinstance(limit, Number)]
     # Long parameters that nearly cancel leave more doubt than one double can tell of, so that limit joins the body.
-    if (
-        finite
-        and (len(finite) == 1 or low == high)
-        and finite[0].error > 2 * read(finite[0].near).error
-        and node.op != "number"
-    ):
+    has_one_limit = len(finite) == 1 or (finite and low == high)
+    if has_one_limit and finite[0].error > 2 * read(finite[0].near).error and node.op != "number":
         return Row(constraint, low - finite[0].near, node - finite[0], high - finite[0].near)
     return Row(constraint, low, node, high)
 
@@ -135,16 +132,11 @@ class _Inspection:
         if low > high or low == math.inf or high == -math.inf:
             self.conflicts.append(f"the bounds of '{variable.name}' cross: {low:g} is above {high:g}")
         elif variable.integer:
-            low, high = -_whole_below(-low), _whole_below(high)
+            low = low if math.isinf(low) else -float(whole_below(-read(low)))
+            high = high if math.isinf(high) else float(whole_below(read(high)))
             if low > high:
                 self.conflicts.append(f"no integer lies within the bounds of '{variable.name}'")
         return low, high
-
-
-def _whole_below(limit: float) -> float:
-    if math.isinf(limit):
-        return limit
-    return float(round(limit) if (read(limit) - read(float(round(limit)))).may_be_zero else math.floor(limit))
 
 
 def _read_players(model: Any, blocks: list[Any], reader: Reader) -> list[Player]:
@@ -157,14 +149,10 @@ def _read_players(model: Any, blocks: list[Any], reader: Reader) -> list[Player]
             if owners.setdefault(component, name) != name:
                 raise InputError(f"'{component.name}' belongs to both {owners[component]} and {name}")
         followers.append(_player(block, name, only_objective(name, objectives, False), constraints, reader))
-    objectives, constraints = (
-        [component for component in components if component not in owners]
-        for components in (_active(model, pyo.Objective), _constraints(model))
-    )
-    return [
-        _player(model, "the leader", only_objective("the leader", objectives, True), constraints, reader),
-        *followers,
-    ]
+    objectives = [objective for objective in _active(model, pyo.Objective) if objective not in owners]
+    constraints = [constraint for constraint in _constraints(model) if constraint not in owners]
+    leader = _player(model, "the leader", only_objective("the leader", objectives, True), constraints, reader)
+    return [leader, *followers]
 
 
 def _stray_notes(leader: Player, followers: list[Player], users: Any) -> Iterator[str]:

@@ -2,29 +2,24 @@
 
 import functools
 import math
-from typing import Any
 
 import casadi
 import numpy as np
-from scipy import sparse
 
 from stackelberg.base.types import Floats
 from stackelberg.bilevel.check.convexity import Convexity
-from stackelberg.bilevel.compiled import Compiled, constant_matrix, pattern
+from stackelberg.bilevel.compiled import Compiled, constant_matrix
 from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.nodes import variables_of
 from stackelberg.bilevel.graph.ranges import ranges
+from stackelberg.bilevel.highs import Entries
 from stackelberg.bilevel.model.structure import Player
 from stackelberg.bilevel.referee.functions import Functions
 from stackelberg.bilevel.referee.terrain import Terrain
 
 
-class _Matrix:
-    """A sparse matrix that depends on the point."""
-
-    def __init__(self, symbols: Any, matrix: Any) -> None:
-        self.entries, self.shape = Compiled([symbols], matrix), matrix.shape
-        self.rows, self.columns = pattern(matrix)
+def _tamed(slopes: Floats) -> Floats:
+    return np.where(np.isnan(slopes), 0, np.minimum(np.maximum(slopes, -1e30), 1e30))
 
 
 class Derivatives:
@@ -33,26 +28,25 @@ class Derivatives:
     def __init__(self, functions: Functions, follower: Player) -> None:
         self._symbols, own = functions.symbols, functions.symbols[functions.own(follower).tolist()]
         cost, rows = functions.outputs[functions.cost_index(follower)], functions.own_rows(follower)
-        bodies = functions.outputs[rows.tolist()] if len(rows) else casadi.SX(0, 1)
-        normals = casadi.SX(0, own.numel())
+        bodies, normals = casadi.SX(0, 1), casadi.SX(0, own.numel())
+        self.rows = rows
         if len(rows):
-            normals = casadi.jacobian(functions.curved[rows.tolist()], own)
-            normals += constant_matrix(functions.linear[rows][:, functions.own(follower)])
-        self.rows = rows[np.unique(pattern(normals)[0])]
-        if len(self.rows) < len(rows):
-            kept = (self.rows - rows[0]).tolist()
-            bodies, normals = (bodies[kept], normals[kept, :]) if kept else (casadi.SX(0, 1), casadi.SX(0, own.numel()))
+            slopes = casadi.jacobian(functions.curved[rows.tolist()], own)
+            slopes += constant_matrix(functions.linear[rows][:, functions.own(follower)])
+            self.rows = rows[kept := sorted(set(slopes.sparsity().row()))]
+            bodies, normals = (functions.outputs[self.rows.tolist()], slopes[kept, :]) if kept else (bodies, normals)
         self._hessian, gradient = casadi.hessian(cost, own)
         self.values = Compiled([self._symbols], casadi.densify(casadi.vertcat(cost, bodies)))
         self.gradient = Compiled([self._symbols], casadi.densify(gradient))
-        self.normals = _Matrix(self._symbols, normals)
-        self.coupled = bool(np.any(np.not_equal(*pattern(self._hessian))))
+        self.normals = Compiled([self._symbols], normals)
+        self.solved = b"", -math.inf  # HiGHS's latest integer reply, and its bound as seen from there
+        self.coupled = not (self._hessian.is_triu() and self._hessian.is_tril())
         self.affine_rows = not (normals.nnz() and casadi.depends_on(normals, own))
         self.quadratic = self.affine_rows and not (self._hessian.nnz() and casadi.depends_on(self._hessian, own))
 
     @functools.cached_property
-    def hessian(self) -> _Matrix:
-        return _Matrix(self._symbols, self._hessian)
+    def hessian(self) -> Compiled:
+        return Compiled([self._symbols], self._hessian)
 
 
 class Alone:
@@ -72,33 +66,31 @@ class Alone:
 
     def moved(self, move: Floats) -> Floats:
         point, terrain = self.point.copy(), self.terrain
-        point[self.own] += np.where(self.integer, np.round(move), move) * self.reach
+        point[self.own] += np.where(self.integer, np.rint(move), move) * self.reach
         return np.minimum(np.maximum(point, terrain.lower), terrain.upper)
 
     def move_to(self, point: Floats) -> Floats:
-        return (point - self.point)[self.own] / self.reach
+        return (point - self.point)[..., self.own] / self.reach
 
     def cost(self, move: Floats) -> float:
         cost = (self.derivatives.values(self.moved(move))[0] - self._base) / self._size
         return 1e30 if np.isnan(cost) else float(min(max(cost, -1e30), 1e30))
 
     def gradient(self, move: Floats) -> Floats:
-        slopes = self.derivatives.gradient(self.moved(move)) * self.reach / self._size
-        return np.where(np.isnan(slopes), 0, np.clip(slopes, -1e30, 1e30))
+        return _tamed(self.derivatives.gradient(self.moved(move)) * self.reach / self._size)
 
     def bodies(self, move: Floats) -> Floats:
         return self.derivatives.values(self.moved(move))[1:] / self._sizes
 
-    def normals(self, move: Floats) -> sparse.coo_array:
+    def normals(self, move: Floats) -> Entries:
         return self._scaled(self.derivatives.normals, move, 1 / self._sizes)
 
-    def hessian(self, move: Floats) -> sparse.coo_array:
+    def hessian(self, move: Floats) -> Entries:
         return self._scaled(self.derivatives.hessian, move, self.reach / self._size)
 
-    def _scaled(self, matrix: _Matrix, move: Floats, factors: Floats) -> sparse.coo_array:
-        entries = matrix.entries(self.moved(move)) * factors[matrix.rows] * self.reach[matrix.columns]
-        entries = np.nan_to_num(entries, posinf=1e30, neginf=-1e30)
-        return sparse.coo_array((entries, (matrix.rows, matrix.columns)), shape=matrix.shape)
+    def _scaled(self, matrix: Compiled, move: Floats, factors: Floats) -> Entries:
+        rows, columns = matrix.pattern
+        return Entries(rows, columns, _tamed(matrix(self.moved(move)) * factors[rows] * self.reach[columns]))
 
     def violation(self, move: Floats) -> float:
         if not len(self._sizes):
@@ -109,7 +101,7 @@ class Alone:
 
     @functools.cached_property
     def linear(self) -> bool:
-        return self.derivatives.quadratic and not self.hessian(self.stay).data.any()
+        return self.derivatives.quadratic and not self.hessian(self.stay).value.any()
 
     @functools.cached_property
     def convex(self) -> bool:
@@ -117,12 +109,12 @@ class Alone:
         if self.integer.any():
             return False
         if self.derivatives.quadratic and not self.derivatives.coupled:
-            return bool(np.all(self.hessian(self.stay).data >= 0))
+            return bool(np.all(self.hessian(self.stay).value >= 0))
         game, own = self.terrain.bilevel, set(self.follower.variables)
         parts = [(self.follower.sign, self.follower.expression)]
         for row in self.follower.rows:
             parts += [(side, row.body) for side, end in ((1, row.upper), (-1, row.lower)) if math.isfinite(end)]
         used = variables_of(*(part for _, part in parts))
-        box = {v: game.box[v] if v in own else Interval.between(*[self.point[game.place[v]]] * 2) for v in used}
+        box = {v: game.box[v] if v in own else Interval.at(self.point[game.place[v]]) for v in used}
         convexity = Convexity(ranges(box), own)
-        return all(convexity.holds_for([(Interval.between(side, side), part)]) for side, part in parts)
+        return all(convexity.holds_for([(Interval.at(side), part)]) for side, part in parts)

@@ -15,7 +15,7 @@ from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.nodes import Node, Variable, walk
 from stackelberg.bilevel.graph.ranges import ranges
 from stackelberg.bilevel.kkt.cuts import Rival
-from stackelberg.bilevel.model.smoothness import is_root
+from stackelberg.bilevel.model.smoothness import has_kink, is_root
 from stackelberg.bilevel.model.structure import Bilevel, Player
 from stackelberg.bilevel.reading.kinks import with_kinks
 from stackelberg.bilevel.referee.alone import Alone
@@ -88,7 +88,7 @@ class Examiner:
 
     def feasible_beside(self, follower: Player, point: Floats) -> Floats | None:
         """The point with this follower's choice made exactly feasible, if that can be done."""
-        exact = {v: Interval.between(n, n) for v, n in self._hint(point).point.items() if v in self._stated.place}
+        exact = {v: Interval.at(n) for v, n in self._hint(point).point.items() if v in self._stated.place}
         stated = self._followers[follower.name]
         trial = {variable: exact[variable].near for variable in stated.variables}
         found = enclose_choice(self._stated, self._sizes, stated, exact, trial, self._deadline)
@@ -106,15 +106,11 @@ class Examiner:
         game = self._stated
         parts = [part for f in game.followers for part in (f.expression, *(row.body for row in f.rows))]
         roots = filter(is_root, walk(game.leader.expression, *(row.body for row in game.leader.rows)))
-        here = ranges({variable: Interval.between(number, number) for variable, number in hint.point.items()})
+        here = ranges({variable: Interval.at(number) for variable, number in hint.point.items()})
         slope = slopes(here, {variable for variable in game.variables if not variable.integer})
         tight, loose = dict[Node, None](), dict[Node, None]()
         for factor, exponent in _factors(*parts, *roots):
-            if (
-                exponent <= 0
-                or not (level := abs(here(factor).near)) < np.inf
-                or any(n.op == "max" for n in walk(factor))
-            ):
+            if exponent <= 0 or not (level := abs(here(factor).near)) < np.inf or has_kink(factor):
                 continue
             change = max((abs(entry.near) * self._sizes.units[v] for v, entry in slope(factor).items()), default=0.0)
             if level < _VANISHED * change and (level or not isinstance(factor, Variable)):

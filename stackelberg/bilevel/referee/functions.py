@@ -4,13 +4,13 @@ from typing import Any
 
 import casadi
 import numpy as np
-from pyomo.common.collections import ComponentMap
 from scipy import sparse
 
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats, Ints
-from stackelberg.bilevel.compiled import Compiled, Translator, constant_matrix, pattern, split
+from stackelberg.bilevel.compiled import Compiled, Translator, constant_matrix, split
 from stackelberg.bilevel.graph.nodes import weighted
+from stackelberg.bilevel.highs import Entries
 from stackelberg.bilevel.model.structure import Bilevel, Player
 from stackelberg.bilevel.model.terms import additive_terms
 from stackelberg.bilevel.referee.precise import Precise
@@ -28,10 +28,8 @@ class Functions:
     def __init__(self, bilevel: Bilevel, deadline: Deadline | None = None) -> None:
         self.variables, self.rows = len(bilevel.variables), len(bilevel.rows)
         self.symbols, multipliers = casadi.SX.sym("v", self.variables), casadi.SX.sym("m", self.rows)
-        self.first_slope, starts = (
-            self.rows + len(bilevel.players),
-            np.cumsum([0, *(len(p.rows) for p in bilevel.players)]),
-        )
+        self.first_slope = self.rows + len(bilevel.players)
+        starts = np.cumsum([0, *(len(player.rows) for player in bilevel.players)])
         self._places = {
             player.name: (self.rows + number, bilevel.places(player.variables), np.arange(*starts[number : number + 2]))
             for number, player in enumerate(bilevel.players)
@@ -41,9 +39,7 @@ class Functions:
         nodes = [*(row.body for row in bilevel.rows), *(player.sign * player.expression for player in bilevel.players)]
         self.linear, constants, rests = split(nodes, bilevel.place, deadline)
         self.curved = translate(*rests)
-        self.outputs = casadi.densify(
-            casadi.mtimes(constant_matrix(self.linear), self.symbols) + constants + self.curved
-        )
+        self.outputs = casadi.densify(constant_matrix(self.linear) @ self.symbols + constants + self.curved)
         self.values = Compiled([self.symbols], self.outputs)
 
         state, slopes = casadi.vertcat(self.symbols, multipliers), self._curved_slopes(bilevel, multipliers, deadline)
@@ -54,7 +50,8 @@ class Functions:
             require_time(deadline)  # apart, as a dense row would spoil the colouring of the others
             blocks += [casadi.jacobian(part, state)] if part.numel() else []
         jacobian = casadi.vertcat(*blocks) + constant_matrix(matrix)
-        self.jacobian, (self.jacobian_rows, self.jacobian_columns) = Compiled([state], jacobian), pattern(jacobian)
+        self.jacobian = Compiled([state], jacobian)
+        self.jacobian_rows, self.jacobian_columns = self.jacobian.pattern
         require_time(deadline)
         self.precisely = Precise(state, casadi.vertcat(self.curved, slopes), matrix, np.append(constants, offset))
         terms = [
@@ -102,14 +99,9 @@ class Functions:
     def state(self, point: Floats) -> Floats:
         return np.concatenate([point, np.zeros(self.rows)])
 
+    def slopes(self, state: Floats) -> Entries:
+        return Entries(*self.jacobian.pattern, self.jacobian(state))
+
     def gradient(self, output: int, state: Floats) -> Floats:
-        chosen = self.jacobian_rows == output
-        gradient = np.zeros(len(state))
-        gradient[self.jacobian_columns[chosen]] = self.jacobian(state)[chosen]
-        return gradient[: self.variables]
-
-
-def by_source(bilevel: Bilevel, numbers: Floats) -> Any:
-    """A map from constraints and objectives to numbers that are in the order of the outputs."""
-    sources = [*(row.source for row in bilevel.rows), *(player.objective for player in bilevel.players)]
-    return ComponentMap(zip(sources, numbers.tolist(), strict=False))
+        row = self.slopes(state).where(self.jacobian_rows == output)
+        return np.bincount(row.column, row.value, len(state))[: self.variables].astype(float)

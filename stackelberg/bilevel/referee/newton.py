@@ -12,7 +12,8 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from stackelberg.base.clock import Deadline
-from stackelberg.base.types import Bools, Floats, Ints
+from stackelberg.base.types import Bools, Floats
+from stackelberg.bilevel.highs import Entries
 from stackelberg.bilevel.model.structure import Player
 from stackelberg.bilevel.referee.pieces import Piece
 from stackelberg.bilevel.referee.precise import Reading
@@ -71,7 +72,7 @@ class _System:
         last = Reading(np.array(regrets), np.zeros(len(pairs)), np.array(noises))
         return Reading(*map(np.concatenate, zip(*readings, last, strict=True)))
 
-    def jacobian(self, state: Floats, rows: Bools) -> tuple[Ints, Ints, Floats]:
+    def jacobian(self, state: Floats, rows: Bools) -> Entries:
         """The entries in these rows, which are renumbered."""
         outputs, inputs = self.functions.jacobian_rows, self.functions.jacobian_columns
         entries = [self.functions.jacobian(state[source]) for source in self.sources]
@@ -82,20 +83,17 @@ class _System:
             parts.append((row, inputs[chosen], entries[0][chosen]))
             parts.append((row, self.sources[number][inputs[chosen]], -entries[number][chosen]))
         row, column, entry = map(np.concatenate, zip(*parts, strict=True))
-        kept = rows[row]
-        return (np.cumsum(rows) - 1)[row[kept]], column[kept], entry[kept]
+        return Entries((np.cumsum(rows) - 1)[row], column, entry).where(rows[row])
 
 
-def _shortest_step(rows: Ints, columns: Ints, entries: Floats, residual: Floats, noise: Floats, width: int) -> Floats:
+def _shortest_step(slopes: Entries, residual: Floats, noise: Floats, width: int) -> Floats:
     """Rows count equally, except those whose slopes are mere rounding beside their terms."""
     shape = (len(residual), width)
-    matrix = (
-        sparse.csr_array((entries, (rows, columns)), shape=shape) if shape[0] * width > _MOST_DENSE_ENTRIES else None
-    )
-    if matrix is None:
-        dense = np.bincount(rows * width + columns, entries, shape[0] * width).reshape(shape)
+    if shape[0] * width <= _MOST_DENSE_ENTRIES:
+        dense = slopes.dense(shape)
         scale = np.maximum(np.abs(dense).max(axis=1), 1e13 * noise) + 1e-290
         return linalg.lstsq(dense / scale[:, None], -residual / scale, cond=1e-13, check_finite=False)[0]
+    (matrix := slopes.sparse(shape)).sum_duplicates()
     scale = np.maximum(abs(matrix).max(axis=1).toarray().ravel(), 1e13 * noise) + 1e-290
     matrix, damping = sparse.csr_array(matrix / scale[:, None]), 1e-10
     blocks = [[damping * sparse.eye_array(width), matrix.T], [matrix, -damping * sparse.eye_array(shape[0])]]
@@ -138,7 +136,7 @@ def settle(terrain: Terrain, piece: Piece, deadline: Deadline, ties: Sequence[Ti
         met, step, moving = bool(np.all(np.abs(residual) <= allowed)), np.zeros(len(state)), free[columns]
         if residual.any() and moving.any():
             places, scaled = (np.cumsum(free) - 1)[columns[moving]], (entries * scale[columns])[moving]
-            step[free] = _shortest_step(rows[moving], places, scaled, residual, noise, int(free.sum()))
+            step[free] = _shortest_step(Entries(rows[moving], places, scaled), residual, noise, int(free.sum()))
         length = float(np.abs(step).max(initial=0))
         shortest, stalls = min(shortest, length), 0 if length < 0.98 * shortest else stalls + 1
         if met and (length <= _SETTLED or stalls > 3):

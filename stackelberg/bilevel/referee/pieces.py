@@ -51,16 +51,11 @@ def _nearer_ends(values: Floats, lower: Floats, upper: Floats, radius: Floats) -
 def _fit_multipliers(slopes: Floats, normals: Entries, ends: Floats, held: Floats) -> Floats:
     """The multipliers that leave the least slope. `ends` bounds them, and `held` the slopes that may stay."""
     count, size = ends.shape[1], np.abs(slopes).max() or 1.0
-    both_ways = Entries(
-        np.tile(normals.row, 2),
-        np.append(normals.column, count + normals.column),
-        np.append(normals.value, -normals.value),
-    )
+    row, column, value = normals
+    both_ways = Entries(np.tile(row, 2), np.append(column, count + column), np.append(value, -value))
     bounds = np.array([np.zeros(2 * count), np.append(ends[1], -ends[0])])
-    # The small price keeps two multipliers from growing against each other.
-    found = least_misses(
-        both_ways, slopes / size, bounds, np.full(2 * count, 1e-9), np.append(held[1] == 0, held[0] == 0), 1.0
-    )
+    prices = np.full(2 * count, 1e-9)  # keeps two multipliers from growing against each other
+    found = least_misses(both_ways, slopes / size, bounds, prices, np.append(held[1] == 0, held[0] == 0), 1.0)
     return np.zeros(count) if found is None else size * (found[:count] - found[count:])
 
 
@@ -91,24 +86,22 @@ def optimal_piece(terrain: Terrain, point: Floats, players: list[Player], radius
     signs = np.array([np.where(at_upper, -np.inf, 0), np.where(at_lower, np.inf, 0)])
     slope_unit = terrain.owner_size / terrain.unit
     slopes, fitted = slopes / slope_unit, np.zeros(functions.rows)
-    binding, fitting = np.flatnonzero(at_lower | at_upper), np.flatnonzero(imposed & np.isfinite(slopes))
+    binding = np.flatnonzero(at_lower | at_upper)
+    fitting = np.flatnonzero(imposed & np.isfinite(slopes) & (held == 0).any(axis=0))
     if len(binding) and len(fitting):
         row, column = np.full(len(outputs), -1), np.full(len(state), -1)
         row[functions.first_slope + fitting], column[count + binding] = np.arange(len(fitting)), np.arange(len(binding))
         row, column = row[functions.jacobian_rows], column[functions.jacobian_columns]
-        kept = (row >= 0) & (column >= 0)
-        entries = -np.nan_to_num(functions.jacobian(state)[kept], posinf=0, neginf=0)
-        row, column = row[kept], column[kept]
+        row, column, entries = Entries(row, column, functions.jacobian(state)).where((row >= 0) & (column >= 0))
+        entries = -np.nan_to_num(entries, posinf=0, neginf=0)
         normals = Entries(row, column, entries * terrain.multiplier_unit[binding][column] / slope_unit[fitting][row])
         fitted[binding] = _fit_multipliers(slopes[fitting], normals, signs[:, binding], held[:, fitting])
         slopes[fitting] -= np.bincount(row, normals.value * fitted[binding][column], len(fitting))
     if not eager:
         equal, pinned = at_lower & at_upper, on_floor & on_ceiling
         at_lower, at_upper = equal | (fitted > _NEGLIGIBLE), equal | (fitted < -_NEGLIGIBLE)
-        on_floor, on_ceiling = (
-            pinned | (follows & on_end & (side * slopes > _NEGLIGIBLE))
-            for on_end, side in ((on_floor, 1), (on_ceiling, -1))
-        )
+        on_floor = pinned | (follows & on_floor & (slopes > _NEGLIGIBLE))
+        on_ceiling = pinned | (follows & on_ceiling & (slopes < -_NEGLIGIBLE))
         state[:count] = np.where(on_floor | on_ceiling, snapped, point)
     state[count:] = np.where(at_lower | at_upper, fitted * terrain.multiplier_unit, 0)
     stays = np.flatnonzero(on_floor | on_ceiling)

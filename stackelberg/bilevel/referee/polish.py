@@ -57,9 +57,8 @@ def _slid(terrain: Terrain, piece: Piece) -> Floats | None:
     count, first = terrain.functions.variables, terrain.functions.first_slope
     slopes = terrain.functions.precisely(piece.state).value[first:] * terrain.unit / terrain.owner_size
     ends = np.where(slopes > 0, terrain.lower, terrain.upper)
-    slides = (
-        (piece.output_lower == piece.output_upper)[first:] & (slopes != 0) & (np.abs(slopes) < 1e-6) & np.isfinite(ends)
-    )
+    is_faint = (slopes != 0) & (np.abs(slopes) < 1e-6)
+    slides = (piece.output_lower == piece.output_upper)[first:] & is_faint & np.isfinite(ends)
     return np.where(slides, ends, piece.state[:count]) if slides.any() else None
 
 

@@ -2,98 +2,94 @@
 
 import math
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import clarabel
-import highspy
 import numpy as np
 from scipy import optimize, sparse
 from scipy.linalg import qr
 
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats
+from stackelberg.bilevel.highs import Entries, load, optimum, quiet_highs
 from stackelberg.bilevel.referee.alone import Alone
 from stackelberg.bilevel.stopping import require_time
 
 _SAMPLES = 300
 _MOST_DENSE = 60
+# On a small problem, these heuristics take HiGHS longer than its search does.
+_PLAIN = {f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")}
+_DOWN_UP = np.array([[-1], [1]])
 _WALL = 1e9  # in reaches; a follower that would run off stops here
 
 
-def linear_system(alone: Alone) -> tuple[Any, Floats, Any, Floats]:
-    """The rows, linearised at the point, as `equal @ move == level` and `under @ move <= room`."""
-    normals, here = alone.normals(alone.stay).tocsr(), alone.bodies(alone.stay)
-    equal = alone.row_low == alone.row_high
-    room = np.concatenate([alone.row_high - here, here - alone.row_low])
-    kept = np.flatnonzero(np.tile(~equal, 2) & (room < _WALL))
-    under = sparse.vstack([normals, -normals], format="csr")[kept]
-    return normals[np.flatnonzero(equal)], (alone.row_low - here)[equal], under, room[kept]
+def _linearised(alone: Alone) -> tuple[Entries, Floats]:
+    """The rows' slopes at the point, and how far down and up each row may go from there."""
+    return alone.normals(alone.stay), np.array([alone.row_low, alone.row_high]) - alone.bodies(alone.stay)
 
 
-def _solve_linear(alone: Alone, radius: float, deadline: Deadline) -> Iterator[Floats]:
-    equal, level, under, room = linear_system(alone)
-    box, gradient = np.clip([alone.low, alone.high], -radius, radius).T, alone.gradient(alone.stay)
-    if np.isfinite([*level, *room]).all():
-        options = {"time_limit": deadline.remaining(), "dual_feasibility_tolerance": 1e-10}
-        gradient /= np.abs(gradient).max() or 1.0
-        if (found := optimize.linprog(gradient, under, room, equal, level, box, options=options).x) is not None:
-            yield found
+def _solve_linear(alone: Alone, radius: float, deadline: Deadline) -> Floats | None:
+    (normals, room), gradient = _linearised(alone), alone.gradient(alone.stay)
+    if not np.isfinite(alone.bodies(alone.stay)).all():
+        return None
+    highs = quiet_highs(time_limit=deadline.remaining(), dual_feasibility_tolerance=1e-10)
+    box, near = np.clip([alone.low, alone.high], -radius, radius), room * _DOWN_UP < _WALL
+    load(highs, gradient / (np.abs(gradient).max() or 1.0), box, normals, np.where(near, room, _DOWN_UP * np.inf))
+    return optimum(highs)
 
 
 def solve_integer(alone: Alone, deadline: Deadline) -> tuple[Floats | None, float]:
     """For a linear follower: HiGHS's best move, and its bound on the cost. One solve serves for both."""
+    if alone.integer_solution is None and alone.derivatives.solved[0] == alone.point.tobytes():
+        alone.integer_solution = alone.stay, alone.derivatives.solved[1]
     if alone.integer_solution is None:
-        alone.integer_solution = _run_highs(alone, deadline)
+        move, bound = alone.integer_solution = _run_highs(alone, deadline)
+        # The next question is often whether that reply is the best. One that has run off to the wall is not.
+        if move is not None and bound > -math.inf and np.abs(move).max() < 1e-4 * _WALL:
+            reply = alone.moved(move)
+            alone.derivatives.solved = reply.tobytes(), bound - float(alone.gradient(alone.stay) @ alone.move_to(reply))
     return alone.integer_solution
 
 
 def _run_highs(alone: Alone, deadline: Deadline) -> tuple[Floats | None, float]:
-    here, gradient = alone.bodies(alone.stay), alone.gradient(alone.stay)
-    if not np.isfinite(here).all():
+    gradient = alone.gradient(alone.stay)
+    if not np.isfinite(alone.bodies(alone.stay)).all():
         return None, -math.inf
     factor = 1e4 / (np.abs(gradient).max() or 1.0)  # HiGHS stops at an absolute gap of 1e-6
-    highs, normals = highspy.Highs(), alone.normals(alone.stay).tocsr()  # SciPy's own copy prints as it goes
+    plain = _PLAIN if len(gradient) <= _MOST_DENSE else {}
     # A reply that is feasible only within a loose tolerance would hide the best one that truly is.
-    options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-10}
-    for name, setting in (options | {"time_limit": deadline.remaining()}).items():
-        highs.setOptionValue(name, setting)
-    columns = np.arange(len(gradient), dtype=np.int32)
-    highs.addVars(len(columns), np.maximum(alone.low, -_WALL), np.minimum(alone.high, _WALL))
-    highs.changeColsCost(len(columns), columns, factor * gradient)
-    highs.changeColsIntegrality(len(columns), columns, alone.integer.astype(np.uint8))
-    limits = alone.row_low - here, alone.row_high - here
-    highs.addRows(len(here), *limits, normals.nnz, normals.indptr[:-1], normals.indices, normals.data)
-    highs.setSolution(len(columns), columns, alone.stay)
+    highs = quiet_highs(mip_rel_gap=0.0, mip_feasibility_tolerance=1e-10, time_limit=deadline.remaining(), **plain)
+    load(highs, factor * gradient, np.clip([alone.low, alone.high], -_WALL, _WALL), *_linearised(alone), alone.integer)
+    highs.setSolution(len(gradient), np.arange(len(gradient), dtype=np.int32), alone.stay)
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(deadline.passed()))
-    highs.run()
-    solution, solved = highs.getSolution(), highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    solved, solution = optimum(highs) is not None, highs.getSolution()
     move = np.array(solution.col_value) if solution.value_valid else None
     return move, highs.getInfo().mip_dual_bound / factor if solved else -math.inf
 
 
 def _solve_quadratic(alone: Alone, around: Floats, deadline: Deadline) -> Floats:
     """The best move for the cost's quadratic model around a move, under the rows as they are at the point."""
-    count = len(alone.own)
-    limits = np.concatenate([alone.high, -alone.low])
-    kept = np.flatnonzero(limits < 1e6)
-    entries = np.where(kept < count, 1.0, -1.0), (np.arange(len(kept)), kept % count)
-    matrix, right, equalities = sparse.csc_array(entries, shape=(len(kept), count)), limits[kept], 0
-    if len(alone.row_low):
-        equal, level, under, room = linear_system(alone)
-        matrix, right = sparse.vstack([equal, under, matrix], format="csc"), np.concatenate([level, room, right])
-        equalities = len(level)
+    (normals, room), count = _linearised(alone), len(alone.own)
+    # Each side of a row or a variable is `matrix @ move <= right`. Equalities go first, and far sides are dropped.
+    right = _DOWN_UP * np.hstack([room, [alone.low, alone.high]])
+    equal = np.append(alone.row_low == alone.row_high, np.zeros(count, dtype=bool))
+    near = right < np.repeat([_WALL, 1e6], [room.shape[1], count])
+    kept, equalities = np.append(len(equal) + np.flatnonzero(equal), np.flatnonzero(near & ~equal)), int(equal.sum())
+    place = np.full(right.shape, -1)
+    place.flat[kept], right = np.arange(len(kept)), right.ravel()[kept]
+    row = place[:, np.append(normals.row, room.shape[1] + np.arange(count))]
+    column, value = np.append(normals.column, np.arange(count)), _DOWN_UP * np.append(normals.value, np.ones(count))
+    matrix = Entries(row, np.array([column, column]), value).where(row >= 0).sparse((len(kept), count))
+    if not np.isfinite(right).all():
+        return around
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit, settings.max_threads = False, deadline.remaining(), 1
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
     cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(right) - equalities)]
     hessian = alone.hessian(around)
-    slopes = alone.gradient(around) - hessian @ around
-    if not np.isfinite(right).all():
-        return around
-    return np.array(
-        clarabel.DefaultSolver(sparse.triu(hessian, format="csc"), slopes, matrix, right, cones, settings).solve().x
-    )
+    slopes = alone.gradient(around) - np.bincount(hessian.row, hessian.value * around[hessian.column], count)
+    triangle = hessian.where(hessian.row <= hessian.column).sparse((count, count))
+    return np.array(clarabel.DefaultSolver(triangle, slopes, matrix, right, cones, settings).solve().x)
 
 
 def _solve_by_newton(alone: Alone, deadline: Deadline) -> Floats:
@@ -112,9 +108,9 @@ def _solve_by_newton(alone: Alone, deadline: Deadline) -> Floats:
 
 def _dense_constraints(alone: Alone, start: Floats) -> list[dict[str, Any]]:
     equal = alone.row_low == alone.row_high
-    rows = np.flatnonzero(equal)
+    rows, shape = np.flatnonzero(equal), (len(equal), len(start))
     if len(rows):  # SLSQP fails on dependent equalities, such as flow conservation at every node
-        triangle, order = qr(alone.normals(start).toarray()[rows].T, pivoting=True, mode="r")
+        triangle, order = qr(alone.normals(start).dense(shape)[rows].T, pivoting=True, mode="r")
         rows = rows[order[: np.sum(np.abs(np.diag(triangle)) > 1e-9)]]
     above, below = (np.flatnonzero(~equal & (np.abs(limit) < _WALL)) for limit in (alone.row_low, alone.row_high))
     sides = (("eq", rows, 1, alone.row_low), ("ineq", above, 1, alone.row_low), ("ineq", below, -1, alone.row_high))
@@ -122,7 +118,7 @@ def _dense_constraints(alone: Alone, start: Floats) -> list[dict[str, Any]]:
         {
             "type": kind,
             "fun": lambda move, at=at, sign=sign, limit=limit: sign * (alone.bodies(move) - limit)[at],
-            "jac": lambda move, at=at, sign=sign: sign * alone.normals(move).toarray()[at],
+            "jac": lambda move, at=at, sign=sign: sign * alone.normals(move).dense(shape)[at],
         }
         for kind, at, sign, limit in sides
         if len(at)
@@ -136,18 +132,16 @@ def descend(alone: Alone, start: Floats, deadline: Deadline) -> Floats:
 
     if alone.integer.all():
         return np.round(start)
-    low, high = (
-        np.where(alone.integer, np.round(np.clip(start, alone.low, alone.high)), end) for end in (alone.low, alone.high)
-    )
+    low, high = np.where(alone.integer, np.round(np.clip(start, alone.low, alone.high)), [alone.low, alone.high])
     bounds = optimize.Bounds(np.maximum(low, -_WALL), np.minimum(high, _WALL))
     method: dict[str, Any]
     if len(start) <= _MOST_DENSE:
         method = {"method": "SLSQP", "constraints": _dense_constraints(alone, start), "tol": 1e-13}
     elif len(alone.row_low):
-        rows = optimize.NonlinearConstraint(
-            alone.bodies, alone.row_low, alone.row_high, alone.normals, lambda *_: sparse.csr_array((len(start),) * 2)
-        )
-        method = {"method": "trust-constr", "constraints": rows, "hess": alone.hessian}
+        shape, square = (len(alone.row_low), len(start)), (len(start), len(start))
+        slopes = {"jac": lambda move: alone.normals(move).sparse(shape), "hess": lambda *_: sparse.csr_array(square)}
+        rows = optimize.NonlinearConstraint(alone.bodies, alone.row_low, alone.row_high, **slopes)
+        method = {"method": "trust-constr", "constraints": rows, "hess": lambda at: alone.hessian(at).sparse(square)}
         bounds = optimize.Bounds(low, high)
     else:
         method = {"method": "L-BFGS-B", "tol": 1e-12}
@@ -162,10 +156,10 @@ def descend(alone: Alone, start: Floats, deadline: Deadline) -> Floats:
 def _scattered(alone: Alone, generator: np.random.Generator, thorough: bool) -> tuple[Floats, list[Floats]]:
     """The best of many random choices, and some good ones that lie apart."""
 
-    def drawn(factor: float) -> Floats:
-        return alone.move_to(alone.terrain.near(alone.point, factor, generator))
+    def drawn(*factors: float) -> list[Floats]:
+        return list(alone.move_to(alone.terrain.near(alone.point, np.array(factors)[:, None], generator)))
 
-    samples = [drawn(factor) for factor in (1, 3, math.inf, math.inf, 100) * (_SAMPLES // (5 if thorough else 30))]
+    samples = drawn(*(1, 3, math.inf, math.inf, 100) * (_SAMPLES // (5 if thorough else 30)))
     corners = np.where(generator.random((8, len(alone.own))) < 0.5, alone.low, alone.high)
     samples += [corner for corner in corners if np.isfinite(corner).all()]
     samples.sort(key=lambda move: (alone.violation(move) > 0, alone.cost(move)))
@@ -175,38 +169,34 @@ def _scattered(alone: Alone, generator: np.random.Generator, thorough: bool) -> 
         if len(starts) < most and all(np.abs(move - seen).max() > 0.3 for seen in starts):
             starts.append(move)
     if thorough and len(alone.own) <= _MOST_DENSE:
-        starts += [drawn(1), drawn(math.inf)]
+        starts += drawn(1, math.inf)
         if not np.isfinite([alone.low, alone.high]).all():  # a far well may be missed by every sample
-            starts += [drawn(factor) for factor in (30, 30, 1e3, 1e3, 1e5, 1e5)]
+            starts += drawn(30, 30, 1e3, 1e3, 1e5, 1e5)
     return samples[0], starts
 
 
-def _trials(alone: Alone, seed: int, thorough: bool, deadline: Deadline) -> Iterator[Floats]:
+def _trials(alone: Alone, seed: int, thorough: bool, deadline: Deadline) -> list[Floats | None]:
     if alone.derivatives.quadratic and alone.convex:
-        yield from (
-            _solve_linear(alone, _WALL, deadline) if alone.linear else [_solve_quadratic(alone, alone.stay, deadline)]
-        )
-        return
+        return [
+            _solve_linear(alone, _WALL, deadline) if alone.linear else _solve_quadratic(alone, alone.stay, deadline)
+        ]
     if len(alone.own) > _MOST_DENSE and alone.derivatives.affine_rows and alone.convex:
-        yield _solve_by_newton(alone, deadline)
-        return
+        return [_solve_by_newton(alone, deadline)]
     if alone.linear:
-        yield from (move for move in solve_integer(alone, deadline)[:1] if move is not None)
-        return
+        return [solve_integer(alone, deadline)[0]]
     generator = np.random.default_rng(seed)
-    starts = [alone.move_to(alone.terrain.near(alone.point, 1e-3, generator))]
-    if not alone.convex:
-        best, others = _scattered(alone, generator, thorough)
-        starts += others
-        yield best
-        if thorough:
-            yield from _solve_linear(alone, 1.0, deadline)
-    yield from (descend(alone, start, deadline) for start in starts)
+    nearby = descend(alone, alone.move_to(alone.terrain.near(alone.point, 1e-3, generator)), deadline)
+    if alone.convex:
+        return [nearby]
+    best, starts = _scattered(alone, generator, thorough)
+    linear = _solve_linear(alone, 1.0, deadline) if thorough else None
+    return [best, linear, nearby, *(descend(alone, start, deadline) for start in starts)]
 
 
 def good_moves(alone: Alone, seed: int, thorough: bool, deadline: Deadline) -> list[Floats]:
     """Nearly feasible choices, the best first. None of them is trusted."""
     require_time(deadline)
     with warnings.catch_warnings(action="ignore"):  # trials far afield may overflow
-        moves = [alone.move_to(alone.moved(move)) for move in _trials(alone, seed, thorough, deadline)]
+        trials = _trials(alone, seed, thorough, deadline)
+    moves = [alone.move_to(alone.moved(move)) for move in trials if move is not None]
     return sorted((move for move in moves if np.isfinite(move).all() and alone.violation(move) <= 1e-6), key=alone.cost)

@@ -1,13 +1,14 @@
 """A game at one choice of units: its limits, what counts as a sizeable move, and how much each function varies."""
 
 import numpy as np
+from pyomo.common.collections import ComponentMap
 
 from stackelberg.base.types import Floats
 from stackelberg.bilevel.model.scales import FAR, Scales, far_limits, likely_bounds
 from stackelberg.bilevel.model.structure import Bilevel
-from stackelberg.bilevel.referee.functions import Functions, by_source
+from stackelberg.bilevel.referee.functions import Functions
 
-_SAMPLES = 7
+_SAMPLES = np.ones((7, 1))  # each within one reach
 
 
 class Terrain:
@@ -22,11 +23,15 @@ class Terrain:
         lower, upper = likely_bounds(stated)
         is_open = upper - lower > 1e-12 * np.abs(np.clip(0, lower, upper))
         self._likely = np.where(is_open, lower, self.lower), np.where(is_open, upper, self.upper)
-        self.initial = self._initial()
-        plausible = np.abs(self.initial) <= 1e3 * np.maximum(unit, np.abs(self._inside()))
-        self.centre = np.where(plausible, self.initial, self._inside()) if centre is None else centre
+        margin = np.minimum(unit, self._likely[1] - self._likely[0]) / 2
+        inside = self.rounded(np.clip(0, self._likely[0] + margin, self._likely[1] - margin))
+        given = np.array([variable.initial for variable in stated.variables], dtype=float)
+        self.initial = self.rounded(np.where(np.isfinite(given), given, inside))
+        plausible = np.abs(self.initial) <= 1e3 * np.maximum(unit, np.abs(inside))
+        self.centre = np.where(plausible, self.initial, inside) if centre is None else centre
         self.size, self.spread = self.variation(self.centre)
-        self.scales = Scales(unit, by_source(stated, self.size))
+        sources = [*(row.source for row in stated.rows), *(player.objective for player in stated.players)]
+        self.scales = Scales(unit, ComponentMap(zip(sources, self.size.tolist(), strict=True)))
         self.lifted = far_limits(stated, self.scales, only_none=True)
         self.bilevel = stated.without(self.lifted)
         self.lower, self.upper = self.bilevel.lower, self.bilevel.upper
@@ -39,15 +44,6 @@ class Terrain:
         # A price's own row counts for little in a fit of multipliers, which it should only choose among.
         self.owner_size[functions.prices] = 1e3 * unit[functions.prices] ** 2
 
-    def _inside(self) -> Floats:
-        lower, upper = self._likely
-        margin = np.minimum(self.unit, upper - lower) / 2
-        return self.rounded(np.clip(0, lower + margin, upper - margin))
-
-    def _initial(self) -> Floats:
-        given = np.array([variable.initial for variable in self.bilevel.variables], dtype=float)
-        return self.rounded(np.where(np.isfinite(given), given, self._inside()))
-
     def rounded(self, point: Floats) -> Floats:
         """Within the bounds, and whole where it must be."""
         return np.clip(np.where(self.integer, np.round(point), point), self.lower, self.upper)
@@ -57,10 +53,13 @@ class Terrain:
         width = self._likely[1] - self._likely[0]
         return np.minimum(np.maximum(np.abs(point), self.unit), np.where(width > 0, width, np.inf))
 
-    def near(self, point: Floats, factor: float, generator: np.random.Generator) -> Floats:
-        """A random point within `factor` reaches; with an infinite factor, anywhere between bounds that are not far."""
+    def near(self, point: Floats, factor: Floats | float, generator: np.random.Generator) -> Floats:
+        """A random point within `factor` reaches; with an infinite factor, anywhere between bounds that are not far.
+
+        A column of factors gives a point for each.
+        """
         width, reach = self.upper - self.lower, self.reach(point)
-        radius = factor * reach if factor < np.inf else np.where(width < FAR * self.unit, width, 10 * reach)
+        radius = np.where(factor < np.inf, factor * reach, np.where(width < FAR * self.unit, width, 10 * reach))
         low, high = np.maximum(point - radius, self.lower), np.minimum(point + radius, self.upper)
         margin = 0.499 * self.integer
         return self.rounded(generator.uniform(low - margin, high + margin))
@@ -75,7 +74,7 @@ class Terrain:
             owner[functions.own(follower)] = functions.cost_index(follower)
         counted &= (rows <= functions.rows) | (owner[columns] == rows)  # a follower's cost: in its own variables
         rows, columns = rows[counted], columns[counted]
-        samples = [functions.state(self.near(point, 1, generator)) for _ in range(_SAMPLES)]
+        samples = map(functions.state, self.near(point, _SAMPLES, generator))
         slopes = np.abs([functions.jacobian(sample)[counted] for sample in samples])
         usable = np.isfinite(slopes) & (slopes > 0)
         middle = np.maximum(usable.sum(axis=0) - 1, 0) // 2
@@ -95,7 +94,7 @@ class Terrain:
     def cost_spreads(self, point: Floats) -> Floats:
         """By output. A penalty varies vastly, but vanishes at the point: so the cost's other terms set a ceiling."""
         functions, generator = self.functions, np.random.default_rng(0)
-        samples = np.array([functions.terms(self.near(point, 1, generator)) for _ in range(_SAMPLES)])
+        samples = np.array([functions.terms(sample) for sample in self.near(point, _SAMPLES, generator)])
         samples[~np.isfinite(samples)] = np.nan
         changes, (least, here) = np.fmax.reduce(samples) - np.fmin.reduce(samples), np.zeros((2, functions.first_slope))
         least[:] = np.inf

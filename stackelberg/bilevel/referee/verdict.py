@@ -83,6 +83,10 @@ class _Challenge(NamedTuple):
         return self.decisive or slightly
 
 
+def _is_apart(move: Floats, others: list[Floats]) -> bool:
+    return all(np.abs(move - other).max() > _SAME for other in others)
+
+
 class Referee:
     def __init__(
         self, terrain: Terrain, stated: Bilevel, seed: int, deadline: Deadline, surveyor: Surveyor | None = None
@@ -185,9 +189,7 @@ class Referee:
                 moves += [descend(alone, move, self._deadline) for move in moves]
                 seen = [alone.move_to(c.rival.point) for c in challenges if c.rival.follower is alone.follower]
                 found = self._challenges(alone, settled, sorted(moves, key=alone.cost), False)
-                challenges += [
-                    c for c in found if all(np.abs(alone.move_to(c.rival.point) - s).max() > _SAME for s in seen)
-                ]
+                challenges += [c for c in found if _is_apart(alone.move_to(c.rival.point), seen)]
             if len(challenges) == known:
                 break
         return challenges, finding
@@ -199,8 +201,7 @@ class Referee:
         for move in moves:
             here = is_convex or np.abs(move).max() <= _SAME
             close = alone.cost(move) < (-rounding - 1e-9 * is_convex if here else _NEAR_TIE)
-            fresh = all(np.abs(move - seen).max() > _SAME for seen in weighed)
-            if close and fresh and len(weighed) < _MOST_RIVALS and alone.violation(move) <= 1e-6:
+            if close and _is_apart(move, weighed) and len(weighed) < _MOST_RIVALS and alone.violation(move) <= 1e-6:
                 weighed.append(move)
         found = (self._weigh(alone, settled, move, is_convex) for move in weighed)
         return [challenge for challenge in found if challenge]
@@ -222,10 +223,8 @@ class Referee:
         point = best.piece.state[: len(trial)]
         if np.abs(alone.move_to(point)).max() <= 1e-11:
             return None
-        margin = (
-            32 * (settled.reading.noise[index] + best.reading.noise[index]) + 1e-9 * is_convex * terrain.size[index]
-        )
-        margin += 1e-28 * terrain.size[index]
+        noise = settled.reading.noise[index] + best.reading.noise[index]
+        margin = 32 * noise + (1e-9 if is_convex else 1e-28) * terrain.size[index]
         return _Challenge(Rival(follower, point, 4 * best.reading.noise[index]), gain(best), gain(best) > margin, piece)
 
     def _describe(self, polished: Polished, finding: Finding, challenges: list[_Challenge]) -> Equilibrium | None:

@@ -16,6 +16,7 @@ from stackelberg.bilevel.stopping import OutOfTime
 
 AUTO_PROOF_SECONDS = 5.0
 _FIRST_NODES, _FIRST_SECONDS = 150, 2.0
+_GLANCE = 10  # boxes, after the first start
 _MANY_VARIABLES = 100
 _MARGIN = 1e-8
 
@@ -44,14 +45,17 @@ class _Route:
     @property
     def _ration(self) -> float:
         """The seconds that the proof gets. In interdiction it gets all, as only it can find the optimum."""
-        is_rationed = self._setting.options.method == "auto" and not (
-            self._max_min and self._setting.game.integer.any()
-        )
-        return AUTO_PROOF_SECONDS if is_rationed else math.inf
+        is_interdiction = self._max_min and self._setting.game.integer.any()
+        return AUTO_PROOF_SECONDS if self._setting.options.method == "auto" and not is_interdiction else math.inf
 
     def run(self) -> None:
         """A short proof comes early, as it usually spares most of the starts."""
         self._first_point()
+        self._starts.make(1)
+        if self._setting.proving and self._rescaler.fits_best_point():
+            self._prove(_GLANCE)
+        if self._settled and self._record.best and not self._record.best.tested:
+            return
         self._starts.make(2)
         self._rescaler.follow_best_point()
         self._prove(_FIRST_NODES)
@@ -66,11 +70,10 @@ class _Route:
         self._approach_edges()
 
     def outcome(self) -> Outcome:
-        cuts = " and value-function cuts" * self._setting.stated.has_integer_followers
+        setting = self._setting
+        treatment = setting.options.complementarity + " and value-function cuts" * setting.stated.has_integer_followers
         return Outcome(
-            treatment="max-min as one program, by duality"
-            if self._max_min
-            else self._setting.options.complementarity + cuts,
+            treatment="max-min as one program, by duality" if self._max_min else treatment,
             prover=self._proof,
             local=self._starts.search,
             iterations=self._starts.iterations,
@@ -110,9 +113,8 @@ class _Route:
         allowed = Deadline(self._ration - self._proof_seconds, setting.deadline)
         try:
             proof.prepare(allowed)
-            proof.advance(
-                Deadline(_FIRST_SECONDS, allowed.share(0.4)) if first else allowed, most_nodes, with_scip=not first
-            )
+            share = allowed.share(0.8 if most_nodes == _GLANCE else 0.4)  # a large model's first box needs most of it
+            proof.advance(Deadline(_FIRST_SECONDS, share) if first else allowed, most_nodes, with_scip=not first)
         except OutOfTime:
             if setting.deadline.passed():
                 raise

@@ -18,6 +18,11 @@ class Rescaler:
         self._setting, self._record, self._starts, self._rescalings = setting, record, starts, 0
         self.runaway: int | None = None
 
+    def fits_best_point(self) -> bool:
+        """Whether there is one, and nothing suggests other units."""
+        best, local = self._record.best, self._starts.search
+        return bool(best and local and not local.diverged and self._are_present(self._units_at(best.point)))
+
     def follow_best_point(self) -> None:
         """Take the units that the best point suggests, until they stay put or a variable is seen to run off."""
         while (best := self._record.best) is not None and self.runaway is None:
@@ -39,10 +44,13 @@ class Rescaler:
             if record.best is None and self._rescale(unit):
                 self._starts.make(starts)
 
+    def _are_present(self, unit: Floats) -> bool:
+        ratios = unit / self._record.terrain.unit
+        return bool(np.all((ratios < _MISFIT) & (ratios > 1 / _MISFIT)))
+
     def _rescale(self, unit: Floats, centre: Floats | None = None) -> bool:
         """Start afresh in these units, if they are much different from the present ones."""
-        ratios = unit / self._record.terrain.unit
-        if np.all((ratios < _MISFIT) & (ratios > 1 / _MISFIT)) or self._setting.deadline.passed():
+        if self._are_present(unit) or self._setting.deadline.passed():
             return False
         self._record.change_referee(self._setting.referee(unit, centre))
         return True
@@ -57,7 +65,6 @@ class Rescaler:
         if local is None or not local.diverged:
             return None
         low, high = local.walls()
-        at_wall = ((point <= 0.999 * low) & np.isinf(terrain.lower)) | (
-            (point >= 0.999 * high) & np.isinf(terrain.upper)
-        )
+        at_wall = (point <= 0.999 * low) & np.isinf(terrain.lower)
+        at_wall |= (point >= 0.999 * high) & np.isinf(terrain.upper)
         return int(at_wall.argmax()) if at_wall.any() else None

@@ -106,7 +106,10 @@ def check_against_enumeration(draw, seed, basis):
 @pytest.mark.parametrize("draw", [general_game, interdiction_game])
 @pytest.mark.parametrize(
     ("route", "games"),
-    [("exact", 20), ("SCIP", 4), ("intervals", 5), pytest.param("exact", 80, marks=pytest.mark.sweep)],
+    [
+        *[("exact", 10), ("SCIP", 2), ("intervals", 5)],
+        *(pytest.param(*longer, marks=pytest.mark.sweep) for longer in [("exact", 80), ("SCIP", 4)]),
+    ],
 )
 def test_small_games_agree_with_enumeration(monkeypatch, draw, route, games):
     basis = take_route(monkeypatch, route)

@@ -30,7 +30,9 @@ def test_scip_proves_only_when_two_formulations_agree(scip_alone):
 
 @pytest.mark.parametrize("claims", [[np.inf, -9.0], [0.0, 0.0], [np.inf, np.inf]])
 def test_a_wrong_word_from_scip_is_not_taken(scip_alone, monkeypatch, claims):
-    monkeypatch.setattr(scip.SecondOpinion, "_start", lambda opinion: opinion.bounds.extend(claims))
+    answers = iter({"status": "infeasible" if c == np.inf else "optimal", "bound": c, "point": None} for c in claims)
+    monkeypatch.setattr(scip.SecondOpinion, "_start", lambda *_: None)
+    monkeypatch.setattr(scip.SecondOpinion, "_answer", lambda _: next(answers, None))
     result = solved(two_peaks(), method="global")
     assert result.status == "feasible" and result.notes and (result.bound is None or result.bound <= -4)
 

@@ -230,7 +230,7 @@ def with_a_third():
         None,
     ],
 )
-def test_what_rounding_leaves_of_a_cancellation_costs_no_step(rule):
+def test_what_rounding_leaves_of_a_cancellation_costs_no_step(rule, short_proof):
     model = with_a_third()
     if rule:
         model.f.cap = pyo.Constraint(expr=rule(model.f.y, model.third))

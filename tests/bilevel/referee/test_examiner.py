@@ -32,7 +32,7 @@ def test_a_near_tie_that_the_leader_cannot_move_is_no_tie():
 
 
 @pytest.mark.parametrize("extra", ["penalty", "constant", "leader's term"])
-def test_a_vast_term_does_not_hide_the_deeper_well(extra):
+def test_a_vast_term_does_not_hide_the_deeper_well(extra, short_proof):
     model = game(lambda x, y: x**2 - y, lambda x, y: (y**2 - 1) ** 2 + 1e-2 * y, bounds=(-2, 2))
     model.f.z = pyo.Var(bounds=(-2, 2))
     model.f.cost.expr += {

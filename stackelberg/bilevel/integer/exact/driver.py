@@ -17,15 +17,18 @@ def _finite_box(game: LinearGame, matrix: Floats, rows: Ints, free: Bools) -> tu
     """The bounds of the `free` variables, tightened by these rows."""
     lower, upper = game.lower.copy(), game.upper.copy()
     for _ in range(3):
+        before = np.array([lower, upper])
         for row in rows:
             used = np.flatnonzero(matrix[row])
             weights = matrix[row, used]
             terms = weights * np.where(weights > 0, lower[used], upper[used])
-            others = np.array([np.delete(terms, place).sum() for place in range(len(used))])
+            others = np.where(np.eye(len(used), dtype=bool), 0, terms).sum(axis=1)
             ends = np.floor((game.limit[row] - others) / np.abs(weights))
             ends[~free[used] | ~(np.abs(others) < _LARGEST)] = np.inf
             upper[used] = np.where(weights > 0, np.minimum(upper[used], ends), upper[used])
             lower[used] = np.where(weights < 0, np.maximum(lower[used], -ends), lower[used])
+        if np.array_equal(before, [lower, upper]):
+            break
     return lower, upper
 
 
@@ -116,7 +119,7 @@ def _general(game: LinearGame, matrix: Floats, lower: Floats, upper: Floats) -> 
 
 def _interdiction(game: LinearGame, matrix: Floats, lower: Floats, upper: Floats) -> interdiction.Search | None:
     """None unless the leader pays the gain of a follower who packs."""
-    own, blockers, wish = game.own, game.blockers(), game.follower_cost[game.own]
+    own, blockers, wish = game.own, game.blockers, game.follower_cost[game.own]
     packing = game.follows & ~matrix[:, ~own].any(axis=1)
     sizes, room, leader_rows = matrix[packing][:, own], game.limit[packing], matrix[~game.follows]
     if blockers is None or not wish.any() or leader_rows[:, own].any() or lower[own].any() or not packing.any():
@@ -125,7 +128,8 @@ def _interdiction(game: LinearGame, matrix: Floats, lower: Floats, upper: Floats
     if sizes.min() < 0 or room.min() < 0 or rate <= 0 or rate % 1 or np.any(game.cost[own] != -rate * wish):
         return None
     most, cost = upper[own], np.append(game.cost[~own], rate)
-    rows = np.zeros((len(leader_rows) + _CUTS, len(cost)))
+    matrices = np.zeros((_DEPTH, len(leader_rows) + _CUTS, len(cost)))
+    rows = matrices[0]
     rows[: len(leader_rows), :-1] = leader_rows[:, ~own]
     limit = np.minimum(game.limit[~game.follows], np.maximum(leader_rows * lower, leader_rows * upper).sum(axis=1))
     box = np.append(lower[~own], 0), np.append(upper[~own], np.maximum(-wish, 0) @ most)
@@ -133,7 +137,7 @@ def _interdiction(game: LinearGame, matrix: Floats, lower: Floats, upper: Floats
     follower.room[:] = np.minimum(room, sizes @ most)
     shuts = np.bincount(blockers[own] + 1, np.maximum(-wish, 0) * most, len(cost))[1:]
     return interdiction.Search(
-        matrices=np.tile(rows, (_DEPTH, 1, 1)),
+        matrices=matrices,
         limit=limit,
         cost=cost,
         blockers=blockers[own],

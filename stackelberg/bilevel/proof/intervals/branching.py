@@ -69,9 +69,8 @@ class Brancher:
         mine, other = relative[self._argument], relative[self._partner]
         scores = np.bincount(self._argument, errors[self._result] * mine / (mine + other + 1e-300), len(width))
         # An argument that is wide comes forward in the end, whatever the errors are.
-        scores = scores + 1e-3 * max(scores.max(), 1e-100) * relative * (
-            np.bincount(self._argument, minlength=len(width)) > 0
-        )
+        is_argument = np.bincount(self._argument, minlength=len(width)) > 0
+        scores = scores + 1e-3 * max(scores.max(), 1e-100) * relative * is_argument
         order = np.argsort(-scores, kind="stable")
         return order[scores[order] > 0]
 

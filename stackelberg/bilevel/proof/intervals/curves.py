@@ -1,6 +1,7 @@
 """The functions of one variable that a lifted model is made of. Each holds its value, slope, ranges and bend."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -19,15 +20,19 @@ class Curve(Protocol):
     @property
     def rounding(self) -> float:
         """The relative error of `value` and `slope`."""
+        return _LIBRARY_ERROR
 
-    def value(self, t: Floats) -> Floats: ...
+    @property
+    def value(self) -> Callable[[Floats], Floats]: ...
 
-    def slope(self, t: Floats) -> Floats: ...
+    @property
+    def slope(self) -> Callable[[Floats], Floats]: ...
 
     def image(self, low: Floats, high: Floats) -> Interval: ...
 
     def preimage(self, values: Interval, low: Floats, high: Floats) -> Interval:
         """Holds every t of the domain, between `low` and `high`, whose value is among `values`."""
+        return low, high
 
     def bend(self, low: Floats, high: Floats) -> Interval:
         """Holds the second derivative."""
@@ -39,6 +44,12 @@ def _monotone_power(low: Floats, high: Floats, exponent: float, share: float) ->
     small, large = (low, high) if exponent > 0 else (high, low)
     least, most = outward(small**exponent, large**exponent, share)
     return np.minimum(least, HUGE), np.where(large > 0, np.maximum(most, TINY), most)
+
+
+def _common(interval: Interval, low: Floats, high: Floats) -> Interval:
+    start, end = np.maximum(interval[0], low), np.minimum(interval[1], high)
+    empty = start > end
+    return np.where(empty, np.inf, start), np.where(empty, -np.inf, end)
 
 
 @dataclass(frozen=True)
@@ -67,28 +78,27 @@ class Power:
         return self.exponent * t ** (self.exponent - 1)
 
     def image(self, low: Floats, high: Floats) -> Interval:
+        if self._whole and self.exponent % 2 == 0:
+            low, high = np.maximum(low, -high), np.maximum(-low, high)
         right = _monotone_power(np.maximum(low, 0), np.maximum(high, 0), self.exponent, self.rounding)
-        if not self._whole or low.min() >= 0:
+        if not (self._whole and self.exponent % 2) or low.min() >= 0:
             return right
-        left = _monotone_power(np.maximum(-high, 0), np.maximum(-low, 0), self.exponent, self.rounding)
-        if self.exponent % 2:
-            left = -left[1], -left[0]
+        mirrored = _monotone_power(np.maximum(-high, 0), np.maximum(-low, 0), self.exponent, self.rounding)
+        left = -mirrored[1], -mirrored[0]
         only_right, only_left = low >= 0, (high <= 0) & (low < 0)
         least = np.where(only_right, right[0], np.where(only_left, left[0], np.minimum(left[0], right[0])))
         return least, np.where(only_right, right[1], np.where(only_left, left[1], np.maximum(left[1], right[1])))
 
-    def _right_preimage(self, least: Floats, most: Floats, low: Floats, high: Floats) -> Interval:
+    def _roots(self, least: Floats, most: Floats) -> Interval:
+        """Those that are not negative."""
         start, end = _monotone_power(np.maximum(least, 0), np.maximum(most, 0), 1 / self.exponent, 2e-13)
-        start, end = np.maximum(start, low), np.minimum(end, high)
-        empty = (start > end) | (most < 0)
-        return np.where(empty, np.inf, start), np.where(empty, -np.inf, end)
+        return start, np.where(most < 0, -np.inf, end)
 
     def preimage(self, values: Interval, low: Floats, high: Floats) -> Interval:
-        right = self._right_preimage(*values, low, high)
+        right = _common(roots := self._roots(*values), low, high)
         if not self._whole or low.min() >= 0:
             return right
-        mirrored = (-values[1], -values[0]) if self.exponent % 2 else values
-        left = self._right_preimage(*mirrored, -high, -low)
+        left = _common(self._roots(-values[1], -values[0]) if self.exponent % 2 else roots, -high, -low)
         return np.minimum(right[0], -left[1]), np.maximum(right[1], -left[0])
 
     def bend(self, low: Floats, high: Floats) -> Interval:
@@ -110,35 +120,17 @@ def _exponentials(low: Floats, high: Floats) -> Interval:
 
 
 @dataclass(frozen=True)
-class Exp:
-    rounding: float = _LIBRARY_ERROR
-
-    def value(self, t: Floats) -> Floats:
-        return np.exp(t)
-
-    slope = value
-
-    def image(self, low: Floats, high: Floats) -> Interval:
-        return _exponentials(low, high)
+class Exp(Curve):
+    value = slope = np.exp
+    image = bend = staticmethod(_exponentials)
 
     def preimage(self, values: Interval, low: Floats, high: Floats) -> Interval:
         return _logarithms(*values)
 
-    bend = image
-
 
 @dataclass(frozen=True)
-class Log:
-    rounding: float = _LIBRARY_ERROR
-
-    def value(self, t: Floats) -> Floats:
-        return np.log(t)
-
-    def slope(self, t: Floats) -> Floats:
-        return 1 / t
-
-    def image(self, low: Floats, high: Floats) -> Interval:
-        return _logarithms(low, high)
+class Log(Curve):
+    value, slope, image = np.log, np.reciprocal, staticmethod(_logarithms)
 
     def preimage(self, values: Interval, low: Floats, high: Floats) -> Interval:
         return _exponentials(*values)
@@ -148,14 +140,8 @@ class Log:
 
 
 @dataclass(frozen=True)
-class Sine:
-    rounding: float = _LIBRARY_ERROR
-
-    def value(self, t: Floats) -> Floats:
-        return np.sin(t)
-
-    def slope(self, t: Floats) -> Floats:
-        return np.cos(t)
+class Sine(Curve):
+    value, slope = np.sin, np.cos
 
     def image(self, low: Floats, high: Floats) -> Interval:
         def reaches(phase: float) -> Floats:
@@ -165,9 +151,6 @@ class Sine:
         ends = np.sin([low, high])
         least, most = outward(ends.min(axis=0), ends.max(axis=0), _LIBRARY_ERROR)
         return np.where(reaches(-math.pi / 2), -1, least), np.where(reaches(math.pi / 2), 1, most)
-
-    def preimage(self, values: Interval, low: Floats, high: Floats) -> Interval:
-        return low, high
 
     def bend(self, low: Floats, high: Floats) -> Interval:
         least, most = self.image(low, high)

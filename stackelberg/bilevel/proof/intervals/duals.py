@@ -37,9 +37,8 @@ def _reduced_costs(rows: Rows, costs: Floats, multipliers: Floats) -> tuple[Floa
     weights, count = multipliers[rows.row], len(costs)
     terms = weights * rows.entry
     mass = np.abs(costs) + np.bincount(rows.column, np.abs(terms), count)
-    error = np.bincount(
-        rows.column, np.abs(weights) * rows.error + 1e-300 * ((weights != 0) & (rows.entry != 0)), count
-    )
+    underflow = 1e-300 * ((weights != 0) & (rows.entry != 0))
+    error = np.bincount(rows.column, np.abs(weights) * rows.error + underflow, count)
     error += (np.bincount(rows.column, weights != 0, count) + 3) * EPSILON * mass
     return costs - np.bincount(rows.column, terms, count), error.astype(float), mass.astype(float)
 
@@ -58,9 +57,7 @@ class _Correction:
         rows = self._rows
         self._columns |= {column: {} for column in np.flatnonzero(columns).tolist()}
         places = np.flatnonzero(columns[rows.column] & self._usable[rows.row] & (rows.entry != 0))
-        for place, row, column in zip(
-            places.tolist(), rows.row[places].tolist(), rows.column[places].tolist(), strict=True
-        ):
+        for place, row, column in np.transpose([places, rows.row[places], rows.column[places]]).tolist():
             entry = rows.exact[place] if place < len(rows.exact) else rational(rows.entry[place])
             self._columns[column][row] = self._columns[column].get(row, _ZERO) + entry
 
@@ -101,9 +98,8 @@ class _Correction:
 
     def _set(self, row: int, value: fmpq) -> None:
         near = nearest(value)
-        if not (
-            np.isfinite(self._rows.lower[row] if near > 0 else self._rows.upper[row]) and 1e-300 < abs(near) < 1e300
-        ):
+        limit = self._rows.lower[row] if near > 0 else self._rows.upper[row]
+        if not (np.isfinite(limit) and 1e-300 < abs(near) < 1e300):
             self._usable[row] &= not value
             value, near = _ZERO, 0.0
         self._exact[row], self.multipliers[row] = value, near
@@ -120,9 +116,8 @@ def certify(rows: Rows, box: Box, size: Floats, costs: Floats, multipliers: Floa
         harmful = (open_ends[0] & (reduced + error > 0)) | (open_ends[1] & (reduced - error < 0))
         # A far but finite end is simply charged, if the solver meant the column to lie there.
         harmful &= np.isinf(np.where(reduced > 0, *box)) | (np.abs(reduced) < 1e-9 * mass)
-        if not (harmful & ~watched).any() and not any(
-            cost and open_ends[int(cost < 0), c] for c, cost in exact.items()
-        ):
+        is_uncorrected = any(cost and open_ends[int(cost < 0), column] for column, cost in exact.items())
+        if not ((harmful & ~watched).any() or is_uncorrected):
             break
         if correction is None:
             widest = np.zeros(len(multipliers))

@@ -1,5 +1,7 @@
 """Linear rows that enclose each nonlinear term over a box. Their pattern is fixed, so that a basis can be reused."""
 
+import itertools
+
 import numpy as np
 
 from stackelberg.base.types import Floats, Ints
@@ -24,20 +26,16 @@ def _mccormick(lifted: Lifted, box: Box) -> _Block:
     level, under = -a * b, np.arange(len(a)) < 2 * len(first)
     margin = EPSILON * np.abs(level)
     entries = np.where(usable, [np.ones(len(a)), -b, -a], 0).T
-    return (
-        entries,
-        np.where(usable & under, level - margin, -np.inf),
-        np.where(usable & ~under, level + margin, np.inf),
-    )
+    lower, upper = np.where(usable & under, level - margin, -np.inf), np.where(usable & ~under, level + margin, np.inf)
+    return entries, lower, upper
 
 
 def _touching_within(curve: Curve, points: Floats, slopes: Floats, low: Floats, high: Floats) -> Floats:
     """How far from its point a line with a rounded slope can come closest to a curve that bends one way."""
     step = _NUDGE * np.maximum(np.abs(points), 1e-100)
     before, after = (curve.slope(points + way * step) - slopes for way in (-1, 1))
-    is_between = (np.sign(before) == -np.sign(after)) & (
-        np.abs([before, after]).min(axis=0) > 4 * curve.rounding * np.abs(slopes)
-    )
+    is_clear = np.abs([before, after]).min(axis=0) > 4 * curve.rounding * np.abs(slopes)
+    is_between = is_clear & (np.sign(before) == -np.sign(after))
     return np.where(is_between, 2 * step, np.maximum(points - low, high - points))
 
 
@@ -68,11 +66,8 @@ def _chords_and_tangents(group: Curves, box: Box, size: Floats, touches: Floats)
     slopes = np.vstack([chord, slopes]).ravel()
     usable = np.abs(slopes) < 1e100
     entries = np.where(usable, [np.ones(len(slopes)), -slopes], 0).T
-    return (
-        entries,
-        np.where(usable & (lower < np.inf), lower, -np.inf),
-        np.where(usable & (upper > -np.inf), upper, np.inf),
-    )
+    lower = np.where(usable & (lower < np.inf), lower, -np.inf)
+    return entries, lower, np.where(usable & (upper > -np.inf), upper, np.inf)
 
 
 def _triangles(lifted: Lifted, box: Box) -> _Block:
@@ -102,10 +97,10 @@ class Envelopes:
 
     def over(self, box: Box, touches: Floats) -> Rows:
         """The model's rows and the enclosing ones. `touches` has a column of tangent points for each of `arguments`."""
-        lifted, blocks, start = self._lifted, [_mccormick(self._lifted, box)], 0
-        for group in lifted.curves:
-            points = touches[:, start : (start := start + len(group.argument))]
-            blocks.append(_chords_and_tangents(group, box, lifted.size[group.argument], points))
+        lifted, blocks = self._lifted, [_mccormick(self._lifted, box)]
+        starts = itertools.accumulate((len(group.argument) for group in lifted.curves), initial=0)
+        for group, (start, end) in zip(lifted.curves, itertools.pairwise(starts), strict=True):
+            blocks.append(_chords_and_tangents(group, box, lifted.size[group.argument], touches[:, start:end]))
         blocks.append(_triangles(lifted, box))
         return Rows(
             self._row,

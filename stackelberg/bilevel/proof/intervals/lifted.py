@@ -98,8 +98,9 @@ class Lifted:
         defines = np.full(len(self.rows.lower), -1)
         defines[rows] = columns
         others = self.rows.column != defines[self.rows.row]
-        known = 0
-        while known < (known := int(np.count_nonzero(~np.isnan(values)))):
+        missing = len(values) + 1
+        while np.isnan(values).sum() < missing:  # each pass fills in one more level of nesting
+            missing = np.isnan(values).sum()
             terms = np.where(others, self.rows.entry * values[self.rows.column], 0)
             values[columns] = (np.bincount(self.rows.row, terms, len(defines)) - self.rows.lower)[rows]
             result, first, second = self.products

@@ -7,6 +7,7 @@ import numpy as np
 
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats
+from stackelberg.bilevel.highs import Entries, load, quiet_highs
 from stackelberg.bilevel.proof.intervals.duals import certify
 from stackelberg.bilevel.proof.intervals.lifted import Box, Rows
 from stackelberg.bilevel.proof.intervals.rounding import EPSILON
@@ -16,7 +17,7 @@ _FAR = 1e9
 _WALL = 1e4
 
 
-class Outcome(NamedTuple):
+class Relaxed(NamedTuple):
     """`bound` is safe, and infinite if the box is empty. The point and the multipliers are only advice."""
 
     bound: float
@@ -29,11 +30,9 @@ class LinearProgram:
     """Each box is shifted and stretched to about the unit cube, so that HiGHS's tolerances shrink with it."""
 
     def __init__(self, size: Floats) -> None:
-        self._size, self._highs = size, highspy.Highs()
-        options = {"output_flag": False, "presolve": "off", "solver": "simplex", "small_matrix_value": 1e-12}
-        options |= {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-        for name, setting in options.items():
-            self._highs.setOptionValue(name, setting)
+        tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+        devex = {"solver": "simplex", "simplex_dual_edge_weight_strategy": 1}  # exact weights cost more than they save
+        self._size, self._highs = size, quiet_highs(presolve="off", **devex, **tolerances)
         self._columns = np.arange(len(size), dtype=np.int32)
         self._basis: Any = None
 
@@ -52,16 +51,8 @@ class LinearProgram:
         for ends in (limits, self._bounds):
             ends[0], ends[1] = np.where(ends[0] < -_FAR, -np.inf, ends[0]), np.where(ends[1] > _FAR, np.inf, ends[1])
             ends[0], ends[1] = np.minimum(ends[0], _FAR), np.maximum(ends[1], -_FAR)
-        starts = np.searchsorted(rows.row, np.arange(count)).astype(np.int32)
-        shape = (
-            len(self._size),
-            count,
-            len(entries),
-            int(highspy.MatrixFormat.kRowwise),
-            int(highspy.ObjSense.kMinimize),
-        )
-        matrix = starts, rows.column.astype(np.int32), entries / self._row_scale[rows.row], 0 * self._columns
-        self._highs.passModel(*shape, 0.0, 0.0 * self._columns, *self._bounds, *limits, *matrix)
+        matrix = Entries(rows.row, rows.column, entries / self._row_scale[rows.row])
+        load(self._highs, np.zeros(len(self._size)), self._bounds, matrix, limits)
         if self._basis is not None:
             self._highs.setBasis(self._basis)
 
@@ -72,23 +63,21 @@ class LinearProgram:
             if (status := self._highs.getModelStatus()) != _STATUS.kTimeLimit or deadline.passed():
                 return status
 
-    def minimise(self, column: int, deadline: Deadline, sign: float = 1.0, *, keep_basis: bool = True) -> Outcome:
+    def minimise(self, column: int, deadline: Deadline, sign: float = 1.0, *, keep_basis: bool = True) -> Relaxed:
         """A lower bound on `sign * v[column]`."""
         costs = np.zeros(len(self._size))
         costs[column] = sign
         self._highs.changeColsCost(len(costs), self._columns, costs)
-        outcome = self._read(self._run(deadline), costs, column, deadline)
-        if keep_basis and outcome.bound == -np.inf and self._basis is not None and not deadline.passed():
+        relaxed = self._read(self._run(deadline), costs, column, deadline)
+        if keep_basis and relaxed.bound == -np.inf and self._basis is not None and not deadline.passed():
             self._highs.clearSolver()  # a stale basis is the usual cause of failure
             self._highs.changeColsBounds(len(costs), self._columns, *self._bounds)
-            outcome = self._read(self._run(deadline), costs, column, deadline)
-        if keep_basis:
-            self._basis = (
-                basis if outcome.point is not None and (basis := self._highs.getBasis()).valid else self._basis
-            )
-        return outcome
+            relaxed = self._read(self._run(deadline), costs, column, deadline)
+        if keep_basis and relaxed.point is not None and (basis := self._highs.getBasis()).valid:
+            self._basis = basis
+        return relaxed
 
-    def _read(self, status: highspy.HighsModelStatus, costs: Floats, column: int, deadline: Deadline) -> Outcome:
+    def _read(self, status: highspy.HighsModelStatus, costs: Floats, column: int, deadline: Deadline) -> Relaxed:
         if status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):  # within walls, there is a point to go by
             self._highs.changeColsBounds(len(costs), self._columns, *np.clip(self._bounds, -_WALL, _WALL))
             status = self._run(deadline)
@@ -96,14 +85,14 @@ class LinearProgram:
             _, found, ray = self._highs.getDualRay()
             for multipliers in (self._unscaled(sign * ray) for sign in ((1, -1) if found else ())):
                 if certify(self._rows, self._box, self._size, 0 * costs, multipliers, deadline).bound > 0:
-                    return Outcome(np.inf)
+                    return Relaxed(np.inf)
         if status != _STATUS.kOptimal:
-            return Outcome(-np.inf)
+            return Relaxed(-np.inf)
         solution = self._highs.getSolution()
         multipliers = self._scale[column] * self._unscaled(np.array(solution.row_dual))
         bound, reduced = certify(self._rows, self._box, self._size, costs, multipliers, deadline)
         point = np.clip(self._origin + self._scale * np.array(solution.col_value), *self._box)
-        return Outcome(bound, point, multipliers, reduced)
+        return Relaxed(bound, point, multipliers, reduced)
 
     def _unscaled(self, multipliers: Floats) -> Floats:
         sizes = np.abs(multipliers)

@@ -17,8 +17,8 @@ def outward(low: Floats, high: Floats, share: Floats | float = 4 * EPSILON) -> I
 def tamed(low: Floats, high: Floats) -> Interval:
     """Widened so that no product of two ends underflows or overflows."""
     ends = np.concatenate([low, -high])
-    sizes = np.abs(ends)
-    ends = np.where(sizes < TINY, -TINY * (ends < 0), np.where(ends < -HUGE, -np.inf, np.minimum(ends, HUGE)))
+    ends = np.where(np.abs(ends) < TINY, -TINY * (ends < 0), np.minimum(ends, HUGE))
+    ends[ends < -HUGE] = -np.inf
     return ends[: len(low)], -ends[len(low) :]
 
 

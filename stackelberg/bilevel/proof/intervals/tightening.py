@@ -29,20 +29,20 @@ class Tightener:
             before = upper - lower
             self._through_pairs(lower, upper)
             self._through_rows(lower, upper)
-            if self._void or np.any(lower > upper):
+            if self._void or (lower > upper).any():
                 return None
             lower, upper = tamed(lower, upper)
             self._through_terms(lower, upper)
             if len(self._integers):
                 whole = self._integers
                 lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
-            if np.any(lower > upper):
+            if (lower > upper).any():
                 return None
             lower, upper = tamed(lower, upper)
-            if not np.any((upper - lower < 0.8 * before) & (before > 1e-10 * self._lifted.size)):
+            if not ((upper - lower < 0.8 * before) & (before > 1e-10 * self._lifted.size)).any():
                 break
         self._through_pairs(lower, upper)
-        return None if np.any(lower > upper) else Box(lower, upper)
+        return None if (lower > upper).any() else Box(lower, upper)
 
     def _through_rows(self, lower: Floats, upper: Floats) -> None:
         row, column, count = self._row, self._column, len(self._room)

@@ -1,5 +1,6 @@
 """The search over boxes. At every moment `bound` is below the objective of every solution of the lifted model."""
 
+import copy
 import heapq
 import itertools
 import math
@@ -13,7 +14,7 @@ from stackelberg.base.types import Floats, Ints
 from stackelberg.bilevel.proof.intervals.branching import Brancher, Faults, faults
 from stackelberg.bilevel.proof.intervals.envelopes import TOUCHES, Envelopes
 from stackelberg.bilevel.proof.intervals.lifted import Box, Lifted
-from stackelberg.bilevel.proof.intervals.linear import LinearProgram, Outcome
+from stackelberg.bilevel.proof.intervals.linear import LinearProgram, Relaxed
 from stackelberg.bilevel.proof.intervals.rounding import EPSILON, outward
 from stackelberg.bilevel.proof.intervals.tightening import Tightener
 from stackelberg.bilevel.proof.intervals.witnesses import Escort, Witness
@@ -50,13 +51,21 @@ class Tree:
     def __init__(
         self, lifted: Lifted, witnesses: Sequence[Floats] = (), cleared: Callable[[Box], bool] = lambda _: False
     ) -> None:
-        self.lifted, self.nodes, self._cleared, self._escort = lifted, 0, cleared, Escort()
-        self.ceiling = self.enough = math.inf
+        self.lifted, self._cleared = lifted, cleared
         self.tighten, self._envelopes = Tightener(lifted), Envelopes(lifted)
-        self._program, self._order = LinearProgram(lifted.size), itertools.count(0, -1)
-        self._settled = math.inf
-        self._favourite = np.full(len(self._envelopes.arguments), np.nan)
         self.root = self.tighten(lifted.box, 30)
+        self._begin(witnesses)
+
+    def afresh(self, witnesses: Sequence[Floats]) -> "Tree":
+        """Another search from the same root."""
+        (tree := copy.copy(self))._begin(witnesses)
+        return tree
+
+    def _begin(self, witnesses: Sequence[Floats]) -> None:
+        lifted, self.nodes, self._escort = self.lifted, 0, Escort()
+        self.ceiling = self.enough = self._settled = math.inf
+        self._program, self._order = LinearProgram(lifted.size), itertools.count(0, -1)
+        self._favourite = np.full(len(self._envelopes.arguments), np.nan)
         self._open: list[_Node] = []
         self._next: _Node | None = None
         carried = [Witness(lifted, values) for values in witnesses]
@@ -98,25 +107,23 @@ class Tree:
         carried = escort.kept("tightening", [w for w in node.witnesses if w.highest_cost < self.ceiling], box)
         if box is None or self._cleared(box):
             return None
-        outcome, touches = self._relax(box, node.touches, deadline)
-        bound = max(outcome.bound, box.lower[objective])
+        relaxed, touches = self._relax(box, node.touches, deadline)
+        bound = max(relaxed.bound, box.lower[objective])
         carried = escort.bounded("the linear relaxation", carried, bound)
         if bound >= self.ceiling:
             return None
-        point = np.clip(0, *box) if outcome.point is None else outcome.point
-        found = None if outcome.point is None else faults(self.lifted, point)
+        point = np.clip(0, *box) if relaxed.point is None else relaxed.point
+        found = None if relaxed.point is None else faults(self.lifted, point)
         parts = None
         if bound < self.enough:
-            box = self._by_reduced_costs(box, outcome)
+            box = self._by_reduced_costs(box, relaxed)
             carried = escort.kept("tightening by reduced costs", carried, box)
-            parts = self._split(box, outcome, point, found, deadline)
+            parts = self._split(box, relaxed, point, found, deadline)
         if parts is None:
             self._settled = min(self._settled, bound)
         else:
             shares = escort.share_out("probing and branching", carried, parts)
-            children = [
-                _Node(bound, next(self._order), *child) for child in zip(parts, [touches] * 2, shares, strict=False)
-            ]
+            children = [_Node(bound, next(self._order), p, touches, s) for p, s in zip(parts, shares, strict=True)]
             # Solutions need whole numbers and settled pairs, so the search dives while those are wanting.
             if children and found and max(found.integers.max(), found.pairs.max(initial=0)) > 1e-6:
                 self._next = children.pop(0)
@@ -132,54 +139,52 @@ class Tree:
             self._next, self._open = holders[0], sorted(holders[1:])
             self.step(deadline)
 
-    def _relax(self, box: Box, touches: Floats, deadline: Deadline) -> tuple[Outcome, Floats]:
+    def _relax(self, box: Box, touches: Floats, deadline: Deadline) -> tuple[Relaxed, Floats]:
         """Add tangents at the relaxed point for as long as they raise the bound fast."""
-        touches, best = np.vstack([self._favourite, touches[1:]]), Outcome(-math.inf)
+        touches, best = np.vstack([self._favourite, touches[1:]]), Relaxed(-math.inf)
         for _ in range(_TANGENT_ROUNDS):
             self._program.load(self._envelopes.over(box, touches), box)
-            outcome = self._program.minimise(self.lifted.objective, deadline)
-            gain, best = outcome.bound - best.bound, outcome if outcome.bound >= best.bound else best
-            if outcome.point is None or not touches.size or best.bound >= self.enough:
+            relaxed = self._program.minimise(self.lifted.objective, deadline)
+            gain, best = relaxed.bound - best.bound, relaxed if relaxed.bound >= best.bound else best
+            if relaxed.point is None or not touches.size or best.bound >= self.enough:
                 break
-            touches = np.vstack([self._favourite, outcome.point[self._envelopes.arguments], touches[1:-1]])
-            errors = self._weighted(outcome, faults(self.lifted, outcome.point), 0.0)
+            touches = np.vstack([self._favourite, relaxed.point[self._envelopes.arguments], touches[1:-1]])
+            errors = self._weighted(relaxed, faults(self.lifted, relaxed.point), 0.0)
             curved = sum(errors[group.result].sum() for group in self.lifted.curves)
             wanted = 0.25 * min(self.enough - best.bound, 1.0)
             if not (gain > wanted and curved > wanted):
                 break
         return best, touches
 
-    def _weighted(self, outcome: Outcome, found: Faults, least: float) -> Floats:
+    def _weighted(self, relaxed: Relaxed, found: Faults, least: float) -> Floats:
         """Each term's error, times what a unit of that term is worth to the bound."""
-        assert outcome.multipliers is not None
-        worth = np.bincount(self._envelopes.term + 1, np.abs(outcome.multipliers), len(found.terms) + 1)[1:]
+        assert relaxed.multipliers is not None
+        worth = np.bincount(self._envelopes.term + 1, np.abs(relaxed.multipliers), len(found.terms) + 1)[1:]
         return found.terms * (worth + least / self.lifted.size)
 
-    def _by_reduced_costs(self, box: Box, outcome: Outcome) -> Box:
+    def _by_reduced_costs(self, box: Box, relaxed: Relaxed) -> Box:
         """A column cannot move so far from its cheaper end that the bound would pass the ceiling."""
-        if outcome.reduced is None or not math.isfinite(room := self.ceiling - outcome.bound):
+        if relaxed.reduced is None or not math.isfinite(room := self.ceiling - relaxed.bound):
             return box
-        (least, most), room = outcome.reduced, room * (1 + 4 * EPSILON)
+        (least, most), room = relaxed.reduced, room * (1 + 4 * EPSILON)
         steps = outward(0 * least, room / np.abs(np.where(least > 0, least, most)))[1]
         lower, upper = outward(box.upper - steps, box.lower + steps)
-        return Box(
-            np.fmax(box.lower, np.where(most < 0, lower, -np.inf)),
-            np.fmin(box.upper, np.where(least > 0, upper, np.inf)),
-        )
+        lower, upper = np.where(most < 0, lower, -np.inf), np.where(least > 0, upper, np.inf)
+        return Box(np.fmax(box.lower, lower), np.fmin(box.upper, upper))
 
     def _split(
-        self, box: Box, outcome: Outcome, point: Floats, found: Faults | None, deadline: Deadline
+        self, box: Box, relaxed: Relaxed, point: Floats, found: Faults | None, deadline: Deadline
     ) -> list[Box] | None:
         """Boxes that hold all the solutions of this one, or None if it cannot be split further."""
         if parts := self._brancher.discrete(box, point, found):
             return parts
         chosen = not np.any((box.lower < box.upper) & self.lifted.integer)
-        if found and chosen and self._is_exact(outcome, point, found):
+        if found and chosen and self._is_exact(relaxed, point, found):
             return None
-        exact = found is None or (found.terms / self.lifted.size).max() < 1e-9 or outcome.bound == -math.inf
+        exact = found is None or (found.terms / self.lifted.size).max() < 1e-9 or relaxed.bound == -math.inf
         if exact and (parts := self._brancher.discrete(box, point, None)):
             return parts
-        errors = np.ones(len(point)) if found is None else self._weighted(outcome, found, 1e-2)
+        errors = np.ones(len(point)) if found is None else self._weighted(relaxed, found, 1e-2)
         if not len(columns := self._brancher.ranked_arguments(box, errors)):
             return self._brancher.discrete(box, point, None) or None
         probed = self._probed(box, columns[:_MOST_PROBED], point, deadline) if found else box
@@ -190,9 +195,9 @@ class Tree:
             return [probed]
         return self._brancher.spatial(probed, columns[0], float(np.clip(point, *probed)[columns[0]]))
 
-    def _is_exact(self, outcome: Outcome, point: Floats, found: Faults) -> bool:
+    def _is_exact(self, relaxed: Relaxed, point: Floats, found: Faults) -> bool:
         """The relaxed point solves the model but for rounding, and attains the bound, which no split could raise."""
-        attained = point[self.lifted.objective] - outcome.bound <= 0.2 * (min(self.enough, 1e9) - outcome.bound)
+        attained = point[self.lifted.objective] - relaxed.bound <= 0.2 * (min(self.enough, 1e9) - relaxed.bound)
         whole = max(found.integers.max(), found.pairs.max(initial=0)) <= 1e-14
         return bool(attained and whole and np.all(found.terms <= 1e-13 * np.abs(point)))
 
