@@ -9,7 +9,7 @@ import numpy as np
 
 from stackelberg.base.errors import InputError
 from stackelberg.base.types import Floats
-from stackelberg.radio.model.network import Network
+from stackelberg.radio.model.network import Network, real_array
 from stackelberg.radio.model.prices import power_vector, price_vector
 
 KINDS = ("prices", "powers")
@@ -19,12 +19,16 @@ _POWERS = re.compile(
 
 
 class Answer(NamedTuple):
-    """`kind` is one of KINDS, and says what the K `values` are. Powers are in W."""
+    """`kind` is one of KINDS, and says what the K, or K x N, `values` are. Powers are in W.
+
+    `macro_power` is as given. It counts only where the leader picks it, and `macro_vector` then checks it.
+    """
 
     kind: str
     values: Floats
     details: Mapping[str, float | None] = {}
     notes: tuple[str, ...] = ()
+    macro_power: Floats | None = None
 
 
 def says_powers(name: object) -> bool:
@@ -46,25 +50,35 @@ def _as_number(entry: Any) -> float | None:
     return number if isinstance(number, int | float) and math.isfinite(number) else None
 
 
-def checked_answer(network: Network, kind: str, values: Any) -> Answer:
-    if hasattr(values, "detach"):  # a PyTorch tensor, which may track gradients or lie on a GPU
-        values = values.detach().cpu()
-    return Answer(kind, (price_vector if kind == "prices" else power_vector)(network, values))
+def _detached(values: Any) -> Any:
+    """A PyTorch tensor may track gradients or lie on a GPU."""
+    return values.detach().cpu() if hasattr(values, "detach") else values
+
+
+def checked_answer(network: Network, kind: str, values: Any, macro_power: Any = None) -> Answer:
+    checked = (price_vector if kind == "prices" else power_vector)(network, _detached(values))
+    macro = None if macro_power is None else real_array("macro_power", _detached(macro_power))
+    return Answer(kind, checked, macro_power=macro)
 
 
 def read_answer(network: Network, given: Any) -> Answer:
-    """From bare prices, or from a mapping with `prices` or `powers`. A mapping of the links' labels holds prices."""
-    if not hasattr(given, "keys") or set(map(str, given.keys())) == set(network.labels[1:]):
+    """From bare prices, or from a mapping with `prices` or `powers`. A mapping of the links' labels holds prices.
+
+    A mapping may add `macro_power`, which may stand alone where there are no prices to set.
+    """
+    is_table = network.carriers and hasattr(given, "columns")
+    if is_table or not hasattr(given, "keys") or set(map(str, given.keys())) == set(network.labels[1:]):
         return checked_answer(network, kind_named(getattr(given, "name", None)), given)
     keys = list(given.keys())
     priced = [key for key in keys if str(key).lower() in ("price", "prices")]
     powered = [key for key in keys if says_powers(key) or (not priced and kind_named(key) == "powers")]
-    if not priced and not powered:
+    macro = given["macro_power"] if "macro_power" in keys else None
+    if not priced and not powered and macro is None:
         if any(np.size(given[key]) > 1 for key in keys):
             raise InputError(f"expected the key 'prices' or 'powers', but got {', '.join(map(repr, keys[:6]))}")
         return checked_answer(network, kind_named(getattr(given, "name", None)), given)
-    chosen = (priced or powered)[0]
-    answer = checked_answer(network, "prices" if priced else "powers", given[chosen])
+    values = given[(priced or powered)[0]] if priced or powered else 0.0
+    answer = checked_answer(network, "powers" if powered and not priced else "prices", values, macro)
     others = {str(key): _as_number(given[key]) for key in keys if key not in (*priced, *powered)}
     notes = ("Both prices and powers were given. The prices are scored.",) if priced and powered else ()
     return answer._replace(details={name: entry for name, entry in others.items() if entry is not None}, notes=notes)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from stackelberg.base.errors import InputError, unknown
-from stackelberg.base.types import Floats
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.model.network import Network, real_array
 
 
@@ -21,26 +21,61 @@ def _by_label(network: Network, prices: Any, noun: str = "price") -> list[Any]:
     raise InputError(f"there is no {noun} for link {min(set(names) - given.keys())}")
 
 
-def price_vector(network: Network, prices: object) -> Floats:
-    """K checked prices from K numbers or one for all; from a dict or a pandas Series, by label."""
-    array = real_array("prices", _by_label(network, prices) if hasattr(prices, "items") else prices)
-    cells = network.cells
-    if array.size not in (1, cells) or array.squeeze().ndim > 1:
-        raise InputError(f"expected {cells} prices, one per femtocell, or one for all, but got {array.size}")
-    vector = np.full(cells, array.ravel())
-    for link in np.flatnonzero(~((vector >= 0) & (vector <= 1e200))):
+def _by_link_and_carrier(network: Network, given: Any, noun: str) -> Floats:
+    """A flat list is always one of carriers, so that no rule changes where K equals N."""
+    cells, carriers = network.cells, network.carriers or 1
+    if hasattr(given, "columns"):  # a pandas table, with a row for each link
+        given = dict(zip(given.index, given.to_numpy(), strict=True))
+    if hasattr(given, "items"):
+        array = real_array(f"{noun}s", _by_label(network, given, noun)).reshape(cells, -1)
+    else:
+        array = real_array(f"{noun}s", given)
+        array = array[:, None] if carriers == 1 and array.ndim == 1 else array
+    if array.shape not in ((), (1,), (carriers,), (1, 1), (1, carriers), (cells, 1), (cells, carriers)):
         raise InputError(
-            f"the price of link {network.labels[link + 1]} is {vector[link]:g}; prices must be finite, from 0 to 1e200"
+            f"expected {cells} x {carriers} {noun}s, femtocells by carriers, or one for each carrier, or one for all, "
+            f"but got {' x '.join(map(str, array.shape))}"
         )
+    return np.broadcast_to(array, (cells, carriers)).copy()
+
+
+def _place(network: Network, entry: Ints) -> str:
+    return f"link {network.labels[entry[0] + 1]}" + (f" on carrier {entry[1] + 1}" if network.carriers else "")
+
+
+def _by_link(network: Network, given: Any, noun: str, wanted: str) -> Floats:
+    if network.carriers:
+        return _by_link_and_carrier(network, given, noun)
+    array = real_array(f"{noun}s", _by_label(network, given, noun) if hasattr(given, "items") else given)
+    if array.size not in (1, network.cells) or array.squeeze().ndim > 1:
+        raise InputError(f"expected {network.cells} {wanted}, but got {array.size}")
+    return np.full(network.cells, array.ravel())
+
+
+def price_vector(network: Network, prices: object) -> Floats:
+    """K checked prices from K numbers or one for all; from a dict or a pandas Series, by label. With carriers K x N."""
+    vector = _by_link(network, prices, "price", "prices, one per femtocell, or one for all")
+    if not (sound := (vector >= 0) & (vector <= 1e200)).all():
+        place, price = _place(network, np.argwhere(~sound)[0]), vector[~sound][0]
+        raise InputError(f"the price of {place} is {price:g}; prices must be finite, from 0 to 1e200")
     return vector
 
 
 def power_vector(network: Network, powers: object) -> Floats:
-    """K finite powers, given as prices may be."""
-    array = real_array("powers", _by_label(network, powers, "power") if hasattr(powers, "items") else powers)
-    if array.size not in (1, network.cells) or array.squeeze().ndim > 1:
-        raise InputError(f"expected {network.cells} powers in W, one per femtocell, but got {array.size}")
-    vector = np.full(network.cells, array.ravel())
-    for link in np.flatnonzero(~np.isfinite(vector)):
-        raise InputError(f"the power of link {network.labels[link + 1]} is {vector[link]:g}; powers must be finite")
+    """Finite powers, given as prices may be."""
+    vector = _by_link(network, powers, "power", "powers in W, one per femtocell")
+    if not (sound := np.isfinite(vector)).all():
+        place, power = _place(network, np.argwhere(~sound)[0]), vector[~sound][0]
+        raise InputError(f"the power of {place} is {power:g}; powers must be finite")
     return vector
+
+
+def macro_vector(network: Network, given: object) -> Floats:
+    """The macro transmitter's power on each carrier, in W, from N numbers or one for each alike."""
+    array, carriers = real_array("macro_power", given), network.carriers or 1
+    if array.size not in (1, carriers) or array.squeeze().ndim > 1:
+        wanted = f"{carriers} numbers, one for each carrier" if carriers > 1 else "one number"
+        raise InputError(f"macro_power needs {wanted}, but has {array.size}")
+    for power in array[~((array >= 0) & (array <= 1e30))]:
+        raise InputError(f"macro_power is {power:g}; it must be in W, finite and not negative")
+    return np.full(carriers, array.ravel())
