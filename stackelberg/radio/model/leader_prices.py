@@ -32,7 +32,7 @@ def best_within(
     low, high = low + np.minimum(shade * low, margin), high - np.minimum(shade * high, margin)
     for _ in range(6 if hasty else 7):
         grid = np.linspace(high, low, steps + 1)
-        terms = np.nan_to_num(problem.payoffs.objective(powers, floors, problem.payments(grid, powers)), nan=-np.inf)
+        terms = np.nan_to_num(problem.payoffs.objective(powers, floors, grid * problem.charged), nan=-np.inf)
         at = problem.pricing.total(terms).argmax(axis=0)
         prices = grid[at, links]
         if hasty and not at.any():

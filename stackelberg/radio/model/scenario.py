@@ -12,7 +12,8 @@ from stackelberg.base.display import Displayed
 from stackelberg.base.errors import InputError, require_choice, require_number
 from stackelberg.base.limits import MAX_LEVELS
 from stackelberg.base.types import Floats
-from stackelberg.radio.model.formulas.payoffs import Parameters, Payoffs, checked_parameters
+from stackelberg.radio.model.formulas.payoffs import Parameters, Payoffs, Rules, checked_parameters
+from stackelberg.radio.model.formulas.soundness import require_sound_formulas
 from stackelberg.radio.model.formulas.syntax import NAME, in_plain_signs
 from stackelberg.radio.model.layouts.drop import Drop
 from stackelberg.radio.model.network import (
@@ -126,7 +127,7 @@ class Scenario(Displayed):
             _require_playable(self, keys)
         if not (self.utility == "efficiency" and seeks_revenue(self)):
             for alone in carrier_networks(network):
-                payoffs_of(self, alone).require_sound()
+                require_sound_formulas(payoffs_of(self, alone), keys)
         self.__dict__["notes"] += tuple(note for note in _unused_parameters(self) if note not in self.notes)
 
 
@@ -190,7 +191,10 @@ def charged_gains(scenario: Scenario) -> Floats:
 
 def payoffs_of(scenario: Scenario, network: Network | None = None) -> Payoffs:
     formulas = scenario.utility, scenario.objective, scenario.macro_utility
-    return Payoffs(network or scenario.network, *formulas, scenario.parameters or {})
+    network = network or scenario.network
+    charged = np.ones(leaks(network).shape) if scenario.price_per == "watt" else leaks(network)
+    rules = Rules(charged, scenario.combine, scenario.network.carriers is not None, scenario.max_macro_power)
+    return Payoffs(network, *formulas, scenario.parameters or {}, rules)
 
 
 def named_formulas(scenario: Scenario) -> dict[str, str]:

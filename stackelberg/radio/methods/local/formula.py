@@ -71,6 +71,6 @@ def build(problem: Problem, start: Start) -> PowerModel:
             expr=(link["utility"] - link["payment"]) / float(payoff_unit[k]), sense=pyo.maximize
         )
         links.append(link)
-    change = payoffs.objective(powers, floors, payments) - payoffs.objective(0 * powers, floors, 0 * powers)
+    change = payoffs.objective(powers, floors, payments / powers) - payoffs.objective(0 * powers, floors, 0 * powers)
     _add_objective(model, problem, links, float(np.nan_to_num(np.abs(change)).mean()) or 1.0)
     return built

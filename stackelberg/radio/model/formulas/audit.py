@@ -7,7 +7,7 @@ import numpy as np
 
 from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.model.formulas.payoffs import Payoffs
-from stackelberg.radio.model.formulas.series import SERIES, line
+from stackelberg.radio.model.formulas.series import line
 from stackelberg.radio.model.formulas.spans import Span, as_span
 
 _NEGLIGIBLE = 1e-10  # of a link's scale: a hundredth of the tolerance on regret
@@ -19,8 +19,8 @@ _MANY_PIECES = 16  # more than one link's peaks explain
 def taylor_rises(payoffs: Payoffs, links: Ints, low: Floats, high: Floats, floor: Floats, cost: Floats) -> Floats:
     """At least what the payoff rises from the middle of each piece, by Taylor's theorem. NaN if unknown."""
     radius = (high - low) / 2
-    _, slope, *others, _ = payoffs.utility(line((low + high) / 2, radius), floor, links, SERIES).terms
-    remainder = as_span(payoffs.utility(line(Span(low, high), radius), floor, links, SERIES).terms[-1])
+    _, slope, *others, _ = payoffs.utility(line((low + high) / 2, radius), floor, links).terms
+    remainder = as_span(payoffs.utility(line(Span(low, high), radius), floor, links).terms[-1])
     sizes = map(np.abs, (slope - cost * radius, *others, np.maximum(-remainder.low, remainder.high)))
     return np.asarray(sum(sizes))
 

@@ -1,28 +1,29 @@
 """A game's formulas, with the numbers that their names stand for. Everything here is in SI units."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stackelberg.base.errors import InputError
-from stackelberg.base.types import Floats, Ints
-from stackelberg.radio.model.formulas.domain import require_sound
-from stackelberg.radio.model.formulas.evaluation import Arithmetic, evaluate
+from stackelberg.base.types import Floats
+from stackelberg.radio.model.formulas.evaluation import evaluate
+from stackelberg.radio.model.formulas.silence import with_silence
 from stackelberg.radio.model.formulas.spans import SPANS, Sloped, Span, as_sloped, as_span
 from stackelberg.radio.model.formulas.syntax import FUNCTIONS, NAME, Node, parse
 from stackelberg.radio.model.network import Network, floors, read_only, real_array
 
 UTILITIES = {
-    "efficiency": "bandwidth * log(1 + sinr) / (power + circuit_power)",
+    "efficiency": "bandwidth * log(1 + sinr) / (total_power + circuit_power)",
     "rate": "bandwidth * log(1 + sinr)",
 }
 OBJECTIVES = {"revenue": "payment", "welfare": "utility"}
-VARIABLES = ("sinr", "power", "utility", "payment", "macro_sinr")
-_RESERVED = (*VARIABLES, "bandwidth", "circuit_power", *FUNCTIONS)
-_NEAR_SILENCE = 1e-15  # of max_power. A slope may be infinite at silence, as that of sqrt(sinr) is.
-_LEAST_CHANGE = 1e-9
-_UNDEFINED, _KINKED = "is undefined or unbounded", "has no finite slope"
+VARIABLES = ("sinr", "power", "total_power", "interference", "utility", "payment", "price", "macro_sinr")
+_OF_A_LINK, _OF_A_PLAY = ("sinr", "power", "total_power", "gain", "interference"), ("utility", "payment", "price")
+_MAY_BE_HIDDEN = ("total_power", "gain", "interference", "price", "macro_power", "min", "max", "erfc")  # by parameters
+_RESERVED = {*VARIABLES, "bandwidth", "circuit_power", *FUNCTIONS} - {*_MAY_BE_HIDDEN}
+_MAY_FAIL = ("/", "**", "log", "log2", "log10")
 Parameters = Mapping[str, float | Floats]
 ALL = slice(None)
 
@@ -53,54 +54,126 @@ def _text(key: str, given: object, named: Mapping[str, str]) -> str:
     return named.get(given, given)
 
 
-class Payoffs:
-    """`links` picks the link that each entry of an array belongs to; by default they lie along its last axis."""
+class Rules(NamedTuple):
+    """What the formulas' meaning depends on, beside the network. At a price of 1, a watt costs each link `charged`."""
 
-    def __init__(self, network: Network, utility: str, objective: str, macro: str | None, parameters: Parameters):
-        self.network = network
+    charged: Floats
+    combine: str
+    has_carriers: bool
+    max_macro_power: float | None
+
+
+def _has_gap(tree: Node, names: Mapping[str, Any]) -> bool:
+    """Whether some step is infinite or undefined at these values, and no constant is to blame."""
+    failing = [node for node in tree.walk() if node.kind in _MAY_FAIL and not np.isfinite(evaluate(node, names)).all()]
+    return bool(failing) and all(node.names() & {*VARIABLES} for node in failing)
+
+
+class Payoffs:
+    """`links` picks the link that each entry of an array belongs to; by default they lie along its last axis.
+
+    Without carriers, the trees have `power` for `total_power`. With them, only the trees, `names` and `shared` apply,
+    and `gain` is not among the `names`. A parameter that hides a name is "parameters.name" in all three.
+    """
+
+    def __init__(
+        self, network: Network, utility: str, objective: str, macro: str | None, parameters: Parameters, rules: Rules
+    ) -> None:
+        self.network, self.rules = network, rules
+        self._hidden = {name: f"parameters.{name}" for name in parameters if name in _MAY_BE_HIDDEN}
         given = {"bandwidth": network.bandwidth, "circuit_power": network.circuit_power, **parameters}
-        self.constants = {name: np.broadcast_to(values, network.cells) for name, values in given.items()}
-        self._texts = {
+        shared = [name for name, values in given.items() if np.ndim(values) == 0]
+        self.shared = {self._hidden.get(name, name): np.float64(given[name]) for name in shared}
+        self.constants = {self._hidden.get(name, name): np.broadcast_to(given[name], network.cells) for name in given}
+        if network.carriers is None:
+            self.constants["gain"] = network.gains.diagonal()[1:]
+        self.texts = {
             "utility": _text("utility", utility, UTILITIES),
             "objective": _text("objective", objective, OBJECTIVES),
             "macro_utility": _text("macro_utility", "0" if macro is None else macro, {}),
         }
-        self._shared = {name: np.float64(values) for name, values in given.items() if np.ndim(values) == 0}
-        self.utility_tree = self._parse("utility", [*VARIABLES[:2], *given], UTILITIES)
-        self.objective_tree = self._parse("objective", [*VARIABLES[:4], *given], OBJECTIVES)
-        self.macro_tree = self._parse("macro_utility", ["macro_sinr", *self._shared], {})
+        of_the_macro = [name for name in ("macro_sinr", "macro_power") if name not in parameters]
+        self.utility_tree = self._parse("utility", utility, [*_OF_A_LINK, *given], UTILITIES)
+        self.objective_tree = self._parse("objective", objective, [*_OF_A_LINK, *_OF_A_PLAY, *given], OBJECTIVES)
+        self.macro_tree = self._parse("macro_utility", macro, [*of_the_macro, *shared], {})
+        self._used = self.utility_tree.names() | self.objective_tree.names()
 
-    def _parse(self, key: str, known: list[str], named: Mapping[str, str]) -> Node:
-        text = self._texts[key]
+    def _parse(self, key: str, given: str | None, known: list[str], named: Mapping[str, str]) -> Node:
+        text = self.texts[key]
         lone_word = NAME.fullmatch(text)  # it may be a misspelt name of a whole formula
-        return parse(key, text, (*known, *named) if lone_word else tuple(known))
+        tree = parse(key, text, tuple(dict.fromkeys((*known, *named) if lone_word else known)))
+        alike = {} if self.rules.has_carriers else {"total_power": "power"}
+        return tree.renamed(alike if given in named else alike | self._hidden)
 
     def names(self, links: Any = ALL) -> dict[str, Any]:
         return {name: values[links] for name, values in self.constants.items()}
 
-    def utility(self, powers: Any, floor: Any, links: Any = ALL, arithmetic: Arithmetic = SPANS) -> Any:
-        names = self.names(links) | {"power": powers, "sinr": powers / floor}
-        return evaluate(self.utility_tree, names, arithmetic) + 0.0 * names["sinr"]
+    def link_names(self, powers: Any, floor: Any, links: Any = ALL) -> dict[str, Any]:
+        """All that a utility may use."""
+        names = self.names(links) | {"power": powers, "total_power": powers, "sinr": powers / floor}
+        return names | {"interference": floor * names["gain"]} if self.uses("interference") else names
+
+    def uses(self, name: str) -> bool:
+        """Whether the utility or the objective does."""
+        return name in self._used
+
+    @cached_property
+    def needs_limits(self) -> bool:
+        """Whether the utility or the objective has a value at silence only as a limit, which may be minus infinity."""
+        none = np.zeros(self.network.cells)
+        names = self.link_names(none, floors(self.network, none))
+        paid = {"utility": evaluate(self.utility_tree, names), "payment": none, "price": none + 1}
+        return _has_gap(self.utility_tree, names) or _has_gap(self.objective_tree, names | paid)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether the objective is a sum of smooth terms, each of which is a constant at silence."""
+        kinked = any(tree.has_kinks() for tree in (self.utility_tree, self.objective_tree, self.macro_tree))
+        varies = self.uses("interference") or self.uses("price")
+        return self.rules.combine == "sum" and not (kinked or varies or self.needs_limits)
+
+    def _at_any_power(self, formula: Callable[[Any, Any], Any], powers: Any, floor: Any) -> Any:
+        return with_silence(formula, powers, floor) if self.needs_limits else formula(powers, floor)
+
+    def utility(self, powers: Any, floor: Any, links: Any = ALL) -> Any:
+        """In arrays, or in any arithmetic of the check's."""
+
+        def formula(powers: Any, floor: Any) -> Any:
+            names = self.link_names(powers, floor, links)
+            return evaluate(self.utility_tree, names, SPANS) + 0.0 * names["sinr"]
+
+        return self._at_any_power(formula, powers, floor)
 
     def sloped_utility(self, powers: Any, floor: Floats, links: Any = ALL) -> Sloped:
         """With its derivative in the power. `powers` may be a span."""
         return as_sloped(self.utility(Sloped(powers, np.float64(1)), floor, links))
 
-    def objective(self, powers: Floats, floor: Floats, payments: Floats, links: Any = ALL) -> Floats:
-        """Each link's term."""
-        own = {"power": powers, "sinr": powers / floor, "utility": self.utility(powers, floor, links)}
-        term = evaluate(self.objective_tree, self.names(links) | own | {"payment": payments})
-        return term + np.zeros(np.broadcast_shapes(np.shape(own["sinr"]), np.shape(payments)))
+    def objective(self, powers: Floats, floor: Floats, costs: Floats, links: Any = ALL) -> Floats:
+        """Each link's term, when a watt `costs` it so much."""
+        prices = costs / self.rules.charged[links] if self.uses("price") else None
 
-    def macro_names(self, load: Any) -> dict[str, Any]:
+        def formula(powers: Any, floor: Any) -> Any:
+            names = self.link_names(powers, floor, links)
+            paid = {"utility": evaluate(self.utility_tree, names, SPANS), "payment": costs * powers, "price": prices}
+            return evaluate(self.objective_tree, names | paid, SPANS)
+
+        shape = np.broadcast_shapes(np.shape(powers), np.shape(floor), np.shape(costs))
+        return self._at_any_power(formula, powers, floor) + np.zeros(shape)
+
+    def combined(self, terms: Floats) -> Any:
+        """The links' terms, which lie along the last axis, as one."""
+        return terms.min(axis=-1) if self.rules.combine == "min" else terms.sum(axis=-1)
+
+    def macro_names(self, load: Any, macro_power: Any = None) -> dict[str, Any]:
         network = self.network
-        signal = float(network.gains[0, 0] * network.macro_power)
-        return self._shared | {"macro_sinr": signal / (float(network.noise[0]) + load)}
+        sent = network.macro_power if macro_power is None else macro_power
+        signal = float(network.gains[0, 0]) * sent
+        return self.shared | {"macro_sinr": signal / (float(network.noise[0]) + load), "macro_power": sent}
 
     def total(self, costs: Floats, powers: Floats) -> Any:
-        """The leader's objective, when a watt `costs` each link so much. `powers` may be a stack of profiles."""
-        terms = self.objective(powers, floors(self.network, powers), costs * powers)
-        return terms.sum(axis=-1) + evaluate(self.macro_tree, self.macro_names(powers @ self.network.gains[1:, 0]))
+        """The leader's objective. `powers` may be a stack of profiles."""
+        terms = self.objective(powers, floors(self.network, powers), costs)
+        return self.combined(terms) + evaluate(self.macro_tree, self.macro_names(powers @ self.network.gains[1:, 0]))
 
     def is_never_negative(self) -> bool:
         """Whether plain ranges show that the objective is at least 0, so that a share of it has a meaning."""
@@ -110,60 +183,7 @@ class Payoffs:
         with np.errstate(all="ignore"):
             utility = self.utility(power, floor)
             payment = Span(0 * cap, np.fmin(utility.high - self.utility(0 * cap, quiet), 1e100))
-            own = {"power": power, "sinr": power / floor, "utility": utility, "payment": payment}
-            terms = as_span(evaluate(self.objective_tree, self.names() | own, SPANS))
+            paid = {"utility": utility, "payment": payment, "price": Span(0.0, 1e100)}
+            terms = as_span(evaluate(self.objective_tree, self.link_names(power, floor) | paid, SPANS))
             macro = evaluate(self.macro_tree, self.macro_names(Span(0.0, network.gains[1:, 0] @ cap)), SPANS)
-        return bool(np.sum(terms.low + 0 * cap) + as_span(macro).low >= 0)
-
-    def _require_discernible(self) -> None:
-        """The check compares utilities, so it is blind to changes that are lost in their rounding."""
-        cap = self.network.max_power
-        trials, quiet = np.geomspace(_NEAR_SILENCE * cap, cap, 200), floors(self.network, 0 * cap)
-        found = self.sloped_utility(trials, quiet)
-        change = max(np.ptp(found.value, axis=0).max(), np.abs(found.slope * trials).max())
-        if 0 < change < _LEAST_CHANGE * np.abs(found.value).max():
-            raise InputError(
-                f"utility: the powers change it by under {_LEAST_CHANGE:g} of its size, which is too little to check; "
-                "take out its value at silence"
-            )
-
-    def require_sound(self) -> None:
-        network = self.network
-        cap, none, quiet = network.max_power, np.zeros(network.cells), floors(network, 0 * network.max_power)
-        corners = np.array([[none, quiet, none], [cap, floors(network, cap), none + 1]])
-        silent = self.utility(none, quiet)
-
-        def follower(links: Ints, box: list[Any]) -> dict[str, Any]:
-            return self.names(links) | {"power": box[0], "sinr": box[0] / box[1]}
-
-        def moving(links: Ints, box: list[Span]) -> dict[str, Any]:
-            return follower(links, [Sloped(box[0], np.float64(1)), Sloped(box[1], np.float64(0))])
-
-        def leader(links: Ints, box: list[Span]) -> dict[str, Any]:
-            utility = as_span(self.utility(box[0], box[1], links))
-            surplus = (utility - silent[links]).through(lambda end: np.maximum(end, 0))  # no follower pays more
-            return follower(links, box) | {"utility": utility, "payment": box[2] * surplus}
-
-        def where(link: int, point: Floats) -> str:
-            return f"for link {network.labels[link + 1]} at a power of {point[0]:.4g} W"
-
-        audible = corners[:, :2].copy()
-        audible[0, 0] = _NEAR_SILENCE * cap
-        for key, tree, naming, box, fails in (
-            ("utility", self.utility_tree, follower, corners[:, :2], _UNDEFINED),
-            ("utility", self.utility_tree, moving, audible, _KINKED),
-            ("objective", self.objective_tree, leader, corners, _UNDEFINED),
-        ):
-            if self._texts[key] not in (*UTILITIES.values(), *OBJECTIVES.values()):
-                require_sound(key, self._texts[key], tree, naming, box, fails, where)
-        self._require_discernible()
-        if self.macro_tree.parts or self.macro_tree.number:
-            require_sound(
-                "macro_utility",
-                self._texts["macro_utility"],
-                self.macro_tree,
-                lambda _, box: self.macro_names(box[0]),
-                np.array([0, network.gains[1:, 0] @ cap]).reshape(2, 1, 1),
-                _UNDEFINED,
-                lambda _, point: f"at an interference of {point[0]:.4g} W",
-            )
+        return bool(self.combined(terms.low + 0 * cap) + as_span(macro).low >= 0)

@@ -1,12 +1,10 @@
 """Taylor series of a formula, for the check. They see terms cancel where ranges of the slope cannot."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from stackelberg.radio.model.formulas.evaluation import Arithmetic
-from stackelberg.radio.model.formulas.spans import SPANS, Signs
+from stackelberg.radio.model.formulas.spans import DERIVATIVES, SPANS, Signs, as_span, greater
 
 ORDER = 8
 
@@ -33,6 +31,8 @@ class Series(Signs):
     def __pow__(self, power: Any) -> "Series":
         if isinstance(power, Series):
             return _exponential("exp", power * _logarithm("log", self))
+        if np.all(power == 2):  # the general rule divides by the base
+            return self * self
         shares, terms = self._over(self.terms[0]), [self.terms[0] ** power]
         for n in range(1, ORDER + 1):
             terms.append(sum(shares[k] * terms[n - k] * ((power * k - (n - k)) / n) for k in range(1, n + 1)))
@@ -40,6 +40,22 @@ class Series(Signs):
 
     def __rpow__(self, base: Any) -> "Series":
         return _exponential("exp", self * np.log(base))
+
+    def under(self, name: str) -> "Series":
+        if name == "sqrt":
+            return self**0.5
+        if name in ("erf", "erfc"):
+            slope = DERIVATIVES[name](self) * Series([*(term * n for n, term in enumerate(self.terms) if n), 0.0])
+            return Series([SPANS[name](self.terms[0]), *(term / n for n, term in enumerate(slope.terms[:-1], 1))])
+        return (_exponential if name in ("exp", "expm1") else _logarithm)(name, self)
+
+    def greater(self, other: Any) -> "Series":
+        """NaN where there may be a kink."""
+        other = other if isinstance(other, Series) else line(other, np.float64(0))
+        lead = as_span(self.terms[0] - other.terms[0])
+        own = np.where(lead.low > 0, 1.0, np.where(lead.high < 0, 0.0, np.nan))
+        chosen = self * own + other * (1 - own)
+        return Series([greater(self.terms[0], other.terms[0]), *chosen.terms[1:]])
 
     def _over(self, divisor: Any) -> list[Any]:
         inverse = 1 / divisor
@@ -62,15 +78,3 @@ def _logarithm(name: str, inner: Series) -> Series:
     for n in range(1, ORDER + 1):
         terms.append(shares[n] - sum(terms[k] * shares[n - k] * (k / n) for k in range(1, n)))
     return Series(terms)
-
-
-def _function(name: str, of_series: Callable[[str, Series], Series]) -> Callable[[Any], Any]:
-    return lambda inner: of_series(name, inner) if isinstance(inner, Series) else SPANS[name](inner)
-
-
-SERIES: Arithmetic = {
-    "number": np.float64,
-    "sqrt": _function("sqrt", lambda _, inner: inner**0.5),
-    **{name: _function(name, _exponential) for name in ("exp", "expm1")},
-    **{name: _function(name, _logarithm) for name in ("log", "log1p")},
-}

@@ -22,7 +22,8 @@ class Shapes(NamedTuple):
 
 
 def shapes_of(payoffs: Payoffs) -> Shapes:
-    network, names = payoffs.network, payoffs.names()
+    network = payoffs.network
+    names = payoffs.names() | {"macro_power": network.macro_power}
     columns: list[Any] = [
         np.inf,
         0.0,

@@ -34,6 +34,13 @@ class Signs:
     def __rtruediv__(self: Any, other: Any) -> Any:
         return self**-1.0 * other
 
+    def under(self, name: str) -> Any:
+        """A function of one argument, applied to this."""
+        raise NotImplementedError
+
+    def greater(self, other: Any) -> Any:
+        raise NotImplementedError
+
 
 class Span(Signs):
     """Arrays of ranges, from `low` to `high`."""
@@ -67,6 +74,14 @@ class Span(Signs):
 
     def through(self, rising: Callable[[Any], Any]) -> "Span":
         return Span(rising(self.low), rising(self.high))
+
+    def under(self, name: str) -> "Span":
+        ends = self.through(NUMPY[name])
+        return Span(ends.high, ends.low) if name == "erfc" else ends
+
+    def greater(self, other: Any) -> "Span":
+        other = as_span(other)
+        return Span(np.maximum(self.low, other.low), np.maximum(self.high, other.high))
 
     def is_finite(self) -> Any:
         return np.isfinite(self.low) & np.isfinite(self.high)
@@ -104,34 +119,75 @@ class Sloped(Signs):
 
     def __pow__(self, power: Any) -> "Sloped":
         if isinstance(power, Sloped):
-            return Sloped(self.value**power.value, _apply("exp", power * _apply("log", self)).slope)
+            return Sloped(self.value**power.value, apply("exp", power * apply("log", self)).slope)
         return Sloped(self.value**power, self.value ** np.where(power == 0, 0, power - 1) * power * self.slope)
 
     def __rpow__(self, base: Any) -> "Sloped":
-        return _apply("exp", self * np.log(base))
+        return apply("exp", self * np.log(base))
+
+    def under(self, name: str) -> "Sloped":
+        return Sloped(apply(name, self.value), DERIVATIVES[name](self.value) * self.slope)
+
+    def greater(self, other: Any) -> "Sloped":
+        """Where a span may hold the kink, its slopes are those of both sides."""
+        other = other if isinstance(other, Sloped) else Sloped(other, np.float64(0))
+        value, lead = greater(self.value, other.value), _whole(self.value) - _whole(other.value)
+        if not isinstance(value, Signs):
+            return Sloped(value, np.where(lead.low >= 0, self.slope, other.slope))
+        share = Span(1.0 * (lead.low > 0), 1.0 * ~np.less(lead.high, 0))
+        if not isinstance(value, Span):
+            return Sloped(value, _like(value, self.slope) * share + _like(value, other.slope) * (1 - share))
+        own, rest = as_span(self.slope), as_span(other.slope)
+        ends = [(np.where(side, own.low, rest.low), np.where(side, own.high, rest.high)) for side in _ends(share)]
+        return Sloped(value, _hull(*ends[0], *ends[1]))
+
+
+def _ends(span: Span) -> tuple[Any, Any]:
+    return span.low, span.high
+
+
+def _whole(value: Any) -> Span:
+    return as_span(getattr(value, "whole", value))
+
+
+def _like(model: Any, value: Any) -> Any:
+    """The value in the arithmetic of `model`."""
+    return value if isinstance(value, type(model)) else model**0.0 * value
 
 
 def as_sloped(value: Any) -> Sloped:
     return value if isinstance(value, Sloped) else Sloped(value, 0.0 * value)
 
 
-_DERIVATIVES: dict[str, Callable[[Any], Any]] = {
+DERIVATIVES: dict[str, Callable[[Any], Any]] = {
     "log": lambda inner: 1 / inner,
     "log1p": lambda inner: 1 / (1 + inner),
-    "exp": lambda inner: _apply("exp", inner),
-    "expm1": lambda inner: _apply("exp", inner),
+    "exp": lambda inner: apply("exp", inner),
+    "expm1": lambda inner: apply("exp", inner),
     "sqrt": lambda inner: 0.5 * inner**-0.5,
+    "erf": lambda inner: apply("exp", -(inner**2.0)) * (2 / np.sqrt(np.pi)),
+    "erfc": lambda inner: -DERIVATIVES["erf"](inner),
 }
 
 
-def _apply(name: str, inner: Any) -> Any:
-    if isinstance(inner, Sloped):
-        return Sloped(_apply(name, inner.value), _DERIVATIVES[name](inner.value) * inner.slope)
-    return inner.through(NUMPY[name]) if isinstance(inner, Span) else NUMPY[name](inner)
+def apply(name: str, inner: Any) -> Any:
+    return inner.under(name) if isinstance(inner, Signs) else NUMPY[name](inner)
+
+
+def greater(first: Any, second: Any) -> Any:
+    if not isinstance(first, Signs) and not isinstance(second, Signs):
+        return np.maximum(first, second)
+    leads = isinstance(first, Signs) and not (isinstance(first, Span) and isinstance(second, Signs))
+    return first.greater(second) if leads else second.greater(first)
 
 
 def _function(name: str) -> Callable[[Any], Any]:
-    return lambda inner: _apply(name, inner)
+    return lambda inner: apply(name, inner)
 
 
-SPANS: Arithmetic = {"number": np.float64, **{name: _function(name) for name in _DERIVATIVES}}
+SPANS: Arithmetic = {
+    "number": np.float64,
+    "max": greater,
+    "min": lambda first, second: -greater(-first, -second),
+    **{name: _function(name) for name in DERIVATIVES},
+}

@@ -4,12 +4,13 @@ import functools
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from stackelberg.base.errors import InputError, unknown
 
-FUNCTIONS = ("log", "log2", "log10", "exp", "sqrt")
+EXTREMES = ("min", "max")
+FUNCTIONS = ("log", "log2", "log10", "exp", "sqrt", "erfc", *EXTREMES)
 MOST_CHARACTERS, MOST_OPERATIONS, MOST_DEPTH = 500, 50, 16
 NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|\S")
@@ -39,6 +40,14 @@ class Node(NamedTuple):
 
     def names(self) -> set[str]:
         return {node.name for node in self.walk() if node.kind == "name"}
+
+    def has_kinks(self) -> bool:
+        """Whether it has `min` or `max`."""
+        return any(node.kind in EXTREMES for node in self.walk())
+
+    def renamed(self, names: Mapping[str, str]) -> "Node":
+        parts = tuple(part.renamed(names) for part in self.parts)
+        return self._replace(parts=parts, name=names.get(self.name, self.name))
 
 
 def in_plain_signs(text: str) -> str:
@@ -108,12 +117,25 @@ class _Reader:
         self.expect(")", "expected an operator or a closing bracket")
         return inner
 
+    def extreme(self, depth: int) -> Node:
+        """min(a, b, c) is read as min(min(a, b), c)."""
+        kind, place = self.tokens.pop()
+        self.expect("(", "a function needs its arguments in brackets")
+        node = self.sum(depth + 1)
+        if self.ahead != ",":
+            raise self.fault(f"{kind} needs two or more arguments, with commas between them")
+        while self.ahead == ",":
+            self.operation()
+            node = Node(kind, place, (node, self.sum(depth + 1)))
+        self.expect(")", "expected an operator, a comma or a closing bracket")
+        return node
+
     def atom(self, depth: int) -> Node:
         token = self.ahead
         if token == "(":
             return self.bracketed(depth)
-        if token in FUNCTIONS:
-            return Node(*self.operation(), (self.bracketed(depth),))
+        if token in FUNCTIONS and (token not in self.known or self.tokens[-2][0] == "("):
+            return self.extreme(depth) if token in EXTREMES else Node(*self.operation(), (self.bracketed(depth),))
         if NAME.fullmatch(token):
             if self.tokens[-2][0] == "(" and token not in self.known:
                 raise self.fault(unknown("function", token[:40], FUNCTIONS))

@@ -8,7 +8,7 @@ import stackelberg as sb
 from stackelberg.radio.methods.provers.continuous import ContinuousProver
 from stackelberg.radio.model.contract import Attempt, Proposal, Proved
 from stackelberg.radio.model.formulas.audit import formula_deviations, taylor_rises
-from stackelberg.radio.model.formulas.series import SERIES, line
+from stackelberg.radio.model.formulas.series import line
 from stackelberg.radio.model.scenario import payoffs_of
 from stackelberg.solving.catalogue import find_method
 from stackelberg.solving.kinds import pose
@@ -121,7 +121,7 @@ def test_taylors_bound_holds_on_a_fine_grid_and_has_the_true_terms(seed):
     assert not (gains - gains[100] > rises + 1e-14 * (1 + np.abs(gains))).any(), utility
     with mpmath.workdps(40):
         truth = mpmath.taylor(lambda x: exactly(utility, power=x, sinr=x / 2), mpmath.mpf(0.75), 8)
-    terms = payoffs.utility(line(np.float64(0.75), np.float64(1)), 2.0, 0, SERIES).terms
+    terms = payoffs.utility(line(np.float64(0.75), np.float64(1)), 2.0, 0).terms
     assert terms == pytest.approx(list(map(float, truth)), rel=1e-7, abs=1e-10)
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stackelberg.base.errors import InputError
 from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import UP
 from stackelberg.base.types import Bools, Floats
@@ -114,6 +115,8 @@ class Written:
     prices_off_the_grid: tuple[float, ...] = (0.0,)  # another objective may be best with no price
 
     def __init__(self, payoffs: Payoffs) -> None:
+        if not payoffs.is_plain:
+            raise InputError("limits at silence, min, max, interference, price and combine cannot be solved yet")
         base, coupling, cap, _ = couplings(payoffs.network)
         self.payoffs, self.weights = payoffs, np.ones(len(cap))
         self.compiled = Formula(_tape(payoffs), np.empty_like(cap), np.empty(len(cap), bool), np.empty_like(cap))
