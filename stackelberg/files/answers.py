@@ -22,7 +22,9 @@ from stackelberg.radio.model.network import real_array
 _EXPORTED = re.compile(
     "seed|revenue|upper_bound|proved|bandwidth|macro_power|uniform|macro_sinr_target|objective|interference_cap"
     "|format|circuit_power|max_power|min_sinr|parameter_.*|prices|powers"
+    "|chosen_macro_power|max_macro_power|max_price|min_power|own_min_sinr|protected_.*"
 )
+Shapes = Sequence[tuple[int, ...]]
 
 
 class Block(NamedTuple):
@@ -33,6 +35,7 @@ class Block(NamedTuple):
     columns: dict[str, Floats]
     networks: list[int] | None = None
     gains: Floats | None = None
+    macro_power: Floats | None = None
 
 
 def _kind_in(name: str) -> str | None:
@@ -50,8 +53,13 @@ def _kind(declared: str | None, name: str, path: Path) -> str:
     return kind
 
 
-def _row_for_each(values: Floats, shapes: Sequence[tuple[int, int]], rows: int | None) -> Floats:
-    """MATLAB's users often keep a column for each network."""
+def _row_for_each(values: Floats, shapes: Shapes, rows: int | None) -> Floats:
+    """MATLAB's users often keep a column for each network, or with carriers a page."""
+    if (tables := {shape[1:] for shape in shapes if len(shape) == 3}) and (values.ndim == 3 or values.shape in tables):
+        if values.ndim == 2:
+            return values[None] if rows == 1 or (1, *values.shape) in shapes else values
+        return np.moveaxis(values, 2, 0) if values.shape[1:] not in tables and values.shape[:2] in tables else values
+    shapes = [(count, width) for count, *shape in shapes for width in (math.prod(shape), shape[-1])]
     if values.size in values.shape and (rows or 0) != 1 and (1, values.size) not in shapes:
         return values.reshape(-1, 1)
     if (values := np.atleast_2d(values.squeeze())).ndim != 2:
@@ -60,7 +68,7 @@ def _row_for_each(values: Floats, shapes: Sequence[tuple[int, int]], rows: int |
     return values.T if turned else values
 
 
-def _from_arrays(path: Path, declared: str | None, variable: str | None, shapes: Sequence[tuple[int, int]]) -> Block:
+def _from_arrays(path: Path, declared: str | None, variable: str | None, shapes: Shapes) -> Block:
     arrays = list_arrays(path, None)
     named = (kind for kind in KINDS if any(name.lower() in (kind, kind[:-1]) for name in arrays))
     wanted = declared or next(named, None)
@@ -68,7 +76,8 @@ def _from_arrays(path: Path, declared: str | None, variable: str | None, shapes:
         path,
         variable,
         lambda name, _: name.lower() in (wanted, (wanted or "")[:-1]),
-        lambda name, shape: len(shape) == 2 and min(shape) > 1,
+        lambda name, shape: len(shape) == 2 and min(shape) > 1 and "macro_power" not in name,
+        lambda name, shape: len(shape) == 3 and name != "gains",
         lambda name, _: name != "network",
     )
     networks = read_array(path, arrays["network"]).ravel() if "network" in arrays else None
@@ -79,14 +88,16 @@ def _from_arrays(path: Path, declared: str | None, variable: str | None, shapes:
         for other, array in arrays.items()
         if other != name and math.prod(array.shape) == len(values) in array.shape and not _EXPORTED.fullmatch(other)
     }
-    has_gains = "gains" in arrays and len(arrays["gains"].shape) == 3 and arrays["gains"].shape[0] == len(values)
+    has_gains = "gains" in arrays and len(arrays["gains"].shape) >= 3 and arrays["gains"].shape[0] == len(values)
     if networks is not None:
         columns["network"] = networks
     kind = _kind(declared, name, path)
-    return Block(kind, values, columns, gains=read_array(path, arrays["gains"]) if has_gains else None)
+    gains = read_array(path, arrays["gains"]) if has_gains else None
+    macro = arrays.get("chosen_macro_power") or arrays.get("macro_power")
+    return Block(kind, values, columns, gains=gains, macro_power=macro and read_array(path, macro))
 
 
-def _from_table(path: Path, declared: str | None, sheet_name: str | None, shapes: Sequence[tuple[int, int]]) -> Block:
+def _from_table(path: Path, declared: str | None, sheet_name: str | None, shapes: Shapes) -> Block:
     sheet = read_sheet(path, sheet_name, None, None)
     numbers, (opening, rows) = Numbers(None, False, sheet.separator == ";"), peek(sheet.rows)
     if not opening or not has_text(header := opening[0].cells):
@@ -98,18 +109,20 @@ def _from_table(path: Path, declared: str | None, sheet_name: str | None, shapes
             raise InputError(f"row {row.line} has {len(row.cells)} cells, but the header has {len(header)}")
     table = real_array("the table", [numbers.row(row.line, row.cells, 1) for row in body]).reshape(-1, len(header))
     numbers.finish()
-    headed = [at for at, heading in enumerate(header) if not COUNTER_HEADING.fullmatch(heading)]
+    macro = [at for at, heading in enumerate(header) if heading.lower().startswith("macro_power")]
+    headed = [at for at, heading in enumerate(header) if not COUNTER_HEADING.fullmatch(heading) and at not in macro]
     per_link = [at for at in headed if header[at].lower() not in ("network", "seconds", "queries", "seed")]
     by_kind = ([at for at in per_link if _kind_in(header[at]) == kind] for kind in ([declared] if declared else KINDS))
     if not (per_link := next(filter(None, by_kind), per_link)):
         raise InputError("it has no columns of prices or powers")
     columns = {header[at].lower(): table[:, at] for at in headed if at not in per_link and not _kind_in(header[at])}
     columns.pop("seed", None)
-    return Block(_kind(declared, header[per_link[0]], path), table[:, per_link], columns)
+    kind = _kind(declared, header[per_link[0]], path)
+    return Block(kind, table[:, per_link], columns, macro_power=table[:, macro] if macro else None)
 
 
-def read_answers(path: Path, kind: str | None, variable: str | None, shapes: Sequence[tuple[int, int]]) -> Block:
-    """`shapes` are the N x K that are expected, which tell rows from columns."""
+def read_answers(path: Path, kind: str | None, variable: str | None, shapes: Shapes) -> Block:
+    """`shapes` are the networks x K, or networks x K x N, that are expected, which tell rows from columns."""
     block = (_from_arrays if holds_arrays(path) else _from_table)(path, kind, variable, shapes)
     if (networks := block.columns.pop("network", None)) is None:
         return block

@@ -12,17 +12,28 @@ from stackelberg.files.access import reading, require_format
 from stackelberg.files.schema import Conventions, NetworkTable
 from stackelberg.files.tables.arrays.catalogue import find_array, holds_arrays, list_arrays, version_of
 from stackelberg.files.tables.arrays.stacks import Stack
-from stackelberg.radio.model.network import Network
+from stackelberg.radio.model.network import Network, Receiver
 from stackelberg.radio.model.scenario import Scenario
 
-EXPORT_FORMAT = 1
+EXPORT_FORMAT = 2  # written only with the keys of wider games, which a reader of format 1 would pass over
 _SIGNATURE = {"format", "gains", "macro_sinr_target", "upper_bound"}
 _ALWAYS = ("bandwidth", "noise", "macro_power", "circuit_power", "max_power", "uniform", "macro_sinr_target")
 _FORMULAS = {f"{key}_formula": key for key in ("utility", "objective", "macro_utility")}
 # The first exports had none of these, and others have some only where they apply.
 _SOMETIMES = (*_FORMULAS, "interference_cap", "min_sinr", "power_levels", "labels")
+WIDER_TEXTS, WIDER_NUMBERS = ("pricing", "price_per", "combine"), ("max_price", "max_macro_power")
+_WIDER = (*WIDER_TEXTS, *WIDER_NUMBERS, "min_power", "own_min_sinr", "protected_count")
+_PROTECTED = ("protected_names", "protected_gains", "protected_caps")
 _PARAMETER = "parameter_"
-_ONE_EACH = ("bandwidth", "macro_power", "uniform", "macro_sinr_target", "interference_cap")
+_ONE_EACH = (
+    "bandwidth",
+    "macro_power",
+    "uniform",
+    "macro_sinr_target",
+    "interference_cap",
+    *WIDER_NUMBERS,
+    "protected_count",
+)
 _REMEDY = "export it again, or name it as the gains of a scenario file"
 # How an export holds its gains. Keys may repeat this, but not contradict it.
 _LAYOUT = {
@@ -49,7 +60,12 @@ def is_export(path: Path, variable: str | None) -> bool:
 def require_layout_kept(keys: NetworkTable) -> None:
     for key in sorted(keys.model_fields_set & LAYOUT_KEYS - {"drop"}):
         given = getattr(keys, key)
-        usual_axes = key == "axes" and given and given[1:] == ("tx", "rx") and not given[0].isdecimal()
+        usual_axes = (
+            key == "axes"
+            and given
+            and given[1:] in (("tx", "rx"), ("carrier", "tx", "rx"))
+            and not given[0].isdecimal()
+        )
         if given not in (None, _LAYOUT.get(key)) and not usual_axes:
             raise InputError(f"{key} does not apply: an export holds linear power gains, as drops x tx x rx")
 
@@ -75,7 +91,8 @@ def _stored(path: Path, names: list[str], drops: int, links: int) -> dict[str, A
     arrays = matlab_variables(path, names)
     for name, array in arrays.items():
         if array.dtype.kind == "U" and array.size:
-            arrays[name] = _texts(array, (drops, links) if name == "labels" else (drops,))
+            each = {"labels": (links,), "protected_names": (int(np.max(arrays.get("protected_count", 1))),)}
+            arrays[name] = _texts(array, (drops, *each.get(name, ())))
     return arrays
 
 
@@ -83,12 +100,15 @@ def _stored(path: Path, names: list[str], drops: int, links: int) -> dict[str, A
 def _rules(path: Path, variable: str | None, shape: tuple[int, ...], _version: tuple[int, ...]) -> dict[str, Any]:
     """All that states the games but their gains, with a first axis of drops. A parameter's may be shorter."""
     parameters = [name for name in list_arrays(path, variable) if name.startswith(_PARAMETER)]
-    arrays, drops = _stored(path, ["format", *_ALWAYS, *_SOMETIMES, *parameters], *shape[:2]), shape[0]
+    names, drops = ["format", *_ALWAYS, *_SOMETIMES, *_WIDER, *_PROTECTED, *parameters], shape[0]
+    arrays = _stored(path, names, drops, shape[-1])
     found = arrays.pop("format").item()
     require_format(int(found) if float(found).is_integer() else found, EXPORT_FORMAT)
     # These came with formulas. Without its text, such an export would pass for one of the paper's game.
     has_formulas = bool(parameters) or not arrays.keys().isdisjoint((*_FORMULAS, "interference_cap", "min_sinr"))
-    for name in (*_ALWAYS, *(("utility_formula", "objective_formula") if has_formulas else ())):
+    needed = [*_ALWAYS, *(("utility_formula", "objective_formula") if has_formulas else ())]
+    needed += [*(_WIDER if found > 1 else ()), *(_PROTECTED if np.any(arrays.get("protected_count")) else ())]
+    for name in needed:
         if name not in arrays:
             raise InputError(f"this export has lost its array '{name}'; {_REMEDY}")
     # MATLAB's format turns a list of empty texts into one empty array.
@@ -123,9 +143,15 @@ def _own_row(arrays: dict[str, Any], name: str, drop: int) -> Any:
 
 def _network(gains: Any, own: dict[str, Any]) -> Network:
     """Where there was no macro link, the export has the silent link 0 that a Network puts in its place."""
-    first = int(gains[0, 0] == 0)
+    first, protected = int(gains.flat[0] == 0), []
+    for at in range(int(own["protected_count"].item()) if "protected_count" in own else 0):
+        heard = own["protected_gains"][at].reshape(*gains.shape[:-2], -1)
+        protected.append(Receiver(str(own["protected_names"][at]).rstrip(), heard, own["protected_caps"][at]))
     return Network(
-        gains[first:, first:],
+        gains[..., first:, first:],
+        carriers=len(gains) if gains.ndim == 3 else None,
+        min_power=own["min_power"] if np.any(own.get("min_power")) else None,
+        protected=protected,
         noise=own["noise"][first:],
         labels=[label.rstrip() for label in own["labels"][first:].tolist()] if "labels" in own else None,
         macro_link="none" if first else None,
@@ -140,8 +166,9 @@ def _game(own: dict[str, Any]) -> dict[str, Any]:
     numbers = {name: array for name, array in own.items() if array.dtype.kind != "U" and not np.isnan(array).all()}
     for name, key in (("macro_sinr_target", "macro_sinr"), ("interference_cap", "interference_cap")):
         game[key] = numbers[name].item() if name in numbers else None
-    if "min_sinr" in numbers and numbers["min_sinr"].any():
-        game["min_sinr"] = numbers["min_sinr"]
+    game |= {key: numbers[key] for key in ("min_sinr", "own_min_sinr") if np.any(numbers.get(key))}
+    game |= {key: own[key].item().strip() for key in WIDER_TEXTS if key in own}
+    game |= {key: numbers[key].item() for key in WIDER_NUMBERS if key in numbers}
     if "power_levels" in numbers:
         game["power_levels"] = [levels[~np.isnan(levels)] for levels in numbers["power_levels"]]
     parameters = {
@@ -154,7 +181,10 @@ def _game(own: dict[str, Any]) -> dict[str, Any]:
 
 def read_export(path: Path, variable: str | None, drop: int | None) -> Scenario:
     name, stored, _ = find_array(path, variable, lambda name, _: name == "gains")
-    gains = Stack.of(name, stored, NetworkTable.model_construct(axes=("drop", "tx", "rx"))).tables(path, drop)[0]
+    carriers = stored.shape[1] if len(stored.shape) == 4 else None
+    axes = ("drop", "carrier", "tx", "rx") if carriers else ("drop", "tx", "rx")
+    tables = Stack.of(name, stored, NetworkTable.model_construct(axes=axes, carriers=carriers)).tables(path, drop)
+    gains = np.array(tables) if carriers else tables[0]
     with reading(path, "an export"):
         arrays = _rules(path.resolve(), variable, stored.shape, version_of(path))
         own = {name: np.atleast_1d(_own_row(arrays, name, drop or 0)) for name in arrays}

@@ -1,6 +1,7 @@
 """A gain table from any kind of file."""
 
 import functools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +15,14 @@ from stackelberg.files.schema import Conventions, NetworkTable, validate
 from stackelberg.files.tables.arrays.catalogue import Found, find_array, holds_arrays, read_array, version_of
 from stackelberg.files.tables.arrays.stacks import Stack, may_hold_gains
 from stackelberg.files.tables.arrays.stored import Shape, Stored
+from stackelberg.files.tables.carriers import carrier_column, split_by_column, split_evenly
 from stackelberg.files.tables.cells import Numbers, Row, Sheet
 from stackelberg.files.tables.conventions import aligned, linear_gains, macro_position, no_path
-from stackelberg.files.tables.labels import plain_id
+from stackelberg.files.tables.labels import plain_id, positions
 from stackelberg.files.tables.long import declares_itself, read_long
 from stackelberg.files.tables.matrix import Labelled, read_block, read_matrix, require_few_links, require_no_id_labels
 from stackelberg.files.tables.sheets import is_workbook, peek, read_sheet
+from stackelberg.files.tables.workbook import filled_sheets
 from stackelberg.radio.model.network import real_array, require_carriers, require_table_shape
 
 _OPENING_BYTES = 2**22
@@ -133,12 +136,7 @@ def _from_array(path: Path, conventions: NetworkTable) -> list[Labelled]:
     return [_from_numbers(values, conventions, notes) for values in tables]
 
 
-def _from_sheet(path: Path, conventions: Conventions) -> Labelled:
-    _refuse_unused(conventions, ("drop", "drop_axis"), "a sheet holds a stack only if axes says how")
-    if not is_workbook(path) and path.is_file() and path.stat().st_size > 2 * MAX_CELLS**2:
-        whole_rows = peek(_open_sheet(path, conventions, _OPENING_BYTES)[0].rows)[0][:-1]
-        require_few_links(whole_rows)
-    sheet, numbers = _open_sheet(path, conventions)
+def _from_rows(sheet: Sheet, numbers: Numbers, conventions: Conventions) -> Labelled:
     opening, rows = peek(sheet.rows)
     if conventions.table == "long" or (conventions.table is None and declares_itself(opening)):
         table = _long(rows, numbers, conventions)
@@ -149,6 +147,38 @@ def _from_sheet(path: Path, conventions: Conventions) -> Labelled:
     if sheet.encoding_assumed and not "".join(table.row_labels or table.column_labels or ()).isascii():
         table.notes.append("The labels are not UTF-8, and were read as Windows-1252; set encoding if they look wrong.")
     return table
+
+
+def _carrier_sheets(path: Path, conventions: Conventions, carriers: int) -> Iterator[tuple[Sheet, Numbers]]:
+    """A workbook's sheets, or else the parts of one sheet."""
+    names = filled_sheets(path) if is_workbook(path) and conventions.variable is None else []
+    if len(names) == carriers > 1:
+        yield from (_open_sheet(path, conventions.model_copy(update={"variable": name})) for name in names)
+        return
+    sheet, numbers = _open_sheet(path, conventions)
+    opening, rows = peek(sheet.rows)
+    if heading := carrier_column(opening):
+        parts = split_by_column(rows, heading, carriers)
+    elif carriers > 1 and (conventions.table == "long" or (conventions.table is None and declares_itself(opening))):
+        raise InputError(f"with carriers = {carriers}, a long table needs a column headed carrier")
+    else:
+        parts = split_evenly(rows, carriers)
+    yield from ((sheet._replace(rows=iter(part)), numbers) for part in parts)
+
+
+def _from_sheet(path: Path, conventions: NetworkTable) -> list[Labelled]:
+    _refuse_unused(conventions, ("drop", "drop_axis"), "a sheet holds a stack only if axes says how")
+    if not is_workbook(path) and path.is_file() and path.stat().st_size > 2 * MAX_CELLS**2:
+        whole_rows = peek(_open_sheet(path, conventions, _OPENING_BYTES)[0].rows)[0][:-1]
+        require_few_links(whole_rows)
+    if conventions.carriers is None:
+        return [_from_rows(*_open_sheet(path, conventions), conventions)]
+    tables = []
+    for number, (sheet, numbers) in enumerate(_carrier_sheets(path, conventions, conventions.carriers), 1):
+        with located(f"carrier {number} of {conventions.carriers}"):
+            tables.append(_from_rows(sheet, numbers, conventions))
+        require_carriers(conventions.carriers, len(tables[-1].values))
+    return tables
 
 
 def _linear(table: Labelled, conventions: Conventions) -> tuple[Floats, list[str] | None, list[str]]:
@@ -165,14 +195,18 @@ def _joined(tables: list[Labelled], conventions: NetworkTable) -> tuple[Floats, 
         raise InputError(
             f"carriers = {conventions.carriers} needs a table for each carrier, but there are {len(tables)}"
         )
-    read = []
+    stack: list[Floats] = []
+    labels, notes = None, dict[str, None]()
     for number, table in enumerate(tables, 1):
-        with located(f"carrier {number}"):
-            read.append(_linear(table, conventions))
-            if read[-1][0].shape != read[0][0].shape or read[-1][1] not in (None, read[0][1]):
-                raise InputError("its links are not those of carrier 1, in the same order")
-    gains, labels, notes = zip(*read, strict=True)
-    return np.array(gains), labels[0], list(dict.fromkeys(note for own in notes for note in own))
+        with located(f"carrier {number} of {len(tables)}"):
+            gains, own_labels, own_notes = _linear(table, conventions)
+            labels = own_labels if number == 1 else labels
+            order = positions(labels or (), own_labels) if own_labels else list(range(len(gains)))
+            if not order or (stack and gains.shape != stack[0].shape):
+                raise InputError("its links are not those of carrier 1")
+        stack.append(gains[np.ix_(order, order)])
+        notes |= dict.fromkeys(own_notes)
+    return np.array(stack), labels, list(notes)
 
 
 def read_gains(source: Path | list[Any], conventions: NetworkTable) -> GainTable:
@@ -188,7 +222,7 @@ def read_gains(source: Path | list[Any], conventions: NetworkTable) -> GainTable
         elif holds_arrays(source) or conventions.axes:
             tables = _from_array(source, conventions)
         else:
-            tables = [_from_sheet(source, conventions)]
+            tables = _from_sheet(source, conventions)
         gains, labels, notes = _joined(tables, conventions)
         labels, links = conventions.labels or labels, gains.shape[-1]
         if labels is not None and len(labels) != links:

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from stackelberg.base.errors import InputError
 from stackelberg.bilevel.result import BILEVEL_FORMAT, BilevelResult
 from stackelberg.files.access import PathLike, located, read_text, require_format, write_rows, write_text
 from stackelberg.files.scenarios import save_scenario
 from stackelberg.files.units import is_quantity
 from stackelberg.radio.model.network import real_array
-from stackelberg.radio.model.result import RESULT_FORMAT, Result
+from stackelberg.radio.model.result import RESULT_FORMAT, Result, carriers_of, picks_macro_power
 from stackelberg.radio.model.scenario import Scenario
 
 # The columns of a table of links, and the result's field for each. The last is newer than the format.
@@ -23,6 +25,20 @@ LINK_COLUMNS = {
     "payment": "payments",
     "utility": "utilities",
 }
+CARRIER_COLUMNS = ("macro_power", "macro_sinr")
+
+
+def link_columns(result: Result) -> dict[str, list[Any]]:
+    """A row for each link; with carriers, for each link and carrier. A field that is None gives NaN."""
+    links, carriers = result.labels[1:], carriers_of(result)
+    columns: dict[str, list[Any]] = {"link": [link for link in links for _ in range(carriers or 1)]}
+    if carriers:
+        columns["carrier"] = list(range(1, carriers + 1)) * len(links)
+    shape = (len(links), carriers) if carriers else (len(links),)
+    fields = LINK_COLUMNS | ({"macro_power": "macro_power"} if picks_macro_power(result) else {})
+    for column, field in fields.items():
+        columns[column] = np.broadcast_to(np.array(getattr(result, field), float), shape).ravel().tolist()
+    return columns
 
 
 def read_json(path: Path) -> Any:
@@ -42,7 +58,8 @@ def result_from(data: Any) -> Result | BilevelResult:
         return BilevelResult(**fields)
     require_format(data["format"], RESULT_FORMAT)
     fields = {key: entry for key, entry in data.items() if key in Result.__dataclass_fields__ and entry is not None}
-    for key in fields.keys() & LINK_COLUMNS.values():
+    by_carrier = [key for key in CARRIER_COLUMNS if isinstance(fields.get(key), list)]
+    for key in fields.keys() & {*LINK_COLUMNS.values(), *by_carrier}:
         fields[key] = real_array(key, fields[key])
     for key in fields.keys() & {"labels", "notes", "strategies", "power_levels"}:
         if not isinstance(fields[key], list):
@@ -71,12 +88,14 @@ def _rows(result: Result | BilevelResult) -> Iterator[list[Any]]:
         yield ["variable", "value", "format"]
         yield from ([inert(name), value, BILEVEL_FORMAT] for name, value in result.values.items())
         return
-    *usual, last = LINK_COLUMNS
-    headings = ["link", *usual, "format"] + ([] if result.formulas["utility"] == "efficiency" else [last])
-    yield headings
-    for link, label in enumerate(() if result.prices is None else result.labels[1:]):
-        cells = {column: float(getattr(result, field)[link]) for column, field in LINK_COLUMNS.items()}
-        yield [(cells | {"link": inert(label), "format": RESULT_FORMAT})[heading] for heading in headings]
+    columns = link_columns(result)
+    columns |= {"link": list(map(inert, columns["link"])), "format": [RESULT_FORMAT] * len(columns["link"])}
+    newer = {name: columns.pop(name) for name in ("utility", "macro_power") if name in columns}
+    if result.formulas["utility"] == "efficiency":
+        del newer["utility"]
+    yield [*columns, *newer]
+    if result.prices is not None:
+        yield from map(list, zip(*columns.values(), *newer.values(), strict=True))
 
 
 def require_result_name(path: Path) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from stackelberg.base.errors import InputError
+from stackelberg.base.errors import InputError, require_number
 from stackelberg.base.types import Floats
 from stackelberg.files.access import PathLike, located, read_toml, require_format, write_rows, write_text, writing
 from stackelberg.files.exchange import is_exchange_file
@@ -29,22 +29,36 @@ from stackelberg.files.tables.arrays.catalogue import holds_arrays
 from stackelberg.files.tables.conventions import receiver_gains
 from stackelberg.files.units import format_quantity
 from stackelberg.radio.model.layouts.disc import DiscLayout
-from stackelberg.radio.model.layouts.drop import Drop
+from stackelberg.radio.model.layouts.drop import Drop, faded
 from stackelberg.radio.model.layouts.dual_stripe import DualStripeLayout
-from stackelberg.radio.model.network import Network, real_array
+from stackelberg.radio.model.network import Network, real_array, require_carriers
 from stackelberg.radio.model.scenario import Scenario, named_formulas, origin_of, with_origin
 
 _KINDS = {"bandwidth": "frequency"} | dict.fromkeys(("noise", "macro_power", "circuit_power", "max_power"), "power")
+_LIMITS = {"interference_cap": "power", "min_sinr": "ratio", "own_min_sinr": "ratio", "max_macro_power": "power"}
 _USUAL = {"gain_unit": "dB", "gain_kind": "gain", "gain_quantity": "power", "rows": "transmitters", "macro_link": "0"}
 
 
 def _drop(table: LayoutTable) -> Drop:
     layout = DiscLayout if table.model == "disc" else DualStripeLayout
-    given = table.model_dump(exclude_none=True, exclude={"model"})
+    given = table.model_dump(exclude_none=True, exclude={"model", "fading", "rician_factor"})
     with located("layout"):
         for key in sorted(given.keys() - layout.__dataclass_fields__.keys()):
             raise InputError(f"{key} does not apply to the {table.model} model")
         return layout(**given).drop()
+
+
+def _drawn_gains(drop: Drop, table: LayoutTable, carriers: int | None) -> Floats:
+    """Path loss and shadowing are the same on every carrier."""
+    if (table.fading == "rician") != (table.rician_factor is not None):
+        raise InputError('layout: fading = "rician" and rician_factor each need the other')
+    if table.fading == "none" and carriers is None:
+        return drop.gains
+    factor = table.rician_factor or 0.0
+    require_number("layout: rician_factor", factor, 0, 1e12)
+    require_carriers(count := 1 if carriers is None else carriers, len(drop.gains))
+    stack = faded(drop.gains, count, 1.0 if table.fading == "none" else factor / (factor + 1), table.seed or 0)
+    return stack if carriers else stack[0]
 
 
 def _gain_table(table: NetworkTable, folder: Path) -> tuple[GainTable, tuple[Path, ...]]:
@@ -98,7 +112,8 @@ def build_scenario(
         for key in sorted(spec.network.model_fields_set & Conventions.model_fields.keys() - {"gain_unit"}):
             raise InputError(f"network.{key} describes a gain table, but the gains come from [layout]")
         drop = _drop(spec.layout)
-        read, files = GainTable(drop.gains, spec.network.labels, 0, []), ()
+        gains = _drawn_gains(drop, spec.layout, spec.network.carriers)
+        read, files = GainTable(gains, spec.network.labels, 0, []), ()
     network = _network(spec.network, read)
     notes = [*notes, *read.notes]
     needed = [key for key in _KINDS if network.has_macro or key != "macro_power"]
@@ -168,7 +183,10 @@ def _game_table(scenario: Scenario) -> dict[str, Any]:
         levels = [_quantities(own, "power") for own in scenario.power_levels]
         game["power_levels"] = levels[0] if levels.count(levels[0]) == len(levels) else levels
     game |= {key: text for key, text in named_formulas(scenario).items() if text != getattr(Scenario, key)}
-    for key, kind in (("interference_cap", "power"), ("min_sinr", "ratio")):
+    for key in ("price_per", "max_price", "combine"):
+        if (rule := getattr(scenario, key)) != getattr(Scenario, key):
+            game[key] = rule
+    for key, kind in _LIMITS.items():
         if (limit := getattr(scenario, key)) is not None:
             game[key] = _quantities(limit, kind)
     if scenario.parameters:
@@ -187,7 +205,17 @@ def _document(scenario: Scenario) -> tuple[dict[str, Any], Floats]:
         table |= {"labels": list(network.labels[1:]), "macro_link": "none"}
     elif network.labels != tuple(map(str, range(network.cells + 1))):
         table |= {"labels": list(network.labels), "macro_link": network.labels[0]}
-    return {"format": SCENARIO_FORMAT, "network": table, "game": _game_table(scenario)}, network.gains[first:, first:]
+    if network.carriers:
+        table["carriers"] = network.carriers
+    if network.min_power is not None:
+        table["min_power"] = _quantities(network.min_power, "power")
+    if network.protected:
+        table["protected"] = [
+            {"name": name, "gains": gains.tolist(), "cap": format_quantity(cap, "power")}
+            for name, gains, cap in network.protected
+        ]
+    document = {"format": SCENARIO_FORMAT, "network": table, "game": _game_table(scenario)}
+    return document, network.gains[..., first:, first:]
 
 
 def save_scenario(scenario: Scenario, path: Path) -> None:
@@ -199,4 +227,4 @@ def save_scenario(scenario: Scenario, path: Path) -> None:
     inputs = origin_of(scenario).sources
     with writing(path, inputs) as scratch:
         write_text(scratch, tomli_w.dumps(document))
-        write_rows(gains_path(path), (row.tolist() for row in table), inputs)
+        write_rows(gains_path(path), (row.tolist() for row in table.reshape(-1, table.shape[-1])), inputs)

@@ -165,6 +165,8 @@ class LayoutTable(Table):
     block_distance: Length = None
     inner_wall_loss: Spread = None
     outer_wall_loss: Spread = None
+    fading: Annotated[str, choice("none", "rayleigh", "rician")] = "none"
+    rician_factor: Annotated[float | None, BeforeValidator(partial(_unit_optional, "ratio"))] = None
 
 
 class ScenarioFile(Table):

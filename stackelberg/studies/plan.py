@@ -17,6 +17,7 @@ from stackelberg.files.access import located, matching, read_toml, require_forma
 from stackelberg.files.gains import count_drops
 from stackelberg.files.scenarios import build_scenario
 from stackelberg.files.schema import TABLES, Table, choice, setting_key, validate, with_settings
+from stackelberg.radio.model.network import leaks
 from stackelberg.radio.model.scenario import Scenario, origin_of
 from stackelberg.solving.catalogue import require_workable
 from stackelberg.solving.kinds import pose
@@ -89,10 +90,14 @@ class Plan:
     inputs: list[Path]
     gain_files: dict[Path, None] = field(default_factory=dict)
     digests: list[str] = field(default_factory=list)
-    cells: list[int] = field(default_factory=list)
+    shapes: list[tuple[int, ...]] = field(default_factory=list)  # of each grid point's prices
 
     def __len__(self) -> int:
         return len(self.points) * len(self.seeds)
+
+    @property
+    def cells(self) -> list[int]:
+        return [shape[0] for shape in self.shapes]
 
     @property
     def drawn(self) -> bool:
@@ -114,7 +119,7 @@ class Plan:
 
     def samples(self) -> list[Scenario]:
         """A network of each size."""
-        firsts = {cells: point for point, cells in reversed(list(enumerate(self.cells)))}
+        firsts = {shape: point for point, shape in reversed(list(enumerate(self.shapes)))}
         return [self.scenario(point * len(self.seeds)) for point in sorted(firsts.values())]
 
     def document(self, index: int) -> dict[str, Any]:
@@ -255,7 +260,7 @@ def _plan(document: dict[str, Any], folder: Path, inputs: list[Path], name: str)
         require_workable(built_in, pose(scenario))
         plan.gain_files.update(dict.fromkeys(origin_of(scenario).sources))
         plan.digests.append(_point_digest(plan.point(index), plan, scenario))
-        plan.cells.append(scenario.network.cells)
+        plan.shapes.append(leaks(scenario.network).shape)
     plan.inputs.extend(plan.gain_files)
     for entry in job.entries:
         if isinstance(entry.runs, AnswerFiles):

@@ -100,7 +100,8 @@ class Run:
             self._answers[at], notes = match_answers(files, networks, outdated)
             answers = self._answers[at].items()
             held = [(plan.key(number), own.kind, own.values.tolist(), own.details) for number, own in answers]
-            stamps[at] = digest(repr(sorted(held, key=lambda row: row[0])).encode())
+            macro = [own.macro_power.tolist() for _, own in answers if own.macro_power is not None]
+            stamps[at] = digest(repr([*sorted(held, key=lambda row: row[0]), *macro]).encode())
             for note in notes:
                 self._note(note)
         return stamps

@@ -21,8 +21,8 @@ from stackelberg.files.scenarios import build_scenario
 from stackelberg.radio.model.answer import Answer, checked_answer
 from stackelberg.radio.model.contract import Options
 from stackelberg.radio.model.problem import Bounds, Problem
-from stackelberg.radio.model.result import Result, decibels
-from stackelberg.radio.model.scenario import Scenario
+from stackelberg.radio.model.result import Result, least_macro_decibels, picks_macro_power
+from stackelberg.radio.model.scenario import Scenario, charged_gains
 from stackelberg.solving.catalogue import find_method
 from stackelberg.solving.holding import POWERS_HINT
 from stackelberg.solving.kinds import pose
@@ -82,6 +82,7 @@ class Row(NamedTuple):
     loss_high: float | None
     mean_utility: float | None
     queries: float | None
+    total_macro_power: float | None
     own: dict[str, float | None]
 
 
@@ -129,14 +130,17 @@ def _run(problem: Problem, job: Job, task: Task, place: int) -> tuple[Result, bo
         if given := task.answers.get(place):
             details = dict(given.details)
             seconds = details.pop("seconds", None) or np.nan
-            answer = checked_answer(problem.network, given.kind, given.values)._replace(details=details)
+            answer = checked_answer(problem.network, given.kind, given.values, given.macro_power)._replace(
+                details=details
+            )
     if answer is None:
         return unanswered(problem.scenario, entry.name, "failed", message, seconds), timed_out
     return dataclasses.replace(score_given(problem, entry.name, answer), seconds=seconds), False
 
 
 def _mean(values: Floats) -> float:
-    return math.fsum(values.tolist()) / len(values)
+    """Over the links, of their totals over any carriers."""
+    return math.fsum(values.ravel().tolist()) / len(values)
 
 
 def _row(entry: Entry, result: Result, timed_out: bool, truth: Result, shares: bool) -> Row:
@@ -161,7 +165,7 @@ def _row(entry: Entry, result: Result, timed_out: bool, truth: Result, shares: b
         price_error=scored.price_error,
         power_error=scored.power_error,
         mean_efficiency=None if result.efficiency is None else _mean(result.efficiency),
-        macro_sinr_db=None if result.macro_sinr is None else decibels(result.macro_sinr),
+        macro_sinr_db=least_macro_decibels(result),
         regret=result.regret,
         unique=result.unique,
         seconds=None if math.isnan(result.seconds) else result.seconds,
@@ -172,6 +176,7 @@ def _row(entry: Entry, result: Result, timed_out: bool, truth: Result, shares: b
         loss_high=scored.loss_high if result.ok else None,
         mean_utility=None if result.utilities is None else _mean(result.utilities),
         queries=own.pop("queries", None),
+        total_macro_power=float(np.sum(result.macro_power)) if picks_macro_power(result) else None,
         own=own,
     )
 
@@ -182,7 +187,7 @@ def _remembered(truth: dict[str, Any], scenario: Scenario | None) -> Result:
     if truth["prices"] is None or scenario is None:
         return result
     prices, powers = np.array(truth["prices"]), np.array(truth["powers"])
-    return dataclasses.replace(result, prices=prices, powers=powers, payments=scenario.network.payments(prices, powers))
+    return dataclasses.replace(result, prices=prices, powers=powers, payments=prices * charged_gains(scenario) * powers)
 
 
 def _outcomes(job: Job, task: Task) -> tuple[dict[int, tuple[Result, bool]], Scenario | None]:
@@ -219,7 +224,7 @@ def _record(job: Job, task: Task) -> Record:
     if task.truth is not None:
         return Record(task.number, rows, None)
     names = ("status", "prices", "powers", "strategies", "revenue", "upper_bound", "objective")
-    kept = {name: getattr(truth, name) for name in names}
+    kept = {name: getattr(truth, name) for name in (*names, *["macro_power"] * picks_macro_power(truth))}
     return Record(task.number, rows, json.dumps(kept, default=lambda array: array.tolist()))
 
 

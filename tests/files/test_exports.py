@@ -73,7 +73,7 @@ def test_each_network_loads_as_it_was_solved(tmp_path, monkeypatch, name):
     cells = plan.cells[0]
     truth = {"prices": [0.0] * cells, "powers": [0.0] * cells, "revenue": 0.0, "upper_bound": 0.0}
     journal = SimpleNamespace(truth=lambda _: truth | {"status": "optimal", "strategies": None})
-    monkeypatch.setattr(export, "solved_networks", lambda *_: {cells: list(range(len(plan)))})
+    monkeypatch.setattr(export, "solved_networks", lambda *_: {(cells,): list(range(len(plan)))})
     export.export_truth(plan, journal, [], tmp_path, ["npz", "mat"])
     stem = tmp_path / f"ground-truth-K{cells}"
     save_as_matlab_does(stem.with_suffix(".v73.mat"), loadmat(stem.with_suffix(".mat"), chars_as_strings=False))

@@ -73,12 +73,13 @@ def read_answer(network: Network, given: Any) -> Answer:
     priced = [key for key in keys if str(key).lower() in ("price", "prices")]
     powered = [key for key in keys if says_powers(key) or (not priced and kind_named(key) == "powers")]
     macro = given["macro_power"] if "macro_power" in keys else None
-    if not priced and not powered and macro is None:
-        if any(np.size(given[key]) > 1 for key in keys):
+    if keys == ["macro_power"]:
+        return checked_answer(network, "prices", 0.0, macro)
+    if not priced and not powered:
+        if macro is not None or any(np.size(given[key]) > 1 for key in keys):
             raise InputError(f"expected the key 'prices' or 'powers', but got {', '.join(map(repr, keys[:6]))}")
         return checked_answer(network, kind_named(getattr(given, "name", None)), given)
-    values = given[(priced or powered)[0]] if priced or powered else 0.0
-    answer = checked_answer(network, "powers" if powered and not priced else "prices", values, macro)
+    answer = checked_answer(network, "prices" if priced else "powers", given[(priced or powered)[0]], macro)
     others = {str(key): _as_number(given[key]) for key in keys if key not in (*priced, *powered)}
     notes = ("Both prices and powers were given. The prices are scored.",) if priced and powered else ()
     return answer._replace(details={name: entry for name, entry in others.items() if entry is not None}, notes=notes)

@@ -57,6 +57,7 @@ class Result(Displayed):
     loss_high: float | None = None
     best_welfare: float | None = None
     macro_power: Any = None  # as macro_sinr
+    max_macro_power: float | None = None
 
     def __post_init__(self) -> None:
         # A result from before these two fields is of the paper's game.
@@ -78,6 +79,14 @@ class Result(Displayed):
         return {"format": RESULT_FORMAT, **fields}
 
 
+def carriers_of(result: Result) -> int | None:
+    return result.prices.shape[1] if result.prices is not None and result.prices.ndim == 2 else None
+
+
+def picks_macro_power(result: Result) -> bool:
+    return result.max_macro_power is not None
+
+
 def unit_of(result: Result) -> str:
     """Of a result's utilities, payments and revenue. A formula's unit is its author's to know."""
     return {"efficiency": "nat/J", "rate": "nat/s"}.get(result.formulas["utility"], "")
@@ -92,6 +101,12 @@ def objective_of(result: Result) -> tuple[str, str]:
 
 def decibels(ratio: float) -> float:
     return float(10 * np.log10(ratio)) if ratio > 0 else -np.inf
+
+
+def least_macro_decibels(result: Result) -> float | None:
+    """The macro SINR; with carriers, on the worst of them."""
+    sinr = result.macro_sinr
+    return None if sinr is None else decibels(sinr.min() if isinstance(sinr, np.ndarray) else sinr)
 
 
 def _plain(entry: Any) -> Any:

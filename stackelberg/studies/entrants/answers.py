@@ -1,4 +1,4 @@
-"""Answers made elsewhere, as N x K prices or powers, and the networks that their rows belong to."""
+"""Answers made elsewhere, as a row of prices or powers for each network, and the networks that their rows belong to."""
 
 import math
 from collections.abc import Callable
@@ -27,28 +27,46 @@ class AnswerFiles(NamedTuple):
 
 
 class Networks(NamedTuple):
-    """A study's networks: the numbers that were exported for each K, and a network's gains and optimum by number."""
+    """A study's networks: the numbers that were exported for each shape of prices, and their gains and optima."""
 
-    exported: dict[int, list[int]]
+    exported: dict[tuple[int, ...], list[int]]
     gains: Callable[[int], Floats]
     truth: Callable[[int], dict[str, Any]]
 
 
+def _sizes(shape: tuple[int, ...]) -> str:
+    return " x ".join(f"{length:,}" for length in shape)
+
+
 def _numbers(block: Block, networks: Networks) -> list[int]:
-    count, width = block.values.shape
+    """A row has every value, link by link; or one for each carrier; or one for all."""
+    count, row = len(block.values), block.values.shape[1:]
+    fitting = [own for shape, own in networks.exported.items() if row in ((1,), shape, shape[1:], (math.prod(shape),))]
     if block.networks is None:
-        fitting = [numbers for cells, numbers in networks.exported.items() if width in (1, cells)]
         fitting = [numbers for numbers in fitting if len(numbers) == count]
         if len(fitting) != 1:
-            shapes = ", ".join(f"{len(numbers):,} x {cells}" for cells, numbers in networks.exported.items())
-            sizes = f"it is {count:,} x {width}, but the exported networks are {shapes}"
+            shapes = ", ".join(_sizes((len(numbers), *shape)) for shape, numbers in networks.exported.items())
+            sizes = f"it is {_sizes(block.values.shape)}, but the exported networks are {shapes}"
             raise InputError(f"{sizes}; add their `network` numbers")
         return fitting[0]
-    cells = {number: size for size, numbers in networks.exported.items() for number in numbers}
-    for number in block.networks:
-        if number not in cells or width not in (1, cells[number]):
-            raise InputError(f"the study has no solved network {number} of {width} cells; export the networks again")
+    for number in sorted(set(block.networks).difference(*fitting)):
+        raise InputError(f"the study has no solved network {number} of {_sizes(row)} cells; export the networks again")
     return block.networks
+
+
+def _shaped(row: Floats, shape: tuple[int, ...]) -> Floats:
+    return row.reshape(shape) if row.size == math.prod(shape) else row
+
+
+def _macro_powers(block: Block, numbers: list[int], networks: Networks) -> list[Floats | None]:
+    """For the networks whose leader picks it."""
+    picks = [block.macro_power is not None and "macro_power" in networks.truth(number) for number in numbers]
+    if block.macro_power is None or not any(picks):
+        return [None] * len(numbers)
+    given = np.atleast_2d(block.macro_power)
+    if len(rows := given if len(given) == len(numbers) else given.T) != len(numbers):
+        raise InputError(f"macro_power needs a row for each of the {len(numbers):,} networks")
+    return [row if picked else None for row, picked in zip(rows, picks, strict=True)]
 
 
 def _require_same_gains(block: Block, numbers: list[int], networks: Networks) -> None:
@@ -69,10 +87,11 @@ def _disorder(block: Block, numbers: list[int], networks: Networks) -> str | Non
     """Evidence that rows belong to other networks. A heuristic of any worth fits its own network better than chance."""
     chosen = np.unique(np.linspace(0, len(numbers) - 1, _MOST_TO_JUDGE).astype(int))
     optima = [networks.truth(numbers[row])[block.kind] for row in chosen]
-    if len({len(optimum) for optimum in optima}) > 1:
+    if len({np.shape(optimum) for optimum in optima}) > 1:
         return None
     best = np.array(optima)
-    given = np.broadcast_to(np.nan_to_num(block.values[chosen]), best.shape)
+    given = np.array([np.broadcast_to(_shaped(row, best.shape[1:]), best.shape[1:]) for row in block.values[chosen]])
+    given, best = np.nan_to_num(given).reshape(len(best), -1), best.reshape(len(best), -1)
     for row in np.flatnonzero(~np.isclose(given, best, rtol=1e-2, atol=0).all(axis=1)):
         twins = np.flatnonzero(np.isclose(given[row], best, rtol=1e-5, atol=0).all(axis=1))
         if len(twins) and len(set(given[row][given[row] > 0])) > 1 and len(np.unique(best, axis=0)) == len(best):
@@ -94,7 +113,8 @@ def match_answers(files: AnswerFiles, networks: Networks, outdated: set[Path]) -
     """
     answers: dict[int, Answer] = {}
     notes = []
-    shapes = [(len(numbers), cells) for cells, numbers in networks.exported.items()]
+    shapes = [(len(numbers), *shape) for shape, numbers in networks.exported.items()]
+    shape_of = {number: shape for shape, numbers in networks.exported.items() for number in numbers}
     for path in files.paths:
         with located(path):
             if path in outdated and not files.ordered:
@@ -105,6 +125,7 @@ def match_answers(files: AnswerFiles, networks: Networks, outdated: set[Path]) -
             if len(set(numbers)) < len(numbers) or answers.keys() & set(numbers):
                 raise InputError("a network is answered twice")
             _require_same_gains(block, numbers, networks)
+            macro = _macro_powers(block, numbers, networks)
             doubt = None if files.ordered else _disorder(block, numbers, networks)
             if doubt and block.networks is None and block.gains is None:
                 remedy = "save the export's `network` beside them, or set ordered = true if the order is right"
@@ -115,7 +136,7 @@ def match_answers(files: AnswerFiles, networks: Networks, outdated: set[Path]) -
             notes.append(f"{path.name} has no `network` numbers, so its rows were taken in the exported order.")
         for row, number in enumerate(numbers):
             details = {name: float(own[row]) for name, own in block.columns.items() if np.isfinite(own[row])}
-            answers[number] = Answer(block.kind, block.values[row], details)
+            answers[number] = Answer(block.kind, _shaped(block.values[row], shape_of[number]), details, (), macro[row])
     if missing := [number for numbers in networks.exported.values() for number in numbers if number not in answers]:
         counted = f"{len(missing):,} of the study's networks, such as network {missing[0]}"
         raise InputError(f"{files.paths[0]}: there is no answer for {counted}; export the networks again")

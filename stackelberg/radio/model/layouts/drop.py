@@ -29,6 +29,16 @@ def shadowed(gains: Floats, spread: float, generator: np.random.Generator) -> Fl
     return gains * 10 ** (generator.normal(0, spread, gains.shape) / 10) if spread else gains
 
 
+def faded(gains: Floats, carriers: int, direct_share: float, seed: int) -> Floats:
+    """[carrier, transmitter, receiver]. Each path on each carrier fades by itself, and keeps its mean.
+
+    `direct_share` of the power comes by the line of sight: 0 is Rayleigh fading, and 1 is none.
+    """
+    generator = np.random.default_rng(seed).spawn(5)[4]  # a stream that no layout uses
+    scattered = generator.normal(0, np.sqrt((1 - direct_share) / 2), (carriers, 2, *gains.shape))
+    return gains * ((np.sqrt(direct_share) + scattered[:, 0]) ** 2 + scattered[:, 1] ** 2)
+
+
 def require_common(seed: int, macro_radius: float, min_distance: float, shadowing: float) -> None:
     """The settings that every layout has."""
     require_whole("seed", seed, 0)
