@@ -26,7 +26,7 @@ Output = Annotated[Path | None, Option("--output", "-o", help="Also write the re
 
 # Each of these sets the scenario key of its name.
 _GAME_FLAGS = {
-    "pricing": "per-user or uniform.",
+    "pricing": "per-user, uniform, per-carrier or none.",
     "macro_sinr": "The macro link's SINR target, such as 3dB.",
     "utility": "efficiency, rate, or a formula that each follower maximises less its payment.",
     "objective": "revenue, welfare, or a formula whose sum over links the leader maximises.",

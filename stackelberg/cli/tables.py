@@ -2,10 +2,22 @@
 
 from collections import Counter
 
+import numpy as np
+
 from stackelberg.bilevel.result import BilevelResult
 from stackelberg.cli.layout import print_table, wrapped
-from stackelberg.radio.model.result import Result, decibels, objective_of, unit_of
-from stackelberg.reports.result_tables import comparison_remarks, comparison_table, describe_status, link_table, number
+from stackelberg.radio.model.result import Result, carriers_of, decibels, objective_of, picks_macro_power, unit_of
+from stackelberg.reports.result_tables import (
+    carrier_tables,
+    comparison_remarks,
+    comparison_table,
+    dbm,
+    describe_status,
+    from_to,
+    link_table,
+    number,
+    pricing_words,
+)
 
 
 def _print_lines(lines: dict[str, str], notes: tuple[str, ...]) -> None:
@@ -17,22 +29,37 @@ def _uniqueness(result: Result) -> str:
     if result.unique:
         return "proved unique at these prices"
     verdict = "not proved unique" if result.unique is None else "not unique"
+    if result.worst_revenue is None or result.pricing == "none":
+        return verdict
     return f"{verdict}; the worst found earns {number(result.worst_revenue, '.7g')} {unit_of(result)}"
 
 
 def print_result(result: Result) -> None:
     if result.prices is None:
         return
+    for title, table in (by_carrier := carrier_tables(result)).items():
+        print(f"{title}:")
+        print_table(*table)
     print_table(*link_table(result))
     name, unit = objective_of(result)
     lines = {"revenue": f"{result.revenue:.9g} {unit_of(result)}", name: f"{result.objective:.9g} {unit}"}
     if result.upper_bound is not None:
         lines["upper bound"] = f"{result.upper_bound:.9g} {unit}"
+    if carriers := carriers_of(result):
+        lines["carriers"] = f"{carriers}" + (
+            "" if by_carrier else "; for the prices and powers on each, add -o FILE.csv"
+        )
+    if picks_macro_power(result):
+        total = float(np.sum(result.macro_power))
+        lines["macro power"] = (
+            f"{decibels(1e3 * total):.2f} dBm{' in all' if carriers else ''}, of at most {dbm(result.max_macro_power or 0)} dBm"
+        )
     if result.macro_sinr is not None:
-        lines["macro SINR"] = f"{decibels(result.macro_sinr):.2f} dB"
+        ends = (f"{decibels(end(result.macro_sinr)):.2f}" for end in (np.min, np.max))
+        lines["macro SINR"] = f"{from_to(*ends)} dB"
     lines["status"] = describe_status(result) + (" (interrupted)" if result.interrupted else "")
     source = f" (point from {result.details['found_by']})" if "found_by" in result.details else ""
-    lines["method"] = f"{result.method}{source}, {result.pricing} prices, {result.seconds:.3g} s"
+    lines["method"] = f"{result.method}{source}, {pricing_words(result.pricing)}, {result.seconds:.3g} s"
     lines["check"] = f"regret {number(result.regret, '.1e')}, KKT residual {number(result.kkt_residual, '.1e')}"
     if result.replay:
         words = {"same": "this equilibrium", "other": "another equilibrium", "unsettled": "does not settle"}

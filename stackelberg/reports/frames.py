@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from stackelberg.bilevel.result import BilevelResult
-from stackelberg.files.results import LINK_COLUMNS
-from stackelberg.radio.model.result import Result, objective_of
+from stackelberg.files.results import link_columns
+from stackelberg.radio.model.result import Result, objective_of, picks_macro_power
 from stackelberg.radio.model.scenario import Scenario
 from stackelberg.reports.markup import html_fragment
 from stackelberg.reports.result_tables import comparison_remarks, comparison_table, describe_status, link_table
@@ -18,18 +18,27 @@ _SCORES = ("objective", "revenue", "loss", "price_error", "power_error", "macro_
 
 
 def _links(scenario: Scenario) -> dict[str, Any]:
-    network = scenario.network
-    columns = {"link": network.labels[1:], "direct_gain": np.diag(network.gains)[1:]}
+    """A row for each link; with carriers, for each link and carrier."""
+    network, carriers = scenario.network, scenario.network.carriers or 1
+    gains = network.gains.reshape(carriers, network.cells + 1, -1)
+    by_carrier = {"carrier": np.arange(1, carriers + 1)[:, None]} if network.carriers else {}
+    by_carrier["direct_gain"] = np.einsum("nkk->nk", gains)[:, 1:]
     if network.has_macro:
-        columns |= {"gain_to_macro": network.gains[1:, 0], "gain_from_macro": network.gains[0, 1:]}
+        by_carrier |= {"gain_to_macro": gains[:, 1:, 0], "gain_from_macro": gains[:, 0, 1:]}
+    columns: dict[str, Any] = {"link": network.labels[1:], **by_carrier}
     columns |= {"noise": network.noise[1:], "circuit_power": network.circuit_power, "max_power": network.max_power}
-    floors = {} if scenario.min_sinr is None else {"min_sinr": scenario.min_sinr}
-    return columns | floors | {f"parameter_{name}": values for name, values in (scenario.parameters or {}).items()}
+    limits = {"min_sinr": scenario.min_sinr, "min_power": network.min_power, "own_min_sinr": scenario.own_min_sinr}
+    columns |= {name: values for name, values in limits.items() if values is not None}
+    columns |= {f"parameter_{name}": values for name, values in (scenario.parameters or {}).items()}
+    columns |= {f"protected_{name}": heard for name, heard, _ in network.protected}
+    return {name: np.broadcast_to(values, (carriers, network.cells)).T.ravel() for name, values in columns.items()}
 
 
 def _method(result: Result) -> dict[str, Any]:
     row = {"method": result.method, "share": result.revenue_share}
     row |= {name: getattr(result, name) for name in ("status", *_SCORES, "seconds", "iterations", "message")}
+    row["macro_sinr"] = None if result.macro_sinr is None else float(np.min(result.macro_sinr))
+    row |= {"total_macro_power": float(np.sum(result.macro_power))} if picks_macro_power(result) else {}
     own = {name: entry for name, entry in result.details.items() if isinstance(entry, int | float)}
     return row | {f"own_{name}" if name in row else name: entry for name, entry in own.items() if "queries" in own}
 
@@ -40,9 +49,7 @@ def frame_of(subject: Any) -> pd.DataFrame:
     if isinstance(subject, BilevelResult):
         return pd.DataFrame({"variable": list(subject.values), "value": list(subject.values.values())})
     if isinstance(subject, Result):
-        columns = {column: getattr(subject, field) for column, field in LINK_COLUMNS.items()}
-        columns = {name: np.nan if values is None else values for name, values in columns.items()}
-        return pd.DataFrame({"link": subject.labels[1:]} | columns)
+        return pd.DataFrame(link_columns(subject))
     return pd.DataFrame(map(_method, subject))
 
 
@@ -57,6 +64,8 @@ def html_of(subject: Any) -> str:
     elif isinstance(subject, Result) and subject.prices is not None:
         table = link_table(subject)
     score = "" if subject.objective is None else f" The {name} is {f'{subject.objective:.9g} {unit}'.rstrip()}."
+    if isinstance(subject, Result) and picks_macro_power(subject):
+        score += f" The macro power is {1e3 * np.sum(subject.macro_power):.6g} mW."
     remarks = [f"{subject.method}, {describe_status(subject)}.{score}", subject.message, *subject.notes]
     if table and (more := len(table[1]) - _MOST_ROWS) > 0:
         table[1][_MOST_ROWS:] = [[f"and {more:,} more: see to_frame()"]]

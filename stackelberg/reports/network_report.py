@@ -10,21 +10,30 @@ from matplotlib.figure import Figure
 from stackelberg.base.types import Floats
 from stackelberg.files.access import write_text
 from stackelberg.radio.model.leader_prices import price_grid
-from stackelberg.radio.model.network import Network, couplings
+from stackelberg.radio.model.network import Network, carrier_networks, couplings
 from stackelberg.radio.model.problem import Problem
-from stackelberg.radio.model.result import Result, objective_of, unit_of
+from stackelberg.radio.model.result import Result, carriers_of, objective_of, unit_of
 from stackelberg.radio.model.scenario import Scenario, origin_of
+from stackelberg.radio.model.wider import is_wider
 from stackelberg.reports.drawing import accuracy_against_cost, add_legend, literal, marker_size, new_figure, rendered
 from stackelberg.reports.looks import COLOURS, Look, method_looks
 from stackelberg.reports.markup import Section, html_page
-from stackelberg.reports.result_tables import comparison_remarks, comparison_table, link_table, with_unit
+from stackelberg.reports.power_map import power_map
+from stackelberg.reports.result_tables import (
+    carrier_tables,
+    comparison_remarks,
+    comparison_table,
+    link_table,
+    pricing_words,
+    with_unit,
+)
 from stackelberg.reports.scenario_table import scenario_settings, settings_table
 
 
 def _interference_graph(network: Network) -> nx.DiGraph:
     """The strongest edges, weighted by what a link at its circuit power adds to another's noise, as a share of it."""
-    game = couplings(network)
-    strength = game.coupling / game.base[:, None]
+    games = map(couplings, carrier_networks(network))
+    strength = sum(game.coupling / game.base[:, None] for game in games)
     graph = nx.DiGraph()
     graph.add_nodes_from(range(len(strength)))
     for flat in np.argsort(strength, axis=None)[::-1][: 3 * len(strength)]:
@@ -60,7 +69,8 @@ def network_map(scenario: Scenario, powers: Floats | None = None) -> Figure:
         legend["interference"] = {"color": COLOURS[3], "linewidth": 2}
     groups = {"femtocell": np.ones(cells, dtype=bool)}
     if powers is not None:
-        groups = {"active cell": powers > 0, "silenced cell": powers == 0}
+        active = powers.reshape(cells, -1).any(axis=1)
+        groups = {"active cell": active, "silenced cell": ~active}
     for (name, chosen), marker, colour in zip(groups.items(), "oX", COLOURS, strict=False):
         legend[name] = {"marker": marker, "color": colour, "linestyle": "", "markersize": marker_size(7)}
         panel.plot(*stations[chosen].T, **legend[name])
@@ -111,10 +121,14 @@ def write_network_report(problem: Problem, results: list[Result], path: Path) ->
             text = "A method with no valid answer has a share of zero."
             sections.append(Section("Accuracy against cost", text, rendered(shares_against_time(results))))
         sections.append(Section("Map", caption, rendered(network_map(problem.scenario, truth.powers))))
-        if truth.revenue:
+        if carriers_of(truth):
+            sections.append(Section("Powers", "At exact's prices.", rendered(power_map(truth))))
+        if truth.revenue and not is_wider(problem.scenario):
             name, text = objective_of(truth)[0].capitalize(), "A curve has a gap where a constraint is broken."
             sections.append(Section(f"{name} curve", text, rendered(_objective_curves(problem, truth.prices, truth))))
         sections.append(Section("Links", "At exact's prices.", table=link_table(truth)))
+        sections += [Section(title, "", table=table) for title, table in carrier_tables(truth).items()]
     sections.append(Section("Scenario", "", table=settings_table(scenario_settings(problem.scenario))))
-    title = f"{problem.network.cells} femtocells, {problem.scenario.pricing} prices"
+    carriers = f" on {problem.network.carriers} carriers" if problem.network.carriers else ""
+    title = f"{problem.network.cells} femtocells{carriers}, {pricing_words(problem.scenario.pricing)}"
     write_text(path, html_page(title, lead, sections), origin_of(problem.scenario).sources)

@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 
 from stackelberg.base.errors import InputError
 from stackelberg.bilevel.result import BilevelResult
-from stackelberg.radio.model.result import Result, unit_of
+from stackelberg.radio.model.result import Result, carriers_of, unit_of
 from stackelberg.radio.model.scenario import Scenario
 from stackelberg.reports.drawing import literal, new_figure, page
 from stackelberg.reports.looks import COLOURS, method_looks
 from stackelberg.reports.network_report import network_map, shares_against_time
+from stackelberg.reports.power_map import power_map
 from stackelberg.reports.result_tables import with_unit
 
 _MOST_LABELS = 30
@@ -35,6 +36,8 @@ def figure_of(subject: Any, column: bool) -> Figure:
             return network_map(subject)
         if isinstance(subject, BilevelResult) and subject.values:
             return _bars(list(subject.values), "Variable", {"Value": list(subject.values.values())})
+        if isinstance(subject, Result) and carriers_of(subject):
+            return power_map(subject)
         if isinstance(subject, Result) and subject.powers is not None:
             quantities = {"Power (mW)": 1e3 * subject.powers, with_unit("Payment", unit_of(subject)): subject.payments}
             return _bars(subject.labels[1:], "Link", quantities)

@@ -3,10 +3,19 @@
 import numpy as np
 
 from stackelberg.bilevel.result import BilevelResult
-from stackelberg.radio.model.result import Result, decibels, objective_of, unit_of
+from stackelberg.radio.model.result import (
+    Result,
+    carriers_of,
+    decibels,
+    least_macro_decibels,
+    objective_of,
+    picks_macro_power,
+    unit_of,
+)
 
 # Its headings, its rows, and how many leading columns are text. A row of one cell is a subheading.
 TextTable = tuple[list[str], list[list[str]], int]
+_MOST_CARRIERS_LISTED = 16
 
 
 def number(value: float | None, style: str) -> str:
@@ -40,6 +49,10 @@ def describe_status(result: Result | BilevelResult) -> str:
     return result.status
 
 
+def pricing_words(pricing: str | None) -> str:
+    return f"{'no' if pricing == 'none' else pricing} prices"
+
+
 def _mixture(result: Result, link: int) -> str:
     if result.strategies is None or result.power_levels is None or result.strategies[link].max() == 1:
         return ""
@@ -51,14 +64,66 @@ def _utility_name(result: Result) -> str:
     return result.formulas["utility"] if unit_of(result) else "utility"
 
 
+def dbm(watts: float) -> str:
+    return number(decibels(watts * 1e3), ".2f")
+
+
+def _price_unit(result: Result) -> str:
+    return f"{unit}/W" if (unit := unit_of(result)) else "per W"
+
+
+def _link_totals(result: Result) -> TextTable:
+    assert result.powers is not None and result.utilities is not None and result.payments is not None
+    rows = [
+        [
+            label,
+            str(np.count_nonzero(powers)),
+            dbm(powers.sum()),
+            number(utilities.sum(), ".4g"),
+            number(payments.sum(), ".4g"),
+            "" if powers.any() else "silenced",
+        ]
+        for label, powers, utilities, payments in zip(
+            result.labels[1:], result.powers, result.utilities, result.payments, strict=True
+        )
+    ]
+    unit = unit_of(result)
+    return (
+        ["link", "carriers\nused", "total power\ndBm", f"{_utility_name(result)}\n{unit}", f"payment\n{unit}", ""],
+        rows,
+        1,
+    )
+
+
+def carrier_tables(result: Result) -> dict[str, TextTable]:
+    """Prices and powers with a column for each carrier, by their titles. There are none past a readable number."""
+    if not 0 < (carriers := carriers_of(result) or 0) <= _MOST_CARRIERS_LISTED:
+        return {}
+    assert result.prices is not None and result.powers is not None
+    headings, links = ["link", *map(str, range(1, carriers + 1))], result.labels[1:]
+    priced = (
+        [("all", result.prices[0])]
+        if (result.prices == result.prices[0]).all()
+        else zip(links, result.prices, strict=True)
+    )
+    sending = [*[("macro", result.macro_power)] * picks_macro_power(result), *zip(links, result.powers, strict=True)]
+    prices = [[label, *(number(price, ".5g") for price in own)] for label, own in priced]
+    tables = (
+        {} if result.pricing == "none" else {f"Price on each carrier ({_price_unit(result)})": (headings, prices, 1)}
+    )
+    return tables | {"Power on each carrier (dBm)": (headings, [[label, *map(dbm, own)] for label, own in sending], 1)}
+
+
 def link_table(result: Result) -> TextTable:
+    if carriers_of(result):
+        return _link_totals(result)
     assert result.prices is not None and result.powers is not None and result.sinr is not None
     assert result.utilities is not None and result.payments is not None
     rows = [
         [
             label,
             number(result.prices[link], ".6g"),
-            number(decibels(result.powers[link] * 1e3), ".2f"),
+            dbm(result.powers[link]),
             number(decibels(result.sinr[link]), ".2f"),
             number(result.utilities[link], ".4g"),
             number(result.payments[link], ".4g"),
@@ -67,7 +132,7 @@ def link_table(result: Result) -> TextTable:
         for link, label in enumerate(result.labels[1:])
     ]
     unit = unit_of(result)
-    headings = ["link", f"price\n{unit}/W" if unit else "price\nper W", "power\ndBm", "SINR\ndB"]
+    headings = ["link", f"price\n{_price_unit(result)}", "power\ndBm", "SINR\ndB"]
     headings += [f"{_utility_name(result)}\n{unit}", f"payment\n{unit}", ""]
     return headings, rows, 1
 
@@ -84,7 +149,7 @@ def _method_cells(result: Result, truth: Result) -> dict[str, str]:
     score = {f"{name}\nshare %": _share_range(result.revenue_share_low, result.revenue_share)}
     if truth.ok and truth.revenue_share is None:
         score = {f"{name}\nloss {unit}": from_to(number(result.loss, ".4g"), number(result.loss_high, ".4g"))}
-    mean_utility = None if result.utilities is None else result.utilities.mean()
+    mean_utility = None if result.utilities is None else result.utilities.sum() / len(result.utilities)
     return {
         "method": result.method,
         "status": result.status,
@@ -95,7 +160,8 @@ def _method_cells(result: Result, truth: Result) -> dict[str, str]:
         "price\nerror": number(result.price_error, ".2g"),
         "power\nerror": number(result.power_error, ".2g"),
         f"{_utility_name(truth)}\nmean, {unit_of(truth)}".removesuffix(", "): number(mean_utility, ".4g"),
-        "macro\nSINR dB": number(result.macro_sinr and decibels(result.macro_sinr), ".2f"),
+        "macro\nSINR dB": number(least_macro_decibels(result), ".2f"),
+        "macro\npower dBm": dbm(np.sum(result.macro_power)) if picks_macro_power(result) else "-",
     }
 
 

@@ -63,14 +63,14 @@ def standing(result: Result, truth: Result, shares: bool) -> Standing:
     low = result.objective / truth.upper_bound if truth.upper_bound else None
     ceiling = truth.objective if truth.status == "optimal" else truth.upper_bound
     # Any high enough price silences a link, so those prices have no error. Lists are faster than arrays at usual sizes.
-    prices = zip(result.prices.tolist(), truth.prices.tolist(), truth.payments.tolist(), strict=True)
+    prices = zip(*(own.ravel().tolist() for own in (result.prices, truth.prices, truth.payments)), strict=True)
     return Standing(
         revenue_share=share if shares else None,
         revenue_share_low=None if not shares else share if truth.status == "optimal" else low,
         loss=truth.objective - result.objective,
         loss_high=None if ceiling is None else ceiling - result.objective,
         price_error=max((abs(own / best - 1) for own, best, paid in prices if paid > 0), default=None),
-        power_error=_distance(result.powers.tolist(), truth.powers.tolist()),
+        power_error=_distance(result.powers.ravel().tolist(), truth.powers.ravel().tolist()),
     )
 
 

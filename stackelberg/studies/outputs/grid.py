@@ -16,6 +16,11 @@ _NAMES = {
     "macro_sinr": "Macro SINR target",
     "min_sinr": "SINR floor",
     "max_power": "Maximum power",
+    "carriers": "Carriers, N",
+    "min_power": "Minimum power",
+    "own_min_sinr": "Followers' own SINR floor",
+    "max_price": "Price ceiling",
+    "max_macro_power": "Maximum macro power",
     "macro_exponent": "Macro path-loss exponent",
     "femto_exponent": "Femto path-loss exponent",
 }
