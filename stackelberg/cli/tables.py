@@ -50,10 +50,8 @@ def print_result(result: Result) -> None:
             "" if by_carrier else "; for the prices and powers on each, add -o FILE.csv"
         )
     if picks_macro_power(result):
-        total = float(np.sum(result.macro_power))
-        lines["macro power"] = (
-            f"{decibels(1e3 * total):.2f} dBm{' in all' if carriers else ''}, of at most {dbm(result.max_macro_power or 0)} dBm"
-        )
+        total = f"{decibels(1e3 * np.sum(result.macro_power)):.2f} dBm{' in all' if carriers else ''}"
+        lines["macro power"] = f"{total}, of at most {dbm(result.max_macro_power or 0)} dBm"
     if result.macro_sinr is not None:
         ends = (f"{decibels(end(result.macro_sinr)):.2f}" for end in (np.min, np.max))
         lines["macro SINR"] = f"{from_to(*ends)} dB"

@@ -85,6 +85,8 @@ def _by_link(rows: list[Row], links: list[str], carriers: int, numbers: Numbers)
         labels, block = [row.cells[0] for row in rows[-len(links) :]], block[:, 1:]
     if labels and not (order := link_order(labels, links)):
         raise InputError(f"the rows must be labelled with the links, {', '.join(links[:8])}, or not at all")
+    if not labels and block.shape == (carriers, 1):  # as a flat list is written
+        return block.T
     return block[order] if labels else block
 
 

@@ -21,7 +21,7 @@ def _links(scenario: Scenario) -> dict[str, Any]:
     """A row for each link; with carriers, for each link and carrier."""
     network, carriers = scenario.network, scenario.network.carriers or 1
     gains = network.gains.reshape(carriers, network.cells + 1, -1)
-    by_carrier = {"carrier": np.arange(1, carriers + 1)[:, None]} if network.carriers else {}
+    by_carrier: dict[str, Any] = {"carrier": np.arange(1, carriers + 1)[:, None]} if network.carriers else {}
     by_carrier["direct_gain"] = np.einsum("nkk->nk", gains)[:, 1:]
     if network.has_macro:
         by_carrier |= {"gain_to_macro": gains[:, 1:, 0], "gain_from_macro": gains[:, 0, 1:]}

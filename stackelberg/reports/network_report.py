@@ -1,6 +1,7 @@
 """The report on one network: the comparison, a map of cells and interference, and the revenue curve."""
 
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -33,7 +34,7 @@ from stackelberg.reports.scenario_table import scenario_settings, settings_table
 def _interference_graph(network: Network) -> nx.DiGraph:
     """The strongest edges, weighted by what a link at its circuit power adds to another's noise, as a share of it."""
     games = map(couplings, carrier_networks(network))
-    strength = sum(game.coupling / game.base[:, None] for game in games)
+    strength: Any = sum(game.coupling / game.base[:, None] for game in games)
     graph = nx.DiGraph()
     graph.add_nodes_from(range(len(strength)))
     for flat in np.argsort(strength, axis=None)[::-1][: 3 * len(strength)]:
@@ -69,7 +70,7 @@ def network_map(scenario: Scenario, powers: Floats | None = None) -> Figure:
         legend["interference"] = {"color": COLOURS[3], "linewidth": 2}
     groups = {"femtocell": np.ones(cells, dtype=bool)}
     if powers is not None:
-        active = powers.reshape(cells, -1).any(axis=1)
+        active = powers.reshape(cells, -1).sum(axis=1) > 0
         groups = {"active cell": active, "silenced cell": ~active}
     for (name, chosen), marker, colour in zip(groups.items(), "oX", COLOURS, strict=False):
         legend[name] = {"marker": marker, "color": colour, "linestyle": "", "markersize": marker_size(7)}

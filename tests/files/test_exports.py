@@ -15,6 +15,7 @@ from tests.support import ROOT
 
 STORED = ROOT / "tests" / "stored" / "export-1" / "ground-truth-K2.npz"
 MEASURED = {"gains": [[-60, -99, -98], [-97, -61, -96], [-95, -94, -62]], "gain_unit": "dB"}
+GUARDED = {"gains": [-80, -90], "cap": "-95 dBm"}
 STUDIES = {
     "one network of one cell": {"seeds": 1, "layout": {"cells": 1}},
     "a cube": {
@@ -41,6 +42,29 @@ STUDIES = {
     "labels": {"network": MEASURED | {"labels": ["h\u00f6me", "mast", "the shop"], "macro_link": "mast"}},
     "no macro link": {"network": MEASURED | {"macro_link": "none", "noise": ["1 pW", "2 pW", "3 pW"]}},
     "labels and no macro link": {"network": MEASURED | {"macro_link": "none", "labels": ["0", "b", "c"]}},
+    "price rules": {
+        "seeds": 1,
+        "layout": {"cells": 2},
+        "network": {"min_power": ["1 uW", "0 W"]},
+        "game": {"max_price": 1e15, "own_min_sinr": "-20 dB", "max_macro_power": "1 W"},
+        "grid": {"pricing": ["none", "per-carrier"], "price_per": ["watt", "interference"]},
+    },
+    "protected receivers": {
+        "seeds": 1,
+        "layout": {"cells": 2},
+        "network": {"gain_unit": "dB"},
+        "grid": {"protected": [[], [GUARDED], [GUARDED, GUARDED | {"name": "radar", "cap": "1 pW"}]]},
+    },
+    "carriers": {
+        "seeds": 3,
+        "layout": {"cells": 2, "fading": "rayleigh"},
+        "network": {
+            "carriers": 3,
+            "gain_unit": "dB",
+            "protected": [GUARDED | {"gains": [[-80, -81], [-82, -83], [-84, -85]]}],
+        },
+    },
+    "one carrier": {"seeds": 2, "layout": {"cells": 1}, "network": {"carriers": 1}},
 }
 
 
@@ -69,13 +93,14 @@ def save_as_matlab_does(path, arrays):
 def test_each_network_loads_as_it_was_solved(tmp_path, monkeypatch, name):
     """Answers play no part in a scenario, so none is computed."""
     monkeypatch.setattr("stackelberg.studies.plan.require_workable", lambda *_: None)
+    monkeypatch.setattr("stackelberg.studies.plan.pose", lambda _: None)
     plan = read_plan(STUDIES[name])
-    cells = plan.cells[0]
+    cells, *carriers = plan.shapes[0]
     truth = {"prices": [0.0] * cells, "powers": [0.0] * cells, "revenue": 0.0, "upper_bound": 0.0}
     journal = SimpleNamespace(truth=lambda _: truth | {"status": "optimal", "strategies": None})
-    monkeypatch.setattr(export, "solved_networks", lambda *_: {(cells,): list(range(len(plan)))})
+    monkeypatch.setattr(export, "solved_networks", lambda *_: {plan.shapes[0]: list(range(len(plan)))})
     export.export_truth(plan, journal, [], tmp_path, ["npz", "mat"])
-    stem = tmp_path / f"ground-truth-K{cells}"
+    stem = tmp_path / "".join([f"ground-truth-K{cells}", *(f"-N{count}" for count in carriers)])
     save_as_matlab_does(stem.with_suffix(".v73.mat"), loadmat(stem.with_suffix(".mat"), chars_as_strings=False))
     with np.load(stem.with_suffix(".npz")) as archive:
         arrays = {key: np.atleast_1d(array) for key, array in archive.items()}
@@ -83,9 +108,12 @@ def test_each_network_loads_as_it_was_solved(tmp_path, monkeypatch, name):
     savemat(stem.with_suffix(".rows.mat"), arrays)
     for kind in ("npz", "mat", "v73.mat", "python.mat", "rows.mat"):
         for drop in range(len(plan)):
-            loaded = sb.load(tmp_path / f"ground-truth-K{cells}.{kind}", drop=drop)
+            loaded = sb.load(f"{stem}.{kind}", drop=drop)
             np.testing.assert_equal(stated(loaded), stated(plan.scenario(drop)))
             assert not any("Assumed" in note for note in loaded.notes)
+    # A release that reads only format 1 would pass over the arrays of a wider game, and play another.
+    assert arrays["format"] == (2 if "pricing" in arrays else 1)
+    assert ("pricing" in arrays) == (name in ("price rules", "protected receivers", "carriers", "one carrier"))
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
@@ -150,7 +178,7 @@ def test_an_export_from_before_formulas_has_the_papers_game(tmp_path):
         ({}, {"gain_unit": "dB"}, "gain_unit does not apply"),
         ({}, {"rows": "receivers"}, "rows does not apply"),
         ({}, {"axes": "drop, rx, tx"}, "axes does not apply"),
-        ({"format": 2}, {}, "format 2 is newer"),
+        ({"format": 3}, {}, "format 3 is newer"),
         ({"noise": None}, {}, "has lost its array 'noise'"),
         ({"utility_formula": None}, {}, "has lost its array 'utility_formula'"),
         ({"parameter_value": [[1, 2]]}, {}, "2 networks, but the shape of 'parameter_value' is"),

@@ -30,7 +30,8 @@ def _by_link_and_carrier(network: Network, given: Any, noun: str) -> Floats:
         array = real_array(f"{noun}s", _by_label(network, given, noun)).reshape(cells, -1)
     else:
         array = real_array(f"{noun}s", given)
-        array = array[:, None] if carriers == 1 and array.ndim == 1 else array
+        if (carriers == 1 and array.ndim == 1) or (array.shape == (carriers, 1) and carriers != cells):
+            array = array.reshape(-1, carriers)
     if array.shape not in ((), (1,), (carriers,), (1, 1), (1, carriers), (cells, 1), (cells, carriers)):
         raise InputError(
             f"expected {cells} x {carriers} {noun}s, femtocells by carriers, or one for each carrier, or one for all, "

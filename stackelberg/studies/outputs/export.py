@@ -42,7 +42,7 @@ def _wider_arrays(played: list[tuple[Scenario, Any]]) -> dict[str, list[Any]]:
     if any(own.max_macro_power for own in scenarios):
         columns["chosen_macro_power"] = [np.full(carriers, macro, float) for _, macro in played]
     if most:
-        full = [[*own, *[("-", np.nan, np.nan)] * (most - len(own))] for own in receivers]
+        full: Any = [[*own, *[("-", np.nan, np.nan)] * (most - len(own))] for own in receivers]
         columns["protected_names"] = [[name for name, _, _ in own] for own in full]
         columns["protected_gains"] = [[np.broadcast_to(gains, shape) for _, gains, _ in own] for own in full]
         columns["protected_caps"] = [[cap for _, _, cap in own] for own in full]
