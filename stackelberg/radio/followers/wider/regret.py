@@ -1,0 +1,173 @@
+"""An upper bound on what each follower can gain by any other powers within its limits.
+
+A toll on the total power parts the carriers, and every toll gives a valid bound. So only the guess of a toll is borrowed
+from the best responses. Whatever is left open counts as gained.
+"""
+
+import numpy as np
+
+from stackelberg.base.types import Floats, Ints
+from stackelberg.radio.followers.wider.choice import Choice, slope_of
+from stackelberg.radio.followers.wider.spreading import SHARES, blend, climb, spread, summed
+from stackelberg.radio.followers.wider.water_filling import tolls
+from stackelberg.radio.model.formulas.spans import Sloped, Span, as_span
+
+_FIRST_CUTS = np.append(0, np.geomspace(1e-12, 1, 13))
+_PARTS, _MOST_ROUNDS, _MOST_PIECES, _MOST_BOXES = 4, 60, 1_000_000, 30_000  # boxes count once for each carrier
+_SLACK = 1.01  # a gain that is plain needs few digits
+
+
+def _cut(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Each range in parts, which are geometric where it spans decades."""
+    shares = np.linspace(0, 1, _PARTS + 1)
+    low, high = low[:, None], high[:, None]
+    cuts = np.where((low > 0) & (high > 4 * low), low * (high / low) ** shares, low + (high - low) * shares)
+    cuts[:, -1:] = high
+    return cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+
+
+def _unbounded_if_unknown(values: Floats) -> Floats:
+    return np.where(np.isnan(values), np.inf, values)
+
+
+def logarithmic_gains(choice: Choice, powers: Floats, negligible: Floats, per_joule: bool) -> Floats:
+    """For rate and efficiency. At a given total and toll, each carrier's best power has a closed form.
+
+    The bound is convex in the weight bandwidth / (total + circuit_power) and rises with it, and that weight is convex
+    in the total. So over a range of totals, the bound is greatest at an end.
+    """
+    cheapest, now = choice.costs.min(axis=1), choice.terms(powers).sum(axis=1)
+    extra, held = choice.costs - cheapest[:, None], choice.least.sum(axis=1)
+    used, most = (powers - choice.least).sum(axis=1), np.maximum(choice.budget[:, 0] - held, 0)
+
+    def weights(links: Ints, rooms: Floats) -> Floats:
+        spent = choice.names["circuit_power"][links, 0] + held[links] + rooms if per_joule else 1.0
+        return np.asarray(choice.names["bandwidth"][links, 0] / spent)
+
+    def bound(links: Ints, rooms: Floats, toll: Floats) -> Floats:
+        weight, costs, floors = weights(links, rooms)[:, None], extra[links] + toll[:, None], choice.floors[links]
+        best = np.maximum(weight / costs - floors, choice.least[links])
+        gains = (weight * np.log1p(best / floors) - costs * (best - powers[links])).sum(axis=1) - now[links]
+        return _unbounded_if_unknown(gains + (toll - cheapest[links]) * (rooms - used[links]))
+
+    def guess(links: Ints, rooms: Floats) -> Floats:
+        return tolls(weights(links, rooms), extra[links], choice.floors[links], choice.least[links], rooms)
+
+    links = np.arange(len(powers))
+    if not per_joule:
+        return np.maximum(bound(links, most, np.maximum(guess(links, most), cheapest)), 0)
+    cuts, gains = most[:, None] * _FIRST_CUTS, np.zeros(len(powers))
+    links, low, high = np.repeat(links, cuts.shape[1] - 1), cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+    for turn in range(_MOST_ROUNDS):
+        toll = guess(links, (low + high) / 2)
+        np.maximum.at(gains, links, bound(links, (low + high) / 2, toll))
+        ceilings = np.maximum(bound(links, low, toll), bound(links, high, toll))
+        still_open = ceilings > (_SLACK * gains + negligible)[links]
+        links = links[still_open]
+        if not len(links) or len(links) * powers.shape[1] > _MOST_PIECES or turn == _MOST_ROUNDS - 1:
+            np.maximum.at(gains, links, ceilings[still_open])
+            break
+        links, (low, high) = np.repeat(links, _PARTS), _cut(low[still_open], high[still_open])
+    return gains
+
+
+def _cover(
+    choice: Choice, powers: Floats, box: Span, totals: Span, end: Floats, toll: Floats, allowed: Floats
+) -> tuple[Floats, Floats]:
+    """For each box: a bound on the gain with the total at `end` of its range, and as much of it as points attain.
+
+    A term is expanded about the middle of the totals, with the range of its slope. That is convex in the total, so the
+    two ends bound all between. Pieces of each carrier's powers are cut until the sum is within `allowed`, or cannot be.
+    """
+    count, one = powers.shape[1], np.float64(1)
+    middle, cuts = (totals.low + totals.high) / 2, box.low[..., None] + (box.high - box.low)[..., None] * _FIRST_CUTS
+    cells, low, high = np.repeat(np.arange(powers.size), len(_FIRST_CUTS) - 1), cuts[..., :-1], cuts[..., 1:]
+    low, high = low.ravel(), high.ravel()
+    base = (toll * (end - summed(powers)) - summed(choice.terms(powers)))[:, 0]
+    attained, closed = np.full((2, powers.size), -np.inf)
+    for turn in range(_MOST_ROUNDS):
+        rows, carriers = np.divmod(cells, count)
+        own, power, total = choice.pick(rows, carriers), powers.ravel()[cells], middle[rows, 0]
+        cost, reach = own.costs + toll[rows, 0], Span(totals.low[rows, 0], totals.high[rows, 0])
+        drifts = [
+            as_span(slope_of(own.formula(piece, Sloped(reach, one))) * (end[rows, 0] - total)).high if own.coupled else 0
+            for piece in (low, high, Span(low, high))
+        ]
+        at_low, at_high = (own.formula(point, total) - cost * (point - power) for point in (low, high))
+        np.fmax.at(attained, cells, np.fmax(at_low + drifts[0], at_high + drifts[1]))
+        tilt = as_span(slope_of(own.formula(Sloped(Span(low, high), one), total))) - cost
+        rise, fall = np.maximum(tilt.high, 0), np.maximum(-tilt.low, 0)
+        # The steepest lines up from the two ends meet above the payoff.
+        meeting = (at_low * fall + at_high * rise + rise * fall * (high - low)) / (rise + fall)
+        ceilings = np.where(rise + fall == 0, at_low, meeting) + drifts[2]
+        if not choice.coupled:
+            plain = as_span(own.formula(Span(low, high), total)).high - cost * (low - power)
+            ceilings = np.fmin(ceilings, plain)
+        ceilings, reached = _unbounded_if_unknown(ceilings), base + attained.reshape(-1, count).sum(axis=1)
+        spare = (allowed - reached)[rows]
+        still_open = (spare > 0) & (ceilings > attained[cells] + 0.9 * spare / count)
+        still_open &= turn < _MOST_ROUNDS - 1 and still_open.sum() * _PARTS <= _MOST_PIECES
+        np.maximum.at(closed, cells[~still_open], ceilings[~still_open])
+        if not still_open.any():
+            break
+        cells, (low, high) = np.repeat(cells[still_open], _PARTS), _cut(low[still_open], high[still_open])
+    return _unbounded_if_unknown(base + closed.reshape(-1, count).sum(axis=1)), reached
+
+
+def _guess(choice: Choice, box: Span, totals: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """A toll for each box, its best powers, by how much the toll overrates those, and the two that it wavers between."""
+    grid = box.low + SHARES[:, None, None] * (box.high - box.low)
+    coarse, under, over = spread(choice, grid, totals)
+    peak, fine = climb(choice, blend(under, over, totals), box.low, box.high, totals, steps=12)
+    points, both = np.concatenate([grid, peak[None]]), np.stack([fine, coarse])
+    values = choice.terms(points, totals) - choice.costs * points
+    duals = np.array([summed(np.fmax.reduce(values - toll * points)) + toll * totals for toll in both])
+    toll = np.where(duals[0] <= duals[1] + 1e-13 * np.abs(duals[1]), fine, coarse)
+    return toll, peak, (np.fmin(*duals) - summed(values[-1]))[:, 0], np.stack([under, over])
+
+
+def formula_gains(choice: Choice, powers: Floats, negligible: Floats) -> Floats:
+    """For any formula: a branch and bound over each link's total, and over its powers where no toll parts them."""
+    silent = choice.formula(0 * powers, 0 * choice.budget)
+    least = np.where(np.isfinite(silent), choice.least, choice.audible(choice.least))
+    cuts = summed(least) + (choice.budget - summed(least)) * (_FIRST_CUTS if choice.coupled else np.arange(2))
+    links, gains = np.repeat(np.arange(len(powers)), cuts.shape[1] - 1), np.zeros(len(powers))
+    # The last column of a box is its range of totals.
+    low = np.column_stack([least[links], cuts[:, :-1].ravel()])
+    high = np.column_stack([(choice.budget + 0 * least)[links], cuts[:, 1:].ravel()])
+    for turn in range(_MOST_ROUNDS):
+        own, given = choice.pick(links), powers[links]
+        room = np.maximum(high[:, -1:] - summed(low[:, :-1]), 0)
+        box, totals = Span(low[:, :-1], np.minimum(high[:, :-1], low[:, :-1] + room)), Span(low[:, -1:], high[:, -1:])
+        toll, peak, overrated, sides = _guess(own, box, (totals.low + totals.high) / 2 if own.coupled else own.budget)
+        found = (own.terms(peak) - own.terms(given) - own.costs * (peak - given)).sum(axis=1)
+        np.fmax.at(gains, links, np.where(summed(peak) <= own.budget * (1 + 1e-12), found[:, None], 0)[:, 0])
+        allowed = (_SLACK * gains + negligible)[links]
+        ends = (totals.low, totals.high) if own.coupled else (own.budget,)
+        ceilings, reached = np.max([_cover(own, given, box, totals, end, toll, allowed) for end in ends], axis=0)
+        still_open = ceilings > allowed
+        if not still_open.any() or still_open.sum() * powers.shape[1] > _MOST_BOXES or turn == _MOST_ROUNDS - 1:
+            np.maximum.at(gains, links[still_open], ceilings[still_open])
+            break
+        by_total = own.coupled & ~(2 * overrated > reached - found)
+        axes = np.where(by_total, powers.shape[1], np.abs(sides[1] - sides[0]).argmax(axis=1))
+        middles = np.column_stack([sides.mean(axis=0), 0 * found])[np.arange(len(axes)), axes]
+        links, low, high = _split(*(part[still_open] for part in (links, low, high, axes, middles)))
+        if not len(links):
+            break
+    return gains
+
+
+def _split(links: Ints, low: Floats, high: Floats, axes: Ints, middles: Floats) -> tuple[Ints, Floats, Floats]:
+    """Each box in two, at `middles` if that is well inside, and without those that no powers lie in."""
+    rows = np.arange(len(links))
+    start, end = low[rows, axes], high[rows, axes]
+    half = np.where((start > 0) & (end > 4 * start), np.sqrt(start * end), (start + end) / 2)
+    upper_low, lower_high = low.copy(), high.copy()
+    upper_low[rows, axes] = lower_high[rows, axes] = np.where((middles > 1.1 * start) & (middles < 0.9 * end), middles, half)
+    links, low, high = np.tile(links, 2), np.vstack([low, upper_low]), np.vstack([lower_high, high])
+    low[:, -1] = np.maximum(low[:, -1], low[:, :-1].sum(axis=1))
+    high[:, -1] = np.minimum(high[:, -1], high[:, :-1].sum(axis=1))
+    kept = low[:, -1] <= high[:, -1] * (1 + 1e-14)
+    high[:, -1] = np.maximum(low[:, -1], high[:, -1])
+    return links[kept], low[kept], high[kept]
