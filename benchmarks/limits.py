@@ -27,9 +27,9 @@ VARIANTS = {
 
 def methods_for(cells, game):
     for name, scope in BUILT_IN.items():
-        fits = cells <= (scope.most_cells or cells) or (scope.any_size_if_uniform and "pricing" in game)
+        fits = cells <= (scope.most_cells or cells) or (scope.counts_prices and "pricing" in game)
         repeats = name == "asymptotic" or (name == "branch-and-bound" and cells > BUILT_IN["mpec"].most_cells)
-        if fits and not repeats and not (scope.papers_utility_only and "utility" in game):
+        if fits and not (repeats or scope.wider_baseline) and not (scope.papers_utility_only and "utility" in game):
             yield name
 
 

@@ -18,7 +18,7 @@ LAYERS = {
         *["radio", "files", "solving", "reports", "studies", "paper", "cli"],
     ],
     "stackelberg.radio": ["model", "followers", "bounds", "methods"],
-    "stackelberg.radio.followers": ["continuous levels"],
+    "stackelberg.radio.followers": ["continuous levels", "wider"],
     "stackelberg.radio.bounds": ["dense", "common", "efficiency formula"],
 }
 SOURCES = {

@@ -13,7 +13,7 @@ from stackelberg.reports.curves import Axis, draw_curves
 from stackelberg.reports.drawing import add_legend, marker_size, new_figure
 from stackelberg.reports.looks import Look, line_style, method_looks, style
 from stackelberg.solving.dynamics import learn
-from stackelberg.solving.kinds import pose
+from stackelberg.solving.kinds import pose_plain
 from stackelberg.solving.run import solve
 
 _LABELS = {"revenue": "Revenue (nat/J)", "efficiency": "Mean efficiency (nat/J)", "macro_sinr": "Mean macro SINR (dB)"}
@@ -29,7 +29,7 @@ def _learnt_sweep(scenario: Scenario, prices: Floats, schedule: str) -> pd.DataF
 
 def _against_price(discrete: bool) -> Figure:
     scenario = paper_scenario(6, 0, discrete=discrete, pricing="uniform")
-    grid = price_grid(pose(scenario).scaled, 1)
+    grid = price_grid(pose_plain(scenario).scaled, 1)
     prices, best = np.geomspace(grid[0] / 1e3, grid[-1], 500), solve(scenario, EXACT)
     assert best.prices is not None
     figure, panels = new_figure(2)
@@ -84,7 +84,7 @@ def _against_steps(runs: list[Learning], curves: list[Floats], label: str, names
 
 def draw_all(rows: pd.DataFrame) -> list[Figure]:
     scenario = paper_scenario(6, 0, discrete=True)
-    milliwatts = 1e3 * pose(scenario).level_watts[0]
+    milliwatts = 1e3 * pose_plain(scenario).level_watts[0]
     runs = [learn(scenario, 0, schedule=schedule, steps=1000) for schedule in SCHEDULES]  # Algorithm 2's first round
     users, levels = [f"user {k}" for k in range(1, 7)], [f"{level:.3g} mW" for level in milliwatts]
     return [

@@ -18,6 +18,8 @@ _BUILT_IN = {
     "asymptotic-corrected": ("#009E73", "^", "-."),
     "no-price": ("#999999", "X", ":"),
     "price-update": ("#8C510A", "p", "--"),
+    "iterative-water-filling": ("#44AA99", "d", ":"),
+    "subgradient": ("#AA4499", "H", "--"),
 }
 _OWN_COLOURS = ("#0072B2", "#D55E00", "#CC79A7", "#332288", "#17BECF", "#882255", "#9467BD")
 _OWN_MARKERS = "sDoPh"

@@ -15,7 +15,6 @@ from stackelberg.radio.model.network import Network, carrier_networks, couplings
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.result import Result, carriers_of, objective_of, unit_of
 from stackelberg.radio.model.scenario import Scenario, origin_of
-from stackelberg.radio.model.wider import is_wider
 from stackelberg.reports.drawing import accuracy_against_cost, add_legend, literal, marker_size, new_figure, rendered
 from stackelberg.reports.looks import COLOURS, Look, method_looks
 from stackelberg.reports.markup import Section, html_page
@@ -29,6 +28,7 @@ from stackelberg.reports.result_tables import (
     with_unit,
 )
 from stackelberg.reports.scenario_table import scenario_settings, settings_table
+from stackelberg.solving.kinds import Posed
 
 
 def _interference_graph(network: Network) -> nx.DiGraph:
@@ -111,7 +111,7 @@ def shares_against_time(results: list[Result]) -> Figure:
     return accuracy_against_cost(dict(zip(names, method_looks(names), strict=True)), seconds, low, high)
 
 
-def write_network_report(problem: Problem, results: list[Result], path: Path) -> None:
+def write_network_report(problem: Posed, results: list[Result], path: Path) -> None:
     truth, (lead, *remarks) = results[0], comparison_remarks(results)
     sections = [Section("Methods", " ".join(remarks), table=comparison_table(results))]
     if truth.ok and truth.prices is not None and truth.powers is not None:
@@ -124,7 +124,7 @@ def write_network_report(problem: Problem, results: list[Result], path: Path) ->
         sections.append(Section("Map", caption, rendered(network_map(problem.scenario, truth.powers))))
         if carriers_of(truth):
             sections.append(Section("Powers", "At exact's prices.", rendered(power_map(truth))))
-        if truth.revenue and not is_wider(problem.scenario):
+        if truth.revenue and isinstance(problem, Problem):
             name, text = objective_of(truth)[0].capitalize(), "A curve has a gap where a constraint is broken."
             sections.append(Section(f"{name} curve", text, rendered(_objective_curves(problem, truth.prices, truth))))
         sections.append(Section("Links", "At exact's prices.", table=link_table(truth)))

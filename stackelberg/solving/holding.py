@@ -1,5 +1,6 @@
 """The leader's best prices among those at which given powers are an equilibrium. The shared check then scores them."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -10,8 +11,10 @@ from stackelberg.radio.model.answer import Answer, looks_like_powers
 from stackelberg.radio.model.contract import Proposal
 from stackelberg.radio.model.leader_prices import best_within
 from stackelberg.radio.model.problem import Problem
+from stackelberg.solving.kinds import Posed
 
 POWERS_HINT = "These prices are too low to move any link. If they are powers, call them so: {'powers': p}."
+_HELD = "Powers were given. They are scored at the leader's best prices among those that hold them."
 
 
 def _price_ranges(problem: Problem, powers: Floats) -> tuple[Floats, Floats, Floats]:
@@ -60,16 +63,16 @@ def _holding(problem: Problem, given: Floats) -> Proposal:
     return problem.followers.held(problem, prices, powers)
 
 
-def as_proposal(problem: Problem, answer: Answer | Proposal) -> Proposal:
+def as_proposal(problem: Posed, answer: Answer | Proposal) -> Proposal:
     """Raises Infeasible, with the reason, for powers that no prices hold."""
     if isinstance(answer, Proposal):
         return answer
-    if answer.kind == "prices":
+    if not isinstance(problem, Problem):
+        held = problem.proposed(answer)
+    elif answer.kind == "prices":
         suspect = looks_like_powers(problem.network, answer.values, problem.silencing_prices())
-        return Proposal(answer.values, notes=(*answer.notes, *[POWERS_HINT] * suspect), details=dict(answer.details))
-    held = _holding(problem, answer.values)
-    notes = (
-        *answer.notes,
-        "Powers were given. They are scored at the leader's best prices among those that hold them.",
-    )
-    return Proposal(held.prices, held.powers, held.strategies, notes=notes, details=dict(answer.details))
+        held = Proposal(answer.values, notes=(POWERS_HINT,) * suspect)
+    else:
+        held = _holding(problem, answer.values)
+    notes = (*answer.notes, *((_HELD,) if answer.kind == "powers" else held.notes))
+    return dataclasses.replace(held, iterations=None, notes=notes, details=dict(answer.details))

@@ -2,6 +2,8 @@
 
 import functools
 import importlib
+import math
+from typing import TYPE_CHECKING, TypeAlias
 
 from stackelberg.base.clock import paused
 from stackelberg.base.types import Floats
@@ -18,7 +20,12 @@ from stackelberg.radio.model.problem import Followers, Parts, Problem, Prover
 from stackelberg.radio.model.scenario import Scenario, charged_gains, payoffs_of, seeks_revenue
 from stackelberg.radio.model.utilities.efficiency.utility import Papers
 from stackelberg.radio.model.utilities.interface import Utility
+from stackelberg.radio.model.wider import Bounded, is_wider
 
+if TYPE_CHECKING:
+    from stackelberg.radio.followers.wider.problem import WiderProblem
+
+Posed: TypeAlias = "Problem | WiderProblem"
 _PER_USER = "per_user", PerUser(), per_user_starts, scan_per_user
 _UNIFORM = "uniform", Uniform(), uniform_starts, scan_uniform
 _ONLY_PURE = "The bound covers pure equilibria. With this utility, some prices may have none."
@@ -50,7 +57,26 @@ def _parts(family: str, has_levels: bool, is_uniform: bool, is_named: bool) -> P
     return Parts(followers, pricing, bounds, prover, scan)
 
 
-def pose(scenario: Scenario) -> Problem:
+def _pose_wider(scenario: Scenario) -> "WiderProblem":
+    is_per_user, has_one_reply = scenario.pricing == "per-user", scenario.utility == "rate"
+    has_one_reply |= scenario.utility == "efficiency" and (scenario.network.carriers or 1) == 1
+    with paused():
+        from stackelberg.radio.followers.wider.problem import WiderProblem
+
+        try:
+            folder = "per_user" if is_per_user else "few_prices"
+            bounds = importlib.import_module(f"stackelberg.radio.bounds.wider.{folder}.proof").prove
+        except ModuleNotFoundError:
+            bounds = lambda *_: Bounded(None, math.inf, 0)  # noqa: E731
+    return WiderProblem(scenario, bounds, () if is_per_user or has_one_reply else (_ONLY_PURE,))
+
+
+def pose(scenario: Scenario) -> Posed:
+    return _pose_wider(scenario) if is_wider(scenario) else pose_plain(scenario)
+
+
+def pose_plain(scenario: Scenario) -> Problem:
+    """For a game that is known not to be a wider one."""
     charged, constraints = charged_gains(scenario), Constraints(scenario)
     family, utility = _utility(scenario, constraints, charged)
     kind = scenario.power_levels is not None, scenario.pricing == "uniform", scenario.utility in UTILITIES

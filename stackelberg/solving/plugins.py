@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from stackelberg.base.errors import InputError, one_line
 from stackelberg.radio.model.answer import Answer, read_answer
 from stackelberg.radio.model.contract import MethodFailure
+from stackelberg.radio.model.prices import macro_vector
 from stackelberg.radio.model.scenario import Scenario
 from stackelberg.solving.queries import queries_so_far
 from stackelberg.solving.watching import Watch, changed_files, named_files
@@ -141,6 +142,8 @@ def call_solver(solver: Callable[[Scenario], Any], scenario: Scenario) -> Answer
         if returned is None:
             raise InputError("solve(scenario) returned nothing; it must return the prices, or {'powers': powers}")
         answer = read_answer(scenario.network, returned)
+        if answer.macro_power is not None and scenario.max_macro_power is not None:
+            macro_vector(scenario.network, answer.macro_power)
     except (Exception, SystemExit) as error:
         code = getattr(inner := unwrapped(solver), "__code__", None)
         filename = inner.path if isinstance(inner, Plugin) else code.co_filename if code else None

@@ -10,12 +10,11 @@ from stackelberg.radio.model.answer import Answer
 from stackelberg.radio.model.contract import Infeasible, MethodFailure, Options, Progress, Proposal
 from stackelberg.radio.model.layouts.disc import DiscLayout
 from stackelberg.radio.model.network import Network
-from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.result import Result
 from stackelberg.radio.model.scenario import Scenario, as_scenario, named_formulas
 from stackelberg.solving.catalogue import Method, MethodSpec, find_method, require_workable
 from stackelberg.solving.holding import as_proposal
-from stackelberg.solving.kinds import pose
+from stackelberg.solving.kinds import Posed, pose
 from stackelberg.solving.score import score
 
 
@@ -53,9 +52,9 @@ def unanswered(scenario: Scenario, method: str, status: str, message: str, secon
     )
 
 
-def run_method(problem: Problem, method: Method, options: Options) -> Result:
-    if problem.constraints.refusal:
-        return unanswered(problem.scenario, method.name, "infeasible", problem.constraints.refusal)
+def run_method(problem: Posed, method: Method, options: Options) -> Result:
+    if problem.refusal:
+        return unanswered(problem.scenario, method.name, "infeasible", problem.refusal)
     began = clock.now()
     proposal = None
     try:
@@ -71,7 +70,7 @@ def run_method(problem: Problem, method: Method, options: Options) -> Result:
         return dataclasses.replace(result, details=dict(proposal.details)) if isinstance(proposal, Answer) else result
 
 
-def score_given(problem: Problem, name: str, proposal: Proposal | Answer) -> Result:
+def score_given(problem: Posed, name: str, proposal: Proposal | Answer) -> Result:
     """Score a proposal that was made elsewhere, and so comes with no bound."""
     return run_method(problem, Method(name, lambda *_: proposal, False), make_options(1e-6, 0))
 

@@ -3,31 +3,30 @@
 import math
 
 from stackelberg.radio.model.contract import Proposal
-from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.result import Result
 from stackelberg.radio.model.scenario import named_formulas
+from stackelberg.solving.kinds import Posed
 
 _EMPTY_GAP = 10
 
 
-def _uncharged_note(problem: Problem) -> tuple[str, ...]:
-    names = [problem.network.labels[link + 1] for link in (problem.charged == 0).nonzero()[0]]
+def _uncharged_note(problem: Posed) -> tuple[str, ...]:
+    names = [problem.network.labels[link + 1] for link in dict.fromkeys((problem.charged == 0).nonzero()[0])]
     if not names:
         return ()
     links = f"Link {names[0]} has" if len(names) == 1 else f"Links {', '.join(names)} have"
+    if problem.network.carriers:
+        return (f"{links} zero gain to the macro receiver on some carriers, and cannot be charged there.",)
     return (f"{links} zero gain to the macro receiver and cannot be charged; no price moves such a link.",)
 
 
-def score(problem: Problem, proposal: Proposal, method: str, seconds: float, gap: float) -> Result:
-    network, prices, bound = problem.network, proposal.prices, proposal.upper_bound
-    measured = problem.followers.measure(problem, proposal)
+def score(problem: Posed, proposal: Proposal, method: str, seconds: float, gap: float) -> Result:
+    bound, measured = proposal.upper_bound, problem.measure(proposal)
     if not measured.verified and proposal.fallback:
         return score(problem, proposal.fallback(0.7), method, seconds, gap)
     bound = bound if bound is not None and math.isfinite(bound) else None
-    powers, doubt, notes = measured.powers, measured.doubt, list(measured.notes)
-    payments = problem.payments(prices, powers)
-    revenue = float(payments.sum())
-    objective = problem.followers.objective(problem, prices, powers, measured.strategies)
+    outcome, doubt, notes = problem.outcome(proposal, measured), measured.doubt, list(measured.notes)
+    objective, revenue = outcome.objective, float(outcome.payments.sum())
     proved_gap = None
     if bound is not None and (objective != 0 or bound <= 0):
         proved_gap = max((bound - objective) / abs(objective), 0.0) + doubt if objective else 0.0
@@ -38,8 +37,8 @@ def score(problem: Problem, proposal: Proposal, method: str, seconds: float, gap
     if not measured.verified:
         measures = f"regret {measured.regret:.1e}, KKT residual {measured.residual:.1e}"
         status, message = "failed", f"the followers are not verified at equilibrium: {measures}"
-    elif breach := problem.pricing.breach(prices) or problem.constraints.breach(powers):
-        status, message = "infeasible", breach
+    elif outcome.breach:
+        status, message = "infeasible", outcome.breach
     elif bound is not None and not objective <= bound + (1e-9 + doubt) * abs(bound):
         status, message = "failed", "a verified objective lies above the upper bound; please report this as a bug"
     elif proved_gap is not None and proved_gap <= gap:
@@ -54,22 +53,22 @@ def score(problem: Problem, proposal: Proposal, method: str, seconds: float, gap
         status=status,
         message=message,
         pricing=problem.scenario.pricing,
-        labels=network.labels,
-        prices=prices,
+        labels=problem.network.labels,
+        prices=outcome.prices,
         revenue=revenue,
         upper_bound=bound,
         gap=proved_gap,
         seconds=seconds,
         iterations=proposal.iterations,
-        payments=payments,
-        macro_sinr=network.macro_sinr(powers) if network.has_macro else None,
-        macro_power=network.macro_power if network.has_macro else None,
+        payments=outcome.payments,
+        macro_sinr=outcome.macro_sinr,
+        macro_power=outcome.macro_power,
         notes=(*problem.scenario.notes, *_uncharged_note(problem), *proposal.notes, *notes),
         details=proposal.details,
-        powers=powers,
-        sinr=network.sinr(powers),
-        efficiency=measured.utilities if problem.scenario.utility == "efficiency" else network.efficiency(powers),
-        utilities=measured.utilities,
+        powers=outcome.powers,
+        sinr=outcome.sinr,
+        efficiency=outcome.efficiency,
+        utilities=outcome.utilities,
         objective=objective,
         formulas=named_formulas(problem.scenario),
         regret=measured.regret,

@@ -21,7 +21,7 @@ from stackelberg.solving.catalogue import (
     require_workable,
     usual_methods,
 )
-from stackelberg.solving.kinds import pose
+from stackelberg.solving.kinds import Posed, pose
 from stackelberg.solving.naming import function_name, numbered, require_name
 from stackelberg.solving.run import scenario_or_default, solve
 
@@ -74,9 +74,9 @@ def standing(result: Result, truth: Result, shares: bool) -> Standing:
     )
 
 
-def _cross_checked(problem: Problem, truth: Result) -> Result:
+def _cross_checked(problem: Posed, truth: Result) -> Result:
     """Set the followers' payoffs beside those of an independent best response in CVXPY."""
-    if truth.prices is None or truth.powers is None or truth.strategies is not None:
+    if not isinstance(problem, Problem) or truth.prices is None or truth.powers is None or truth.strategies is not None:
         return truth
     try:
         differences = problem.utility.convex_gains(truth.prices * problem.charged, truth.powers)
@@ -93,13 +93,14 @@ def _cross_checked(problem: Problem, truth: Result) -> Result:
 
 
 def _with_best_welfare(
-    problem: Problem, results: list[Result], gap: float, time_limit: float, workers: int | None
+    problem: Posed, results: list[Result], gap: float, time_limit: float, workers: int | None
 ) -> Result:
     """The first result, with the most welfare that any prices were found to attain under the same rules."""
     scenario, best, truth = problem.scenario, results[0], results[0]
     if scenario.objective != "welfare" or scenario.macro_utility is not None:
         benevolent = dataclasses.replace(scenario, objective="welfare", macro_utility=None)
-        best = solve(benevolent, problem.prover.surest_method, gap=gap, time_limit=time_limit, workers=workers)
+        method = problem.prover.surest_method if isinstance(problem, Problem) else "exact"
+        best = solve(benevolent, method, gap=gap, time_limit=time_limit, workers=workers)
         truth = dataclasses.replace(truth, interrupted=best.interrupted)
     if not best.ok or best.objective is None:
         return truth

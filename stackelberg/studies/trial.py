@@ -20,12 +20,11 @@ from stackelberg.base.types import Floats
 from stackelberg.files.scenarios import build_scenario
 from stackelberg.radio.model.answer import Answer, checked_answer
 from stackelberg.radio.model.contract import Options
-from stackelberg.radio.model.problem import Bounds, Problem
 from stackelberg.radio.model.result import Result, least_macro_decibels, picks_macro_power
 from stackelberg.radio.model.scenario import Scenario, charged_gains
 from stackelberg.solving.catalogue import find_method
 from stackelberg.solving.holding import POWERS_HINT
-from stackelberg.solving.kinds import pose
+from stackelberg.solving.kinds import Posed, pose
 from stackelberg.solving.run import make_options, run_method, score_given, unanswered
 from stackelberg.studies.comparison import has_shares, standing
 from stackelberg.studies.entrants.code import Code
@@ -36,7 +35,7 @@ from stackelberg.studies.plan import Job
 _WARM_UP_SECONDS = 1.0
 sandboxes = Sandboxes()
 _built_in = functools.cache(find_method)
-_warm: set[tuple[str, Bounds]] = set()  # each kind of game has bounds and kernels of its own
+_warm: set[tuple[str, object]] = set()  # each kind of game has bounds and kernels of its own
 _one_at_a_time = threading.Lock()  # a Dask worker may have threads, but IPOPT and the sandbox take one caller
 
 
@@ -107,7 +106,7 @@ def versions() -> str:
     return "; ".join((f"stackelberg {__version__}", f"python {platform.python_version()}", *libraries))
 
 
-def _run_built_in(problem: Problem, name: str, job: Job, seed: int) -> tuple[Result, bool]:
+def _run_built_in(problem: Posed, name: str, job: Job, seed: int) -> tuple[Result, bool]:
     method = _built_in(name)
     if (name, problem.bounds) not in _warm:  # the first call loads kernels, and is not timed
         _warm.add((name, problem.bounds))
@@ -117,7 +116,7 @@ def _run_built_in(problem: Problem, name: str, job: Job, seed: int) -> tuple[Res
     return result, result.status != "optimal" and result.seconds >= 0.95 * job.time_limit
 
 
-def _run(problem: Problem, job: Job, task: Task, place: int) -> tuple[Result, bool]:
+def _run(problem: Posed, job: Job, task: Task, place: int) -> tuple[Result, bool]:
     """The result, and whether time ran out."""
     entry = job.entries[place]
     if isinstance(entry.runs, str):

@@ -7,4 +7,4 @@ from stackelberg.radio.model.problem import Problem
 
 
 def propose(problem: Problem, options: Options) -> Proposal:
-    return Proposal(np.zeros(problem.network.cells), iterations=0)
+    return Proposal(np.zeros(problem.charged.shape), iterations=0)

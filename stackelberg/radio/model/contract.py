@@ -41,6 +41,7 @@ class Proposal:
     notes: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
     fallback: Callable[[float], "Proposal"] | None = None
+    macro_power: Floats | None = None  # on each carrier of a wider game
 
     def credited(self, searched: "Proposal", found_by: str, ipopt_iterations: int) -> "Proposal":
         """This point under the bound of a search, with the work of both."""
@@ -80,6 +81,21 @@ class Measures(NamedTuple):
     paper_condition: bool | None = None
     strategies: tuple[Floats, ...] | None = None
     sampling_error: float | None = None
+
+
+class Outcome(NamedTuple):
+    """A measured play as a result has it. `breach` says which of the leader's rules it breaks, if any."""
+
+    objective: float
+    breach: str | None
+    prices: Floats
+    powers: Floats
+    payments: Floats
+    sinr: Floats
+    efficiency: Floats
+    utilities: Floats
+    macro_sinr: Any
+    macro_power: Any
 
 
 class MethodFailure(Exception):

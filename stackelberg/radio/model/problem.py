@@ -10,7 +10,7 @@ import numpy as np
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats
 from stackelberg.radio.model.constraints import Constraints
-from stackelberg.radio.model.contract import Attempt, Measures, Options, Proposal, Reaction, Start
+from stackelberg.radio.model.contract import Attempt, Measures, Options, Outcome, Proposal, Reaction, Start
 from stackelberg.radio.model.formulas.payoffs import Payoffs
 from stackelberg.radio.model.network import couplings, floors
 from stackelberg.radio.model.pricing import Pricing
@@ -159,6 +159,29 @@ class Problem:
         if proposal.powers is None:
             return -math.inf
         return self.followers.objective(self, proposal.prices, proposal.powers, proposal.strategies)
+
+    @property
+    def refusal(self) -> str | None:
+        """Why no powers can meet the constraints, if that is plain."""
+        return self.constraints.refusal
+
+    def measure(self, proposal: Proposal) -> Measures:
+        return self.followers.measure(self, proposal)
+
+    def outcome(self, proposal: Proposal, measured: Measures) -> Outcome:
+        network, prices, powers, utilities = self.network, proposal.prices, measured.powers, measured.utilities
+        return Outcome(
+            objective=self.followers.objective(self, prices, powers, measured.strategies),
+            breach=self.pricing.breach(prices) or self.constraints.breach(powers),
+            prices=prices,
+            powers=powers,
+            payments=self.payments(prices, powers),
+            sinr=network.sinr(powers),
+            efficiency=utilities if self.scenario.utility == "efficiency" else network.efficiency(powers),
+            utilities=utilities,
+            macro_sinr=network.macro_sinr(powers) if network.has_macro else None,
+            macro_power=network.macro_power if network.has_macro else None,
+        )
 
     def earnings(self, prices: Floats | float) -> float:
         """The objective where the followers settle, or -inf if they do not, or if a constraint is broken."""

@@ -153,13 +153,17 @@ def equilibrium(game: Scaled, costs: Floats, start: Floats) -> Floats | None:
     return x if converged else settle(game, costs, x)
 
 
+def require_playable(schedule: str, seed: int, max_rounds: int, powers: int) -> None:
+    require_choice("schedule", schedule, _SCHEDULES)
+    require_whole("seed", seed, 0)
+    require_whole("max_rounds", max_rounds, 1, max(10**8 // powers, ROUNDS))
+
+
 def play_out(
     problem: Problem, prices: ArrayLike, schedule: str, start: ArrayLike, damping: bool, seed: int, max_rounds: int
 ) -> Play:
-    require_choice("schedule", schedule, _SCHEDULES)
-    require_whole("seed", seed, 0)
     network = problem.network
-    require_whole("max_rounds", max_rounds, 1, 10**8 // network.cells)
+    require_playable(schedule, seed, max_rounds, network.cells)
     powers = real_array("start", start).ravel()
     if powers.size not in (1, network.cells):
         raise InputError(f"start needs one power or {network.cells}, but has {powers.size}")

@@ -45,7 +45,9 @@ def _first_order(choice: Choice, powers: Floats, scales: Floats) -> tuple[float,
     # Where the terms of the slope cancel, their size shows in the curvature.
     size = np.abs(own) + np.abs(shared) + choice.costs + np.where(powers > 0, curvature * powers, scales / stride)
     slack, weights = np.maximum(budget - totals, 0), above / size * ~kinked
-    fitted = np.where(summed(weights) > 0, summed(weights * lowest) / summed(weights), lowest.max(axis=1, keepdims=True))
+    fitted = np.where(
+        summed(weights) > 0, summed(weights * lowest) / summed(weights), lowest.max(axis=1, keepdims=True)
+    )
     tolls = np.stack([0 * budget, np.fmax(fitted, 0)])
     pull = np.maximum(lowest - tolls, 0) + np.minimum(highest - tolls, 0)
     unbalanced = np.where(np.isinf(pull), 1, np.abs(pull) / (size + 1e-300))  # a slope may be infinite at silence
@@ -59,13 +61,15 @@ def _first_order(choice: Choice, powers: Floats, scales: Floats) -> tuple[float,
     return residuals[chosen].max(), misstated[chosen].sum() / revenue if revenue else 0.0
 
 
-def outside_limits(payoffs: WiderPayoffs, powers: Floats, macro: Floats) -> str | None:
-    """Which follower cannot have chosen its powers, if any."""
+def outside_limits(payoffs: WiderPayoffs, powers: Floats, macro: Floats, share: float = _ROUNDING) -> str | None:
+    """Which follower cannot have chosen its powers, even but for this share of a limit, if any."""
     game = payoffs.game
     least, labels = payoffs.least(game.floors(powers, macro)), game.scenario.network.labels[1:]
-    for k, n in np.argwhere(~(powers >= least * (1 - _ROUNDING))):
-        return f"link {labels[k]} has {powers[k, n]:.6g} W{payoffs.on_carrier(n)}, below its limit of {least[k, n]:.6g} W"
-    for k in np.flatnonzero(powers.sum(axis=1) > game.max_power * (1 + _ROUNDING)):
+    for k, n in np.argwhere(~(powers >= least * (1 - share))):
+        return (
+            f"link {labels[k]} has {powers[k, n]:.6g} W{payoffs.on_carrier(n)}, below its limit of {least[k, n]:.6g} W"
+        )
+    for k in np.flatnonzero(powers.sum(axis=1) > game.max_power * (1 + share)):
         return f"link {labels[k]} has {powers[k].sum():.6g} W, above its max_power of {game.max_power[k]:g} W"
     return None
 
@@ -83,7 +87,9 @@ def deviations(payoffs: WiderPayoffs, play: Play) -> Deviations:
         negligible = _NEGLIGIBLE * scales + 4e-16 * np.abs(choice.terms(powers)).sum(axis=1)
         for block in choice.blocks():
             given = choice.pick(block), powers[block], negligible[block]
-            gains[block] = logarithmic_gains(*given, utility != "rate") if utility in UTILITIES else formula_gains(*given)
+            gains[block] = (
+                logarithmic_gains(*given, utility != "rate") if utility in UTILITIES else formula_gains(*given)
+            )
         found = (gains / scales).max(), *_first_order(choice, powers, scales[:, None])
     regret, residual, misstated = np.nan_to_num(found, nan=1e100, posinf=1e100).tolist()
     return Deviations(regret, residual, misstated, 0.0)

@@ -61,9 +61,7 @@ class _Conditions:
             lost -= choice._replace(costs=self.marginals * self.free).payoffs(powers)
             needed = np.fmax.reduce(lost[..., None] / ((1 - shares) * summed(above)))
         self.least_tolls = np.where(self.full & (needed > 0), needed * (1 + 1e-6), 0)
-        top = payoffs.top_price
-        self.ceilings = np.minimum(np.where(powers > 0, 1e200, silencing_prices(payoffs)), top)
-        self.ceilings = self.ceilings if top < np.inf else np.minimum(self.ceilings, silencing_prices(payoffs))
+        self.ceilings = payoffs.top_price + 0 * powers if payoffs.top_price < np.inf else silencing_prices(payoffs)
 
     def per_user(self) -> tuple[Floats, Floats]:
         charged, top = self.game.charged, self.payoffs.top_price
@@ -71,7 +69,9 @@ class _Conditions:
         low = np.maximum(beyond, self.least_tolls) * self.full
         high = np.fmax(self.marginals.min(axis=1, keepdims=True, where=self.free, initial=np.inf), low)
         high = np.where(self.full, np.minimum(high, np.maximum(self.marginals.max(axis=1, keepdims=True), low)), 0)
-        dear, cheap = (np.maximum(self.marginals - toll, 0) / np.where(charged > 0, charged, np.inf) for toll in (low, high))
+        dear, cheap = (
+            np.maximum(self.marginals - toll, 0) / np.where(charged > 0, charged, np.inf) for toll in (low, high)
+        )
         dear = np.where(self.free, dear, np.maximum(1.01 * dear, self.ceilings))
         return np.minimum(cheap, top), np.minimum(dear, top)
 
@@ -93,7 +93,10 @@ class _Conditions:
         wanted, free = (self.marginals / self.sizes).ravel(), np.flatnonzero(self.free)
         sides = sparse.hstack([sparse.vstack([-paid, paid[free]]), -np.ones((len(rows) + len(free), 1))])
         bounds = [(0, min(most, 1e15)) for most in (ceilings / units).ravel()]
-        bounds += [(least, None if full else 0) for least, full in zip((self.least_tolls / toll_units).flat, self.full.flat, strict=True)]
+        bounds += [
+            (least, None if full else 0)
+            for least, full in zip((self.least_tolls / toll_units).flat, self.full.flat, strict=True)
+        ]
 
         def solved(on_prices: float, misfit: float | None) -> Floats:
             costs = np.concatenate([np.full(count, on_prices), np.zeros(links), [misfit is None]])
@@ -114,7 +117,10 @@ class _Conditions:
         rules += " up to max_price" * (0 < self.payoffs.top_price < np.inf)
         for wish, links in (("less", upper < 0), ("more", lower > np.where(self.full, upper, 0))):
             for k, n in np.argwhere(links & (self.free & (pull < 0) if wish == "less" else True)):
-                link, power = self.game.scenario.network.labels[k + 1], f"{powers[k, n]:.6g} W{self.payoffs.on_carrier(n)}"
+                link, power = (
+                    self.game.scenario.network.labels[k + 1],
+                    f"{powers[k, n]:.6g} W{self.payoffs.on_carrier(n)}",
+                )
                 raise Infeasible(f"no prices hold these powers: link {link} would send {wish} than {power} {rules}")
 
 

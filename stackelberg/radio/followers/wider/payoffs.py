@@ -22,9 +22,11 @@ class WiderPayoffs:
 
     def __init__(self, game: WiderGame) -> None:
         self.game, self.formulas, self.shape = game, payoffs_of(game.scenario), game.direct.shape
-        self.constants = {name: np.broadcast_to(own[:, None], self.shape) for name, own in self.formulas.constants.items()}
+        self.constants = {
+            name: np.broadcast_to(own[:, None], self.shape) for name, own in self.formulas.constants.items()
+        }
         self._used = self.formulas.utility_tree.names()
-        self.coupled = self.shape[1] > 1 and "total_power" in self._used - set(self.constants)
+        self.coupled = self.shape[1] > 1 and "total_power" in self._used
         self.top_price = 0.0 if game.pricing == "none" else game.max_price
 
     def usual_macro(self) -> Floats:
@@ -58,8 +60,7 @@ class WiderPayoffs:
         return np.asarray(game.signal * macro / (game.macro_noise + (game.leak * powers).sum(axis=-2)))
 
     def macro_names(self, sinr: Any, macro: Any) -> dict[str, Any]:
-        given = {"bandwidth": self.game.scenario.network.bandwidth, **(self.game.scenario.parameters or {})}
-        shared = {name: float(own) for name, own in given.items() if np.ndim(own) == 0}
+        shared = {name: float(own) for name, own in self.formulas.shared.items()}
         return {"macro_sinr": sinr, "macro_power": macro} | shared
 
     def link_objectives(self, prices: Floats, powers: Floats, floors: Floats) -> Floats:
@@ -67,7 +68,12 @@ class WiderPayoffs:
         choice, payments = self.choice(0.0, floors), prices * self.game.charged * powers
 
         def terms(own: Floats) -> Floats:
-            names = {"power": own, "sinr": own / floors, "total_power": own.sum(axis=-1, keepdims=True), "price": prices}
+            names = {
+                "power": own,
+                "sinr": own / floors,
+                "total_power": own.sum(axis=-1, keepdims=True),
+                "price": prices,
+            }
             names |= {"utility": choice.terms(own), "payment": prices * self.game.charged * own}
             return np.asarray(evaluate(self.formulas.objective_tree, names | self._names(floors)) + 0 * payments)
 
@@ -105,8 +111,10 @@ class WiderPayoffs:
             yield f"{price}, above the max_price of {game.max_price:.6g}"
         if game.max_macro_power is None and not np.allclose(macro, game.macro_power, rtol=1e-12, atol=0):
             yield f"the macro power is fixed at {game.macro_power:.6g} W, as the scenario has no max_macro_power"
-        if not (macro >= 0).all() or macro.sum() > (game.max_macro_power or np.inf) * (1 + 1e-12):
-            yield f"the macro power is {macro.sum():.6g} W, outside 0 to the max_macro_power of {game.max_macro_power:g} W"
+        if not (macro >= 0).all():
+            yield "a macro power is negative"
+        if macro.sum() > (game.max_macro_power or np.inf) * (1 + 1e-12):
+            yield f"the macro power is {macro.sum():.6g} W, above the max_macro_power of {game.max_macro_power:g} W"
         loads = self.loads(powers)
         for r, n in np.argwhere(loads > game.caps[:, None] * (1 + TOLERANCE)):
             reached, cap = decibels(1e3 * loads[r, n]), decibels(1e3 * game.caps[r])

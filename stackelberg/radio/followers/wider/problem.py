@@ -1,17 +1,25 @@
 """A wider game as the solvers see it, with its equilibrium check."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stackelberg.base.clock import overtime
+from stackelberg.base.errors import require_number
 from stackelberg.base.types import Floats
+from stackelberg.radio.followers.continuous import responses as plain
 from stackelberg.radio.followers.replay import describe_replays, no_equilibrium
+from stackelberg.radio.followers.rivals import SINGLE_PRECISION
 from stackelberg.radio.followers.wider.check import deviations, outside_limits
+from stackelberg.radio.followers.wider.holding import holding_play, snapped
 from stackelberg.radio.followers.wider.payoffs import WiderPayoffs
 from stackelberg.radio.followers.wider.responses import Responses
-from stackelberg.radio.model.contract import Measures, MethodFailure, Outcome, Proposal
-from stackelberg.radio.model.network import efficiencies
+from stackelberg.radio.model.answer import Answer
+from stackelberg.radio.model.contract import Infeasible, Measures, MethodFailure, Outcome, Proposal
+from stackelberg.radio.model.network import energy_efficiency
+from stackelberg.radio.model.prices import macro_vector, power_vector, price_vector
 from stackelberg.radio.model.scenario import Scenario
 from stackelberg.radio.model.wider import Bounded, Play, WiderGame, wider_game
 from stackelberg.search.goal import Goal
@@ -38,6 +46,46 @@ class WiderProblem:
         """Of several equilibria, the best for the leader counts: one within its rules, that serves it best."""
         return not self.payoffs.breach(*play), float(np.nan_to_num(self.payoffs.objective(*play), nan=-np.inf))
 
+    def chosen_macro(self, given: ArrayLike | None) -> Floats | None:
+        """A macro power from elsewhere, if the leader picks it. At its budget, it may be in single precision."""
+        if given is None or (most := self.game.max_macro_power) is None:
+            return None
+        macro = macro_vector(self.network, given)
+        return macro * (most / macro.sum()) if most < macro.sum() <= most * (1 + SINGLE_PRECISION) else macro
+
+    def proposed(self, answer: Answer) -> Proposal:
+        """Raises Infeasible, with the reason, for powers that no prices hold."""
+        proposal = Proposal(answer.values, macro_power=self.chosen_macro(answer.macro_power))
+        given, macro = self._leaders(proposal)
+        if answer.kind == "prices":
+            return proposal
+        if fault := outside_limits(self.payoffs, given, macro, SINGLE_PRECISION):
+            raise Infeasible(f"no prices hold these powers: {fault}")
+        held = holding_play(self.payoffs, snapped(self.payoffs, given, macro, SINGLE_PRECISION), macro)
+        return Proposal(held.prices, held.powers, macro_power=proposal.macro_power)
+
+    def play(
+        self,
+        prices: ArrayLike,
+        macro: ArrayLike | None,
+        schedule: str,
+        start: ArrayLike,
+        damping: bool,
+        seed: int,
+        most: int,
+    ) -> plain.Play:
+        network, payoffs = self.network, self.payoffs
+        plain.require_playable(schedule, seed, most, self.charged.size)
+        announced = self._leaders(Proposal(price_vector(network, prices), macro_power=self.chosen_macro(macro)))
+        first = power_vector(network, start).reshape(payoffs.shape)
+        require_number("start", float(first.min()), 0)
+        first *= np.minimum(self.game.max_power / np.maximum(first.sum(axis=1), 1e-300), 1)[:, None]
+        rounds = list(itertools.islice(Responses(payoffs, *announced).rounds(first, schedule, damping, seed), most))
+        last, trace = rounds[-1], np.array([first, *(own.powers for own in rounds)])
+        converged = last.settled and deviations(payoffs, Play(announced[0], last.powers, announced[1])).verified
+        trace = trace if network.carriers else trace[..., 0]
+        return plain.Play(trace[-1].copy(), converged, len(rounds), last.step, trace)
+
     def _leaders(self, proposal: Proposal) -> tuple[Floats, Floats]:
         macro = self.payoffs.usual_macro() if proposal.macro_power is None else proposal.macro_power
         return proposal.prices.reshape(self.payoffs.shape), macro
@@ -47,7 +95,9 @@ class WiderProblem:
         responses, notes = Responses(payoffs, prices, macro), list[str]()
         starts = 0 * prices, game.max_power[:, None] / prices.shape[1] + 0 * prices
         rounds = _ROUNDS if responses.closed_form else _ROUNDS // 5
-        replays = [responses.replay(start, rounds, overtime(grace)) for start, grace in zip(starts, (0.4, 0.5), strict=True)]
+        replays = [
+            responses.replay(start, rounds, overtime(grace)) for start, grace in zip(starts, (0.4, 0.5), strict=True)
+        ]
         found = [last for last, settled in replays if settled]
         if proposal.powers is not None:
             powers = proposal.powers.reshape(payoffs.shape)
@@ -96,6 +146,8 @@ class WiderProblem:
         of_the_macro = payoffs.macro_sinr(powers, macro), macro
         arrays = prices, powers, prices * self.charged * powers, self.game.floors(powers, macro), measured.utilities
         prices, powers, payments, floors, utilities = (own if network.carriers else own[:, 0] for own in arrays)
-        sinr, power = (None if not network.has_macro else own if network.carriers else float(own[0]) for own in of_the_macro)
-        efficiency = efficiencies(network, powers, floors)
+        sinr, power = (
+            None if not network.has_macro else own if network.carriers else float(own[0]) for own in of_the_macro
+        )
+        efficiency = energy_efficiency(network, powers, floors)
         return Outcome(objective, breach, prices, powers, payments, powers / floors, efficiency, utilities, sinr, power)

@@ -1,7 +1,7 @@
 """An upper bound on what each follower can gain by any other powers within its limits.
 
-A toll on the total power parts the carriers, and every toll gives a valid bound. So only the guess of a toll is borrowed
-from the best responses. Whatever is left open counts as gained.
+A toll on the total power parts the carriers, and every toll gives a valid bound. So only the guess of a toll is
+borrowed from the best responses. Whatever is left open counts as gained.
 """
 
 import numpy as np
@@ -90,7 +90,9 @@ def _cover(
         own, power, total = choice.pick(rows, carriers), powers.ravel()[cells], middle[rows, 0]
         cost, reach = own.costs + toll[rows, 0], Span(totals.low[rows, 0], totals.high[rows, 0])
         drifts = [
-            as_span(slope_of(own.formula(piece, Sloped(reach, one))) * (end[rows, 0] - total)).high if own.coupled else 0
+            as_span(slope_of(own.formula(piece, Sloped(reach, one))) * (end[rows, 0] - total)).high
+            if own.coupled
+            else 0
             for piece in (low, high, Span(low, high))
         ]
         at_low, at_high = (own.formula(point, total) - cost * (point - power) for point in (low, high))
@@ -115,7 +117,7 @@ def _cover(
 
 
 def _guess(choice: Choice, box: Span, totals: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """A toll for each box, its best powers, by how much the toll overrates those, and the two that it wavers between."""
+    """A toll for each box, its best powers, how much the toll overrates those, and the two that it wavers between."""
     grid = box.low + SHARES[:, None, None] * (box.high - box.low)
     coarse, under, over = spread(choice, grid, totals)
     peak, fine = climb(choice, blend(under, over, totals), box.low, box.high, totals, steps=12)
@@ -164,7 +166,9 @@ def _split(links: Ints, low: Floats, high: Floats, axes: Ints, middles: Floats) 
     start, end = low[rows, axes], high[rows, axes]
     half = np.where((start > 0) & (end > 4 * start), np.sqrt(start * end), (start + end) / 2)
     upper_low, lower_high = low.copy(), high.copy()
-    upper_low[rows, axes] = lower_high[rows, axes] = np.where((middles > 1.1 * start) & (middles < 0.9 * end), middles, half)
+    upper_low[rows, axes] = lower_high[rows, axes] = np.where(
+        (middles > 1.1 * start) & (middles < 0.9 * end), middles, half
+    )
     links, low, high = np.tile(links, 2), np.vstack([low, upper_low]), np.vstack([lower_high, high])
     low[:, -1] = np.maximum(low[:, -1], low[:, :-1].sum(axis=1))
     high[:, -1] = np.minimum(high[:, -1], high[:, :-1].sum(axis=1))

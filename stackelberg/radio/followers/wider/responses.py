@@ -82,7 +82,9 @@ class Responses:
                     step = max(step / 2, _LEAST_STEP)
                 anchor, travelled = powers, 0.0
 
-    def replay(self, start: Floats, most: int, deadline: Deadline, schedule: str = "synchronous") -> tuple[Floats, bool]:
+    def replay(
+        self, start: Floats, most: int, deadline: Deadline, schedule: str = "synchronous"
+    ) -> tuple[Floats, bool]:
         """Where best responses lead, and whether they rest there."""
         for turn, last in enumerate(self.rounds(start, schedule, hasty=True), 1):  # noqa: B007
             if turn >= most or deadline.passed():
@@ -90,7 +92,7 @@ class Responses:
         return last.powers, last.settled
 
     def beside(self, powers: Floats, deadline: Deadline) -> Floats | None:
-        """The equilibrium near these powers by Anderson's method, which also finds those that best responses run from."""
+        """The equilibrium near these powers by Anderson's method, which finds unstable ones too."""
         unit = powers + np.minimum(self.game.floors(powers, self.macro), self.game.max_power[:, None])
         images: list[Floats] = []
         errors: list[Floats] = []
@@ -104,7 +106,9 @@ class Responses:
             changes = np.diff(errors, axis=0)
             sizes = np.linalg.norm(changes, axis=1) + 1e-300
             weights = np.linalg.lstsq(changes.T / sizes, errors[-1], rcond=1e-10)[0] / sizes
-            powers = np.clip(replies - np.tensordot(weights, np.diff(images, axis=0), 1), 0, self.game.max_power[:, None])
+            powers = np.clip(
+                replies - np.tensordot(weights, np.diff(images, axis=0), 1), 0, self.game.max_power[:, None]
+            )
         return None
 
     def settle(self, start: Floats, deadline: Deadline, patient: bool = True) -> Floats | None:

@@ -56,7 +56,9 @@ def _project(
 
     def at(place: Floats) -> tuple[Floats, Floats]:
         toll = np.take_along_axis(corners, place, axis=1)  # type: ignore[arg-type]
-        return np.where(place == corners.shape[1] - 1, low, np.clip(powers + (pull - toll) / stiffness, low, high)), toll
+        return np.where(
+            place == corners.shape[1] - 1, low, np.clip(powers + (pull - toll) / stiffness, low, high)
+        ), toll
 
     while (last - first).max() > 1:
         middle = (first + last) // 2

@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
 from stackelberg.base.clock import Deadline, overtime
 from stackelberg.base.types import Floats
 from stackelberg.bilevel.kkt.single_level import single_level
@@ -14,6 +16,8 @@ from stackelberg.bilevel.reading.kinks import smoothed
 from stackelberg.bilevel.reading.players import read_model
 from stackelberg.bilevel.stopping import OutOfTime
 from stackelberg.radio.model.contract import Attempt, Proposal
+
+__all__ = ["KktModel", "OutOfTime", "attempted", "naming_ipopt"]
 
 
 def naming_ipopt(proposal: Proposal) -> Proposal:
@@ -29,9 +33,9 @@ def attempted(solve: Callable[[], Attempt]) -> Attempt:
 
 
 class KktModel:
-    def __init__(self, model: Any, followers: Any) -> None:
-        """Raises `OutOfTime` if the run's limit is well past before IPOPT can start."""
-        last_call = overtime(0.1)
+    def __init__(self, model: Any, followers: Any, last_call: Deadline | None = None) -> None:
+        """Raises `OutOfTime` if `last_call` passes before IPOPT can start: by default, well after the run's limit."""
+        last_call = last_call or overtime(0.1)
         game = smoothed(read_model(model, followers, last_call))
         self._place = {id(variable.source): place for variable, place in game.place.items()}
         self._program = Program(single_level(game, deadline=last_call), "scholtes", last_call)
@@ -43,5 +47,6 @@ class KktModel:
         return list(descent.points), descent.iterations
 
     def values(self, point: Floats, variables: Iterable[Any]) -> Floats:
-        """The values that some of the model's variables have at a point."""
-        return point[[self._place[id(variable)] for variable in variables]]
+        """The values that some of the model's variables have at a point. One that is fixed or unused keeps its own."""
+        places = self._place
+        return np.array([point[places[id(own)]] if id(own) in places else own.value for own in variables], dtype=float)

@@ -1,0 +1,1 @@
+"""IPOPT and the bounds, for wider games."""
