@@ -34,6 +34,8 @@ def _certified_result(setting: Setting, record: Record, outcome: Outcome, audite
     # A certificate that was asked for has a time limit of its own.
     with clock.paused() if setting.options.certificate else contextlib.nullcontext():
         audited, checked, notes = certify(setting, record, audited, claim)
+    if checked:  # a checked bound outweighs any signs of unboundedness
+        outcome = dataclasses.replace(outcome, runaway=None)
     result = Report(setting, record, outcome, *audited).result()
     return dataclasses.replace(result, checked=checked, notes=(*result.notes, *notes))
 

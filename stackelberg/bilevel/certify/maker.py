@@ -29,7 +29,7 @@ from stackelberg.certificate.own_statement import read_own_game
 from stackelberg.certificate.reading import CERTIFICATE_FORMAT, Refusal, require
 
 BY_CERTIFICATE = "a certificate that was checked in rationals"
-SMALL_WORK = 60_000
+SMALL_WORK = 75_000
 _SMALL_GAME = 120  # variables and rows
 _CLOSING_MARGIN = 3
 _SAME_COST = 0.01  # of the gap
@@ -184,4 +184,7 @@ def certify(setting: Setting, record: Record, audit: Audit, claim: str) -> Certi
     try:
         return maker.make()
     except (Refusal, InputError) as reason:  # a file that cannot be written must not cost the result
-        return Certified(maker.audit, notes=(no_certificate(reason),) * is_wanted)
+        note = no_certificate(reason)
+    except (ArithmeticError, ValueError):
+        note = no_certificate("the game's numbers are too large or too small for doubles")
+    return Certified(maker.audit, notes=(note,) * is_wanted)

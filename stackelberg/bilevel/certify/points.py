@@ -1,17 +1,21 @@
 """An equilibrium in rationals, with its multipliers, at or right beside a guess."""
 
 import math
+import random
 from collections.abc import Sequence
 
 from flint import fmpq
 
 from stackelberg.base.types import Floats
 from stackelberg.bilevel.certify.simplex import FREE, ZERO, LinearLimit, Unknown, within_limits
-from stackelberg.bilevel.graph.numbers import nearest
+from stackelberg.bilevel.graph.numbers import nearest, rational
 from stackelberg.certificate.own_conditions import Conditions, Fact
 from stackelberg.certificate.own_polynomials import Algebra, Polynomial
 
 _BINDING = 1e-8  # of a limit's largest term
+_LONG = 100  # bits
+_NUDGE = 1e-12  # in units
+_MOST_NUDGES = 8
 
 
 def size_of(polynomial: Polynomial, units: Floats) -> float:
@@ -52,7 +56,8 @@ def _solved(
         for monomial in fact.polynomial:
             if len(monomial) == 2 and held.keys().isdisjoint(monomial):
                 held[monomial[0]] = guess[monomial[0]]
-    unknowns = [Unknown(value, FREE, unit) for value, unit in zip(guess, units.tolist(), strict=True)]
+    rooms = [unit if j in conditions.limits else _BINDING * unit for j, unit in enumerate(units.tolist())]
+    unknowns = [Unknown(value, FREE, room) for value, room in zip(guess, rooms, strict=True)]  # multipliers move first
     found = within_limits(unknowns, [_linear_limit(fact, held) for fact in facts], algebra)
     return None if found is None else [held.get(unknown, value) for unknown, value in enumerate(found)]
 
@@ -60,6 +65,18 @@ def _solved(
 def exact_equilibrium(
     conditions: Conditions, guess: Sequence[fmpq], units: Floats, algebra: Algebra
 ) -> list[fmpq] | None:
-    """The guess may leave out the multipliers."""
-    whole = [*guess, *[ZERO] * (conditions.count - len(guess))]
-    return _solved(conditions, whole, units, False, algebra) or _solved(conditions, whole, units, True, algebra)
+    """The guess may leave out the multipliers.
+
+    Beside an irrational point, rational equilibria may lie on one side only. So its long entries are nudged at random.
+    """
+    whole, generator = [*guess, *[ZERO] * (conditions.count - len(guess))], random.Random(0)
+    found = _solved(conditions, whole, units, False, algebra) or _solved(conditions, whole, units, True, algebra)
+    is_long = [value.height_bits() > _LONG for value in whole]
+    for _ in range(_MOST_NUDGES * any(is_long)):
+        if found is None:
+            nudged = [
+                rational(nearest(value) + generator.uniform(-_NUDGE, _NUDGE) * unit) if long else value
+                for value, unit, long in zip(whole, units.tolist(), is_long, strict=True)
+            ]
+            found = _solved(conditions, nudged, units, True, algebra)
+    return found

@@ -17,7 +17,7 @@ from stackelberg.certificate.own_conditions import Conditions, Fact
 from stackelberg.certificate.own_polynomials import Algebra, Monomial, Polynomial, completed_squares
 
 FAR = 1e5  # in units; a limit beyond this is of no use to a linear program in doubles
-_MOST_MULTIPLES = 1500
+_MOST_MULTIPLES = 500
 _SHORT = 3
 
 
@@ -92,7 +92,7 @@ class Products:
         return abs(nearest(fact.polynomial.get((), fmpq(0)))) > FAR * size_of(fact.polynomial, self._units)
 
     def _unknowns_if_usable(self, fact: Fact) -> set[int]:
-        """None, unless it is linear and may be a factor."""
+        """Empty, unless it is linear and may be a factor."""
         if fact not in self._usable:
             is_usable = degree(fact.polynomial) == 1 and not self.is_far(fact)
             self._usable[fact] = unknowns_of(fact.polynomial) if is_usable else set()
@@ -105,27 +105,27 @@ class Products:
             self._known[fact, other] = Product(factors, self._algebra.times(1, fact.polynomial, line))
         return self._known[fact, other]
 
-    def _multiples(self) -> list[Product]:
-        """Strong duality is a sum of the first two kinds. The third lets equalities be substituted into products."""
-        conditions = self._conditions
-        pairs = [(fact, variable) for variable, fact in conditions.stationarity.items()]
-        pairs += [(limit, multiplier) for multiplier, limit in conditions.limits.items() if limit.is_zero]
+    def _substitutions(self) -> Iterator[tuple[Fact, int]]:
+        """Equalities times unknowns, by which an equality is put into the game's products."""
+        equalities = [fact for fact in self._conditions.facts if fact.is_zero and degree(fact.polynomial) == 1]
         others = defaultdict[int, list[int]](list)
-        for first, second in _quadratic_part(conditions.game.leader.cost):
+        for first, second in _quadratic_part(self._conditions.game.leader.cost):
             others[first].append(second)
             others[second].append(first)
-        equalities = [fact for fact in conditions.facts if fact.is_zero and degree(fact.polynomial) == 1]
-        for fact in equalities:  # a short one, such as a price's, restates the leader's products
-            if len(fact.polynomial) <= _SHORT:
-                pairs += [
-                    (fact, other) for unknown in sorted(unknowns_of(fact.polynomial)) for other in others[unknown]
-                ]
+        for fact in equalities:
+            if len(fact.polynomial) <= _SHORT:  # such as a price's
+                yield from ((fact, other) for j in sorted(unknowns_of(fact.polynomial)) for other in others[j])
+        # Of too many unknowns, those that are in several products are worth most.
         affordable = _MOST_MULTIPLES // (1 + sum(len(fact.polynomial) for fact in equalities))
-        # Of too many, those that are in several products are worth most.
-        chosen = [
-            j for j, count in self.nonlinear.most_common(affordable) if count > 2 or len(self.nonlinear) <= affordable
-        ]
-        pairs += [(fact, unknown) for fact in equalities for unknown in chosen]
+        for unknown, count in self.nonlinear.most_common(max(affordable, 1)):
+            if count > 2 or len(self.nonlinear) <= affordable:
+                yield from ((fact, unknown) for fact in equalities)
+
+    def _multiples(self) -> list[Product]:
+        """Strong duality is a sum of the first two kinds, less the pairs' products."""
+        pairs = [(fact, variable) for variable, fact in self._conditions.stationarity.items()]
+        pairs += [(limit, multiplier) for multiplier, limit in self._conditions.limits.items() if limit.is_zero]
+        pairs += self._substitutions()
         return [self._product(*pair) for pair in dict.fromkeys(pairs) if self._unknowns_if_usable(pair[0])]
 
     def _lines(self) -> list[Polynomial]:

@@ -20,7 +20,7 @@ _OPTIONS = {
     "small_matrix_value": 1e-12,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
-    "simplex_iteration_limit": 20_000,
+    "simplex_iteration_limit": 1000,
 }
 
 
@@ -105,6 +105,17 @@ class Relaxation:
             self._highs.addRows(*block.arguments)
         self._loaded = list(blocks)
 
+    def _run(self) -> Any:
+        """In slices, between which the work is counted and the clock is looked at."""
+        highs = self._highs
+        for _ in range(1 + (highs.getNumRow() + highs.getNumCol()) // 100):
+            highs.run()
+            pivots = max(highs.getInfo().simplex_iteration_count, 0)
+            self._algebra.spend((highs.getNumRow() + 100) * (40 + pivots) // 50)
+            if highs.getModelStatus() != _STATUS.kIterationLimit:
+                break
+        return highs.getModelStatus()
+
     def solve(self, blocks: Sequence[Block], basis: Any) -> Solution:
         """`basis`, if there is one, is that of all the blocks but the last."""
         highs = self._highs
@@ -112,10 +123,7 @@ class Relaxation:
             self._load(blocks[:-1])
             highs.setBasis(basis)
         self._load(blocks)
-        highs.run()
-        pivots = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
-        self._algebra.spend((highs.getNumRow() + 100) * (40 + pivots) // 50)
-        status = highs.getModelStatus()
+        status = self._run()
         if status == _STATUS.kInfeasible:
             _, has_ray, ray = highs.getDualRay()
             return Solution(math.inf, weights=np.array(ray)[1:] if has_ray else None)

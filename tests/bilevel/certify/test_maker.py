@@ -94,6 +94,15 @@ def test_an_objective_of_zero_is_certified(path):
     assert result.status == "optimal" and agrees(result, path)["objective"] == 0
 
 
+@pytest.mark.parametrize(("side", "square"), [(1, 2), (-1, 2), (1, 3), (-1, 3)])
+def test_an_irrational_optimum_is_certified_by_an_equilibrium_beside_it(side, square, path):
+    model = game(lambda x, y: side * x, bounds=(0, None))
+    model.x.bounds = (0, 5)
+    model.limit = pyo.Constraint(expr=side * (model.x * model.f.y - square) >= 0)
+    result = solved(model, certificate=path, starts=1)
+    assert result.status == "optimal" and agrees(result, path)["objective"] == pytest.approx(side * square**0.5, 1e-10)
+
+
 @pytest.mark.parametrize(("point", "bound"), [([0, 0], 0.0), (None, math.inf)])
 def test_a_false_verdict_is_overturned(monkeypatch, point, bound):
     stop_at(monkeypatch, point, bound)
