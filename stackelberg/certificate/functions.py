@@ -86,6 +86,14 @@ class Tape:
         return [slots[slot] for slot in self.outputs]
 
 
+def span_on(tape: Tape, cell: Cell) -> Span:
+    """Of its first expression, if all of them are defined."""
+    try:
+        return tape.run(cell)[0]
+    except Undefined:
+        return ANY
+
+
 class Function:
     def __init__(self, expression: Expression) -> None:
         self.expression = expression

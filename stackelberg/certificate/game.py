@@ -1,34 +1,37 @@
 """The femtocell game as its user stated it, in SI units.
 
-Link k has a power x, a floor z (its noise and interference over its direct gain) and a cost of a watt c.
-Link 0 is the macro link: its x is zero, its z is the femtocells' interference at it, and its c is a uniform price.
+Each link has a power x, a floor z (its noise and interference over its direct gain) and a cost of a watt c.
+Link 0 is the macro link. Its x is its power if the leader picks that, its z is the femtocells' interference at it, and
+its c is a uniform price. With carriers, each has K + 1 links, numbered on; c is then a femtocell's total power.
 """
 
+import re
 from collections.abc import Callable
 from fractions import Fraction
 from math import inf
 from typing import Any, NamedTuple
 
-from stackelberg.certificate.algebra import Expression, constant, derivative, minus, plus, raised, times, variable
+from stackelberg.certificate.algebra import constant, plus, raised, times
 from stackelberg.certificate.formulas import parse
-from stackelberg.certificate.functions import Cell, Function
+from stackelberg.certificate.functions import Cell
+from stackelberg.certificate.links import C, Link, X, Z
 from stackelberg.certificate.reading import double, require, sized, table, typed
-from stackelberg.certificate.spans import MINUS_ONE, ONE, ZERO, Span, add, invert, multiply, span_of, total
+from stackelberg.certificate.spans import MINUS_ONE, ONE, ZERO, Span, add, invert, multiply, negate, span_of, total
 
 POWER, FLOOR, COST = range(3)
-MOST_LINKS = 1000
+MOST_GAINS = 10**6
 NAMED_FORMULAS = {
     "utility": {
-        "efficiency": "bandwidth * log(1 + sinr) / (power + circuit_power)",
+        "efficiency": "bandwidth * log(1 + sinr) / (total_power + circuit_power)",
         "rate": "bandwidth * log(1 + sinr)",
     },
     "objective": {"revenue": "payment", "welfare": "utility"},
     "macro_utility": {},
 }
 _KEYS = "gains noise macro_power bandwidth circuit_power max_power pricing utility objective"
-_OPTIONAL_KEYS = "macro_utility parameters macro_sinr interference_cap min_sinr power_levels"
-_VARIABLE_NAMES = {"sinr", "power", "utility", "payment", "macro_sinr", "bandwidth", "circuit_power"}
-_X, _Z, _C, _Y = map(variable, "xzcy")
+_OPTIONAL_KEYS = "macro_utility parameters power_levels price_per carriers max_macro_power"
+_LIMIT_KEYS = "macro_sinr interference_cap protected min_sinr"
+_RESERVED = "sinr power utility payment macro_sinr bandwidth circuit_power"
 
 
 class Row(NamedTuple):
@@ -41,24 +44,6 @@ class Row(NamedTuple):
         return add(self.constant, total(multiply(factor, cells[link][axis]) for factor, link, axis in self.terms))
 
 
-class Link:
-    """The functions that rules ask about. `held` is the objective where c is the utility's slope."""
-
-    def __init__(self, utility: Callable[..., Expression], objective: Callable[..., Expression]) -> None:
-        self.utility_risks: list[Expression] = []
-        self.objective_risks: list[Expression] = []
-        own = utility(_X, self.utility_risks)
-        slope = derivative(own, "x")
-        held = objective(own, times(_X, slope), [])
-        self.utility, self.slope, self.payment = Function(own), Function(slope), Function(times(_X, slope))
-        self.objective = Function(objective(own, times(_X, _C), self.objective_risks))
-        self.held = Function(held)
-        self.held_slopes = Function(derivative(held, "x")), Function(derivative(held, "z"))
-        self.gain = Function(minus(own, utility(_Y, [])))  # over the rival power
-        self.advantage = Function(minus(self.gain.expression, times(_C, minus(_X, _Y))))
-        self.held_advantage = Function(minus(self.gain.expression, times(slope, minus(_X, _Y))))
-
-
 def _amounts(given: Any, count: int, place: str, least: float = 0.0) -> list[float]:
     """One number for all, or one each."""
     numbers = [double(each, place) for each in (sized(given, count, place) if type(given) is list else [given] * count)]
@@ -68,93 +53,133 @@ def _amounts(given: Any, count: int, place: str, least: float = 0.0) -> list[flo
 
 class Game:
     def __init__(self, given: Any, tick: Callable[[], None]) -> None:
-        self.given = given = table(given, "game", _KEYS, _OPTIONAL_KEYS)
-        self.size = size = len(typed(given["gains"], list, "gains"))
-        require(2 <= size <= MOST_LINKS + 1, f"a game has from 1 to {MOST_LINKS} femtocells")
-        self.gains = [_amounts(sized(row, size, "each row of gains"), size, "gains") for row in given["gains"]]
-        require(all(self.gains[link][link] for link in range(1, size)), "a direct gain is zero")
-        self.noise = _amounts(given["noise"], size, "noise", 1e-300)
-        self.macro_power = _amounts(given["macro_power"], 1, "macro_power")[0]
-        self.caps = [0.0, *_amounts(given["max_power"], size - 1, "max_power", 1e-300)]
+        self.given = given = table(given, "game", _KEYS, f"{_OPTIONAL_KEYS} {_LIMIT_KEYS}")
+        self.carriers = typed(given["carriers"], int, "carriers") if "carriers" in given else None
+        tables = [given["gains"]] if self.carriers is None else sized(given["gains"], self.carriers, "gains")
+        self.width = width = len(typed(tables[0], list, "gains")) if tables else 0  # K + 1
+        self.size = width * len(tables)
+        require(
+            width >= 2 and self.size * width <= MOST_GAINS, f"a game has femtocells, and up to {MOST_GAINS:,} gains"
+        )
+        rows = (sized(row, width, "each row of gains") for each in tables for row in sized(each, width, "gains"))
+        self.gains = [_amounts(row, width, "gains") for row in rows]  # from each link, to those of its carrier
+        self.followers = [link for link in range(self.size) if link % width]
+        require(all(self.gains[link][link % width] for link in self.followers), "a direct gain is zero")
+        self.noise = _amounts(given["noise"], width, "noise", 1e-300)
+        self.macro_power = 0.0 if "max_macro_power" in given else self._amount("macro_power")  # its fixed part
+        femtocells = _amounts(given["max_power"], width - 1, "max_power", 1e-300)
+        self.caps = [self._amount("max_macro_power"), *femtocells] * len(tables)
         require(given["pricing"] in ("per-user", "uniform"), 'pricing must be "per-user" or "uniform"')
-        self.is_uniform = given["pricing"] == "uniform"
-        self.levels: list[list[float]] = []
-        if given.get("power_levels") is not None:
-            lists = (typed(own, list, "power_levels") for own in sized(given["power_levels"], size - 1, "power_levels"))
-            self.levels = [[0.0], *([double(level, "a power level") for level in own] for own in lists)]
-            for own, cap in zip(self.levels, self.caps, strict=True):
-                require(own[:1] == [0] and own == sorted(set(own)) and own[-1] <= cap, "levels must rise from 0 W")
+        require(given.get("price_per", "watt") in ("watt", "interference"), "price_per must be watt or interference")
+        self.is_uniform, is_per_watt = given["pricing"] == "uniform", given.get("price_per") == "watt"
+        self.charged = [(1.0 if is_per_watt else row[0]) if k % width else 0.0 for k, row in enumerate(self.gains)]
+        self.levels = self._levels() if "power_levels" in given else []
+        require(not (self.carriers and self.is_uniform), "with carriers, only per-user prices are covered")
+        require(
+            not (self.levels and (self.carriers or self.caps[0])), "levels need one carrier and a fixed macro power"
+        )
         self.texts = {
-            key: named.get(text := typed("0" if given.get(key) is None else given[key], str, key), text)
-            for key, named in NAMED_FORMULAS.items()
+            key: named.get(text := typed(given.get(key, "0"), str, key), text) for key, named in NAMED_FORMULAS.items()
         }
         self.links = self._links(tick)
         self.definitions, self.limits = self._definitions(), self._limits()
-        self.victims: list[list[tuple[int, Span]]] = [[] for _ in range(size)]  # whose floor each power raises
-        for victim in range(size):
+        self.equations = {  # each of these rows, a variable less its definition, is zero
+            subject: Row(negate(row.constant), [(ONE, *subject), *((negate(by), k, v) for by, k, v in row.terms)])
+            for subject, row in self.definitions.items()
+        }
+        self.victims: list[list[tuple[int, Span]]] = [[] for _ in range(self.size)]  # whose floor each power raises
+        for victim in range(self.size):
             for coupling, source, _ in self.definitions[victim, FLOOR].terms:
                 self.victims[source].append((victim, coupling))
 
-    def _links(self, tick: Callable[[], None]) -> list[Link]:
-        given, count = self.given, self.size - 1
-        parameters = typed(given.get("parameters") or {}, dict, "parameters")
-        for name in parameters:
-            require(name.isidentifier() and name not in _VARIABLE_NAMES, f"{name!r:.40} cannot name a parameter")
-        stated = {"bandwidth": given["bandwidth"], "circuit_power": given["circuit_power"], **parameters}
-        columns = {name: _amounts(each, count, name, -inf) for name, each in stated.items()}
+    def _amount(self, key: str) -> float:
+        return _amounts(self.given[key], 1, key, 1e-300)[0] if key in self.given else 0.0
 
-        def link(numbers: tuple[float, ...]) -> Link:
-            tick()
-            known = dict(zip(columns, map(constant, numbers), strict=True))
-
-            def names(power: Expression) -> dict[str, Expression]:
-                return known | {"power": power, "sinr": times(power, raised(_Z, -1))}
-
-            return Link(
-                lambda power, risks: parse(self.texts["utility"], names(power), risks),
-                lambda own, paid, risks: parse(
-                    self.texts["objective"], names(_X) | {"utility": own, "payment": paid}, risks
-                ),
+    def _levels(self) -> list[list[float]]:
+        levels = [[0.0]]
+        for link, given in enumerate(sized(self.given["power_levels"], self.width - 1, "power_levels"), 1):
+            own = [double(level, "a power level") for level in typed(given, list, "power_levels")]
+            require(
+                own[:1] == [0] and own == sorted(set(own)) and own[-1] <= self.caps[link], "levels must rise from 0"
             )
+            levels.append(own)
+        return levels
 
-        signal = times(constant(self.gains[0][0]), constant(self.macro_power))
+    def _links(self, tick: Callable[[], None]) -> list[Link]:
+        given, texts, width = self.given, self.texts, self.width
+        parameters = typed(given.get("parameters", {}), dict, "parameters")
+        for name in parameters:
+            is_free = name not in _RESERVED.split() and (name, given["utility"]) != ("total_power", "efficiency")
+            require(name.isidentifier() and is_free, f"{name!r:.40} cannot name a parameter")
+        stated = {"bandwidth": given["bandwidth"], "circuit_power": given["circuit_power"], **parameters}
+        columns = {name: _amounts(each, width - 1, name, -inf) for name, each in stated.items()}
         shared = {name: constant(columns[name][0]) for name, each in stated.items() if type(each) is not list}
-        shared["macro_sinr"] = times(signal, raised(plus(constant(self.noise[0]), _Z), -1))
-        macro = Link(lambda *_: constant(0), lambda _, __, risks: parse(self.texts["macro_utility"], shared, risks))
-        each_links_numbers = list(zip(*columns.values(), strict=True))
-        kinds = {numbers: link(numbers) for numbers in dict.fromkeys(each_links_numbers)}
-        return [macro, *(kinds[numbers] for numbers in each_links_numbers)]
+        used = set(re.findall(r"\w+", f"{texts['utility']} {texts['objective']}")) - set(parameters)
+        self.has_totals = bool(self.carriers) and "total_power" in used
+        links, kinds = [], dict[Any, Link]()
+        for link in range(self.size):
+            tick()
+            direct = constant(self.gains[link][own := link % width])
+            if own:
+                formulas, names = (texts["utility"], texts["objective"]), {"total_power": C} if self.has_totals else {}
+                names |= {"gain": direct, "interference": times(direct, Z)} if {"gain", "interference"} & used else {}
+                names |= {name: constant(column[own - 1]) for name, column in columns.items()}
+            else:
+                formulas, power = ("0", texts["macro_utility"]), X if self.caps[0] else constant(self.macro_power)
+                sinr = times(direct, power, raised(plus(constant(self.noise[0]), Z), -1))
+                parse(formulas[1], names := {"macro_sinr": sinr, "macro_power": power} | shared, [])  # no other name
+            if (kind := (formulas, *names.items())) not in kinds:
+                kinds[kind] = Link(*formulas, names)
+            links.append(kinds[kind])
+        return links
 
     def _definitions(self) -> dict[tuple[int, int], Row]:
-        """Each floor from the powers, and each cost from a uniform price."""
-        gains, cells, rows = [[span_of(gain) for gain in row] for row in self.gains], range(1, self.size), {}
-        rows[0, FLOOR] = Row(ZERO, [(gains[source][0], source, POWER) for source in cells])
-        for link in cells:
-            scale = invert(gains[link][link])
-            quiet = add(span_of(self.noise[link]), multiply(gains[0][link], span_of(self.macro_power)))
-            heard = [(multiply(gains[source][link], scale), source, POWER) for source in cells if source != link]
-            rows[link, FLOOR] = Row(multiply(quiet, scale), heard)
-        return rows | {(link, COST): Row(ZERO, [(gains[link][0], 0, COST)]) for link in cells if self.is_uniform}
-
-    def _limits(self) -> dict[str, Row]:
-        """The leader's constraints. None of these rows may be negative at the mean powers."""
-        given, rows = self.given, {}
-        load = [(span_of(-self.gains[link][0]), link, POWER) for link in range(1, self.size)]
-        if given.get("macro_sinr") is not None:
-            target = Fraction(_amounts(given["macro_sinr"], 1, "macro_sinr", 1e-300)[0])
-            spare = Fraction(self.gains[0][0]) * Fraction(self.macro_power) / target - Fraction(self.noise[0])
-            rows["the macro SINR target"] = Row(span_of(spare), load)
-        if given.get("interference_cap") is not None:
-            rows["the interference cap"] = Row(span_of(_amounts(given["interference_cap"], 1, "the cap")[0]), load)
-        for link, least in enumerate(_amounts(given.get("min_sinr") or 0, self.size - 1, "min_sinr"), 1):
-            if least:
-                rows[f"link {link}'s SINR floor"] = Row(ZERO, [(ONE, link, POWER), (span_of(-least), link, FLOOR)])
+        """Each floor from the powers; then each cost from a uniform price, or each total from the powers."""
+        rows, width = {}, self.width
+        for link in range(self.size):
+            macro, own = link - link % width, link % width
+            scale = invert(span_of(self.gains[link][own])) if own else ONE
+            quiet = add(span_of(self.noise[own]), multiply(span_of(self.gains[macro][own]), span_of(self.macro_power)))
+            sources = (source for source in range(macro, macro + width) if source != link and self.caps[source])
+            heard = [(multiply(span_of(self.gains[source][own]), scale), source, POWER) for source in sources]
+            rows[link, FLOOR] = Row(multiply(quiet, scale) if own else ZERO, heard)
+        for link in self.followers:
+            if self.is_uniform:
+                rows[link, COST] = Row(ZERO, [(span_of(self.charged[link]), 0, COST)])
+            elif self.has_totals:
+                whole = [(ONE, each, POWER) for each in range(link, self.size, width)]
+                rows[link, COST] = Row(ZERO, whole if link < width else [(ONE, link % width, COST)])
         return rows
 
-    def equation(self, link: int, axis: int) -> Row:
-        """A definition, as a row that is zero."""
-        row = self.definitions[link, axis]
-        return Row(row.constant, [*row.terms, (MINUS_ONE, link, axis)])
+    def _limits(self) -> dict[str, Row]:
+        """The leader's constraints, and the budgets over carriers. None is negative at the mean powers."""
+        given, width, rows = self.given, self.width, {}
+        floors = _amounts(given.get("min_sinr", 0), width - 1, "min_sinr")
+        for carrier, macro in enumerate(range(0, self.size, width)):
+            links, where = range(macro + 1, macro + width), f" on carrier {carrier + 1}" * bool(self.carriers)
+            load = [(span_of(-self.gains[link][0]), link, POWER) for link in links]
+            if "macro_sinr" in given:
+                reach = Fraction(self.gains[macro][0]) / Fraction(self._amount("macro_sinr"))
+                spare = span_of(reach * Fraction(self.macro_power) - Fraction(self.noise[0]))
+                rows[f"the macro SINR target{where}"] = Row(spare, [*load, (span_of(reach), macro, POWER)])
+            if "interference_cap" in given:
+                rows[f"the interference cap{where}"] = Row(span_of(self._amount("interference_cap")), load)
+            for number, receiver in enumerate(typed(given.get("protected", []), list, "protected"), 1):
+                lists = sized(table(receiver, "a receiver", "gains cap")["gains"], self.size // width, "its gains")
+                heard = zip(
+                    _amounts(sized(lists[carrier], width - 1, "its gains"), width - 1, "gains"), links, strict=True
+                )
+                cap = span_of(double(receiver["cap"], "its cap"))
+                rows[f"receiver {number}'s cap{where}"] = Row(cap, [(span_of(-gain), k, POWER) for gain, k in heard])
+            for link, least in zip(links, floors, strict=True):
+                if least:
+                    terms = [(ONE, link, POWER), (span_of(-least), link, FLOOR)]
+                    rows[f"link {link - macro}'s SINR floor{where}"] = Row(ZERO, terms)
+        for link in range(width) if self.carriers else ():
+            if self.caps[link]:
+                terms = [(MINUS_ONE, each, POWER) for each in range(link, self.size, width)]
+                rows[f"link {link}'s budget"] = Row(span_of(self.caps[link]), terms)
+        return rows
 
     def cells_of(self, powers: list[Span], costs: list[Span]) -> list[Cell]:
         cells: list[Cell] = [(power, ZERO, cost) for power, cost in zip(powers, costs, strict=True)]

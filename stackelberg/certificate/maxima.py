@@ -36,10 +36,13 @@ def _mean_value(value_at: Callable[[Cell], Span], cell: Cell, slopes: list[Span]
     return value[0], bound[1]
 
 
-def _with_multiplier(piece: Piece, slopes: list[Span], condition: Term, its_slopes: list[Span], axis: int) -> float:
+def _with_multiplier(piece: Piece, slopes: list[Span], condition: Term, its_slopes: list[Span]) -> float:
     """Where a condition holds, adding any positive multiple of it lowers nothing. This one cancels a slope."""
+    axis = max(
+        range(3), key=lambda axis: abs(sum(its_slopes[axis])) * min(piece.cell[axis][1] - piece.cell[axis][0], 1e300)
+    )
     weight = -sum(slopes[axis]) / (sum(its_slopes[axis]) or inf)
-    if not 0 < weight < inf or piece.cell[axis][0] == piece.cell[axis][1]:
+    if not 0 < weight < inf:
         return inf
 
     def joined(own: Span, other: Span) -> Span:
@@ -66,20 +69,23 @@ def _halves(cell: Cell, gradients: list[list[Span] | None]) -> list[Cell]:
     return [(*cell[:axis], half, *cell[axis + 1 :]) for half in ((low, middle), (middle, high))]
 
 
-def _examine(piece: Piece) -> tuple[float, float, list[Piece]]:
+def _examine(piece: Piece, enough: float) -> tuple[float, float, list[Piece]]:
     """An upper bound, a value that is attained, and smaller pieces that have the same maximum."""
     cell, term, doubtful = piece.cell, piece.term, []
+    (attained, upper), slopes = term.ranges(cell)
+    if slopes and upper > enough:
+        attained, bound = _mean_value(term.range, cell, slopes)
+        upper = min(upper, bound)
     for condition in piece.conditions:
-        value, its_slopes = condition.ranges(cell)
-        if value[0] < 0:
+        if upper > enough and (value := condition.range(cell))[0] < 0:
+            its_slopes = condition.ranges(cell)[1] if value[1] >= 0 else None
             if value[1] < 0 or (its_slopes and _mean_value(condition.range, cell, its_slopes)[1] < 0):
                 return -inf, -inf, []
             doubtful.append((condition, its_slopes))
-    (attained, upper), slopes = term.ranges(cell)
-    if slopes:
-        attained, bound = _mean_value(term.range, cell, slopes)
-        tilted = (_with_multiplier(piece, slopes, one, its, axis) for one, its in doubtful if its for axis in range(3))
-        upper = min(upper, bound, *tilted)
+            if slopes and its_slopes:
+                upper = min(upper, _with_multiplier(piece, slopes, condition, its_slopes))
+    if upper <= enough:
+        return upper, -inf, []
     if slopes and not doubtful:  # where a slope keeps one sign, the maximum is on that face
         face = tuple(
             _centre(span, slope) if span[1] < inf and slope != ZERO and not slope[0] < 0 < slope[1] else span
@@ -92,13 +98,16 @@ def _examine(piece: Piece) -> tuple[float, float, list[Piece]]:
     return upper, -inf if doubtful else attained, [Piece(half, term, conditions) for half in halves]
 
 
-def descending_bounds(pieces: Iterable[Piece]) -> Iterator[tuple[float, float]]:
-    """Ever lower bounds on the greatest value over all the pieces, each with the greatest value seen."""
+def descending_bounds(pieces: Iterable[Piece], enough: float) -> Iterator[tuple[float, float]]:
+    """Ever lower bounds on the greatest value over all the pieces, each with the greatest value seen.
+
+    They need not go lower than `enough`.
+    """
     queue: list[tuple[float, int, list[Piece]]] = []
     order, seen, ceiling = count(0, -1), -inf, inf
     while True:
         for piece in pieces:
-            upper, attained, smaller = _examine(piece)
+            upper, attained, smaller = _examine(piece, enough)
             heapq.heappush(queue, (-min(ceiling, upper), next(order), smaller))
             seen = max(seen, attained)
         lowered, _, pieces = heapq.heappop(queue) if queue else (inf, 0, [])
@@ -108,7 +117,7 @@ def descending_bounds(pieces: Iterable[Piece]) -> Iterator[tuple[float, float]]:
 
 
 def is_at_most(pieces: Iterable[Piece], limit: float, tick: Callable[[], None], most: int = MOST_CELLS) -> bool:
-    for upper, seen in islice(descending_bounds(pieces), most):
+    for upper, seen in islice(descending_bounds(pieces, limit), most):
         tick()
         if upper <= limit or seen > limit:
             return upper <= limit

@@ -6,20 +6,32 @@ from fractions import Fraction
 from math import prod
 from typing import Any
 
-from stackelberg.certificate.functions import Cell, Function, Term, term_of
-from stackelberg.certificate.game import COST, POWER, Game, Link
+from stackelberg.certificate.carriers import Response
+from stackelberg.certificate.functions import Cell, Term, span_on, term_of
+from stackelberg.certificate.game import COST, POWER, Game
+from stackelberg.certificate.links import Link
 from stackelberg.certificate.maxima import Piece, is_at_most
 from stackelberg.certificate.reading import double, doubles, require, sized, table
-from stackelberg.certificate.spans import ANY, MINUS_ONE, ZERO, Span, add, multiply, span_of, subtract, total
+from stackelberg.certificate.spans import MINUS_ONE, ZERO, Span, add, multiply, span_of, subtract, total
 
 MOST_TOLERANCE, _MOST_PROFILES = 1e-7, 4096
 Play = list[tuple[Span, list[Cell]]]  # each profile that is played, with its probability
 
 
+def _each_link(game: Game, given: Any, place: str, macro: list[Any]) -> list[Any]:
+    """From an entry for each femtocell, or with carriers a list of them, and the macro link's on each carrier."""
+    rows = [sized(own, game.carriers, place) if game.carriers else [own] for own in sized(given, game.width - 1, place)]
+    return [entry for carrier in zip(macro, *rows, strict=True) for entry in carrier]
+
+
 def _strategies(game: Game, point: dict[str, Any]) -> list[dict[float, Fraction]]:
     """For each link, the probability of each power that it plays."""
-    strategies = [{0.0: Fraction(1)}]
-    for link, given in enumerate(sized(point["strategies" if game.levels else "powers"], game.size - 1, "the play"), 1):
+    count = game.carriers or 1
+    macro = (
+        [[1.0]] if game.levels else doubles(point["macro_power"], count, "macro_power") if game.caps[0] else [0] * count
+    )
+    strategies = []
+    for link, given in enumerate(_each_link(game, point["strategies" if game.levels else "powers"], "the play", macro)):
         powers = game.levels[link] if game.levels else [double(given, "a power")]
         odds = doubles(given, len(powers), "a strategy") if game.levels else [1.0]
         require(0 <= powers[0] <= game.caps[link], f"link {link}'s power is outside its limits")
@@ -59,37 +71,58 @@ def _is_stationary(link: Link, cell: Cell, cap: float, tolerance: float) -> bool
     return not power or (overpaid[1] <= allowed and (power == cap or -overpaid[0] <= allowed))
 
 
-def check_point(game: Game, point: Any, objective: float, tick: Callable[[], None]) -> float:
-    """Returns the tolerance."""
-    table(point, "point", f"prices tolerance {'strategies' if game.levels else 'powers'}")
-    tolerance = double(point["tolerance"], "the tolerance")
-    require(0 <= tolerance <= MOST_TOLERANCE, f"the point's tolerance must be from 0 to {MOST_TOLERANCE:g}")
-    prices = doubles(point["prices"], game.size - 1, "prices")
+def _plays_best(game: Game, play: Play, number: int, tolerance: float, tick: Callable[[], None]) -> bool:
+    link, cell, cap = game.links[number], play[0][1][number], game.caps[number]
+    allowed = tolerance * _unit(game, play, number)
+    if not game.levels:
+        return _is_stationary(link, cell, cap, tolerance) and _is_best_power(link, cell, cap, allowed, tick)
+    for at, to in itertools.product({cells[number][POWER][0] for _, cells in play}, game.levels[number]):
+        tick()
+        if at != to and _mean(play, number, term_of(link.advantage, MINUS_ONE, to), at)[1] > allowed:
+            return False
+    return True
+
+
+def _objective(game: Game, cells: list[Cell]) -> Span:
+    value = ZERO
+    for number, (link, (power, floor, cost)) in enumerate(zip(game.links, cells, strict=True)):
+        whole = total(cell[POWER] for cell in cells[number % game.width :: game.width])
+        value = add(value, span_on(link.outcome, (power, floor, whole, multiply(power, cost))))
+    return value
+
+
+def play_of(game: Game, point: dict[str, Any], tick: Callable[[], None]) -> Play:
+    prices = [
+        double(each, "a price") for each in _each_link(game, point["prices"], "prices", [0] * (game.carriers or 1))
+    ]
     require(min(prices) >= 0, "a price is negative")
-    require(not game.is_uniform or len(set(prices)) == 1, "the prices differ, but the pricing is uniform")
-    costs = [multiply(span_of(price), span_of(row[0])) for price, row in zip([0.0, *prices], game.gains, strict=True)]
-    strategies, play = _strategies(game, point), []
-    for profile in itertools.product(*(own.items() for own in strategies)):
+    require(not game.is_uniform or len(set(prices[1:])) == 1, "the prices differ, but the pricing is uniform")
+    costs, play = list(map(multiply, map(span_of, prices), map(span_of, game.charged))), []
+    for profile in itertools.product(*(own.items() for own in _strategies(game, point))):
         tick()
         powers, odds = zip(*profile, strict=True)
         play.append((span_of(prod(odds)), game.cells_of(list(map(span_of, powers)), costs)))
+    return play
 
-    value = ZERO
-    for number, link in enumerate(game.links):
-        tick()
-        for risk in link.objective_risks:
-            require(_mean(play, number, term_of(Function(risk))) != ANY, "the objective is undefined at the point")
-        value = add(value, _mean(play, number, term_of(link.objective)))
-        allowed, cell, cap = number and tolerance * _unit(game, play, number), play[0][1][number], game.caps[number]
-        if game.levels:
-            moves = itertools.product(strategies[number], game.levels[number])
-            regrets = (_mean(play, number, term_of(link.advantage, MINUS_ONE, to), at) for at, to in moves if at != to)
-            is_best = all(regret[1] <= allowed for regret in regrets)
+
+def check_point(game: Game, point: Any, objective: float, tick: Callable[[], None]) -> float:
+    """Returns the tolerance."""
+    keys = "strategies" if game.levels else f"powers {'responses' * bool(game.carriers)}"
+    table(point, "point", f"prices tolerance {keys} {'macro_power' * bool(game.caps[0])}")
+    tolerance = double(point["tolerance"], "the tolerance")
+    require(0 <= tolerance <= MOST_TOLERANCE, f"the point's tolerance must be from 0 to {MOST_TOLERANCE:g}")
+    play = play_of(game, point, tick)
+    for number in range(1, game.width):
+        if game.carriers:
+            hints = sized(point["responses"], game.width - 1, "responses")[number - 1]
+            is_best = Response(game, number, play[0][1]).is_best(hints, tolerance, tick)
         else:
-            is_best = _is_stationary(link, cell, cap, tolerance) and _is_best_power(link, cell, cap, allowed, tick)
+            is_best = _plays_best(game, play, number, tolerance, tick)
         require(is_best, f"link {number} is not shown to play a best response")
 
-    means = game.cells_of([span_of(sum(odd * Fraction(x) for x, odd in own.items())) for own in strategies], costs)
+    value = total(multiply(odds, _objective(game, cells)) for odds, cells in play)
+    powers = [total(multiply(odds, cells[link][POWER]) for odds, cells in play) for link in range(game.size)]
+    means = game.cells_of(powers, [ZERO] * game.size)
     for name, row in game.limits.items():
         size = sum(abs(factor[0]) * means[link][axis][0] for factor, link, axis in row.terms)
         require(row.range(means)[0] >= -tolerance * size, f"the point breaks {name}")

@@ -5,24 +5,25 @@ from math import inf
 from typing import Any
 
 from stackelberg.certificate.box import Box, Ledger, Level, below
-from stackelberg.certificate.functions import Function, Part, term_of
+from stackelberg.certificate.functions import Function, Part, Tape, span_on, term_of
 from stackelberg.certificate.game import COST, FLOOR, POWER, Game
 from stackelberg.certificate.maxima import MOST_CELLS, Piece, is_at_most
 from stackelberg.certificate.reading import Refusal, double, doubles, position, require, sized, table, typed
-from stackelberg.certificate.spans import MINUS_ONE, ONE, ZERO, Span, add, span_of, total
+from stackelberg.certificate.spans import ANY, MINUS_ONE, ONE, ZERO, Span, add, span_of, total
 
 Step = dict[str, Any]
 AXES = "power", "floor", "cost"
 _RULES = {
     "split": "link of at",
     "tighten": "",
-    "rival": "link power",
+    "rivals": "link powers",
     "strike": "link power rival",
     "bound": "multipliers ceilings",
     "cut": "link side at",
     "relax": "multipliers bonuses",
     "harm": "link range",
     "slope": "link side at",
+    "scale": "",
     "close": "",
 }
 
@@ -53,6 +54,8 @@ class Replay:
         for number, link in enumerate(self.game.links):
             for risk in map(Function, link.utility_risks):
                 self._prove_finite(risk, box, number, f"link {number}'s utility is not shown to be defined everywhere")
+            if self.game.carriers:
+                self._prove_relaxation(box, number)
         return box
 
     def run(self, steps: Any) -> None:
@@ -97,9 +100,9 @@ class Replay:
         require(is_open, f"link {link} cannot play {power:g} W")
         return power
 
-    def _rival(self, box: Box, step: Step, link: int) -> None:
-        require(len(box.rivals[link]) < 16, "a link may have up to 16 rival powers")
-        box.rivals[link] += (self._power(step["power"], link),)
+    def _rivals(self, box: Box, step: Step, link: int) -> None:
+        require(len(typed(step["powers"], list, "powers")) <= 8, "a link may have up to 8 rival powers")
+        box.rivals[link] = tuple(self._power(power, link) for power in step["powers"])
 
     def _strike(self, box: Box, step: Step, link: int) -> None:
         require(box.holds_mixtures, "only levels can be struck out, and only before the box is relaxed")
@@ -115,7 +118,7 @@ class Replay:
 
     def _bound(self, box: Box, step: Step, link: int) -> None:
         game = self.game
-        equations = [game.equation(*subject) for subject in game.definitions]
+        equations = list(game.equations.values())
         limits = list(game.limits.values()) if box.relaxed_from is None else []
         multipliers = doubles(step["multipliers"], len(equations) + len(limits), "multipliers")
         self._limit_multipliers(multipliers[len(equations) :])
@@ -136,6 +139,7 @@ class Replay:
     def _relax(self, box: Box, step: Step, link: int) -> None:
         game = self.game
         require(box.relaxed_from is None, "this box is relaxed already")
+        require(not game.has_totals, "a game of total_power cannot be relaxed")
         multipliers = self._limit_multipliers(doubles(step["multipliers"], len(game.limits), "multipliers"))
         box.plane, box.ledger = box.plane.plus(game.limits.values(), multipliers), None
         box.relaxed_from = game.cells_of([cell[POWER] for cell in box.cells], [cell[COST] for cell in box.cells])
@@ -151,13 +155,18 @@ class Replay:
             self._prove_relaxation(box, number)
 
     def _prove_relaxation(self, box: Box, number: int) -> None:
-        """The held objective is continuous, and at both ends of the powers it is no less than the true one."""
-        link, cap, ((low, high), floor, _) = self.game.links[number], self.game.caps[number], box.cells[number]
+        """The held objective is continuous, and no less than the true one where a limit on power binds."""
+        game, link, ((low, high), floor, cost) = self.game, self.game.links[number], box.cells[number]
         self._prove_finite(link.held, box, number, f"link {number}'s relaxed objective is not shown to be defined")
-        require(low or term_of(link.payment).range((ZERO, floor, ZERO)) == ZERO, "a silent link is not shown to pay 0")
-        if number and high == cap and (steepest := term_of(link.slope).range(((cap, cap), floor, ZERO))[1]) >= 0:
-            slopes = term_of(link.objective).ranges(((cap, cap), floor, (0.0, steepest)))[1]
-            require(slopes and slopes[COST][0] >= 0, f"link {number}'s objective may fall as it pays more")
+        require(low or term_of(link.payment).range((ZERO, floor, cost)) == ZERO, "a silent link is not shown to pay 0")
+        if high == game.caps[number] or game.carriers:
+            powers = (low if game.carriers else high, high)
+            paid = max(term_of(link.payment).range((powers, floor, cost))[1], 0.0)
+            cell, rate = (powers, floor, cost, (0.0, paid)), link.payment_rate
+            is_rising = span_on(Tape(rate), cell)[0] >= 0 and (not rate.powers or span_on(link.outcome, cell) != ANY)
+            require(is_rising, f"link {number}'s objective may fall as it pays more")
+            is_linear = not rate.powers and rate == game.links[number % game.width].payment_rate
+            require(is_linear or not game.has_totals, "with total_power, the objective must be linear in payment")
 
     def _require_smooth(self, box: Box) -> list[Any]:
         require(box.relaxed_from and not box.levels, "this rule needs a relaxed box, and continuous powers")
@@ -174,9 +183,19 @@ class Replay:
     def _slope(self, box: Box, step: Step, link: int) -> None:
         first, (slab, kept) = self._require_smooth(box)[link][POWER], slab_of(step)
         (low, high), effect, is_above = box.cells[link][POWER], box.side_effect(link), step["side"] == "above"
-        require(link and low <= step["at"] <= high, "the cut is outside the link's powers")
+        require(low <= step["at"] <= high, "the cut is outside the link's powers")
         cell = (max(low, slab[0]), min(high, slab[1])), *box.cells[link][1:]
         slope = term_of(self.game.links[link].held_slopes[POWER], ONE if is_above else MINUS_ONE)
         self.prove([Piece(cell, slope)], below(-effect[1] if is_above else effect[0]), "the slope may change sign here")
         box.is_empty |= first[0] < low == step["at"] if is_above else step["at"] == high < first[1]
         box.narrow(link, POWER, kept)
+
+    def _scale(self, box: Box, step: Step, link: int) -> None:
+        first, game = self._require_smooth(box), self.game
+        require(all(set(own) == {ZERO} for own in box.plane.slopes), "a constraint is priced")
+        require(not box.is_scaled_up and any(cell[POWER][1] for cell in first), "there is nothing to scale")
+        for number, cell in enumerate(first):
+            for quiet in game.definitions[number, FLOOR].constant:  # the growth is linear in it
+                fall = term_of(game.links[number].held_growth, MINUS_ONE, quiet)
+                self.prove([Piece(cell, fall)], 0.0, f"link {number}'s term may fall as all powers grow")
+        box.is_scaled_up = True

@@ -14,22 +14,26 @@ from stackelberg.certificate.rules import Replay
 
 def without_objective(game: Game, tick: Callable[[], None]) -> Game:
     """Any equilibrium of this game is worth 0, so a bound of -1 shows that there is none."""
-    return Game(game.given | {"objective": "0", "macro_utility": None}, tick)
+    return Game(game.given | {"objective": "0", "macro_utility": "0"}, tick)
 
 
 def _description(game: Game) -> list[str]:
     texts = {key: " ".join(text.split()) for key, text in game.texts.items()}
     digest = hashlib.sha256(json.dumps(game.given, sort_keys=True).encode()).hexdigest()
-    floors = sum("floor" in name for name in game.limits)
-    limits = [name for name in game.limits if "floor" not in name] + [f"SINR floors on {floors} links"] * bool(floors)
+    limits = [name for name in game.limits if "budget" not in name]
+    limits = limits if len(limits) < 5 else [*limits[:2], f"{len(limits) - 2} more such limits"]
+    facts = [
+        f"{game.width - 1} femtocell{'s' * (game.width > 2)}",
+        *[f"{game.carriers} carrier{'s' * (game.size > game.width)}"] * bool(game.carriers),
+        "power levels" if game.levels else "continuous powers",
+        f"{'one price' if game.is_uniform else 'per-user prices'} on {game.given.get('price_per', 'interference')}",
+    ]
     return [
-        f"The game has {game.size - 1} femtocell{'s' * (game.size > 2)} with "
-        f"{'power levels' if game.levels else 'continuous powers'}, and "
-        f"{'one price for all' if game.is_uniform else 'a price for each'} (SHA-256 {digest[:16]}).",
-        f"Each maximises {texts['utility']}, less its payment.",
-        f"The leader maximises the sum of {texts['objective']}"
+        f"The game (SHA-256 {digest[:16]}) has {', '.join(facts[:-1])} and {facts[-1].replace('watt', 'power')}.",
+        f"Each femtocell maximises {texts['utility']}, less its payment.",
+        f"The leader {'picks its own power too, and ' * bool(game.caps[0])}maximises the sum of {texts['objective']}"
         + f", plus {texts['macro_utility']}" * (texts["macro_utility"] != "0")
-        + (f", and must keep {' and '.join(limits)}." if limits else "."),
+        + (f", subject to {' and '.join(limits)}." if limits else "."),
     ]
 
 

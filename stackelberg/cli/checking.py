@@ -1,5 +1,6 @@
 """`stackelberg check`: one certificate in full, or many in a line."""
 
+import csv
 import sys
 from collections import Counter
 from decimal import ROUND_CEILING, Context
@@ -11,8 +12,7 @@ from rich.progress import track
 from stackelberg.base.errors import InputError
 from stackelberg.certificate.checker import check, main
 from stackelberg.certificate.reading import Refusal, Verdict, read_certificate
-
-FOLDER = "certificates"
+from stackelberg.files.certificates import FOLDER, INDEX
 
 
 def _files_in(path: Path) -> list[Path]:
@@ -20,8 +20,17 @@ def _files_in(path: Path) -> list[Path]:
         return [path]
     folder = path / FOLDER if (path / FOLDER).is_dir() else path
     if not (found := sorted(folder.glob("*.json"))):
-        raise InputError(f"{path} holds no certificates; a study writes them if its file says certificates = true")
+        raise InputError(f"{path} holds no certificates; a study writes them with --certificates")
     return found
+
+
+def _uncertified(files: list[Path]) -> int:
+    """The networks that a study's index lists, but that have no file. A paper must not pass over those."""
+    present, lacking = set(files), 0
+    for index in filter(Path.is_file, {file.with_name(INDEX) for file in files}):
+        rows = csv.DictReader(index.read_text("utf-8", errors="replace").splitlines())
+        lacking += sum(index.parent / (row.get("file") or "") not in present for row in rows)
+    return lacking
 
 
 def summary(verdicts: list[Verdict], files: int) -> str:
@@ -48,5 +57,6 @@ def all_hold(paths: list[Path]) -> bool:
             verdicts.append(check(read_certificate(file)))
         except Refusal as refusal:
             print(f"{file} is refused: {refusal}", file=sys.stderr)
-    print(summary(verdicts, len(files)))
+    lacking = _uncertified([file for path in paths if path.is_dir() for file in _files_in(path)])
+    print(summary(verdicts, len(files)) + f" {lacking:,} more of the study's networks had none." * bool(lacking))
     return len(verdicts) == len(files)

@@ -245,9 +245,11 @@ def study(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
     export: Annotated[list[str] | None, Option(help="Also save the solved networks: npz or mat. Repeatable.")] = None,
     column: flags.Column = False,
+    certificates: Annotated[bool, Option("--certificates", help="Also write a proof for each network.")] = False,
 ) -> None:
     """Score methods against the proved optimum over many networks."""
     options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "export": export or (), "column": column}
+    options["certificates"] = certificates
     try:
         with interrupts.insisting(), output_diverted():  # which also covers the imports
             summary = stackelberg.study(file, out, progress=Ticker().networks, **options)

@@ -36,7 +36,8 @@ def _uniqueness(result: Result) -> str:
 
 def print_result(result: Result) -> None:
     if result.prices is None:
-        return
+        status = {"status": "infeasible, and the checker has replayed the proof"} if result.checked else {}
+        return _print_lines(status, result.notes)
     for title, table in (by_carrier := carrier_tables(result)).items():
         print(f"{title}:")
         print_table(*table)

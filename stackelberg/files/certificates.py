@@ -2,21 +2,35 @@
 
 import ast
 import json
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from stackelberg import certificate
 from stackelberg._version import __version__
+from stackelberg.base.errors import InputError
 from stackelberg.certificate.checker import check
 from stackelberg.certificate.reading import Verdict, parse_certificate
-from stackelberg.files.access import PathLike, write_text
+from stackelberg.files.access import PathLike, require_writable, write_text
 
+FOLDER, INDEX = "certificates", "index.csv"  # of a study
 _HEADING = f'''"""Check a certificate of Stackelberg {__version__}: python checker.py proof.json
 
 It needs Python 3.11 and python-flint, and exits with 0 only if every certificate holds.
 """
 '''
+
+
+def certificate_path(name: object, inputs: Iterable[PathLike]) -> Path:
+    """Called before the solve, so that no work is lost to a bad name."""
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"certificate must be a file name, not {type(name).__name__}")
+    path = Path(name)
+    require_writable(path, inputs)
+    if path.resolve().suffix.lower() not in ("", ".json", ".cert"):  # a game may have more files than the named one
+        raise InputError(f"{path}: end a certificate's name in .json")
+    return path.absolute()
 
 
 def _laid_out(entry: Any, depth: int = 0) -> str:

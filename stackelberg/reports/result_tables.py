@@ -41,11 +41,12 @@ def without_empty_columns(table: TextTable) -> TextTable:
 
 
 def describe_status(result: Result | BilevelResult) -> str:
+    checked = ", and the checker has replayed the proof" * result.checked
     if result.status == "optimal":
-        return f"optimal: proved to within a gap of {result.gap:.1e}"
+        return f"optimal: proved to within a gap of {result.gap:.1e}{checked}"
     if result.status == "feasible":
         unproved = "not proved optimal" if result.gap is None else f"the gap is still {result.gap:.2e}"
-        return f"feasible: the followers are verified at equilibrium; {unproved}"
+        return f"feasible: the followers are verified at equilibrium; {unproved}{checked}"
     return result.status
 
 

@@ -14,7 +14,7 @@ from stackelberg.bilevel.options import Options
 from stackelberg.bilevel.result import BilevelResult
 from stackelberg.bilevel.solve import solve_model
 from stackelberg.files.access import PathLike, require_writable, write_text
-from stackelberg.files.certificates import save_certificate
+from stackelberg.files.certificates import certificate_path, save_certificate
 from stackelberg.files.exchange import is_exchange_file
 from stackelberg.files.exchange.loading import load_bilevel, notes_on_files
 from stackelberg.solving.plugins import Plugin, describe_failure
@@ -40,17 +40,6 @@ def _model_and_followers(model: Any, followers: Any) -> tuple[Any, Any]:
     return built
 
 
-def _certificate_path(name: Any, model: Any) -> Path:
-    if not isinstance(name, str | os.PathLike):
-        raise InputError(f"certificate must be a file name, not {type(name).__name__}")
-    path = Path(name)
-    require_writable(path, [model] if isinstance(model, str | os.PathLike) else [])
-    # A game may come from more files than the one that was named.
-    if path.resolve().suffix.lower() == ".py" or is_exchange_file(path.resolve()):
-        raise InputError(f"{path}: this is the name of a model's file; end a certificate's name in .json")
-    return path.absolute()
-
-
 def solve_bilevel(
     model: Any,
     followers: Any = None,
@@ -73,7 +62,8 @@ def solve_bilevel(
     `progress(objective, bound)` is called as a proof advances; the objective is None until there is a verified point.
     `certificate` names a file for a proof that `stackelberg check` replays. Making it has a `time_limit` of its own.
     """
-    keep = None if certificate is None else functools.partial(save_certificate, _certificate_path(certificate, model))
+    inputs = [model] if isinstance(model, str | os.PathLike) else []
+    keep = None if certificate is None else functools.partial(save_certificate, certificate_path(certificate, inputs))
     model, followers = _model_and_followers(model, followers)
     options = Options(method, starts, seed, complementarity, gap, time_limit, ipopt_options or {}, progress, keep)
     with collecting_rarely():

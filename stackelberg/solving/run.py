@@ -5,13 +5,14 @@ import dataclasses
 
 from stackelberg.base import clock
 from stackelberg.base.errors import require_choice, require_number, require_whole
+from stackelberg.files.access import PathLike
 from stackelberg.radio.followers.levels.learning import SCHEDULES
 from stackelberg.radio.model.answer import Answer
 from stackelberg.radio.model.contract import Infeasible, MethodFailure, Options, Progress, Proposal
 from stackelberg.radio.model.layouts.disc import DiscLayout
 from stackelberg.radio.model.network import Network
 from stackelberg.radio.model.result import Result
-from stackelberg.radio.model.scenario import Scenario, as_scenario, named_formulas
+from stackelberg.radio.model.scenario import Scenario, as_scenario, named_formulas, origin_of
 from stackelberg.solving.catalogue import Method, MethodSpec, find_method, require_workable
 from stackelberg.solving.holding import as_proposal
 from stackelberg.solving.kinds import Posed, pose
@@ -85,6 +86,7 @@ def solve(
     schedule: str = "default",
     progress: Progress | None = None,
     workers: int | None = None,
+    certificate: PathLike | None = None,
 ) -> Result:
     """Find prices and verify them. With no scenario, the paper's six-cell network is used.
 
@@ -92,11 +94,34 @@ def solve(
     At `time_limit` seconds or Ctrl-C, a built-in method returns the best that it has.
     `seed` and `schedule` steer learning. `progress(objective, upper_bound)` is called as a proof advances.
     A long proof of per-user prices runs on `workers` threads: by default, one per core.
+    `certificate` names a file for a proof that `stackelberg check` replays. Making it has a `time_limit` of its own.
     """
     scenario, chosen = scenario_or_default(scenario), find_method(method)
     options = make_options(gap, time_limit, seed, schedule, progress, workers)
+    if certificate is not None:
+        return _solve_and_certify(scenario, chosen, options, certificate, time_limit)
+    return _solve(scenario, chosen, options)
+
+
+def _solve(scenario: Scenario, chosen: Method, options: Options) -> Result:
     problem = pose(scenario)  # on the clock: to survey a formula on thousands of links takes seconds
     require_workable([chosen.name], problem)
     with options.deadline.ending_on_interrupt() if chosen.built_in else contextlib.nullcontext():
         result = run_method(problem, chosen, options)
     return dataclasses.replace(result, interrupted=True) if options.deadline.interrupted else result
+
+
+def _solve_and_certify(scenario: Scenario, chosen: Method, options: Options, name: PathLike, seconds: float) -> Result:
+    with clock.paused():
+        from stackelberg.files.certificates import certificate_path
+        from stackelberg.solving.certifying import certified
+
+    path = certificate_path(name, origin_of(scenario).sources)
+    result = _solve(scenario, chosen, options)
+    options = dataclasses.replace(options, deadline=clock.Deadline(seconds))
+
+    def search() -> Result:
+        return run_method(pose(scenario), find_method("branch-and-bound"), options.within(0.25))
+
+    with options.deadline.ending_on_interrupt():
+        return certified(scenario, result, path, options.gap, options.deadline, search)

@@ -56,6 +56,7 @@ class _StudyFile(Table):
     game: dict[str, Any] | None = None
     layout: dict[str, Any] | None = None
     figures: Figures = Figures()
+    certificates: bool = False
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ class Plan:
     axes: dict[str, list[Any]]
     figures: Figures
     inputs: list[Path]
+    certificates: bool
     gain_files: dict[Path, None] = field(default_factory=dict)
     digests: list[str] = field(default_factory=list)
     shapes: list[tuple[int, ...]] = field(default_factory=list)  # of each grid point's prices
@@ -253,7 +255,8 @@ def _plan(document: dict[str, Any], folder: Path, inputs: list[Path], name: str)
     require_size(math.prod(map(len, axes.values())))
     points = grid_points(axes, base, folder)
     require_size(len(points))
-    plan = Plan(spec.name or name, job, base, folder, points, seeds, axes, spec.figures, [*inputs, *files])
+    inputs = [*inputs, *files]
+    plan = Plan(spec.name or name, job, base, folder, points, seeds, axes, spec.figures, inputs, spec.certificates)
     built_in = [entry.runs for entry in job.entries if isinstance(entry.runs, str)]
     for index in range(0, len(plan), len(seeds)):  # mistakes show now, not an hour into the run
         scenario = plan.scenario(index)

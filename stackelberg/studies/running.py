@@ -62,7 +62,7 @@ class Run:
         if outdated := self._outdated():
             self._fill({at: runnable[at] for at in outdated})
         for at, path in self._outdated().items():
-            self._note(
+            self.note(
                 f"{entries[at].name} read a version of {path} other than the one here now, so its rows may be mixed. "
                 "If it ran on a cluster, list the file under `files`, and open it by a path relative to the plug-in."
             )
@@ -76,12 +76,12 @@ class Run:
         if given:
             self._fill(self._read_answers(given, outdated_files))
         if faults := self.journal.faults():
-            self._note(
+            self.note(
                 f"Stackelberg or the machine failed in {len(faults):,} of the rows ({faults[0][2]}). "
                 "They count as failures in these outputs, but are not kept: run the study again to retry them."
             )
 
-    def _note(self, text: str) -> None:
+    def note(self, text: str) -> None:
         self.notes.append(text)
         say(text)
 
@@ -103,7 +103,7 @@ class Run:
             macro = [own.macro_power.tolist() for _, own in answers if own.macro_power is not None]
             stamps[at] = digest(repr([*sorted(held, key=lambda row: row[0]), *macro]).encode())
             for note in notes:
-                self._note(note)
+                self.note(note)
         return stamps
 
     def _choose_versions(self, stamps: dict[int, str]) -> None:

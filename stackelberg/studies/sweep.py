@@ -29,6 +29,7 @@ def study(
     export: Sequence[str] = (),
     progress: Callable[[int, int], None] | None = None,
     column: bool = False,
+    certificates: bool = False,
 ) -> "pd.DataFrame":
     """Run, resume or extend a study, write its tables, figures and report to `out`, and return its summary.
 
@@ -38,7 +39,7 @@ def study(
 
     It uses `workers` local processes (default: all cores), or the Dask cluster at `scheduler`. `export` may list "npz"
     and "mat" for the solved networks. `progress(done, total)` is called as networks finish. With `column`, figures
-    fit one column of an IEEE paper.
+    fit one column of an IEEE paper. With `certificates`, each network's optimum gets one, for `stackelberg check`.
     """
     if workers is not None:
         require_whole("workers", workers, 1, 1024)
@@ -51,6 +52,8 @@ def study(
         raise InputError("export needs a folder; give out")
     plan = read_plan(path if isinstance(path, Mapping) else Path(path))
     require_drawable(plan)
+    if (certificates := certificates or plan.certificates) and out is None:
+        raise InputError("certificates need a folder; give out")
     with ScratchFolder() if out is None else nullcontext(out) as chosen:
         folder = Path(chosen)
         for name in ("journal.sqlite", "results.csv", "summary.csv", "summary.tex", "report.html"):
@@ -64,6 +67,10 @@ def study(
             try:
                 run.complete(folder, export)
                 say(run.reuse())
+                if certificates:
+                    from stackelberg.studies.certificates import write_certificates
+
+                    run.note(write_certificates(plan, journal, folder, workers, progress))
                 # Imported late, so that a bad study is refused without waiting for pandas and matplotlib.
                 from stackelberg.studies.outputs.report import write_outputs
 

@@ -58,6 +58,7 @@ class Result(Displayed):
     best_welfare: float | None = None
     macro_power: Any = None  # as macro_sinr
     max_macro_power: float | None = None
+    checked: bool = False
 
     def __post_init__(self) -> None:
         # A result from before these two fields is of the paper's game.
@@ -75,7 +76,7 @@ class Result(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON data."""
-        fields = {entry.name: _plain(getattr(self, entry.name)) for entry in dataclasses.fields(self)}
+        fields = {entry.name: plain(getattr(self, entry.name)) for entry in dataclasses.fields(self)}
         return {"format": RESULT_FORMAT, **fields}
 
 
@@ -109,11 +110,11 @@ def least_macro_decibels(result: Result) -> float | None:
     return None if sinr is None else decibels(sinr.min() if isinstance(sinr, np.ndarray) else sinr)
 
 
-def _plain(entry: Any) -> Any:
+def plain(entry: Any) -> Any:
     if isinstance(entry, np.ndarray | np.generic):
         return entry.tolist()
     if isinstance(entry, tuple | list):
-        return [_plain(part) for part in entry]
+        return [plain(part) for part in entry]
     if isinstance(entry, dict):
-        return {key: _plain(part) for key, part in entry.items()}
+        return {key: plain(part) for key, part in entry.items()}
     return entry
