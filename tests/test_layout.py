@@ -17,7 +17,7 @@ LAYERS = {
         "search bilevel",
         *["radio", "files", "solving", "reports", "studies", "paper", "cli"],
     ],
-    "stackelberg.radio": ["model", "followers", "bounds", "methods"],
+    "stackelberg.radio": ["model", "followers certify", "bounds", "methods"],
     "stackelberg.radio.followers": ["continuous levels", "wider"],
     "stackelberg.radio.bounds": ["dense", "common", "efficiency formula"],
 }
