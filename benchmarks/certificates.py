@@ -5,7 +5,7 @@ import statistics
 import sys
 import time
 
-from _common import INTERFERENCE_LIMITED, print_table
+from _common import INTERFERENCE_LIMITED, heading, row
 
 import stackelberg as sb
 from stackelberg.base.clock import Deadline
@@ -53,15 +53,10 @@ def measure(scenario):
     return (making, checking, both, both / searching, len(text) / 1e3) if verdict.status == "optimal" else None
 
 
-rows = []
+heading("networks", "checked", "making s", "checking s", "both", "slowest", "times the search", "kB", "largest")
 for name in sys.argv[1:] or FAMILIES:
     cells, drops, keys = FAMILIES[name]
-    found = [row for seed in range(drops) if (row := measure(sb.generate(cells=cells, seed=seed, **keys)))]
+    found = list(filter(None, (measure(sb.generate(cells=cells, seed=seed, **keys)) for seed in range(drops))))
     columns = list(zip(*found, strict=True)) or [[float("nan")]] * 5
     making, checking, both, ratio, size = map(statistics.median, columns)
-    rows.append(
-        [name, f"{len(found)} of {drops}", making, checking, both, max(columns[2]), ratio, size, max(columns[4])]
-    )
-print_table(
-    ["networks", "checked", "making s", "checking s", "both", "slowest", "times the search", "kB", "largest"], rows
-)
+    row(name, f"{len(found)} of {drops}", making, checking, both, max(columns[2]), ratio, size, max(columns[4]))
