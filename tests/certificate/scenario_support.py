@@ -18,7 +18,11 @@ GAMES = {
     "welfare": {"utility": "rate", "objective": "welfare"},
     "uniform": {"utility": "rate", "pricing": "uniform"},
     "levels": {"power_levels": [0, 0.1, 0.3, 1]},
-    "uniform levels": {"gains": [[1.0, 0.05, 0.08], [0.3, 1.0, 0.0], [0.2, 0.35, 0.8]], "pricing": "uniform", "power_levels": [0, 0.1, 0.3, 1]},
+    "uniform levels": {
+        "gains": [[1.0, 0.05, 0.08], [0.3, 1.0, 0.0], [0.2, 0.35, 0.8]],
+        "pricing": "uniform",
+        "power_levels": [0, 0.1, 0.3, 1],
+    },
     "infeasible": {"utility": "rate", "min_sinr": 2.2},
 }
 
