@@ -19,7 +19,7 @@ LAYERS = {
     ],
     "stackelberg.radio": ["model", "followers certify", "bounds", "methods"],
     "stackelberg.radio.followers": ["continuous levels", "wider"],
-    "stackelberg.radio.bounds": ["dense", "common", "efficiency formula"],
+    "stackelberg.radio.bounds": ["dense", "common", "efficiency formula", "wider"],
 }
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path.read_text("utf-8")

@@ -17,8 +17,10 @@ from stackelberg.radio.bounds.formula.levels.uniform import ObjectiveRanges
 from stackelberg.radio.bounds.formula.per_user.exact_bound import ExactBound
 from stackelberg.radio.bounds.formula.per_user.relaxed_bound import RelaxedBound
 from stackelberg.radio.bounds.formula.uniform import proof as formulas
+from stackelberg.radio.bounds.wider.few_prices.proof import FewPricesBound
 from stackelberg.search.loop import Bound, Proof
 from tests.radio.bounds.formula.reference import random_scenario
+from tests.radio.bounds.wider.few_prices.games import plain_scenario
 from tests.radio.bounds.withheld import cut_a_tenth, withheld_bound
 from tests.support import with_target
 
@@ -50,6 +52,7 @@ GAMES = {
     formulas.PriceBound: functools.partial(formula_game, cells=2, pricing="uniform"),
     ChargeBound: functools.partial(formula_game, cells=5, shares=[0, 0.1, 0.3, 0.6, 1]),
     ObjectiveRanges: functools.partial(formula_game, cells=3, shares=[0, 0.1, 0.4, 1], pricing="uniform"),
+    FewPricesBound: plain_scenario,
 }
 each_bound = pytest.mark.parametrize("kind", GAMES, ids=lambda kind: f"{kind.__module__.split('.')[3]}-{kind.__name__}")
 

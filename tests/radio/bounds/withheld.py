@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from stackelberg.base.clock import Deadline
+from stackelberg.radio.model.wider import is_wider
 from stackelberg.search.goal import Goal
 from stackelberg.search.loop import Search
 from stackelberg.solving.kinds import pose
@@ -25,7 +26,7 @@ def withheld_bound(scenario, best, share=1e-4, gap=1e-6, nodes=np.inf, near=-np.
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Search, "is_finished", is_spent)
         goal = Goal(gap, Deadline(60), lambda *_: None, ceiling=best - share * abs(best))
-        return problem.bounds(problem, goal, None).bound
+        return problem.bounds(problem.game if is_wider(scenario) else problem, goal, None).bound
 
 
 def cut_a_tenth(boxes):

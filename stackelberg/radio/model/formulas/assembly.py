@@ -1,6 +1,7 @@
 """Write derived functions as programs for the interpreter: rows of (operation, result, left, right) registers."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import sympy
@@ -81,10 +82,11 @@ class _Assembler:
         return self._step(codes.MULTIPLY, square, base) if power % 2 else square
 
 
-def assemble(formulas: tuple[Shape, ...], columns: int) -> dict[str, Any]:
+def assemble(formulas: tuple[Shape, ...], columns: int, derivation: Callable[..., Any] | None = None) -> dict[str, Any]:
     """Plain data. Function f has the programs 2f, for its value, and 2f + 1, for its two derivatives as well."""
     assembler = _Assembler(columns)
-    programs = [assembler.program(outputs) for jet in derive(*formulas) for outputs in (jet[:1], jet)]
+    jets = (derivation or derive)(*formulas)
+    programs = [assembler.program(outputs) for jet in jets for outputs in (jet[:1], jet)]
     first_result = len(assembler.fixed) + len(assembler.numbers)
 
     def placed(row: list[int], kept: int) -> list[int]:

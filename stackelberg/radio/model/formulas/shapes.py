@@ -7,7 +7,7 @@ import numpy as np
 from stackelberg.base.types import Floats
 from stackelberg.radio.model.formulas.codes import CIRCUIT
 from stackelberg.radio.model.formulas.evaluation import LOG_FACTORS, evaluate
-from stackelberg.radio.model.formulas.payoffs import VARIABLES, Payoffs
+from stackelberg.radio.model.formulas.payoffs import Payoffs
 from stackelberg.radio.model.formulas.syntax import Node
 
 # (operation, parts...), ("name", variable), ("constant", column) or ("small", column, its exact value)
@@ -31,6 +31,11 @@ def shapes_of(payoffs: Payoffs) -> Shapes:
         network.gains[0, 0] * network.macro_power,
         network.noise[0],
     ]
+    return shapes_with(payoffs, names, columns, {"circuit_power": CIRCUIT})
+
+
+def shapes_with(payoffs: Payoffs, names: dict[str, Any], columns: list[Any], placed: dict[str, int]) -> Shapes:
+    """Parts that have only these `names` become constants, after the given columns. Some names are `placed` there."""
     places: dict[Any, int] = {}
 
     def column(spelling: Any, values: Any) -> int:
@@ -41,9 +46,9 @@ def shapes_of(payoffs: Payoffs) -> Shapes:
         return places[spelling]
 
     def shape(node: Node) -> Shape:
-        if node.name == "circuit_power":
-            return "constant", CIRCUIT
-        if not (used := node.names()) & set(VARIABLES):
+        if node.name in placed:
+            return "constant", placed[node.name]
+        if (used := node.names()) <= names.keys():
             values = evaluate(node, names)
             small = not used and 0 < abs(values) <= 64 and 4 * values % 1 == 0
             place = column(tuple((part.kind, part.name, part.number) for part in node.walk()), values)
@@ -56,4 +61,4 @@ def shapes_of(payoffs: Payoffs) -> Shapes:
         return node.kind, *parts
 
     formulas = tuple(map(shape, (payoffs.utility_tree, payoffs.objective_tree, payoffs.macro_tree)))
-    return Shapes(formulas, np.column_stack([np.broadcast_to(values, network.cells) for values in columns]))
+    return Shapes(formulas, np.column_stack([np.broadcast_to(values, payoffs.network.cells) for values in columns]))
