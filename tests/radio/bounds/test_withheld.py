@@ -18,9 +18,12 @@ from stackelberg.radio.bounds.formula.per_user.exact_bound import ExactBound
 from stackelberg.radio.bounds.formula.per_user.relaxed_bound import RelaxedBound
 from stackelberg.radio.bounds.formula.uniform import proof as formulas
 from stackelberg.radio.bounds.wider.few_prices.proof import FewPricesBound
+from stackelberg.radio.bounds.wider.per_user import joint, trees
+from stackelberg.radio.bounds.wider.per_user.apart import CarrierBound
 from stackelberg.search.loop import Bound, Proof
 from tests.radio.bounds.formula.reference import random_scenario
 from tests.radio.bounds.wider.few_prices.games import plain_scenario
+from tests.radio.bounds.wider.per_user import reference as wider
 from tests.radio.bounds.withheld import cut_a_tenth, withheld_bound
 from tests.support import with_target
 
@@ -53,6 +56,8 @@ GAMES = {
     ChargeBound: functools.partial(formula_game, cells=5, shares=[0, 0.1, 0.3, 0.6, 1]),
     ObjectiveRanges: functools.partial(formula_game, cells=3, shares=[0, 0.1, 0.4, 1], pricing="uniform"),
     FewPricesBound: plain_scenario,
+    joint.JointBound: functools.partial(wider.random_scenario, shape=(2, 2), formulas=("rate", "revenue"), share=0),
+    CarrierBound: functools.partial(wider.random_scenario, shape=(2, 7), formulas=("rate", "revenue"), share=0),
 }
 each_bound = pytest.mark.parametrize("kind", GAMES, ids=lambda kind: f"{kind.__module__.split('.')[3]}-{kind.__name__}")
 
@@ -72,14 +77,22 @@ def margins(kind, patch, share=0.01):
         bound.covers_all &= isinstance(bound, kind)
         return bound
 
-    return np.array([withheld_bound(scenario, best, share, nodes=300) / best - 1 for scenario, best in games if best])
+    nodes = {joint.JointBound: 20, CarrierBound: 80}.get(kind, 300)  # each of theirs solves a linear program
+    return np.array([withheld_bound(scenario, best, share, nodes=nodes) / best - 1 for scenario, best in games if best])
 
 
 def plant_fault(kind, patch):
     """Each split loses a tenth of its boxes: of each range, or of the levels that are left to choose from."""
     for seed in SEEDS:
         solved(kind, seed)
-    expand = kind.expand
+    expand, halve = kind.expand, joint.halve
+
+    def faulty_halve(twins):
+        cut_a_tenth(twins.swapaxes(1, 2))
+        return halve(twins)
+
+    if kind in (joint.JointBound, CarrierBound):
+        return patch.setattr(trees if kind is CarrierBound else joint, "halve", faulty_halve)
 
     def faulty(bound, children, search):
         if isinstance(bound, RangeBound):
@@ -91,7 +104,7 @@ def plant_fault(kind, patch):
             cut_a_tenth(children)
         return expand(bound, children, search)
 
-    patch.setattr(kind, "expand", faulty)
+    return patch.setattr(kind, "expand", faulty)
 
 
 def test_no_bound_is_left_out():
