@@ -80,8 +80,8 @@ def _plays(game, genes):
     floors = game.floors(powers, macro)
 
     def names(own):
-        total = own.sum(axis=-1, keepdims=True)
-        return {"sinr": own / floors, "total_power": total, "gain": game.direct, "interference": floors * game.direct}
+        sent = {"power": own, "total_power": own.sum(axis=-1, keepdims=True)}
+        return sent | {"sinr": own / floors, "gain": game.direct, "interference": floors * game.direct}
 
     def utilities(own):
         return _value(scenario.utility, **names(own))
