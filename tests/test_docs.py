@@ -66,7 +66,7 @@ def test_every_public_name_and_field_is_documented():
         (["reference/results"], sb.Result.__dataclass_fields__),
         (["guide/own-games"], sb.BilevelResult.__dataclass_fields__),
         (
-            ["guide/scenarios", "reference/files", "guide/formulas"],
+            ["guide/scenarios", "reference/files", "guide/formulas", "guide/wider-games"],
             [key for table in TABLES.values() for key in table.model_fields],
         ),
     ):
