@@ -7,6 +7,7 @@ import numpy as np
 from stackelberg.base.clock import overrun
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game, formula_of, game_of, new_trail, no_answer
+from stackelberg.radio.bounds.formula.per_user.caps import climb_under
 from stackelberg.radio.bounds.formula.per_user.exact_boxes import keep_holdable
 from stackelberg.radio.bounds.formula.per_user.holding import climb, hold, jets, macro_jet
 from stackelberg.radio.bounds.formula.per_user.refinement import refine
@@ -55,6 +56,9 @@ class Incumbent:
         self._refined: set[bytes] = set()
         self._has_climbed, self.trail = False, new_trail(len(game.cap))
         self.consider(self.x)
+        caps = problem.constraints.caps
+        self._has_other_caps = len(caps.limits) > (game.budget < math.inf) and bool((caps.limits > 0).all())
+        self._cap_multipliers = np.zeros(len(caps.limits))
 
     def consider(self, point: Floats, slack: float = 0.0) -> bool:
         """Keep the equilibrium at or near this point if it is the best."""
@@ -69,6 +73,8 @@ class Incumbent:
 
     def _climbed(self, start: Floats, precision: float, jump: bool) -> tuple[Floats, float]:
         """With the toll at which the climb just spends the budget, found by secants in its logarithm."""
+        if self._has_other_caps:
+            return self._climbed_under_caps(start, precision, jump)
         game, budget, x = self.game, self._problem.constraints.budget, start.copy()
         toll, low, high = self.toll, 0.0, math.inf
         last: tuple[float, float] | None = None
@@ -95,6 +101,13 @@ class Incumbent:
                 guess = max(low, 1e-100) * nudge if high == math.inf else math.sqrt(low * high) or high / nudge
             toll = guess
         return x, toll
+
+    def _climbed_under_caps(self, start: Floats, precision: float, jump: bool) -> tuple[Floats, float]:
+        """The multipliers are kept even if the point is not, as they are those that make the bound least."""
+        caps, known = self._problem.constraints.caps, self._cap_multipliers
+        x, found = climb_under(self.game, self._limits, caps, start, known, precision, jump, _GRACE)
+        self._cap_multipliers = found if precision == _FINE or not known.any() else known
+        return x, float(found[-1]) if self.game.budget < math.inf else 0.0
 
     def _relaxed(self, x: Floats) -> float:
         return float(jets(self.game, GAIN, x, 0 * x, 0 * x)[0].sum() + macro_jet(self.game, x)[0])
@@ -129,19 +142,24 @@ class Incumbent:
         self._refined.clear()
 
     def multipliers(self) -> Floats:
-        """The budget's is `toll`. The others make the best point stationary, as nearly as any do."""
+        """The caps' are those of the climb. The others make the best point stationary, as nearly as any do."""
         game, x, multipliers = self.game, self.x, np.zeros(len(self.game.limits))
-        others = len(multipliers) - (game.budget < math.inf)
-        normals, limits, multipliers[others:] = game.normals[:others], game.limits[:others], self.toll
-        if not others:
+        normals, limits, others = game.normals, game.limits, np.ones(len(multipliers), dtype=bool)
+        if self._has_other_caps:
+            others = normals.min(axis=1) < 0
+            multipliers[~others] = self._cap_multipliers
+        elif game.budget < math.inf:
+            others[-1], multipliers[-1] = False, self.toll
+        if not others.any():
             return multipliers
-        tight = np.flatnonzero(normals @ x - limits >= -1e-6 * (np.maximum(normals, 0) @ x + np.abs(limits)))
+        room = limits - normals @ x
+        tight = np.flatnonzero(others & (room <= 1e-6 * (np.maximum(normals, 0) @ x + np.abs(limits))))
         # A tight row holds the links that it keeps up, or if there are none, those that it keeps down.
         lifts = normals[tight] < 0
         holds = np.where(lifts.any(axis=1, keepdims=True), lifts, normals[tight] > 0) & (x > 0) & (x < game.cap)
         if holds.any():
             rows, links = tight[holds.any(axis=1)], holds.any(axis=0)
             _, by_x, by_z = jets(game, GAIN, x, 0 * x, 0 * x)
-            gradient = by_x + game.transposed @ by_z + (macro_jet(game, x)[1] - self.toll) * game.load
+            gradient = by_x + game.transposed @ by_z + macro_jet(game, x)[1] * game.load - multipliers @ normals
             multipliers[rows] = np.linalg.lstsq(normals[rows][:, links].T, np.nan_to_num(gradient[links]))[0]
         return np.maximum(multipliers, 0)
