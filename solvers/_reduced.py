@@ -9,11 +9,21 @@ import numpy as np
 class Reduced:
     def __init__(self, scenario):
         network = scenario.network
+        wider = (
+            network.carriers,
+            network.min_power,
+            scenario.own_min_sinr,
+            scenario.max_price,
+            scenario.max_macro_power,
+        )
+        if network.protected or scenario.price_per == "watt" or any(key is not None for key in wider):
+            raise NotImplementedError("takes none of the keys of wider games")
         if scenario.pricing != "per-user" or scenario.power_levels is not None or not network.gains[1:, 0].all():
             raise NotImplementedError("needs per-user prices, continuous powers, and links that can all be charged")
         if (
             (scenario.utility, scenario.objective) != ("efficiency", "revenue")
             or scenario.macro_utility
+            or scenario.combine != "sum"
             or scenario.min_sinr is not None
         ):
             raise NotImplementedError("holds only for the paper's utility and revenue, with no SINR floors")

@@ -63,6 +63,7 @@ def score(problem: Posed, proposal: Proposal, method: str, seconds: float, gap: 
         payments=outcome.payments,
         macro_sinr=outcome.macro_sinr,
         macro_power=outcome.macro_power,
+        max_macro_power=problem.scenario.max_macro_power,
         notes=(*problem.scenario.notes, *_uncharged_note(problem), *proposal.notes, *notes),
         details=proposal.details,
         powers=outcome.powers,

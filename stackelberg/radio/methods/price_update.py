@@ -24,10 +24,11 @@ def _announce(problem: Problem, prices: Floats, powers: Floats, utilities: Float
 
 
 def _protection(problem: Problem, powers: Floats) -> str | None:
-    """What the macro link was promised, if these powers keep it."""
+    """What the capped receivers or the macro link were promised, if these powers keep it."""
     network = problem.network
-    if problem.scenario.interference_cap is not None:
-        return "the interference cap is met" if problem.constraints.meets_caps(powers / network.circuit_power) else None
+    if problem.scenario.interference_cap is not None or network.protected:
+        kept = "every cap is met" if network.protected else "the interference cap is met"
+        return kept if problem.constraints.meets_caps(powers / network.circuit_power) else None
     met = network.macro_sinr(powers) >= (problem.scenario.macro_sinr or _DEFAULT_TARGET)
     return "the macro SINR target is met" if met else None
 

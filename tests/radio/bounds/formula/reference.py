@@ -86,9 +86,15 @@ def macro_term(scenario, powers):
     return _evaluate(scenario, scenario.macro_utility or "0", macro_sinr=sinr)
 
 
+def charged(scenario):
+    return np.ones(scenario.network.cells) if scenario.price_per == "watt" else scenario.network.gains[1:, 0]
+
+
 def is_allowed(scenario, powers):
     network, least = scenario.network, 0 if scenario.min_sinr is None else scenario.min_sinr
     within = powers @ network.gains[1:, 0] <= (scenario.interference_cap or np.inf)
+    for _, gains, cap in network.protected:
+        within &= powers @ gains <= cap
     return within & (powers >= least * floors(network, powers)).all(axis=-1)
 
 
@@ -105,7 +111,7 @@ def _holding_costs(scenario, powers, rivals):
 def attainable(scenario, powers, points=60):
     """The best objective at which prices hold each profile of a stack, or -inf."""
     network, levels = scenario.network, scenario.power_levels
-    leak, cap = network.gains[1:, 0], network.max_power
+    leak, cap = charged(scenario), network.max_power
     rivals = np.linspace(0, cap, points) if levels is None else np.array(levels).T
     low, high = _holding_costs(scenario, powers, rivals[:, None])
     if levels is None:
@@ -132,7 +138,7 @@ def replies(scenario, prices, powers):
     floor, low, high = floors(network, powers), 0 * powers, network.max_power + 0 * powers
     for points in (200, *[12] * 9):
         grid = np.linspace(low, high, points)
-        at = (utility(scenario, grid, floor) - prices * network.gains[1:, 0] * grid).argmax(axis=0)[None]
+        at = (utility(scenario, grid, floor) - prices * charged(scenario) * grid).argmax(axis=0)[None]
         best, low, high = (np.take_along_axis(grid, np.clip(at + step, 0, points - 1), 0)[0] for step in (0, -1, 1))
     return best
 
@@ -146,7 +152,7 @@ def _by_prices(scenario):
         before = powers.copy()
         powers[moving] = replies(scenario, prices[moving], powers[moving])
         moving = (powers != before).any(axis=1)
-    values = terms(scenario, powers, prices * network.gains[1:, 0] * powers).sum(axis=1) + macro_term(scenario, powers)
+    values = terms(scenario, powers, prices * charged(scenario) * powers).sum(axis=1) + macro_term(scenario, powers)
     return values[(np.abs(powers - before) < 1e-7).all(axis=1) & is_allowed(scenario, powers)].max(initial=-np.inf)
 
 
