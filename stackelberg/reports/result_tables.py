@@ -178,7 +178,7 @@ def _welfare_remarks(results: list[Result]) -> list[str]:
         return []
     proved = bound is not None and bound - best <= 1e-4 * abs(best)
     lead = f"The best welfare that prices can attain is {best:.6g} {unit_of(results[0])}".rstrip()
-    lines = [lead + ("." if proved else f", or more; its bound is {number(bound, '.6g')}.")]
+    lines = [lead + ("." if proved else ", or more." if bound is None else f", or more; its bound is {bound:.6g}.")]
     for result in results:
         if result.method in ("exact", "no-price") and result.utilities is not None:
             welfare = float(result.utilities.sum())

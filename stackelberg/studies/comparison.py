@@ -9,7 +9,7 @@ from stackelberg.base.display import Displayed
 from stackelberg.base.errors import InputError
 from stackelberg.files.access import PathLike, require_writable
 from stackelberg.radio.model.contract import MethodFailure, Progress
-from stackelberg.radio.model.network import Network
+from stackelberg.radio.model.network import Network, carrier_networks
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.result import Result
 from stackelberg.radio.model.scenario import Scenario, origin_of, payoffs_of, seeks_revenue
@@ -40,7 +40,8 @@ def _distance(values: list[float], truth: list[float]) -> float | None:
 
 def has_shares(scenario: Scenario) -> bool:
     """A share of the optimum means nothing where the objective can be negative."""
-    return seeks_revenue(scenario) or payoffs_of(scenario).is_never_negative()
+    by_carrier = (payoffs_of(scenario, alone) for alone in carrier_networks(scenario.network))
+    return seeks_revenue(scenario) or all(payoffs.is_never_negative() for payoffs in by_carrier)
 
 
 class Standing(NamedTuple):
@@ -60,7 +61,7 @@ def standing(result: Result, truth: Result, shares: bool) -> Standing:
     assert result.prices is not None and result.powers is not None
     assert truth.prices is not None and truth.powers is not None and truth.payments is not None
     share = result.objective / truth.objective if truth.objective > 0 else 1.0
-    low = result.objective / truth.upper_bound if truth.upper_bound else None
+    low = 0.0 if truth.upper_bound is None else result.objective / truth.upper_bound if truth.upper_bound else None
     ceiling = truth.objective if truth.status == "optimal" else truth.upper_bound
     # Any high enough price silences a link, so those prices have no error. Lists are faster than arrays at usual sizes.
     prices = zip(*(own.ravel().tolist() for own in (result.prices, truth.prices, truth.payments)), strict=True)

@@ -11,6 +11,7 @@ from matplotlib.text import Text
 from nbclient import NotebookClient
 
 import stackelberg as sb
+from stackelberg.cli.tables import print_result
 from stackelberg.reports.drawing import new_figure, rendered, share_axis
 from stackelberg.reports.looks import method_looks
 from tests.support import ROOT
@@ -94,3 +95,16 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
     ).execute()
     shown = [kind for cell in notebook.cells for output in cell.get("outputs", ()) for kind in output.get("data", ())]
     assert shown.count("image/png") >= 4 and shown.count("text/html") >= 4 and (tmp_path / "figure.pdf").exists()
+
+
+def test_a_result_with_carriers_is_a_map_of_powers(capsys):
+    powers = np.array([[1e-3, 0, 1e-2], [0, 0, 0]])
+    fields = dict.fromkeys(("prices", "powers", "sinr", "efficiency", "payments"), powers)
+    macro = {"macro_power": np.array([0.1, 0, 0]), "max_macro_power": 0.1, "macro_sinr": np.array([10.0, 0, 0])}
+    result = sb.Result(method="", status="feasible", labels=("m", "a", "b"), revenue=0.011, **fields, **macro)
+    panel = result.plot().axes[0]
+    assert panel.collections[0].get_array().tolist() == [[20, None, None], [0, None, 10], [None] * 3]
+    assert [label.get_text() for label in panel.get_yticklabels()] == ["macro", "a", "b"]
+    print_result(result)
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert ["a", "0.00", "-", "10.00"] in rows and ["a", "2", "10.41", "0.011", "0.011"] in rows

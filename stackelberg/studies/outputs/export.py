@@ -62,7 +62,7 @@ def _arrays(plan: Plan, journal: Journal, numbers: list[int]) -> dict[str, Any]:
         for name in ("gains", "bandwidth", "noise", "macro_power", "circuit_power", "max_power"):
             columns[name].append(getattr(network, name))
         for name in ("prices", "powers", "revenue", "upper_bound"):
-            columns[name].append(truth[name])
+            columns[name].append(np.nan if truth[name] is None else truth[name])  # a proof may end with no bound
         parameters.append(scenario.parameters or {})
         for name, entry in (
             ("objective", truth.get("objective", truth["revenue"])),

@@ -179,11 +179,14 @@ class Payoffs:
         """Whether plain ranges show that the objective is at least 0, so that a share of it has a meaning."""
         network = self.network
         cap, quiet = network.max_power, floors(network, 0 * network.max_power)
-        power, floor = Span(0 * cap, cap), Span(quiet, floors(network, cap))
+        power, floor, sent = Span(0 * cap, cap), Span(quiet, floors(network, cap)), None
+        if most := self.rules.max_macro_power:
+            direct, sent = network.gains.diagonal()[1:], Span(0.0, most)
+            floor = Span(network.noise[1:] / direct, floor.high + most * network.gains[0, 1:] / direct)
         with np.errstate(all="ignore"):
             utility = self.utility(power, floor)
             payment = Span(0 * cap, np.fmin(utility.high - self.utility(0 * cap, quiet), 1e100))
             paid = {"utility": utility, "payment": payment, "price": Span(0.0, 1e100)}
             terms = as_span(evaluate(self.objective_tree, self.link_names(power, floor) | paid, SPANS))
-            macro = evaluate(self.macro_tree, self.macro_names(Span(0.0, network.gains[1:, 0] @ cap)), SPANS)
+            macro = evaluate(self.macro_tree, self.macro_names(Span(0.0, network.gains[1:, 0] @ cap), sent), SPANS)
         return bool(self.combined(terms.low + 0 * cap) + as_span(macro).low >= 0)
