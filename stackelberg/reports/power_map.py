@@ -20,7 +20,7 @@ def power_map(result: Result) -> Figure:
         watts, names = np.vstack([result.macro_power, watts]), ["macro", *names]
     dbm = 10 * np.ma.log10(1e3 * watts)
     top = float(dbm.max()) if dbm.count() else 0.0
-    bottom = float(np.clip(dbm.filled(top).min(), top - _RANGE_DB, top - 1))
+    bottom = float(dbm.filled(top).min(where=dbm.filled(top) >= top - _RANGE_DB, initial=top - 1))
     figure, (panel,) = new_figure(height=float(np.clip(1.6 + 0.2 * len(names), 3, 6.5)))
     edges = (0.5 + np.arange(watts.shape[1] + 1), 0.5 + np.arange(len(names) + 1) - picks_macro_power(result))
     colours = matplotlib.colormaps["viridis"].with_extremes(bad=_SILENT)
