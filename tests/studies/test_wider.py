@@ -40,9 +40,9 @@ def test_answers_carry_their_macro_power(tmp_path, monkeypatch):
     rows = sb.study(STUDY | {"methods": ["numpy.npz", "matlab.mat", "table.csv"]}, "out", workers=1).rows
     assert rows.objective.tolist() == pytest.approx(rows.optimum.tolist(), rel=1e-6)
 
-    np.savez("turned.npz", prices=prices.swapaxes(1, 2))
-    with pytest.raises(sb.InputError, match="it is 2 x 3 x 2, but the exported networks are 2 x 2 x 3"):
-        sb.study(STUDY | {"methods": ["turned.npz"]}, "out", workers=1)
+    np.savez("short.npz", prices=prices[:, :, :2])
+    with pytest.raises(sb.InputError, match="it is 2 x 2 x 2, but the exported networks are 2 x 2 x 3"):
+        sb.study(STUDY | {"methods": ["short.npz"]}, "out", workers=1)
 
 
 def test_there_are_no_shares_if_any_macro_power_could_make_the_objective_negative():
