@@ -133,6 +133,9 @@ def _from_array(path: Path, conventions: NetworkTable) -> list[Labelled]:
         return [Labelled(values, None, None, []) for values in tables]
     chosen = conventions.variable is None and path.suffix.lower() != ".npy"
     notes = notes or ([f"The gains are the array '{name}'."] if chosen else [])
+    is_cube = len(tables) == len(tables[0]) == stored.shape[0] and len(stored.shape) == 3 and not stored.parts
+    if is_cube and path.suffix.lower() == ".mat" and not (conventions.axes or conventions.drop_axis):
+        notes = [*notes, 'The carriers were taken along the first axis; if they are the last, set drop_axis = "last".']
     return [_from_numbers(values, conventions, notes) for values in tables]
 
 

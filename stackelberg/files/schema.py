@@ -1,6 +1,7 @@
 """The keys of a scenario file, and one-line messages for what is wrong with them."""
 
 import re
+from collections.abc import Sequence
 from functools import partial
 from types import NoneType
 from typing import Annotated, Any, TypeVar
@@ -131,7 +132,7 @@ class NetworkTable(Conventions):
     max_power: Powers = None
     min_power: Powers = None
     carriers: int | None = None
-    protected: list[ReceiverTable] = []
+    protected: Sequence[ReceiverTable] = ()
 
 
 class GameTable(Table):

@@ -96,6 +96,13 @@ def test_three_axes_are_drops_unless_carriers_says_otherwise(tmp_path):
     np.testing.assert_allclose(pickle.loads(pickle.dumps(alone)).gains[:, 1:, 1:], GAINS)
 
 
+def test_a_cube_has_its_carriers_first_unless_told_otherwise(tmp_path):
+    savemat(path := tmp_path / "cube.mat", {"H": DB[:3]})
+    first, last = sb.load(path, carriers=3), sb.load(path, carriers=3, drop_axis="last")
+    np.testing.assert_allclose([first.network.gains, last.network.gains], [GAINS[:3], np.moveaxis(GAINS[:3], 2, 0)])
+    assert ["along the first axis" in " ".join(own.notes) for own in (first, last)] == [True, False]
+
+
 def rich_scenario():
     protected = [{"gains": [1e-9, 0], "cap": 1e-12}, {"name": "radar", "gains": GAINS[:, 1:, 2], "cap": 3e-13}]
     network = sb.Network(GAINS, carriers=4, labels=NAMES, min_power=[1e-6, 0], protected=protected, noise=1e-14)

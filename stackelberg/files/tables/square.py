@@ -70,8 +70,8 @@ def _wrong_shape(frame: Frame, side: list[Column], end: int) -> InputError:
             stray = next(label for label in column.cells if label not in headings)
             return InputError(f"{found}: '{stray}' labels a row, but no column of numbers; remove it, or add one")
     return InputError(
-        f'{found}; set header or index if numbers serve as labels, table = "long" for a list of pairs, or axes for a '
-        "flattened stack"
+        f'{found}; set header or index if numbers serve as labels, table = "long" for a list of pairs, axes for a '
+        "flattened stack, or carriers for a table of each below another"
     )
 
 

@@ -67,7 +67,8 @@ def _positive(name: str, values: ArrayLike, count: int) -> Floats:
 def require_table_shape(shape: tuple[int, ...]) -> None:
     if len(shape) != 2 or shape[0] != shape[1]:
         found = " x ".join(map(str, shape)) or "a single number"
-        raise InputError(f"gains must be a square table, (K+1) x (K+1), but is {found}")
+        hint = "; for a table on each carrier, set carriers" if len(shape) == 3 else ""
+        raise InputError(f"gains must be a square table, (K+1) x (K+1), but is {found}{hint}")
     if shape[0] < 2:
         raise InputError("gains must hold the macro link and at least one femtocell")
     if shape[0] > MAX_CELLS + 1:

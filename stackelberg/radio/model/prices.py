@@ -26,6 +26,8 @@ def _by_link_and_carrier(network: Network, given: Any, noun: str) -> Floats:
     cells, carriers = network.cells, network.carriers or 1
     if hasattr(given, "columns"):  # a pandas table, with a row for each link
         given = dict(zip(given.index, given.to_numpy(), strict=True))
+    elif hasattr(given, "to_numpy") and len(given) != cells:  # a Series that cannot be one of links
+        given = given.to_numpy()
     if hasattr(given, "items"):
         array = real_array(f"{noun}s", _by_label(network, given, noun)).reshape(cells, -1)
     else:

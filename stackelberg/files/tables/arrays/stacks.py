@@ -30,7 +30,7 @@ def may_hold_gains(shape: Shape, least_flattened: int) -> bool:
 def _usual_axes(shape: Shape, drop_axis: str | None) -> tuple[str, ...]:
     """For a table, or a stack of three axes. The key `rows` may yet swap tx and rx."""
     if len(shape) > 3:
-        raise InputError(f'its shape is {shape}; name the axes, as in axes = "drop, drop, tx, rx"')
+        raise InputError(f'its shape is {shape}; name the axes, as in axes = "drop, drop, tx, rx", or set carriers')
     if len(shape) < 3:
         if len(shape) and shape != shape[:1] * 2 and any(length > 3 and _is_square(length) for length in shape):
             raise InputError(
@@ -139,7 +139,8 @@ class Stack(NamedTuple):
         if (drops := self.drops) is None:
             return tuple(index)
         if not (0 <= drop < drops if drop is not None else drops == 1):
-            raise InputError(f"'{self.name}' stacks {drops:,} drops; set drop to one of 0 to {drops - 1}")
+            hint = f", or carriers = {drops} if they are carriers" if drop is None and not self.carriers else ""
+            raise InputError(f"'{self.name}' stacks {drops:,} drops; set drop to one of 0 to {drops - 1}{hint}")
         lengths = [self.stored.shape[at] for at in self._drop_axes]
         for at, position in zip(self._drop_axes, np.unravel_index(drop or 0, lengths), strict=True):
             index[at] = int(position)

@@ -80,7 +80,7 @@ def _proposal(best: _Found, bounded: Bounded, iterations: int, deadline: Deadlin
     if best.play is None:
         cause = "time ran out" if deadline.remaining() < 1 else "the search ended"
         raise MethodFailure(f"{cause} before an equilibrium within the constraints was found; there may be none")
-    notes = ("No upper bound was proved for this game.",) * (bounded.bound == math.inf)
+    notes = ("No upper bound was proved for this game.",) if bounded.bound == math.inf else ()
     details = {"found_by": best.by, "ipopt_iterations": iterations, "nodes": bounded.nodes}
     work = iterations + bounded.nodes
     return dataclasses.replace(
