@@ -71,49 +71,63 @@ def logarithmic_gains(choice: Choice, powers: Floats, negligible: Floats, per_jo
     return gains
 
 
+def _drift(choice: Choice, powers: Floats | Span, totals: Span, offset: Floats) -> Floats | float:
+    """At least what a term rises when the total moves by `offset`, within its range."""
+    if not choice.coupled:
+        return 0.0
+    found = choice.formula(Sloped(powers, np.float64(0)), Sloped(totals, np.float64(1)))
+    return np.asarray(as_span(slope_of(found) * offset).high)
+
+
+def _on_pieces(
+    choice: Choice, powers: Floats, piece: Span, totals: Span, end: Floats, toll: Floats
+) -> tuple[Floats, Floats]:
+    """The most that one carrier's part of the bound can be on each piece, and the most that it is at the two ends.
+
+    A term is expanded about the middle of the totals, with the range of its slope. That is convex in the total, so the
+    two ends of the totals bound all between.
+    """
+    low, high, total, cost = piece.low, piece.high, (totals.low + totals.high) / 2, choice.costs + toll
+    first, last = choice.audible(low), choice.audible(high)
+    drifts = [_drift(choice, own, totals, end - total) for own in (first, last, Span(first, last))]
+    at_low, at_high = (choice.formula(point, total) - cost * (point - powers) for point in (low, high))
+    tilt = as_span(slope_of(choice.formula(Sloped(piece, np.float64(1)), total))) - cost
+    rise, fall = np.maximum(tilt.high, 0), np.maximum(-tilt.low, 0)
+    # The steepest lines up from the two ends meet above the payoff.
+    meeting = (at_low * fall + at_high * rise + rise * fall * (high - low)) / (rise + fall)
+    plain = as_span(choice.formula(piece, total) - (piece - powers) * cost).high
+    ceilings = np.fmin(np.where(rise + fall == 0, at_low, meeting), plain) + drifts[2]
+    return _unbounded_if_unknown(ceilings), np.fmax(at_low + drifts[0], at_high + drifts[1])
+
+
 def _cover(
     choice: Choice, powers: Floats, box: Span, totals: Span, end: Floats, toll: Floats, allowed: Floats
 ) -> tuple[Floats, Floats]:
     """For each box: a bound on the gain with the total at `end` of its range, and as much of it as points attain.
 
-    A term is expanded about the middle of the totals, with the range of its slope. That is convex in the total, so the
-    two ends bound all between. Pieces of each carrier's powers are cut until the sum is within `allowed`, or cannot be.
+    Pieces of each carrier's powers are cut until the sum is within `allowed`, or cannot be.
     """
-    count, one = powers.shape[1], np.float64(1)
-    middle, cuts = (totals.low + totals.high) / 2, box.low[..., None] + (box.high - box.low)[..., None] * _FIRST_CUTS
-    cells, low, high = np.repeat(np.arange(powers.size), len(_FIRST_CUTS) - 1), cuts[..., :-1], cuts[..., 1:]
-    low, high = low.ravel(), high.ravel()
+    count, cuts = powers.shape[1], box.low[..., None] + (box.high - box.low)[..., None] * _FIRST_CUTS
+    cells = np.repeat(np.arange(powers.size), len(_FIRST_CUTS) - 1)
+    low, high = cuts[..., :-1].ravel(), cuts[..., 1:].ravel()
     base = (toll * (end - summed(powers)) - summed(choice.terms(powers)))[:, 0]
-    attained, closed = np.full((2, powers.size), -np.inf)
+    attained, kept = np.full(powers.size, -np.inf), (cells[:0], low[:0], high[:0], low[:0])
     for turn in range(_MOST_ROUNDS):
         rows, carriers = np.divmod(cells, count)
-        own, power, total = choice.pick(rows, carriers), powers.ravel()[cells], middle[rows, 0]
-        cost, reach = own.costs + toll[rows, 0], Span(totals.low[rows, 0], totals.high[rows, 0])
-        drifts = [
-            as_span(slope_of(own.formula(piece, Sloped(reach, one))) * (end[rows, 0] - total)).high
-            if own.coupled
-            else 0
-            for piece in (low, high, Span(low, high))
-        ]
-        at_low, at_high = (own.formula(point, total) - cost * (point - power) for point in (low, high))
-        np.fmax.at(attained, cells, np.fmax(at_low + drifts[0], at_high + drifts[1]))
-        tilt = as_span(slope_of(own.formula(Sloped(Span(low, high), one), total))) - cost
-        rise, fall = np.maximum(tilt.high, 0), np.maximum(-tilt.low, 0)
-        # The steepest lines up from the two ends meet above the payoff.
-        meeting = (at_low * fall + at_high * rise + rise * fall * (high - low)) / (rise + fall)
-        ceilings = np.where(rise + fall == 0, at_low, meeting) + drifts[2]
-        if not choice.coupled:
-            plain = as_span(own.formula(Span(low, high), total)).high - cost * (low - power)
-            ceilings = np.fmin(ceilings, plain)
-        ceilings, reached = _unbounded_if_unknown(ceilings), base + attained.reshape(-1, count).sum(axis=1)
-        spare = (allowed - reached)[rows]
-        still_open = (spare > 0) & (ceilings > attained[cells] + 0.9 * spare / count)
-        still_open &= turn < _MOST_ROUNDS - 1 and still_open.sum() * _PARTS <= _MOST_PIECES
-        np.maximum.at(closed, cells[~still_open], ceilings[~still_open])
-        if not still_open.any():
+        of_box = Span(totals.low[rows, 0], totals.high[rows, 0]), end[rows, 0], toll[rows, 0]
+        ceilings, values = _on_pieces(choice.pick(rows, carriers), powers.ravel()[cells], Span(low, high), *of_box)
+        np.fmax.at(attained, cells, values)
+        reached = base + attained.reshape(-1, count).sum(axis=1)
+        cells, low, high, ceilings = map(np.append, kept, (cells, low, high, ceilings))
+        spare, above = (allowed - reached)[cells // count], ceilings - attained[cells]
+        still_open = (spare > 0) & (above > 0.9 * spare / count)
+        if not still_open.any() or len(cells) * _PARTS > _MOST_PIECES or turn == _MOST_ROUNDS - 1:
             break
+        waiting = ~still_open & ~(above <= 0)
+        kept = cells[waiting], low[waiting], high[waiting], ceilings[waiting]
         cells, (low, high) = np.repeat(cells[still_open], _PARTS), _cut(low[still_open], high[still_open])
-    return _unbounded_if_unknown(base + closed.reshape(-1, count).sum(axis=1)), reached
+    np.maximum.at(attained, cells, ceilings)
+    return _unbounded_if_unknown(base + attained.reshape(-1, count).sum(axis=1)), reached
 
 
 def _guess(choice: Choice, box: Span, totals: Floats) -> tuple[Floats, Floats, Floats, Floats]:
