@@ -49,7 +49,7 @@ def propose(problem: Problem | WiderProblem, options: Options) -> Proposal:
     multipliers, before = np.zeros_like(steps), np.zeros_like(steps)
     for rounds in range(1, _ROUNDS + 1):  # noqa: B007
         prices = _prices(game, (multipliers[:, None] * rows).sum(axis=0))
-        responses = Responses(payoffs, prices, macro)
+        responses = Responses(payoffs, prices, macro, thorough=False)
         rest = responses.settle(powers, overtime(0.2), patient=False)
         powers = responses.replay(powers, 20, overtime(0.2))[0] if rest is None else rest
         excess = (rows * powers).sum(axis=1) - (1 - _MARGIN)

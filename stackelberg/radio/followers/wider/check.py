@@ -16,41 +16,33 @@ _ROUNDING = 1e-10  # a power this near a limit is at it, as the limit moves with
 
 
 def _scales(choice: Choice, powers: Floats) -> Floats:
-    """The most that plain choices raise a link's utility above silence; or lower it, if none raises it.
-
-    Where silence is worth minus infinity, what the link's powers are worth at the margin stands in.
-    """
+    """The most that plain choices raise a link's utility above silence; or lower it, if none raises it."""
     count, room = powers.shape[1], np.maximum(choice.budget - summed(choice.least), 0)
     rays = [np.full(count, 1 / count), choice.floors == choice.floors.min(axis=1, keepdims=True), powers]
     shares = np.geomspace(1e-12, 1, 49)[:, None, None]
     trials = (choice.least + shares * room * ray / np.maximum(summed(ray), 1e-300) for ray in rays)
     changes = np.vstack([choice.terms(own).sum(axis=-1) for own in (powers, *trials)])
     changes -= choice.terms(0 * powers).sum(axis=-1)
-    sizes = np.where(changes.max(axis=0) > 0, changes.max(axis=0), -changes.min(axis=0))
-    at_the_margin = np.abs(choice.slopes(powers, summed(powers))[0] * powers).sum(axis=-1)
-    return np.maximum(np.where(np.isfinite(sizes), sizes, at_the_margin), 1e-100)
+    return np.maximum(np.where(changes.max(axis=0) > 0, changes.max(axis=0), -changes.min(axis=0)), 1e-100)
+
+
+def _negligible(choice: Choice, powers: Floats, scales: Floats) -> Floats:
+    return np.asarray(_NEGLIGIBLE * scales + 4e-16 * np.abs(choice.terms(powers)).sum(axis=1))
 
 
 def _first_order(choice: Choice, powers: Floats, scales: Floats) -> tuple[float, float]:
     """The KKT residual and the misstated revenue. A budget's multiplier is fitted, or zero if that fits better."""
     totals, budget = summed(powers), choice.budget
-    step = 1e-6 * powers
     (own, shared), (in_power, mixed, in_total) = choice.slopes(powers, totals), choice.bends(powers, totals)
-    # At a kink, any slope between those of its two sides will do.
-    sides = np.array([sum(choice.slopes(powers + side * step, totals + side * step)) for side in (-1e-4, 1e-4)])
-    kinked = sides[0] - sides[1] > 1e-6 * (np.abs(own) + np.abs(shared))
-    lowest, highest = (np.where(kinked, side, own + shared) - choice.costs for side in sides[::-1])
+    net, curvature = own + shared - choice.costs, np.abs(in_power + 2 * mixed + in_total)
     stride, above = powers + np.minimum(choice.floors, budget), powers - choice.least
-    curvature = np.where(kinked, 0, np.abs(in_power + 2 * mixed + in_total))
     # Where the terms of the slope cancel, their size shows in the curvature.
     size = np.abs(own) + np.abs(shared) + choice.costs + np.where(powers > 0, curvature * powers, scales / stride)
-    slack, weights = np.maximum(budget - totals, 0), above / size * ~kinked
-    fitted = np.where(
-        summed(weights) > 0, summed(weights * lowest) / summed(weights), lowest.max(axis=1, keepdims=True)
-    )
+    slack, weights = np.maximum(budget - totals, 0), above / (size + 1e-300)
+    fitted = np.where(summed(weights) > 0, summed(weights * net) / summed(weights), net.max(axis=1, keepdims=True))
     tolls = np.stack([0 * budget, np.fmax(fitted, 0)])
-    pull = np.maximum(lowest - tolls, 0) + np.minimum(highest - tolls, 0)
-    unbalanced = np.where(np.isinf(pull), 1, np.abs(pull) / (size + 1e-300))  # a slope may be infinite at silence
+    pull = net - tolls
+    unbalanced = np.abs(pull) / (size + 1e-300)
     residuals = np.minimum(unbalanced, np.where(pull > 0, np.inf, above / stride)).max(axis=-1)
     residuals = np.maximum(residuals, np.where(tolls > 0, slack / budget, 0)[..., 0])
     shifts = np.maximum(np.abs(pull) - 2e-14 * size, 0) / (curvature + 1e-9 * size / stride)
@@ -59,6 +51,13 @@ def _first_order(choice: Choice, powers: Floats, scales: Floats) -> tuple[float,
     chosen = np.nan_to_num(residuals, nan=np.inf).argmin(axis=0), np.arange(len(powers))
     revenue = (choice.costs * powers).sum()
     return residuals[chosen].max(), misstated[chosen].sum() / revenue if revenue else 0.0
+
+
+def better_responses(choice: Choice, powers: Floats) -> Floats:
+    """For a formula: these powers, but for the links to which the bound on regret shows better ones."""
+    with np.errstate(all="ignore"):
+        negligible = _negligible(choice, powers, _scales(choice, powers))
+        return np.vstack([formula_gains(choice.pick(own), powers[own], negligible[own])[1] for own in choice.blocks()])
 
 
 def outside_limits(payoffs: WiderPayoffs, powers: Floats, macro: Floats, share: float = _ROUNDING) -> str | None:
@@ -84,12 +83,12 @@ def deviations(payoffs: WiderPayoffs, play: Play) -> Deviations:
     gains = np.empty(len(powers))
     with np.errstate(all="ignore"):
         scales = _scales(choice, powers)
-        negligible = _NEGLIGIBLE * scales + 4e-16 * np.abs(choice.terms(powers)).sum(axis=1)
         for block in choice.blocks():
-            given = choice.pick(block), powers[block], negligible[block]
-            gains[block] = (
-                logarithmic_gains(*given, utility != "rate") if utility in UTILITIES else formula_gains(*given)
-            )
+            own = choice.pick(block), powers[block]
+            if utility in UTILITIES:
+                gains[block] = logarithmic_gains(*own, _negligible(*own, scales[block]), utility == "efficiency")
+            else:
+                gains[block] = formula_gains(*own, _negligible(*own, scales[block]))[0]
         found = (gains / scales).max(), *_first_order(choice, powers, scales[:, None])
     regret, residual, misstated = np.nan_to_num(found, nan=1e100, posinf=1e100).tolist()
     return Deviations(regret, residual, misstated, 0.0)

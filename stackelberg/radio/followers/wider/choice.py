@@ -10,7 +10,7 @@ from stackelberg.radio.model.formulas.evaluation import evaluate
 from stackelberg.radio.model.formulas.spans import SPANS, Sloped
 from stackelberg.radio.model.formulas.syntax import Node
 
-SILENCE = 1e-30  # of a budget. A formula that has only a limit at silence is read here instead.
+_FAINT = 1e-30  # of a budget. A slope may be infinite at silence, as that of sqrt(sinr) is, so it is read here.
 _BLOCK = 512
 
 
@@ -51,14 +51,11 @@ class Choice(NamedTuple):
         return evaluate(self.tree, own | self.names, SPANS)
 
     def audible(self, powers: Floats) -> Floats:
-        return np.maximum(powers, SILENCE * self.budget)
+        return np.maximum(powers, _FAINT * self.budget)
 
     def terms(self, powers: Floats, totals: Floats | None = None) -> Floats:
         totals = powers.sum(axis=-1, keepdims=True) if totals is None else totals
-        found = self.formula(powers, totals) + 0 * powers
-        if np.isnan(found).any():
-            return np.where(np.isnan(found), self.formula(self.audible(powers), self.audible(totals)), found)
-        return np.asarray(found)
+        return np.asarray(self.formula(powers, totals) + 0 * powers)
 
     def payoffs(self, powers: Floats, totals: Floats | None = None) -> Floats:
         return np.asarray((self.terms(powers, totals) - self.costs * powers).sum(axis=-1))

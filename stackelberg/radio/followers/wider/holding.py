@@ -53,8 +53,13 @@ class _Conditions:
         self.free: Bools = powers > choice.least * (1 + 1e-11)
         self.full: Bools = summed(powers) >= choice.budget * (1 - 1e-11)
         with np.errstate(all="ignore"):
+            if not choice.coupled:  # where a utility is not concave, a leap from a lower limit may pay better
+                leaps, now = SHARES[1:, None, None] * (choice.budget - summed(powers)), choice.terms(powers)
+                chords = np.fmax.reduce((choice.terms(powers + leaps) - now - 1e-12 * np.abs(now)) / leaps)
+                self.marginals = np.where(self.free | self.full, self.marginals, np.fmax(self.marginals, chords))
             per_watt = np.abs(summed(choice.terms(powers) - choice.terms(0 * powers))) / summed(powers)
-            self.sizes = np.abs(self.marginals) + np.nan_to_num(per_watt, posinf=0) + 1e-300
+            self.sizes = np.abs(self.marginals) + np.nan_to_num(per_watt, posinf=0)
+            self.sizes = np.maximum(self.sizes, 1e-30 * self.sizes.max() or 1.0)
             # A utility that is not concave may need a multiplier, to hold a link against sending less.
             above, shares = powers - choice.least, np.linspace(0, 0.95, 20)[:, None, None]
             lost = choice._replace(costs=self.marginals * self.free).payoffs(powers - (1 - shares) * above)
@@ -92,6 +97,7 @@ class _Conditions:
         paid = sparse.csr_array((np.minimum(weights, 1e12), (np.tile(rows, 2), columns)))
         wanted, free = (self.marginals / self.sizes).ravel(), np.flatnonzero(self.free)
         sides = sparse.hstack([sparse.vstack([-paid, paid[free]]), -np.ones((len(rows) + len(free), 1))])
+        limits = np.append(-wanted, wanted[free])
         bounds = [(0, min(most, 1e15)) for most in (ceilings / units).ravel()]
         bounds += [
             (least, None if full else 0)
@@ -100,7 +106,9 @@ class _Conditions:
 
         def solved(on_prices: float, misfit: float | None) -> Floats:
             costs = np.concatenate([np.full(count, on_prices), np.zeros(links), [misfit is None]])
-            found = optimize.linprog(costs, sides, np.append(-wanted, wanted[free]), bounds=[*bounds, (0, misfit)])
+            found = optimize.linprog(costs, sides, limits, bounds=[*bounds, (0, misfit)])
+            if found.x is None and misfit is not None:  # the least misfit is known only to the solver's tolerance
+                found = optimize.linprog(costs, sides, limits, bounds=[*bounds, (0, misfit + 2e-7)])
             if found.x is None:
                 raise Infeasible(f"no {self.game.pricing} prices were found that hold these powers")
             return np.asarray(found.x)

@@ -65,20 +65,10 @@ class WiderPayoffs:
 
     def link_objectives(self, prices: Floats, powers: Floats, floors: Floats) -> Floats:
         """Each link's term on each carrier."""
-        choice, payments = self.choice(0.0, floors), prices * self.game.charged * powers
-
-        def terms(own: Floats) -> Floats:
-            names = {
-                "power": own,
-                "sinr": own / floors,
-                "total_power": own.sum(axis=-1, keepdims=True),
-                "price": prices,
-            }
-            names |= {"utility": choice.terms(own), "payment": prices * self.game.charged * own}
-            return np.asarray(evaluate(self.formulas.objective_tree, names | self._names(floors)) + 0 * payments)
-
-        found = terms(powers)
-        return np.where(np.isnan(found), terms(choice.audible(powers)), found) if np.isnan(found).any() else found
+        payments, totals = prices * self.game.charged * powers, powers.sum(axis=-1, keepdims=True)
+        names = {"power": powers, "total_power": totals, "sinr": powers / floors, "price": prices, "payment": payments}
+        names |= {"utility": self.utilities(powers, floors)} | self._names(floors)
+        return np.asarray(evaluate(self.formulas.objective_tree, names) + 0 * payments)
 
     def objective(self, prices: Floats, powers: Floats, macro: Floats) -> Any:
         links = self.link_objectives(prices, powers, self.game.floors(powers, macro)).sum(axis=-1)

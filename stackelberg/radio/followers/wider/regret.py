@@ -13,7 +13,7 @@ from stackelberg.radio.followers.wider.water_filling import tolls
 from stackelberg.radio.model.formulas.spans import Sloped, Span, as_span
 
 _FIRST_CUTS = np.append(0, np.geomspace(1e-12, 1, 13))
-_PARTS, _MOST_ROUNDS, _MOST_PIECES, _MOST_BOXES = 4, 60, 1_000_000, 30_000  # boxes count once for each carrier
+_PARTS, _MOST_ROUNDS, _MOST_PIECES, _MOST_BOXES = 4, 100, 2_000_000, 20_000  # boxes count once for each carrier
 _SLACK = 1.01  # a gain that is plain needs few digits
 
 
@@ -130,22 +130,27 @@ def _cover(
     return _unbounded_if_unknown(base + attained.reshape(-1, count).sum(axis=1)), reached
 
 
-def _guess(choice: Choice, box: Span, totals: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """A toll for each box, its best powers, how much the toll overrates those, and the two that it wavers between."""
+def _guess(choice: Choice, box: Span, totals: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each box: a toll, a peak of the payoff, and by how much that peak's own toll overrates each carrier."""
     grid = box.low + SHARES[:, None, None] * (box.high - box.low)
     coarse, under, over = spread(choice, grid, totals)
-    peak, fine = climb(choice, blend(under, over, totals), box.low, box.high, totals, steps=12)
-    points, both = np.concatenate([grid, peak[None]]), np.stack([fine, coarse])
-    values = choice.terms(points, totals) - choice.costs * points
-    duals = np.array([summed(np.fmax.reduce(values - toll * points)) + toll * totals for toll in both])
-    toll = np.where(duals[0] <= duals[1] + 1e-13 * np.abs(duals[1]), fine, coarse)
-    return toll, peak, (np.fmin(*duals) - summed(values[-1]))[:, 0], np.stack([under, over])
+    # An upper limit that only repeats the total would leave the toll open.
+    is_implied = box.high - box.low >= totals - summed(box.low)
+    loose = Span(box.low, np.where(is_implied, 2 * totals, box.high))
+    peak, fine = climb(choice, blend(under, over, totals), loose, totals, steps=12)
+    gains = choice.terms(grid, totals) - choice.terms(peak, totals) - choice.costs * (grid - peak)
+    overrated = [np.fmax.reduce(gains - toll * (grid - peak), initial=0) for toll in (fine, coarse)]
+    gaps = [summed(own) + toll * (totals - summed(peak)) for own, toll in zip(overrated, (fine, coarse), strict=True)]
+    is_concave = summed(overrated[0]) <= 1e-13 * summed(np.abs(choice.terms(peak, totals)))
+    return np.where(is_concave | (gaps[0] <= 2 * gaps[1]), fine, coarse), peak, overrated[0]
 
 
-def formula_gains(choice: Choice, powers: Floats, negligible: Floats) -> Floats:
-    """For any formula: a branch and bound over each link's total, and over its powers where no toll parts them."""
-    silent = choice.formula(0 * powers, 0 * choice.budget)
-    least = np.where(np.isfinite(silent), choice.least, choice.audible(choice.least))
+def formula_gains(choice: Choice, powers: Floats, negligible: Floats) -> tuple[Floats, Floats]:
+    """For any formula: a branch and bound over each link's total, and over its powers where no toll parts them.
+
+    The best powers that it met come second.
+    """
+    least, count, best = choice.least, powers.shape[1], powers.copy()
     cuts = summed(least) + (choice.budget - summed(least)) * (_FIRST_CUTS if choice.coupled else np.arange(2))
     links, gains = np.repeat(np.arange(len(powers)), cuts.shape[1] - 1), np.zeros(len(powers))
     # The last column of a box is its range of totals.
@@ -154,35 +159,34 @@ def formula_gains(choice: Choice, powers: Floats, negligible: Floats) -> Floats:
     for turn in range(_MOST_ROUNDS):
         own, given = choice.pick(links), powers[links]
         room = np.maximum(high[:, -1:] - summed(low[:, :-1]), 0)
-        box, totals = Span(low[:, :-1], np.minimum(high[:, :-1], low[:, :-1] + room)), Span(low[:, -1:], high[:, -1:])
-        toll, peak, overrated, sides = _guess(own, box, (totals.low + totals.high) / 2 if own.coupled else own.budget)
+        high[:, :-1] = np.minimum(high[:, :-1], low[:, :-1] + room)
+        box, totals = Span(low[:, :-1], high[:, :-1]), Span(low[:, -1:], high[:, -1:])
+        middle = (totals.low + totals.high) / 2 if own.coupled else own.budget
+        toll, peak, overrated = _guess(own, box, middle)
         found = (own.terms(peak) - own.terms(given) - own.costs * (peak - given)).sum(axis=1)
-        np.fmax.at(gains, links, np.where(summed(peak) <= own.budget * (1 + 1e-12), found[:, None], 0)[:, 0])
-        allowed = (_SLACK * gains + negligible)[links]
+        np.fmax.at(gains, links, found)
+        leads = (found == gains[links]) & (found > negligible[links])
+        best[links[leads]], allowed = peak[leads], (_SLACK * gains + negligible)[links]
         ends = (totals.low, totals.high) if own.coupled else (own.budget,)
         ceilings, reached = np.max([_cover(own, given, box, totals, end, toll, allowed) for end in ends], axis=0)
         still_open = ceilings > allowed
-        if not still_open.any() or still_open.sum() * powers.shape[1] > _MOST_BOXES or turn == _MOST_ROUNDS - 1:
+        if not still_open.any() or still_open.sum() * count > _MOST_BOXES or turn == _MOST_ROUNDS - 1:
             np.maximum.at(gains, links[still_open], ceilings[still_open])
             break
-        by_total = own.coupled & ~(2 * overrated > reached - found)
-        axes = np.where(by_total, powers.shape[1], np.abs(sides[1] - sides[0]).argmax(axis=1))
-        middles = np.column_stack([sides.mean(axis=0), 0 * found])[np.arange(len(axes)), axes]
-        links, low, high = _split(*(part[still_open] for part in (links, low, high, axes, middles)))
+        by_total = own.coupled & ~(2 * overrated.sum(axis=1) > reached - found)
+        worst = np.where(overrated.any(axis=1), overrated.argmax(axis=1), (box.high - box.low).argmax(axis=1))
+        links, low, high = _halves(*(part[still_open] for part in (links, low, high, np.where(by_total, count, worst))))
         if not len(links):
             break
-    return gains
+    return gains, best
 
 
-def _split(links: Ints, low: Floats, high: Floats, axes: Ints, middles: Floats) -> tuple[Ints, Floats, Floats]:
-    """Each box in two, at `middles` if that is well inside, and without those that no powers lie in."""
-    rows = np.arange(len(links))
+def _halves(links: Ints, low: Floats, high: Floats, axes: Ints) -> tuple[Ints, Floats, Floats]:
+    """Each box in two, without those that no powers lie in."""
+    rows, upper_low, lower_high = np.arange(len(links)), low.copy(), high.copy()
     start, end = low[rows, axes], high[rows, axes]
-    half = np.where((start > 0) & (end > 4 * start), np.sqrt(start * end), (start + end) / 2)
-    upper_low, lower_high = low.copy(), high.copy()
-    upper_low[rows, axes] = lower_high[rows, axes] = np.where(
-        (middles > 1.1 * start) & (middles < 0.9 * end), middles, half
-    )
+    middles = np.where((start > 0) & (end > 4 * start), np.sqrt(start * end), (start + end) / 2)
+    upper_low[rows, axes] = lower_high[rows, axes] = middles
     links, low, high = np.tile(links, 2), np.vstack([low, upper_low]), np.vstack([lower_high, high])
     low[:, -1] = np.maximum(low[:, -1], low[:, :-1].sum(axis=1))
     high[:, -1] = np.minimum(high[:, -1], high[:, :-1].sum(axis=1))

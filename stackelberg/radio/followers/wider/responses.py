@@ -7,6 +7,7 @@ import numpy as np
 
 from stackelberg.base.clock import Deadline, overtime
 from stackelberg.base.types import Floats
+from stackelberg.radio.followers.wider.check import better_responses
 from stackelberg.radio.followers.wider.payoffs import WiderPayoffs
 from stackelberg.radio.followers.wider.spreading import best_responses, nearby_responses, summed
 from stackelberg.radio.followers.wider.water_filling import water_fill
@@ -27,10 +28,12 @@ class Round(NamedTuple):
 class Responses:
     """A link that cannot afford its lower limits spends its whole budget, and is then at no equilibrium."""
 
-    def __init__(self, payoffs: WiderPayoffs, prices: Floats | float, macro: Floats) -> None:
+    def __init__(self, payoffs: WiderPayoffs, prices: Floats | float, macro: Floats, thorough: bool = True) -> None:
+        """A grid may miss a formula's best response. The `thorough` make sure of it, before they call play settled."""
         self.payoffs, self.game, self.prices, self.macro = payoffs, payoffs.game, prices, macro
         network, utility = self.game.scenario.network, self.game.scenario.utility
         self.closed_form, self._costs = utility in UTILITIES, np.ascontiguousarray(prices * self.game.charged)
+        self._thorough = thorough and not self.closed_form
         self._bandwidths = np.full(network.cells, float(network.bandwidth))
         self._circuit_powers = network.circuit_power.copy() if utility == "efficiency" else np.empty(0)
 
@@ -48,6 +51,14 @@ class Responses:
         allowed = _TOLERANCE * (replies + np.minimum(floors, budgets[:, None])[links]) + 4e-15 * floors[links]
         return replies, bool((np.abs(replies - powers[links]) <= allowed).all())
 
+    def _confirmed(self, powers: Floats) -> tuple[Floats, bool]:
+        """As `to`, for powers that are best among those nearby."""
+        replies, settled = (powers, True) if self.closed_form else self.to(powers)
+        if settled and self._thorough and self.affordable(replies):
+            better = better_responses(self.payoffs.choice(self.prices, self.game.floors(replies, self.macro)), replies)
+            return better, np.array_equal(better, replies)
+        return replies, settled
+
     def affordable(self, powers: Floats) -> bool:
         least = self.payoffs.least(self.game.floors(powers, self.macro))
         return bool((least.sum(axis=1) <= self.game.max_power * (1 + 1e-10)).all())
@@ -63,8 +74,9 @@ class Responses:
         while True:
             nearby, before = hasty and turn > 2 and turn % 10 > 0, powers
             replies, settled = self.to(powers, nearby=nearby)
-            if settled and nearby and not self.closed_form:
-                replies, settled = self.to(powers)
+            if settled:
+                replies, settled = self._confirmed(replies)
+                powers = replies  # undamped, or the far peak would be lost again
             if settled:
                 yield Round(replies, self.affordable(replies), step)
                 return
@@ -99,7 +111,7 @@ class Responses:
         for _ in range(40):
             replies, settled = self.to(powers, nearby=True)
             if settled:
-                return replies if self.affordable(replies) and (self.closed_form or self.to(replies)[1]) else None
+                return replies if self.affordable(replies) and self._confirmed(replies)[1] else None
             if deadline.passed() or not np.isfinite(replies).all():
                 break
             images, errors = [*images[-_MEMORY:], replies], [*errors[-_MEMORY:], ((replies - powers) / unit).ravel()]

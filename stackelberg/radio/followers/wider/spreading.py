@@ -1,15 +1,18 @@
 """Best responses for any formula: a grid finds the peaks, and Newton's method climbs them. Nothing here is a proof."""
 
+from typing import Any
+
 import numpy as np
 
-from stackelberg.base.types import Floats
+from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.followers.wider.choice import Choice
+from stackelberg.radio.model.formulas.spans import Span
 
 SHARES = np.concatenate([[0], np.geomspace(1e-10, 0.1, 46, endpoint=False), np.linspace(0.1, 1, 13)])
 _STEPS = np.append([1, 0.5], 0.25 ** np.arange(1, 12))[:, None, None]
 
 
-def summed(powers: Floats) -> Floats:
+def summed(powers: Any) -> Floats:
     return np.asarray(powers.sum(axis=-1, keepdims=True))
 
 
@@ -46,19 +49,16 @@ def spread(choice: Choice, grid: Floats, totals: Floats) -> tuple[Floats, Floats
     return unit * np.sinh(low), wanted(unit * np.sinh(high)), wanted(unit * np.sinh(low))
 
 
-def _project(
-    powers: Floats, pull: Floats, stiffness: Floats, low: Floats, high: Floats, totals: Floats
-) -> tuple[Floats, Floats]:
-    """The peak of a quadratic model among powers with these totals, and its toll."""
-    high = np.maximum(np.minimum(high, totals), low)
+def _project(powers: Floats, pull: Floats, stiffness: Floats, box: Span, totals: Floats) -> tuple[Floats, Floats]:
+    """The peak of a concave quadratic model among powers with these totals, and its toll."""
+    low, high = box.low, np.maximum(np.minimum(box.high, 2 * totals), box.low)
     corners = np.sort(np.hstack([pull + stiffness * (powers - high), pull + stiffness * (powers - low)]))
-    first, last = np.zeros(totals.shape, dtype=int), np.full(totals.shape, corners.shape[1] - 1)
+    end = corners.shape[1] - 1
+    first, last = np.zeros(totals.shape, dtype=np.int64), np.full(totals.shape, end)
 
-    def at(place: Floats) -> tuple[Floats, Floats]:
-        toll = np.take_along_axis(corners, place, axis=1)  # type: ignore[arg-type]
-        return np.where(
-            place == corners.shape[1] - 1, low, np.clip(powers + (pull - toll) / stiffness, low, high)
-        ), toll
+    def at(place: Ints) -> tuple[Floats, Floats]:
+        toll = np.take_along_axis(corners, place, axis=1)
+        return np.where(place == end, low, np.clip(powers + (pull - toll) / stiffness, low, high)), toll
 
     while (last - first).max() > 1:
         middle = (first + last) // 2
@@ -69,35 +69,52 @@ def _project(
     return under + share * (over - under), dear + share * (cheap - dear)
 
 
-def _newton(choice: Choice, powers: Floats, low: Floats, high: Floats, fixed: Floats | None) -> tuple[Floats, Floats]:
+def _with_total(powers: Floats, pull: Floats, stiffness: Floats, box: Span, totals: Floats) -> tuple[Floats, ...]:
+    """Newton's target with these totals, its toll, and how far each power gives way to the toll.
+
+    At a peak, one carrier's term may curve upwards. Where the model has no peak, all are taken to curve downwards.
+    """
+    held, toll = _project(powers, pull, np.abs(stiffness), box, totals)
+    dearest = pull == pull.max(axis=-1, keepdims=True)
+    sending = (held > box.low).any(axis=-1, keepdims=True)
+    give = np.where(sending, (held > box.low) & (held < box.high), dearest) / stiffness
+    toll = np.where(sending, toll, pull.max(axis=-1, keepdims=True))
+    moved = np.where(give != 0, powers + (pull - toll) * give, held)
+    shift = (summed(moved) - totals) / summed(give)
+    moved -= shift * give
+    inside = ((moved >= box.low) & (moved <= box.high)).all(axis=-1, keepdims=True)
+    is_peak = inside & sending & (summed(give < 0) == 1) & (summed(give) < 0)
+    moved = np.where(summed(give != 0) == 1, held, moved)
+    return np.where(is_peak, moved, held), np.where(is_peak, toll + shift, toll), np.where(is_peak, give, np.abs(give))
+
+
+def _newton(choice: Choice, powers: Floats, box: Span, fixed: Floats | None) -> tuple[Floats, Floats]:
     totals = summed(powers) if fixed is None else fixed
     (own, shared), (in_power, mixed, in_total) = choice.slopes(powers, totals), choice.bends(powers, totals)
-    pull = np.nan_to_num(own - choice.costs)
-    stiffness = np.fmax(np.abs(in_power), 1e-6 * (np.abs(own) + choice.costs) / choice.budget + 1e-100)
+    pull, softest = np.nan_to_num(own - choice.costs), 1e-6 * (np.abs(own) + choice.costs) / choice.budget + 1e-100
+    stiffness = np.where(np.abs(in_power) > softest, -in_power, softest)
+    held, toll, give = _with_total(powers, pull, stiffness, box, totals if choice.coupled else choice.budget)
     if not choice.coupled:
-        free = np.clip(powers + pull / stiffness, low, high)
-        fits, (held, toll) = summed(free) <= choice.budget, _project(powers, pull, stiffness, low, high, choice.budget)
+        free = np.clip(powers + pull / np.abs(stiffness), box.low, box.high)
+        fits = summed(free) <= choice.budget
         return np.where(fits, free, held), np.where(fits, 0, np.maximum(toll, 0))
-    held, toll = _project(powers, pull, stiffness, low, high, totals)
     if fixed is not None:
         return held, toll
     # One step for the total, along which the powers stay spread at their best.
-    margin = pull - toll
-    give = ((held > low) | (margin == margin.max(axis=-1, keepdims=True))) / stiffness
-    toll = np.where((held > low).any(axis=-1, keepdims=True), toll, pull.max(axis=-1, keepdims=True))
     toll_slope = (summed(mixed * give) - 1) / summed(give)
     bend = toll_slope + summed(mixed * (mixed - toll_slope) * give) + in_total
     change = np.nan_to_num((toll + shared + summed(mixed * (held - powers))) / np.abs(bend))
-    target = np.clip(totals + change, summed(low), choice.budget)
-    return _project(powers, pull + mixed * (target - totals), stiffness, low, high, target)
+    target = np.clip(totals + change, summed(box.low), choice.budget)
+    held, toll, _ = _with_total(powers, pull + mixed * (target - totals), stiffness, box, target)
+    return held, toll
 
 
 def climb(
-    choice: Choice, powers: Floats, low: Floats, high: Floats, totals: Floats | None = None, steps: int = 40
+    choice: Choice, powers: Floats, box: Span, totals: Floats | None = None, steps: int = 40
 ) -> tuple[Floats, Floats]:
     """The peak of the payoff near `powers`, and the toll on the total there. `totals` fixes a coupled utility's."""
     for _ in range(steps):
-        target, toll = _newton(choice, powers, low, high, totals)
+        target, toll = _newton(choice, powers, box, totals)
         if not (np.abs(target - powers) > 1e-9 * powers).any():
             return target, toll
         trials = np.concatenate([target + (1 - _STEPS) * (powers - target), powers[None]])
@@ -112,12 +129,12 @@ def climb(
 def nearby_responses(choice: Choice, powers: Floats) -> Floats:
     with np.errstate(all="ignore"):
         start = blend(choice.least, np.maximum(powers, choice.least), choice.budget)
-        return climb(choice, start, choice.least, choice.budget + 0 * start)[0]
+        return climb(choice, start, Span(choice.least, 2 * choice.budget))[0]
 
 
 def _peaks(choice: Choice) -> Floats:
     """[candidate, row, carrier]."""
-    shares, (rows, carriers) = SHARES[::2] if choice.coupled else np.ones(1), choice.floors.shape
+    shares, (rows, carriers) = SHARES[16:] if choice.coupled else np.ones(1), choice.floors.shape
     copies = choice.pick(np.tile(np.arange(rows), len(shares)))
     rooms = np.repeat(shares, rows)[:, None] * np.maximum(copies.budget - summed(copies.least), 0)
     totals = summed(copies.least) + rooms
@@ -127,7 +144,7 @@ def _peaks(choice: Choice) -> Floats:
         found = best_of(found, copies.payoffs(found)).reshape(-1, rows, carriers)
         values = np.pad(np.nan_to_num(choice.payoffs(found), nan=-np.inf), ((1, 1), (0, 0)), constant_values=-np.inf)
         peaks = np.where((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:]), values[1:-1], -np.inf)
-        return found[np.argsort(-peaks, axis=0)[:3], np.arange(rows)]
+        return found[np.argsort(-peaks, axis=0)[:4], np.arange(rows)]
     # A peak that the grid reads too low may still beat the lower limits, so the best point above them is climbed too.
     grid = choice.least + SHARES[1:, None, None] * rooms
     values = np.nan_to_num(choice.terms(grid) - choice.costs * grid, nan=-np.inf)

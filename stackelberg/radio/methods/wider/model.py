@@ -36,6 +36,7 @@ class _Model:
         usual = np.minimum(np.minimum(self.floor_unit, allowed), game.max_power[:, None] / payoffs.shape[1])
         self.power_unit = np.maximum(start.powers, 0.1 * usual)
         self.margins = np.abs(np.nan_to_num(payoffs.marginals(self.power_unit, self.floor_unit)))
+        self.model.rules = pyo.ConstraintList()
         self._add_leader()
         self.model.cell = pyo.Block(range(payoffs.shape[0]))
         self.model.floor = pyo.Var(range(self.floor_unit.size), initialize=1.0)
@@ -45,7 +46,7 @@ class _Model:
                 raise OutOfTime
             terms.append(self._add_follower(k, cell))
         powers = [power for cell in self.model.cell.values() for power in cell.power.values()]
-        self.powers, self.model.rules = _table(powers, payoffs.shape), pyo.ConstraintList()
+        self.powers = _table(powers, payoffs.shape)
         self._add_objective(terms, [self._add_carrier(n) for n in range(payoffs.shape[1])])
 
     def _add_leader(self) -> None:
@@ -111,7 +112,13 @@ class _Model:
         with np.errstate(all="ignore"):
             choice = payoffs.choice(0.0, self.floor_unit).pick([k])
             change = np.abs(choice.terms(units[None]) - choice.terms(units[None] / 4)) + self.margins[k] * units
-        cell.payoff = pyo.Objective(expr=sum(gains) / (float(change.mean()) or 1.0), sense=pyo.maximize)
+            silent, sent = choice.terms(0 * units[None])[0], choice.terms(units[None])[0]
+            is_s_shaped = sent - silent > 1.01 * units * choice.slopes(0 * units[None], 0 * units[None, :1])[0][0]
+        size = float(change.mean()) or 1.0
+        cell.payoff = pyo.Objective(expr=sum(gains) / size, sense=pyo.maximize)
+        # The KKT conditions do not see that silence may pay better.
+        for n in np.flatnonzero(is_s_shaped & (self.start.powers[k] > 0) & (not least and not ratio)).tolist():
+            self.model.rules.add((gains[n] - float(silent[n])) / size >= 1e-10)
         return sum(terms)
 
     def _add_carrier(self, n: int) -> Any:

@@ -50,7 +50,8 @@ def scanned(problem: WiderProblem, deadline: Deadline) -> list[Play]:
                 break
             prices = np.full(payoffs.shape, price)
             last_call = deadline if found or row else overtime(0.2)
-            if (rest := Responses(payoffs, prices, macro).settle(powers, last_call, not payoffs.top_price)) is not None:
+            responses = Responses(payoffs, prices, macro, thorough=not payoffs.top_price)
+            if (rest := responses.settle(powers, last_call, patient=not payoffs.top_price)) is not None:
                 row.append(Play(prices, powers := rest, macro))
         merits = list(map(problem.merit, row))
         values = np.array([value if kept or not max(merits)[0] else -np.inf for kept, value in merits])
@@ -77,10 +78,12 @@ def guessed(problem: WiderProblem, macro: Floats) -> Iterator[Play]:
     def at(ratio: Floats) -> Play:
         powers = within_caps(payoffs, np.minimum(ratio * quiet, 0.99 * even), macro)
         powers = np.maximum(powers, np.minimum(payoffs.least(game.floors(powers, macro)), even))
-        marginals = np.nan_to_num(payoffs.marginals(powers, game.floors(powers, macro)), posinf=0)
-        return Play(
-            np.clip(marginals / np.where(game.charged > 0, game.charged, np.inf), 0, game.max_price), powers, macro
-        )
+        floors = game.floors(powers, macro)
+        marginals = payoffs.marginals(powers, floors)
+        gained = payoffs.utilities(powers, floors) - payoffs.utilities(0 * powers, floors)
+        stays = (gained >= marginals * powers) | (payoffs.least(floors) > 0)
+        prices = np.clip(marginals / np.where(game.charged > 0, game.charged, np.inf), 0, game.max_price)
+        return Play(prices, powers * stays, macro)
 
     for sending in (ranks >= 0, ranks < max(len(ranks) // 3, 1))[: len(ranks)]:
         yield max((at(ratio * sending) for ratio in np.geomspace(1e-3, 1e4, 15)), key=problem.merit)
