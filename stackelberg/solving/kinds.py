@@ -2,7 +2,6 @@
 
 import functools
 import importlib
-import math
 from typing import TYPE_CHECKING, TypeAlias
 
 from stackelberg.base.clock import paused
@@ -20,7 +19,7 @@ from stackelberg.radio.model.problem import Followers, Parts, Problem, Prover
 from stackelberg.radio.model.scenario import Scenario, charged_gains, payoffs_of, seeks_revenue
 from stackelberg.radio.model.utilities.efficiency.utility import Papers
 from stackelberg.radio.model.utilities.interface import Utility
-from stackelberg.radio.model.wider import Bounded, is_wider
+from stackelberg.radio.model.wider import is_wider
 
 if TYPE_CHECKING:
     from stackelberg.radio.followers.wider.problem import WiderProblem
@@ -63,11 +62,8 @@ def _pose_wider(scenario: Scenario) -> "WiderProblem":
     with paused():
         from stackelberg.radio.followers.wider.problem import WiderProblem
 
-        try:
-            folder = "per_user" if is_per_user else "few_prices"
-            bounds = importlib.import_module(f"stackelberg.radio.bounds.wider.{folder}.proof").prove
-        except ModuleNotFoundError:
-            bounds = lambda *_: Bounded(None, math.inf, 0)  # noqa: E731
+        folder = "per_user" if is_per_user else "few_prices"
+        bounds = importlib.import_module(f"stackelberg.radio.bounds.wider.{folder}.proof").prove
     return WiderProblem(scenario, bounds, () if is_per_user or has_one_reply else (_ONLY_PURE,))
 
 
