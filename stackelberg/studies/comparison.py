@@ -98,8 +98,8 @@ def _with_best_welfare(
 ) -> Result:
     """The first result, with the most welfare that any prices were found to attain under the same rules."""
     scenario, best, truth = problem.scenario, results[0], results[0]
-    if scenario.objective != "welfare" or scenario.macro_utility is not None:
-        benevolent = dataclasses.replace(scenario, objective="welfare", macro_utility=None)
+    if scenario.objective != "welfare" or scenario.macro_utility is not None or scenario.combine != "sum":
+        benevolent = dataclasses.replace(scenario, objective="welfare", macro_utility=None, combine="sum")
         method = problem.prover.surest_method if isinstance(problem, Problem) else "exact"
         best = solve(benevolent, method, gap=gap, time_limit=time_limit, workers=workers)
         truth = dataclasses.replace(truth, interrupted=best.interrupted)

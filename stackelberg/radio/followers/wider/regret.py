@@ -118,7 +118,8 @@ def _cover(
         ceilings, values = _on_pieces(choice.pick(rows, carriers), powers.ravel()[cells], Span(low, high), *of_box)
         np.fmax.at(attained, cells, values)
         reached = base + attained.reshape(-1, count).sum(axis=1)
-        cells, low, high, ceilings = map(np.append, kept, (cells, low, high, ceilings))
+        cells = np.append(kept[0], cells)
+        low, high, ceilings = np.hstack([kept[1:], (low, high, ceilings)])
         spare, above = (allowed - reached)[cells // count], ceilings - attained[cells]
         still_open = (spare > 0) & (above > 0.9 * spare / count)
         if not still_open.any() or len(cells) * _PARTS > _MOST_PIECES or turn == _MOST_ROUNDS - 1:
