@@ -129,7 +129,8 @@ def climb(
 def nearby_responses(choice: Choice, powers: Floats) -> Floats:
     with np.errstate(all="ignore"):
         start = blend(choice.least, np.maximum(powers, choice.least), choice.budget)
-        return climb(choice, start, Span(choice.least, 2 * choice.budget))[0]
+        peak = climb(choice, start, Span(choice.least, 2 * choice.budget))[0]
+    return np.where(peak > choice.audible(choice.least), peak, choice.least)
 
 
 def _peaks(choice: Choice) -> Floats:
