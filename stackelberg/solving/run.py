@@ -124,4 +124,4 @@ def _solve_and_certify(scenario: Scenario, chosen: Method, options: Options, nam
         return run_method(pose(scenario), find_method("branch-and-bound"), options.within(0.25))
 
     with options.deadline.ending_on_interrupt():
-        return certified(scenario, result, path, options.gap, options.deadline, search)
+        return certified(scenario, result, path, options, search)

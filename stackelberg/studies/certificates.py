@@ -6,7 +6,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from stackelberg.base.clock import Deadline
 from stackelberg.certificate.reading import Refusal, read_certificate
 from stackelberg.files.access import write_text
 from stackelberg.files.certificates import FOLDER, INDEX
@@ -15,6 +14,7 @@ from stackelberg.radio.certify.document import stated_game
 from stackelberg.radio.model.result import RESULT_FORMAT, Result
 from stackelberg.radio.model.scenario import Scenario
 from stackelberg.solving.certifying import certified
+from stackelberg.solving.run import make_options
 from stackelberg.studies.journal import Journal
 from stackelberg.studies.plan import Plan
 from stackelberg.studies.pool import in_workers
@@ -36,7 +36,7 @@ def _certify(path: Path, scenario: Scenario, truth: dict[str, Any], gap: float, 
     path.unlink(missing_ok=True)  # it is of another game
     result = result_from({"format": RESULT_FORMAT, "method": "", **truth})
     assert isinstance(result, Result)
-    result = certified(scenario, result, path, gap, Deadline(time_limit))
+    result = certified(scenario, result, path, make_options(gap, time_limit))
     return "" if result.checked else result.notes[-1]
 
 

@@ -21,8 +21,8 @@ def test_a_study_writes_keeps_and_renews_its_certificates(tmp_path, monkeypatch)
     assert (folder / "network-0.json").stat().st_mtime_ns == kept
     assert invoke("check", tmp_path).stdout.startswith("2 of 2 certificates hold")
 
-    real = certificates.Deadline
-    monkeypatch.setattr(certificates, "Deadline", lambda _: real(0))
+    real = certificates.make_options
+    monkeypatch.setattr(certificates, "make_options", lambda gap, _: real(gap, 0))
     sb.study(study | {"seeds": [0, 7]}, tmp_path, workers=1)
     assert not (folder / "network-1.json").exists() and "time ran out" in (folder / "index.csv").read_text()
     assert invoke("check", tmp_path).stdout.endswith(" 1 more of the study's networks had none.\n")

@@ -48,11 +48,14 @@ def _split(link: int, axis: str, at: float) -> Step:
     return {"rule": "split", "link": link, "of": axis, "at": float(at)}
 
 
-def split_price(box: Box, best_price: float) -> Step | None:
-    """Round the best price first, where the bound must be tightest."""
-    low, high = box.cells[0][COST]
+def _split_price(box: Box, blames: Floats, best_price: float) -> Step | None:
+    """Unless the price is far better known than the powers, as where one price has several equilibria."""
+    (low, high), powers = box.cells[0][COST], box.cells[int(blames.argmax())][POWER]
+    spread, their_spread = (1 - least / most if most else 0.0 for least, most in ((low, high), powers))
+    if spread <= max(1e-10, 0.0 if box.levels else 0.01 * their_spread):
+        return None
     at = sqrt(low * high) if low and high < inf else max(4 * low, 2 * best_price) if high == inf else high / 4
-    if box.levels and low < best_price < high:
+    if box.levels and low < best_price < high:  # just above it, some link drops a level
         at = best_price
     return _split(0, "cost", at) if low < at < min(high, 1e100) else None
 
@@ -88,8 +91,11 @@ def _split_total(box: Box, gains: Floats, blames: Floats) -> Step | None:
     return _split(link, "cost", sqrt(low * high) or high / 4) if summed[link] > blames.max() else None
 
 
-def split_link(box: Box, mixture: Mixture, gains: Floats, coupling: Floats) -> Step | None:
+def best_split(box: Box, mixture: Mixture, gains: Floats, coupling: Floats, best_price: float) -> Step | None:
     blames = blame(box, gains, coupling)
+    step = _split_price(box, blames, best_price) if box.game.is_uniform and box.relaxed_from is None else None
+    if step or box.holds_mixtures:
+        return step
     return (
         (_split_at_top(box, blames) if box.is_scaled_up else None)
         or _split_off_silence(box, mixture, int(gains.sum(axis=0).argmax()))

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -16,6 +17,7 @@ from stackelberg.certificate.reading import CERTIFICATE_FORMAT, Refusal
 from stackelberg.certificate.scenarios import without_objective
 from stackelberg.radio.certify.responses import responses
 from stackelberg.radio.certify.tree import Tree
+from stackelberg.radio.model.contract import Progress
 from stackelberg.radio.model.result import Result, plain
 from stackelberg.radio.model.scenario import Scenario
 
@@ -71,16 +73,23 @@ def _profile(game: Game, result: Result) -> Floats:
     return np.vstack([macro, np.reshape(result.powers, (game.width - 1, -1))]).T.ravel()  # type: ignore[arg-type]
 
 
-def _grown(tree: Tree, most: float) -> tuple[float, str]:
+def _grown(tree: Tree, most: float, report: Callable[[float], None] = lambda _: None) -> tuple[float, str]:
     try:
-        tree.grow(most)
+        tree.grow(most, report)
     except TimeoutError:
         return tree.bound(), "time ran out"
     return tree.bound(), "the checker's rules cannot close the gap"
 
 
 @np.errstate(all="ignore")
-def certificate_of(scenario: Scenario, result: Result, best: Result, gap: float, deadline: Deadline) -> dict[str, Any]:
+def certificate_of(
+    scenario: Scenario,
+    result: Result,
+    best: Result,
+    gap: float,
+    deadline: Deadline,
+    progress: Progress = lambda *_: None,
+) -> dict[str, Any]:
     """`best` is the best answer known, perhaps `result`. A `Refusal` or a `TimeoutError` says why there is none."""
     tick, stated = ticking(deadline.passed), stated_game(scenario)
     if uncovered := [key for key in ("min_power", "own_min_sinr", "max_price", "combine") if key in stated]:
@@ -95,14 +104,8 @@ def certificate_of(scenario: Scenario, result: Result, best: Result, gap: float,
         bound, cause = _grown(tree, -1.0)
         if bound > -1:
             raise Refusal(cause)
-        answer: dict[str, Any] = {
-            "status": "infeasible",
-            "objective": None,
-            "upper_bound": None,
-            "game": stated,
-            "point": None,
-        }
-        return head | answer | {"steps": tree.steps()}
+        nothing = dict.fromkeys(("objective", "upper_bound", "point"))
+        return head | {"status": "infeasible", **nothing, "game": stated, "steps": tree.steps()}
 
     assert best.objective is not None and best.powers is not None and best.prices is not None
     point, room = _point(game, result, tick), 0.99 * gap * abs(best.objective)
@@ -111,7 +114,7 @@ def certificate_of(scenario: Scenario, result: Result, best: Result, gap: float,
         claim = max(claim, best.upper_bound + room)
     most = result.objective + gap * (1 - 1e-6) * abs(result.objective)
     tree = Tree(game, claim, room, (_profile(game, best), float(best.prices.max()) * (1 + gap / 3) or 1.0), tick)
-    bound, cause = _grown(tree, most if result.status == "optimal" else inf)
+    bound, cause = _grown(tree, most if result.status == "optimal" else inf, partial(progress, result.objective))
     if bound == inf or (result.status == "optimal" and bound > most):
         reached = (bound - result.objective) / abs(result.objective) if result.objective else inf
         raise Refusal(f"{cause}, with a gap of {reached:.2g} proved" if reached < inf else cause)

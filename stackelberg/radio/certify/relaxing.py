@@ -1,63 +1,20 @@
-"""The hints of a `relax` step, and the value of a relaxed objective at one profile."""
+"""The hints of a `relax` step, and when one is worth taking."""
 
 import numpy as np
-from scipy.optimize import linprog, nnls
+from scipy.optimize import linprog
 
 from stackelberg.base.types import Floats
 from stackelberg.certificate.box import Box
 from stackelberg.certificate.functions import term_of
-from stackelberg.certificate.game import COST, FLOOR, POWER, Game
-from stackelberg.certificate.spans import ZERO, span_of
-from stackelberg.radio.certify.mixture import Rows
+from stackelberg.certificate.game import COST, POWER
+from stackelberg.certificate.spans import ZERO
+from stackelberg.radio.certify.mixture import Rows, best_mixture
+from stackelberg.radio.certify.profiles import Profiles
 from stackelberg.radio.certify.samples import run, value_of
+from stackelberg.radio.certify.writer import Trial, Writer
 
 
-class Profiles:
-    """Floors and the leader's limits, as functions of the powers. A profile starts with 0, for the macro link."""
-
-    def __init__(self, game: Game, rows: Rows) -> None:
-        self.game, matrix = game, rows.matrix.reshape(len(rows.constants), game.size, 3)
-        self.coupling, self.quiet = -matrix[: game.size, :, POWER], -rows.constants[: game.size]
-        limits = matrix[rows.equations :]
-        self.normals = limits[:, :, POWER] + limits[:, :, FLOOR] @ self.coupling
-        self.limits = rows.constants[rows.equations :] + limits[:, :, FLOOR] @ self.quiet
-
-    def floors(self, powers: Floats) -> Floats:
-        return self.quiet + self.coupling @ powers
-
-    def spare(self, powers: Floats) -> Floats:
-        return self.limits + self.normals @ powers
-
-    def relaxed_value(self, box: Box, powers: Floats) -> float:
-        value = box.plane.constant[0]
-        for link, (power, floor) in enumerate(zip(powers.tolist(), self.floors(powers).tolist(), strict=True)):
-            pieces = box.pieces(link, box.plane.slopes[link])
-            own = [piece for piece in pieces if piece.cell[POWER][0] <= power <= piece.cell[POWER][1]]
-            if not own:
-                return -np.inf
-            costs = {end for end in own[0].cell[COST] if end < np.inf}
-            value += max(own[0].term.range((span_of(power), span_of(floor), span_of(cost)))[0] for cost in costs)
-        return value
-
-    def stationary_multipliers(self, powers: Floats) -> Floats | None:
-        """Those with which these powers are stationary in the relaxed game, if there are any."""
-        points = zip(self.game.links, powers, self.floors(powers), strict=True)
-        own, harms, values = np.array(
-            [[run(part.value, point)[0] for part in (*link.held_slopes, link.held)] for link, *point in points]
-        ).T
-        is_free = (powers > 0) & (powers < np.array(self.game.caps) * (1 - 1e-7))
-        is_tight = self.spare(powers) < 1e-5 * (np.abs(self.normals) @ powers)
-        gradient, size = ((own + harms @ self.coupling) * powers)[is_free], np.abs(values).sum() or 1.0
-        normals = (self.normals * powers)[np.ix_(is_tight, is_free)]
-        multipliers, scales = np.zeros(len(self.limits)), np.abs(normals).max(axis=1, initial=1e-300)
-        if not np.isfinite(gradient).all():
-            return None
-        if normals.size:
-            multipliers[is_tight] = nnls((normals / scales[:, None]).T, -gradient / size)[0] * size / scales
-        return multipliers if np.abs(gradient + multipliers[is_tight] @ normals).max(initial=0) < 1e-2 * size else None
-
-
-def least_multipliers(values: Floats, spares: Floats, floor: float) -> tuple[Floats, float]:
+def _least_multipliers(values: Floats, spares: Floats, floor: float) -> tuple[Floats, float]:
     """Those that make the greatest of `values + spares @ multipliers` least, or down to `floor`; and that greatest."""
     if not spares.size:
         return np.zeros(spares.shape[1]), float(values.max())
@@ -69,7 +26,7 @@ def least_multipliers(values: Floats, spares: Floats, floor: float) -> tuple[Flo
     return multipliers, float((values + spares @ multipliers).max())
 
 
-def bonuses(box: Box, floors: Floats) -> list[list[float]]:
+def _bonuses(box: Box, floors: Floats) -> list[list[float]]:
     """For each level, the multiple of its advantage over a rival that takes the cost of a watt out of its term."""
     found = []
     for link, levels in enumerate(box.levels):
@@ -85,3 +42,63 @@ def bonuses(box: Box, floors: Floats) -> list[list[float]]:
                 rival = others[(slopes == tie) & ((others < level) == (rate > 0))][0]
                 found.append([link, float(level), float(rival), float(rate / (level - rival))])
     return found
+
+
+def _within(box: Box, powers: Floats) -> Floats:
+    if not box.levels:
+        return np.clip(powers, *np.array([cell[POWER] for cell in box.cells]).T)
+    return np.array([min(own, key=lambda level: abs(level - x)) for own, x in zip(box.levels, powers, strict=True)])
+
+
+class Relaxer:
+    """A relaxed box has stronger rules, but its maximum may be above the claim. Profiles that show so are kept."""
+
+    def __init__(self, trial: Trial, rows: Rows, room: float, best_powers: Floats) -> None:
+        self.trial, self.rows, self.room, self.best_powers = trial, rows, room, best_powers
+        game, self.profiles, self.spoilers = trial.game, Profiles(trial.game, rows), list[Floats]()
+        is_tight = not (game.levels or game.is_uniform or game.has_totals) and all(
+            game.charged[k] for k in game.followers
+        )
+        self.multipliers = self.profiles.stationary_multipliers(best_powers) if is_tight and room > 0 else None
+
+    def relax(self, box: Box) -> Writer | None:
+        known = [_within(box, powers) for powers in (self.best_powers, *self.spoilers[-200:])]
+        return self._relax_levels(box, known) if box.levels else self._relax_powers(box, known)
+
+    def is_spoilt(self, box: Box, near: Floats) -> bool:
+        """Whether the profile of this relaxed box that is nearest to these powers leaves no room under the claim."""
+        powers = _within(box, near)
+        if is_spoilt := self.profiles.relaxed_value(box, powers) > self.trial.claim - self.room / 8:
+            self.spoilers.append(powers)
+        return is_spoilt
+
+    def _with(self, box: Box, multipliers: Floats) -> Writer | None:
+        writer, bonuses = Writer(self.trial, box), _bonuses(box, self.profiles.floors(self.best_powers))
+        return writer if writer.attempt("relax", multipliers=multipliers.tolist(), bonuses=bonuses) else None
+
+    def _relax_powers(self, box: Box, known: list[Floats]) -> Writer | None:
+        if (multipliers := self.multipliers) is None:
+            return None
+        if box.game.limits and not np.array_equal(known[0], self.best_powers):
+            multipliers = best_mixture(box, self.rows, self.room).multipliers[self.rows.equations :]
+        writer = self._with(box, multipliers)
+        if not writer or any(self.profiles.relaxed_value(writer.box, each) > self.trial.claim for each in known):
+            return None
+        if not multipliers.any():
+            writer.attempt("scale")
+        return writer
+
+    def _relax_levels(self, box: Box, known: list[Floats]) -> Writer | None:
+        """There is no other way to branch on levels, so the claim rises if it must."""
+        (low, high), multipliers = box.cells[0][COST], np.zeros(len(box.game.limits))
+        if high > 1.1 * low or not (unpriced := self._with(box, multipliers)):
+            return None
+        values = np.array([self.profiles.relaxed_value(unpriced.box, powers) for powers in known])
+        if (is_open := values > -np.inf).any():
+            spares = np.array([self.profiles.spare(powers) for powers in known])[is_open]
+            multipliers, least = _least_multipliers(values[is_open], spares, self.trial.claim - 2 * self.room)
+            if least > self.trial.claim - self.room / 4:
+                if high - low > 1e-9 * high:
+                    return None
+                self.trial.claim = least + self.room
+        return self._with(box, multipliers)

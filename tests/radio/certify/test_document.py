@@ -67,10 +67,10 @@ def test_with_the_best_point_withheld_no_proof_passes_below_it(seed):
         tree = Tree(
             game, best.objective - room, room / 10, (np.zeros(game.size), 1.0), ticking(lambda: next(ticks) > 3000)
         )
-        tree._is_spoilt = lambda *_: False
-        tree._multipliers = np.zeros(len(game.limits))
+        tree.relaxer.is_spoilt = lambda *_: False
+        tree.relaxer.multipliers = np.zeros(len(game.limits))
         with contextlib.suppress(TimeoutError):
-            tree.grow(np.inf)
+            tree.grow(np.inf, lambda _: None)
         assert tree.bound() >= best.objective - room / 100
         Replay(game, tree.bound(), lambda: None).run(json.loads(json.dumps(tree.steps())))
 
