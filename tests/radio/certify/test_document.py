@@ -10,7 +10,8 @@ import pytest
 import stackelberg as sb
 from stackelberg.certificate.checker import check
 from stackelberg.certificate.game import Game
-from stackelberg.certificate.reading import read_certificate
+from stackelberg.certificate.point import check_point
+from stackelberg.certificate.reading import Refusal, read_certificate
 from stackelberg.certificate.rules import Replay
 from stackelberg.radio.certify.document import stated_game, ticking
 from stackelberg.radio.certify.tree import Tree
@@ -132,3 +133,44 @@ def test_checked_is_stored_and_a_bad_name_is_refused_first(tmp_path):
     for name, cause in ((tmp_path, "folder"), (tmp_path / "game.toml", "end a certificate"), (3, "file name")):
         with pytest.raises(sb.InputError, match=cause):
             sb.solve(small_game(), certificate=name)
+
+
+def with_carriers(seed, **rules):
+    rng = np.random.default_rng(seed)
+    gains = rng.exponential(size=(2, 3, 3)) * 0.1 + np.eye(3) * rng.uniform(0.5, 1.5, (2, 3, 1))
+    receiver = {"gains": rng.uniform(0.1, 0.3, (2, 2)), "cap": 0.12}
+    sizes = {"bandwidth": 1, "noise": 0.05, "macro_power": 0.5, "circuit_power": 0.2, "max_power": 0.8}
+    return sb.Scenario(sb.Network(gains, carriers=2, protected=[receiver], **sizes), **rules)
+
+
+OWN_POWER = {"max_macro_power": 1.0, "macro_utility": "0.4 * log(1 + macro_sinr)"}
+WIDER = {
+    "carriers": lambda: with_carriers(0, utility="rate"),
+    "carriers and the macro power": lambda: with_carriers(1, utility="rate", objective="welfare", **OWN_POWER),
+    "total power": lambda: with_carriers(2),
+    "the macro power": lambda: small_game(utility="rate", macro_sinr=2, price_per="watt", **OWN_POWER),
+}
+
+
+SLOW = "carriers and the macro power", "total power"
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.sweep] * (name in SLOW)) for name in WIDER])
+def test_a_wider_game_is_checked_and_no_lower_bound_is(tmp_path, name):
+    result = sb.solve(WIDER[name](), "branch-and-bound", gap=1e-2, certificate=tmp_path / "proof.json")
+    assert result.checked and result.status == "optimal", result.notes
+    document = read_certificate(tmp_path / "proof.json")
+    game = Game(document["game"], lambda: None)
+    with pytest.raises(Refusal, match="step "):
+        Replay(game, result.objective * (1 - 1e-6), lambda: None).run(document["steps"])
+    for factor in (1 + 1e-5, 0.99):
+        point = document["point"] | {"prices": (result.prices * factor).tolist()}
+        with pytest.raises(Refusal, match="best response" if factor > 1 else "best response|objective"):
+            check_point(game, point, result.objective * (1 + 1e-5), lambda: None)
+
+
+def test_a_rule_that_the_checker_lacks_is_named(tmp_path):
+    result = sb.solve(
+        small_game(utility="rate", max_price=3.0), "branch-and-bound", gap=0.1, certificate=tmp_path / "a.json"
+    )
+    assert result.ok and not result.checked and "no rule for max_price" in result.notes[-1]
