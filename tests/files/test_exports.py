@@ -192,3 +192,13 @@ def test_what_does_not_fit_an_export_is_named(tmp_path, changes, keys, cause):
         )
     with pytest.raises(sb.InputError, match=rf"a\.npz: .*{cause}"):
         sb.load(tmp_path / "a.npz", **{"drop": 0} | keys)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_an_export_of_the_second_format_keeps_its_game(suffix):
+    path = STORED.parent.with_name("export-2") / "ground-truth-K2-N3.npz"
+    scenario = sb.load(path.with_suffix(suffix), drop=1)
+    assert scenario.network.protected[0].name == "radar" and scenario.price_per == "watt"
+    with np.load(path) as truth:
+        answer = {"prices": truth["prices"][1], "macro_power": truth["chosen_macro_power"][1]}
+        assert sb.verify(scenario, answer).objective == pytest.approx(truth["objective"][1], rel=1e-7)

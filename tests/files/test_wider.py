@@ -13,6 +13,7 @@ import stackelberg as sb
 from stackelberg.files.prices import read_prices
 from stackelberg.radio.model.wider import is_wider, wider_game
 from tests.files.test_exports import stated
+from tests.support import ROOT
 
 DB = np.random.default_rng(0).uniform(-110, -60, (4, 3, 3)).round(2)
 GAINS, NAMES = 10 ** (DB / 10), ["macro", "home", "shop"]
@@ -214,3 +215,12 @@ def test_a_result_with_carriers_is_saved_whole(tmp_path):
     assert loaded.to_dict() == result.to_dict() and loaded.macro_power.shape == (4,)
     row = loaded.to_frame().set_index(["link", "carrier"]).loc["shop", 3]
     assert (row.price, row.macro_power) == (PRICES[1, 2], 0.2)
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("path", sorted((ROOT / "models" / "wider").glob("*.toml")), ids=lambda path: path.stem)
+def test_each_model_is_proved_and_its_table_verifies(path, tmp_path):
+    result = sb.solve(scenario := sb.load(path))
+    sb.save(result, tmp_path / "result.csv")
+    assert result.status == "optimal"
+    assert sb.verify(scenario, tmp_path / "result.csv").objective == pytest.approx(result.objective, rel=1e-7)
