@@ -14,8 +14,8 @@ TOTAL = PAYMENT  # the interpreter's third input
 _RIVAL = sympy.Rational(1, 2**20)  # a share of the power that stands in for silence, where a formula may be undefined
 
 
-def derive(name: str, formulas: tuple[Shape, ...], has_totals: bool) -> list[Any]:
-    """The function of this name, and its second derivatives in x, in z and in the total."""
+def derive(name: str, formulas: tuple[Shape, ...], has_totals: bool, at_sinr: bool) -> list[Any]:
+    """The function of this name, and its second derivatives in x, in z and in the total. `at_sinr` ties x to z."""
     (utility, objective, macro), (unknown, gain, charged, most_cost, own_sinr) = formulas, map(constant, range(5))
 
     def names(power: Any, sinr: Any) -> dict[str, Any]:
@@ -25,9 +25,8 @@ def derive(name: str, formulas: tuple[Shape, ...], has_totals: bool) -> list[Any
     def slope_of(form: Any, by: Any) -> Any:
         return _tidy(_derivative(form, by))
 
-    def worth(payment: Any, cost: Any, power: Any = X, sinr: Any = SINR) -> Any:
-        own = names(power, sinr)
-        return _built(objective, own | {"utility": _built(utility, own), "payment": payment, "price": cost / charged})
+    def worth(payment: Any, cost: Any) -> Any:
+        return _built(objective, names(X, SINR) | {"utility": value, "payment": payment, "price": cost / charged})
 
     value = _built(utility, names(X, SINR))
     shift = unknown if has_totals else 0
@@ -36,14 +35,15 @@ def derive(name: str, formulas: tuple[Shape, ...], has_totals: bool) -> list[Any
         "stationary": lambda: worth(paid + X * shift, slope),
         "totalled": lambda: worth(paid + TOTAL * by_total, slope),
         "charged": lambda: worth(X * unknown, unknown),
-        "at_sinr": lambda: worth(own_sinr * Z * unknown, unknown, own_sinr * Z, own_sinr),
         "macro": lambda: _built(macro, {"macro_sinr": gain * SINR, "macro_power": X}),
         "loss": lambda: -slope_of(worth(X * unknown, unknown), unknown),
         "slope": lambda: slope,
+        "drop": lambda: -slope,
         "room": lambda: most_cost - slope,
         "excess": lambda: slope - most_cost,
         "surplus": lambda: value - _built(utility, names(_RIVAL * X, _RIVAL * SINR)) - (1 - _RIVAL) * paid,
         "rise": lambda: by_total,
         "fall": lambda: -by_total,
     }[name]()
+    form = sympy.sympify(form).xreplace({X: own_sinr * Z, SINR: own_sinr} if at_sinr else {})
     return [form, *(slope_of(slope_of(form, by), by) for by in (X, Z, TOTAL))]

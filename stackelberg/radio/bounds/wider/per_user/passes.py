@@ -69,7 +69,7 @@ def sample(form: Form, boxes: Floats, carriers: Ints, scope: Scope, mesh: Mesh, 
     table, x = _table(form, boxes, carriers, scope, mesh), parts(boxes)[0]
     if mesh == COARSE:  # a local search wants the values themselves
         table = table._replace(tops=table.tops - np.nan_to_num(table.sags.sum(axis=0), posinf=0))
-    mixture = best_mixture(form, boxes, carriers, table, scope.tolls, deadline.remaining())
+    mixture = best_mixture(form, boxes, carriers, table, scope.tolls, deadline.remaining() / 2)
     powers = np.clip(mixture.mean(table.x[:, :, :, None]), x[:, LOW], x[:, HIGH])
 
     def extent(values: Floats) -> Floats:

@@ -91,7 +91,7 @@ class Form:
         self._sinrs = np.append(game.own_min_sinr, 0)[:, None]
         self._is_follower = (np.arange(len(self._sinrs)) < len(game.direct))[:, None]
         self._has_limits = bool(game.min_power.any() or game.own_min_sinr.any())
-        self._has_ceiling = game.max_price < np.inf
+        self._has_ceiling = bool((self.terms.most_costs[:-1] < np.inf).any())
         none = np.zeros((len(self._sinrs), len(self.carriers)))
         self.root = box_of(self.rows, none, none + np.inf)
         self.is_empty = not narrow(self.rows, self.root[None], self.carriers[None])[0]
@@ -168,18 +168,25 @@ class Form:
         if self._by_totals:
             return _joined(pieces, grid.totals)
 
+        def at_limit(on: Grid, where: Bools, most: Floats) -> Piece:
+            """Any price from the marginal utility up holds the link there."""
+            tested, least = {"room": where & ~may_spend} if self._has_ceiling else {}, 0 * self._sinrs
+            if not self.is_rising:
+                least = np.clip(-terms.tops("drop", on, where, *shifts)[0].max(axis=(3, 4, 5)), 0, most)
+            return piece("charged", on, where, (np.where(may_spend, 0, least), most), **tested)
+
         least = np.broadcast_to(self.rows.least[:, None], costs.shape)
         if (where := followers & (x[:, LOW] <= least)).any():
-            tested = {"room": where & ~may_spend} if self._has_ceiling else {}
-            paid = costs if terms.has_price else np.where(least > 0, costs, 0)
-            pieces.append(piece("charged", grid._replace(xs=least[..., None]), where, (0.0, paid), **tested))
+            # Nothing is paid at silence, which infinity times 0 would not show.
+            most = np.where(least > 0, costs, np.minimum(costs, np.finfo(float).max) * terms.has_price)
+            pieces.append(at_limit(grid._replace(xs=least[..., None]), where, most))
         if self._sinrs.any():
             low = np.fmax(z[:, LOW], x[:, LOW] / self._sinrs * DOWN)
             high = np.fmin(z[:, HIGH], x[:, HIGH] / self._sinrs * UP)
             where = (self._sinrs > 0) & (low <= high)
             zs = nodes(np.where(where, low, z[:, LOW]), np.where(where, high, z[:, LOW]), 0, (mesh.x + 1) // 2)
-            line = grid._replace(xs=grid.xs[..., :1], zs=zs)
-            pieces.append(piece("at_sinr", line, where, (0.0, costs))._replace(sinr=self._sinrs))
+            line = grid._replace(xs=grid.xs[..., :1], zs=zs, at_sinr=True)
+            pieces.append(at_limit(line, where, costs)._replace(sinr=self._sinrs))
         if may_spend.any() and (self._has_ceiling or not self.is_rising or "surplus" in self._conditions):
             # A link that spends its budget is also held by any price below its marginal utility.
             low = np.clip(spent_from, x[:, LOW], x[:, HIGH])
@@ -188,7 +195,8 @@ class Form:
                 slopes = terms.tops("slope", on, may_spend, *shifts)[0].max(axis=(3, 4, 5))
                 pieces.append(piece("charged", on, may_spend & (slopes >= 0), (0.0, np.clip(slopes, 0, costs))))
             elif self._has_ceiling:
-                pieces.append(piece("charged", on, may_spend, (0.0, costs), excess=may_spend))
+                where = may_spend & (costs < np.inf)
+                pieces.append(piece("charged", on, where, (0.0, costs), excess=where))
             if self.is_rising and "surplus" in self._conditions:
                 tested = {name: may_spend for name in self._conditions if name != "surplus"}
                 pieces.append(piece(inner, on, may_spend, shifts, **tested))

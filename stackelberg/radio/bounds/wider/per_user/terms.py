@@ -28,18 +28,19 @@ class Grid(NamedTuple):
     xs: Floats
     zs: Floats
     totals: Floats
+    at_sinr: bool = False  # whether each power is the least that `own_min_sinr` allows, in place of `xs`
 
 
 @functools.lru_cache(maxsize=256)
-def _programs(name: str, formulas: tuple[Shape, ...], has_totals: bool, columns: int) -> dict[str, Any]:
+def _programs(name: str, formulas: tuple[Shape, ...], columns: int, *flags: bool) -> dict[str, Any]:
     sources = [source.read_bytes() for source in (*_SOURCES, Path(__file__).with_name("derivation.py"))]
-    if stored := cache.fetch(key := repr((sources, name, formulas, has_totals, columns))):
+    if stored := cache.fetch(key := repr((sources, name, formulas, columns, flags))):
         return dict(json.loads(stored))
     with paused():
         from stackelberg.radio.bounds.wider.per_user.derivation import derive
         from stackelberg.radio.model.formulas.assembly import assemble
 
-        programs = assemble(formulas, columns, lambda *shapes: [(own,) for own in derive(name, shapes, has_totals)])
+        programs = assemble(formulas, columns, lambda *shapes: [(own,) for own in derive(name, shapes, *flags)])
     cache.store(key, json.dumps(programs).encode())
     return programs
 
@@ -71,17 +72,17 @@ class Terms:
         # The macro link takes the last link's constants, as its utility may use only those that all links share.
         self._constants = np.vstack([constants, constants[-1]]).repeat(carriers, axis=0)
         self._constants[:, : given.shape[-1]] = given.reshape(len(self._constants), -1)
-        self._firsts, self._tapes = carriers * np.arange(cells + 1)[:, None], dict[str, Tape]()
+        self._firsts, self._tapes = carriers * np.arange(cells + 1)[:, None], dict[tuple[str, bool], Tape]()
 
-    def _tape(self, name: str) -> Tape:
-        if name not in self._tapes:
-            stored = _programs(name, self._formulas, self.has_totals, self._constants.shape[1])
+    def _tape(self, name: str, at_sinr: bool) -> Tape:
+        if (name, at_sinr) not in self._tapes:
+            stored = _programs(name, self._formulas, self._constants.shape[1], self.has_totals, at_sinr)
             constants = np.hstack([self._constants, np.tile(stored["numbers"], (len(self._constants), 1))])
             rows, programs = (np.array(stored[name], dtype=np.int64) for name in ("rows", "programs"))
-            self._tapes[name] = Tape(
+            self._tapes[name, at_sinr] = Tape(
                 rows, programs, constants, max(int(rows[:, 1].max()) + 1, INPUTS + constants.shape[1])
             )
-        return self._tapes[name]
+        return self._tapes[name, at_sinr]
 
     def tops(
         self, name: str, grid: Grid, where: Bools, low: Floats | float = 0.0, high: Floats | float = 0.0
@@ -100,5 +101,5 @@ class Terms:
         owners = np.where(where, self._firsts + grid.carriers[:, None], -1).ravel()
         tops, sags = np.full((len(owners), *shape), -np.inf), np.zeros((len(owners), *shape, 3))
         xs, zs, totals, unknowns = (own.reshape(len(owners), -1) for own in (xs, zs, totals, unknowns))
-        ceilings_on(self._tape(name), owners, xs, zs, totals, unknowns, tops, sags)
+        ceilings_on(self._tape(name, grid.at_sinr), owners, xs, zs, totals, unknowns, tops, sags)
         return tops.reshape(*cells, *shape), sags.reshape(*cells, *shape, 3)

@@ -18,7 +18,8 @@ FORMULAS = [
     ("efficiency", "welfare"),
     ("sinr**2 / (1 + sinr**2)", "revenue"),
     ("rate", "utility - payment"),
-    ("sqrt(sinr) - total_power**2", "payment - payment**2"),
+    ("sqrt(sinr) - total_power**2", "revenue"),
+    ("rate", "payment - payment**2"),
     ("log(1 + sinr) / interference", "payment - gain * power / 20"),
 ]
 FUNCTIONS = {"log": np.log, "sqrt": np.sqrt, "min": lambda a, b: np.where(a.real < b.real, a, b)}
