@@ -1,4 +1,4 @@
-"""Revenue from rate-seeking links on several carriers, with a cap on each: the proof beside SCIP, by links and carriers."""
+"""Revenue from links that seek rate, with a cap on each carrier: the proof beside SCIP, by links and carriers."""
 
 import json
 import subprocess
