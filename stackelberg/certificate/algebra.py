@@ -80,7 +80,8 @@ def raised(base: Expression, exponent: Fraction | int) -> Expression:
 def applied(function: str, argument: Expression) -> Expression:
     parts = _summands(argument)
     if function == "log" and constant(1) in parts:  # 1 + sinr would round a small SINR away
-        function, parts = "log1p", [part for part in parts if part != constant(1)] or [constant(0)]
+        parts.remove(constant(1))
+        return _factor("log1p", parts or [constant(0)])
     return _factor(function, parts)
 
 

@@ -36,14 +36,14 @@ class Response:
     def payoff(self) -> Span:
         return subtract(self._utility(self.powers, self.whole), self.payment)
 
-    def is_not_overcharged(self, tolerance: float) -> bool:
+    def is_not_overcharged(self, allowed: float) -> bool:
         """On no carrier does it pay more for its last watt than that is worth."""
         each = zip(self.links, self.powers, self.floors, strict=True)
         cells = [(link, (x, z, self.whole)) for link, x, z in each]
         by_total = total(term_of(link.total_slope).range(cell) for link, cell in cells)
         for (link, cell), cost in zip(cells, self.costs, strict=True):
             overpaid = subtract(multiply(cell[0], subtract(cost, by_total)), term_of(link.payment).range(cell))
-            if cell[0] != ZERO and overpaid[1] > tolerance * self.gain:
+            if cell[0] != ZERO and overpaid[1] > allowed:
                 return False
         return True
 
@@ -57,7 +57,7 @@ class Response:
             for link, floor, cost, share in zip(self.links, self.floors, self.costs, shares, strict=True)
         ]
 
-    def is_best(self, hints: Any, tolerance: float, tick: Callable[[], None]) -> bool:
+    def is_best(self, hints: Any, tolerance: float, stake: float, tick: Callable[[], None]) -> bool:
         """The hints cut the total power into ranges. In each, the carriers' ceilings add up to a bound."""
         allowed, start, count = add(self.payoff(), span_of(tolerance * self.unit()))[0], 0.0, len(self.links)
         for hint in typed(hints, list, "each of responses"):
@@ -72,4 +72,4 @@ class Response:
             ):
                 return False
             start = totals[1]
-        return start == self.cap and self.is_not_overcharged(tolerance)
+        return start == self.cap and self.is_not_overcharged(tolerance * min(self.gain, stake))

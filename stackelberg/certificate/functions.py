@@ -31,13 +31,15 @@ VARIABLES = "xzcy"
 
 
 class Tape:
-    """Expressions as a list of operations on numbered slots, each done once."""
+    """Expressions as a list of operations on numbered slots, each done once. It fails where `needs` is undefined."""
 
-    def __init__(self, *expressions: Expression) -> None:
+    def __init__(self, *expressions: Expression, needs: Sequence[tuple[Factor, Any]] = ()) -> None:
         self.slots: list[Any] = [None] * len(VARIABLES)
         self.operations: list[tuple[int, Callable[..., Span], int, int | None]] = []
         self._known: dict[Any, int] = {name: slot for slot, name in enumerate(VARIABLES)}
         self.outputs = [self._sum([each]) for each in expressions]
+        for base, by in needs:
+            self._power(self._factor(base), by)
 
     def _hold(self, value: Any) -> int:
         self.slots.append(value)
@@ -95,16 +97,18 @@ def span_on(tape: Tape, cell: Cell) -> Span:
 
 
 class Function:
-    def __init__(self, expression: Expression) -> None:
-        self.expression = expression
+    """It has a range only where the factors `needs` have one too, though they may have cancelled."""
+
+    def __init__(self, expression: Expression, needs: Sequence[tuple[Factor, Any]] = ()) -> None:
+        self.expression, self._needs = expression, needs
 
     @cached_property
     def value(self) -> Tape:
-        return Tape(self.expression)
+        return Tape(self.expression, needs=self._needs)
 
     @cached_property
     def jet(self) -> Tape:
-        return Tape(self.expression, *(derivative(self.expression, name) for name in "xzc"))
+        return Tape(self.expression, *(derivative(self.expression, name) for name in "xzc"), needs=self._needs)
 
 
 class Part(NamedTuple):

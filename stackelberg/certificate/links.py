@@ -24,9 +24,10 @@ class Link:
         own = parse(utility, names_at(power), self.utility_risks)
         slope = times(derivative(own, "x"), raised(derivative(power, "x"), -1))
         self.total_slope = Function(derivative(own, "c"))  # with carriers, c is the total power
-        held = paying(plus(times(power, slope), times(C, self.total_slope.expression)), [])
+        held = paying(most := plus(times(power, slope), times(C, self.total_slope.expression)), [])
+        self.held = Function(held, most.powers)  # at a kink the payment is open, even if its formula cancels here
         gain = minus(own, parse(utility, names_at(Y), []))  # over the rival power y
-        self.power, self.utility, self.slope, self.gain, self.held = map(Function, (power, own, slope, gain, held))
+        self.power, self.utility, self.slope, self.gain = map(Function, (power, own, slope, gain))
         self.payment = Function(times(power, slope))
         risks: list[Expression] = []
         outcome = paying(Y, risks)  # here y is the payment

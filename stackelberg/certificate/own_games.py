@@ -90,4 +90,4 @@ def check_own_game(document: dict[str, Any], tick: Callable[[], None]) -> Verdic
         f"{replayed}.",
         f"So the point is {claim}: the gap is {float(gap):.3g} of {relative_to}.",
     ]
-    return Verdict(status, float(gap), sentences)
+    return Verdict(status, None if gap and "unit" in document else float(gap), sentences)

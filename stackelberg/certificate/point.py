@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable
 from fractions import Fraction
-from math import prod
+from math import inf, prod
 from typing import Any
 
 from stackelberg.certificate.carriers import Response
@@ -51,31 +51,37 @@ def _mean(play: Play, link: int, term: Term, power: float | None = None) -> Span
 
 
 def _unit(game: Game, play: Play, link: int) -> float:
-    """No more than the link's best gain over silence. If it gains nothing, its least loss stands in."""
-    trials = game.levels[link][1:] if game.levels else [game.caps[link] / 4**step for step in range(20)]
-    gains = [_mean(play, link, term_of(game.links[link].gain), power) for power in trials]
-    best = max((low for low, _ in gains), default=0.0)
-    return best if best > 0 else max(-gains[0][1], 0.0) if gains else 0.0
+    """No more than the link's best gain over silence."""
+    trials = game.levels[link] if game.levels else [game.caps[link] / 4**step for step in range(20)]
+    return max(0.0, *(_mean(play, link, term_of(game.links[link].gain), power)[0] for power in trials))
+
+
+def _stake(link: Link, objective: float) -> float:
+    """The payment that is worth the whole objective. If a link gains far more, that is no scale for its errors."""
+    rate = link.payment_rate
+    return abs(objective / rate.coefficient) if objective and rate.coefficient > 0 and not rate.powers else inf
 
 
 def _is_best_power(link: Link, cell: Cell, cap: float, allowed: float, tick: Callable[[], None]) -> bool:
-    deviation = term_of(link.advantage, rival=cell[POWER][0])
-    return is_at_most([Piece(((0.0, cap), *cell[1:]), deviation)], allowed, tick)
+    """A silent link may have no tolerance to cover rounding. It is enough that its payoff never rises."""
+    power, powers = cell[POWER][0], ((0.0, cap), *cell[1:])
+    if not power and is_at_most([Piece(powers, term_of(link.slope))], cell[COST][0], tick):
+        return True
+    return is_at_most([Piece(powers, term_of(link.advantage, rival=power))], allowed, tick)
 
 
-def _is_stationary(link: Link, cell: Cell, cap: float, tolerance: float) -> bool:
+def _is_stationary(link: Link, cell: Cell, cap: float, tolerance: float, stake: float) -> bool:
     """A regret of 1e-9 alone would let a price, and so the revenue, be overstated by 1e-4 or so."""
-    power = cell[POWER][0]
-    overpaid = subtract(multiply(cell[POWER], cell[COST]), term_of(link.payment).range(cell))
-    allowed = tolerance * term_of(link.gain).range(cell)[0]
-    return not power or (overpaid[1] <= allowed and (power == cap or -overpaid[0] <= allowed))
+    power, gain = cell[POWER][0], term_of(link.gain).range(cell)[0]
+    low, high = subtract(multiply(cell[POWER], cell[COST]), term_of(link.payment).range(cell))  # what it overpays
+    return not power or (high <= tolerance * min(gain, stake) and (power == cap or -low <= tolerance * gain))
 
 
-def _plays_best(game: Game, play: Play, number: int, tolerance: float, tick: Callable[[], None]) -> bool:
+def _plays_best(game: Game, play: Play, number: int, tolerance: float, stake: float, tick: Callable[[], None]) -> bool:
     link, cell, cap = game.links[number], play[0][1][number], game.caps[number]
-    allowed = tolerance * _unit(game, play, number)
+    allowed = tolerance * min(_unit(game, play, number), stake)
     if not game.levels:
-        return _is_stationary(link, cell, cap, tolerance) and _is_best_power(link, cell, cap, allowed, tick)
+        return _is_stationary(link, cell, cap, tolerance, stake) and _is_best_power(link, cell, cap, allowed, tick)
     for at, to in itertools.product({cells[number][POWER][0] for _, cells in play}, game.levels[number]):
         tick()
         if at != to and _mean(play, number, term_of(link.advantage, MINUS_ONE, to), at)[1] > allowed:
@@ -113,18 +119,19 @@ def check_point(game: Game, point: Any, objective: float, tick: Callable[[], Non
     require(0 <= tolerance <= MOST_TOLERANCE, f"the point's tolerance must be from 0 to {MOST_TOLERANCE:g}")
     play = play_of(game, point, tick)
     for number in range(1, game.width):
+        stake = _stake(game.links[number], objective)
         if game.carriers:
             hints = sized(point["responses"], game.width - 1, "responses")[number - 1]
-            is_best = Response(game, number, play[0][1]).is_best(hints, tolerance, tick)
+            is_best = Response(game, number, play[0][1]).is_best(hints, tolerance, stake, tick)
         else:
-            is_best = _plays_best(game, play, number, tolerance, tick)
+            is_best = _plays_best(game, play, number, tolerance, stake, tick)
         require(is_best, f"link {number} is not shown to play a best response")
 
     value = total(multiply(odds, _objective(game, cells)) for odds, cells in play)
     powers = [total(multiply(odds, cells[link][POWER]) for odds, cells in play) for link in range(game.size)]
     means = game.cells_of(powers, [ZERO] * game.size)
     for name, row in game.limits.items():
-        size = sum(abs(factor[0]) * means[link][axis][0] for factor, link, axis in row.terms)
+        size = total(multiply(span_of(abs(factor[0])), means[link][axis]) for factor, link, axis in row.terms)[0]
         require(row.range(means)[0] >= -tolerance * size, f"the point breaks {name}")
     error = subtract(value, span_of(objective))
     require(

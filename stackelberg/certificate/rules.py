@@ -47,7 +47,10 @@ class Replay:
         require(is_at_most(pieces, limit, self.tick, self.most_cells), otherwise)
 
     def _prove_finite(self, function: Function, box: Box, link: int, otherwise: str) -> None:
-        self.prove((Piece(box.cells[link], term_of(function, sign)) for sign in (ONE, MINUS_ONE)), 1e300, otherwise)
+        cell = box.cells[link]
+        cells = cell, (span_of(cell[POWER][0]), *cell[1:])  # a range of 1 / x says nothing of x = 0
+        pieces = (Piece(each, term_of(function, sign)) for each in cells for sign in (ONE, MINUS_ONE))
+        self.prove(pieces, 1e300, otherwise)
 
     def first_box(self) -> Box:
         box = Box(self.game)

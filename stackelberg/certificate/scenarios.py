@@ -61,8 +61,8 @@ def check_scenario(document: dict[str, Any], tick: Callable[[], None]) -> Verdic
     tolerance = check_point(game, document["point"], objective, tick)
     Replay(game, bound, tick).run(document["steps"])
     proved_sentences = [
-        f"At the stated prices and powers the objective is {objective!r}, the constraints hold, and no femtocell gains "
-        f"by any other power, each to a relative {tolerance:g}.",
+        f"At the stated prices and powers the objective is {objective!r} and the constraints hold, to a relative "
+        f"{tolerance:g}. No femtocell's regret is above that share of the most utility that sending can bring it.",
         f"At any prices, no {equilibrium} that meets the constraints has an objective above {bound!r}.",
         f"{status_words}: "
         + ("the objective is zero, so there is no relative gap." if gap is None else f"the gap is {gap:.3g}."),

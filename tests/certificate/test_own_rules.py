@@ -186,3 +186,8 @@ def test_the_caller_can_stop_it_within_one_long_step():
 
     with pytest.raises(TimeoutError):
         check_own_game(copying(steps=[bound_by(*[[1, 8, 8]] * 10**4)]), tick)
+
+
+def test_a_gap_in_a_stated_unit_is_not_given_out_as_relative():
+    verdict = checked(copying(**AT_ZERO | {"bound": -1, "unit": 1, "gap": 1}))
+    assert verdict.gap is None and "as the objective is near zero" in verdict.sentences[-1]
