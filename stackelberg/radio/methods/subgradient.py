@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from stackelberg.base.clock import overtime
+from stackelberg.base.clock import Deadline, overtime
 from stackelberg.base.types import Floats
 from stackelberg.radio.followers.wider.payoffs import SHARED, WiderPayoffs
 from stackelberg.radio.followers.wider.problem import WiderProblem
 from stackelberg.radio.followers.wider.responses import Responses
 from stackelberg.radio.model.contract import MethodFailure, Options, Proposal
 from stackelberg.radio.model.problem import Problem
-from stackelberg.radio.model.wider import WiderGame, wider_game
+from stackelberg.radio.model.wider import Play, WiderGame, wider_game
 
 _ROUNDS = 2000
 _MARGIN = 1e-5  # it aims this far below each cap, and stops when it is that near its aim
@@ -38,36 +38,41 @@ def _first_steps(payoffs: WiderPayoffs, rows: Floats, macro: Floats) -> Floats:
     return np.asarray(0.1 * worth + 0 * rows[:, 0])
 
 
-def propose(problem: Problem | WiderProblem, options: Options) -> Proposal:
-    payoffs = WiderPayoffs(wider_game(problem.scenario))
-    game, shape, powers = payoffs.game, problem.charged.shape, np.zeros(payoffs.shape)
+def follow_caps(payoffs: WiderPayoffs, deadline: Deadline, most: int = _ROUNDS) -> tuple[Play | None, int, str]:
+    """The last equilibrium within the caps, or else the last of all; the rounds; and why they ended."""
+    game, powers = payoffs.game, np.zeros(payoffs.shape)
     macro = np.full(
         payoffs.shape[1], game.max_macro_power / payoffs.shape[1] if game.max_macro_power else game.macro_power
     )
     rows = _rows(game, macro)
     steps, kept, last, reason = _first_steps(payoffs, rows, macro), None, None, "the limit on rounds is reached"
     multipliers, before = np.zeros_like(steps), np.zeros_like(steps)
-    for rounds in range(1, _ROUNDS + 1):  # noqa: B007
+    for rounds in range(1, most + 1):  # noqa: B007
         prices = _prices(game, (multipliers[:, None] * rows).sum(axis=0))
         responses = Responses(payoffs, prices, macro, thorough=False)
         rest = responses.settle(powers, overtime(0.2), patient=False)
         powers = responses.replay(powers, 20, overtime(0.2))[0] if rest is None else rest
         excess = (rows * powers).sum(axis=1) - (1 - _MARGIN)
         if rest is not None:
-            last = prices, powers
+            last = Play(prices, powers, macro)
             kept = last if excess.max() <= _MARGIN else kept
             if (np.where(multipliers > 0, np.abs(excess), excess) <= _MARGIN).all():
                 reason = "every cap is met, and only those that bind are priced"
                 break
-        if options.deadline.passed():
+        if deadline.passed():
             reason = "time is up"
             break
         # A step grows while its excess keeps its sign, and halves when that flips.
         excess = np.minimum(excess, 1) * ((multipliers > 0) | (excess > 0))
         steps *= np.where(excess * before < 0, 0.5, np.where(excess * before > 0, 1.2, 1))
         multipliers, before = np.clip(multipliers + steps * excess, 0, 1e100), excess
-    if (chosen := kept or last) is None:
+    return kept or last, rounds, reason
+
+
+def propose(problem: Problem | WiderProblem, options: Options) -> Proposal:
+    play, rounds, reason = follow_caps(WiderPayoffs(wider_game(problem.scenario)), options.deadline)
+    if play is None:
         raise MethodFailure("the followers reach no equilibrium at any of the prices announced")
     notes, details = (f"Stopped in round {rounds}: {reason}.",), {"stop_reason": reason}
-    prices, powers = (own.reshape(shape) for own in chosen)
-    return Proposal(prices, powers, iterations=rounds, notes=notes, details=details, macro_power=macro)
+    prices, powers = (own.reshape(problem.charged.shape) for own in play[:2])
+    return Proposal(prices, powers, iterations=rounds, notes=notes, details=details, macro_power=play.macro)

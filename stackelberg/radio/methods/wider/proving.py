@@ -43,13 +43,17 @@ def _ipopt(problem: WiderProblem, starts: list[Play], tolerance: float, deadline
 
 
 def _starts(problem: WiderProblem, deadline: Deadline) -> tuple[list[Play], _Found]:
-    """With the best equilibrium of the scan."""
-    plays = scanned(problem, deadline)
+    """With the best equilibrium among them."""
+    is_per_user = problem.game.pricing == "per-user"
+    plays = scanned(problem, deadline.share(0.5 if is_per_user else 1))
     best = _Found().against(problem, next((play for play in plays[:3] if is_sound(problem, play)), None), "a scan")
     macro = plays[0].macro if plays else problem.payoffs.usual_macro()
-    if problem.game.pricing == "per-user":
-        return [*sorted(guessed(problem, macro), key=problem.merit, reverse=True), *plays[:1]], best
-    return plays[:3] or [Play(0 * problem.charged, 0 * problem.charged, macro)], best
+    if not is_per_user:
+        return plays[:3] or [Play(0 * problem.charged, 0 * problem.charged, macro)], best
+    guesses = sorted(guessed(problem, macro), key=problem.merit, reverse=True)
+    if problem.charged.size > _FEW_POWERS or deadline.passed():  # IPOPT may not get to improve on them
+        best = best.against(problem, equilibrium_near(problem, guesses[0]), "a scan")
+    return [*guesses, *plays[:1]], best
 
 
 def _local(problem: WiderProblem, deadline: Deadline) -> tuple[_Found, int]:
@@ -114,19 +118,26 @@ def branch_and_bound(problem: WiderProblem, options: Options) -> Proposal:
 
 
 def exact(problem: WiderProblem, options: Options) -> Proposal:
-    """IPOPT, then the proof, and IPOPT again from any better point. In a large game the proof goes first."""
+    """IPOPT, then the proof, and IPOPT again from any better point.
+
+    In a large game the proof goes first, but for prices per carrier, where IPOPT finds better points.
+    """
     deadline, size = options.deadline, problem.charged.size
-    best, iterations = _local(problem, deadline.share(0.2)) if size <= _FEW_POWERS else (_Found(), 0)
+    if size <= _FEW_POWERS or (size <= MOST_POWERS and problem.game.pricing == "per-carrier"):
+        best, iterations = _local(problem, deadline.share(0.2 if size <= _FEW_POWERS else 0.35))
+    else:
+        best, iterations = _starts(problem, deadline.share(0.05))[1], 0
     best, bounded = _search(problem, options.within(0.95), best)
     is_closed = best.play is not None and bounded.bound <= best.value + options.gap * abs(best.value)
-    if best.play is None and size > MOST_POWERS:
-        best = _starts(problem, deadline)[1]
-    elif best.play is None:
-        best, iterations = _local(problem, deadline)
-    elif best.by == "branch-and-bound" and size <= (_FEW_POWERS if is_closed else MOST_POWERS):
-        play, more = _ipopt(problem, [best.play], 1e-6, deadline)
-        best, iterations = best.against(problem, play, "branch-and-bound, then mpec", wins_ties=True), iterations + more
+    if size <= (_FEW_POWERS if is_closed else MOST_POWERS) and best.by != "mpec" and not deadline.passed():
+        if best.play is None or (best.by == "a scan" and not is_closed):
+            found, more = _local(problem, deadline)
+            best = best.against(problem, found.play, found.by)
+        else:
+            play, more = _ipopt(problem, [best.play], 1e-6, deadline)
+            best = best.against(problem, play, f"{best.by}, then mpec", wins_ties=True)
+        iterations += more
     proposal = _proposal(best, bounded, iterations, deadline)
     if iterations:
         return _naming_ipopt(proposal)
-    return dataclasses.replace(proposal, notes=(*proposal.notes, f"IPOPT was not run: the point is from {best.by}."))
+    return dataclasses.replace(proposal, notes=(*proposal.notes, f"IPOPT took no step: the point is from {best.by}."))

@@ -12,6 +12,7 @@ from stackelberg.radio.followers.wider.holding import holding_play, silencing_pr
 from stackelberg.radio.followers.wider.payoffs import WiderPayoffs
 from stackelberg.radio.followers.wider.problem import WiderProblem
 from stackelberg.radio.followers.wider.responses import Responses, settle
+from stackelberg.radio.methods.subgradient import follow_caps
 from stackelberg.radio.model.contract import Infeasible
 from stackelberg.radio.model.leader_prices import peaks
 from stackelberg.radio.model.wider import Play
@@ -40,22 +41,38 @@ def _price_grid(payoffs: WiderPayoffs, macro: Floats) -> Floats:
     return np.append(np.geomspace(high, low, 24), 0)
 
 
+def _along_prices(payoffs: WiderPayoffs, macro: Floats, deadline: Deadline) -> list[Play]:
+    """Every fourth price goes first, in case time runs out. The highest is tried even then."""
+    grid, found, is_alone = _price_grid(payoffs, macro), dict[int, Play](), not payoffs.top_price
+    for place in sorted(range(len(grid)), key=lambda place: place % 4 > 0):
+        if place and deadline.passed():
+            break
+        prices, above = np.full(payoffs.shape, grid[place]), [other for other in found if other < place]
+        start, responses = (
+            found[max(above)].powers if above else 0 * prices,
+            Responses(payoffs, prices, macro, is_alone),
+        )
+        if (rest := responses.settle(start, deadline if place else overtime(0.2), patient=is_alone)) is not None:
+            found[place] = Play(prices, rest, macro)
+    return [found[place] for place in sorted(found)]
+
+
 def scanned(problem: WiderProblem, deadline: Deadline) -> list[Play]:
-    """Equilibria at the peaks of a coarse scan over one price for all and the macro power, the best first."""
-    payoffs, found = problem.payoffs, list[Play]()
-    for macro in _macro_powers(payoffs):
-        row, powers = list[Play](), np.zeros(payoffs.shape)
-        for price in _price_grid(payoffs, macro):
-            if (found or row) and deadline.passed():
-                break
-            prices = np.full(payoffs.shape, price)
-            last_call = deadline if found or row else overtime(0.2)
-            responses = Responses(payoffs, prices, macro, thorough=not payoffs.top_price)
-            if (rest := responses.settle(powers, last_call, patient=not payoffs.top_price)) is not None:
-                row.append(Play(prices, powers := rest, macro))
+    """Equilibria at the peaks of a coarse scan over one price for all and the macro power, the best first.
+
+    With a price for each carrier, so is the one at prices that just meet the caps.
+    """
+    found: list[Play] = []
+    for macro in _macro_powers(problem.payoffs):
+        row = _along_prices(problem.payoffs, macro, deadline)
         merits = list(map(problem.merit, row))
         values = np.array([value if kept or not max(merits)[0] else -np.inf for kept, value in merits])
         found += [row[peak] for peak in peaks(values)] or row[:1]
+        if deadline.passed():
+            break
+    game = problem.game
+    if game.pricing == "per-carrier" and (len(game.caps) or game.macro_sinr) and not deadline.passed():
+        found += filter(None, [follow_caps(problem.payoffs, deadline, 200)[0]])
     return sorted(found, key=problem.merit, reverse=True)
 
 
