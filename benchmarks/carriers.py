@@ -67,7 +67,7 @@ else:
     heading("K x N", "s", "gap", "MB", "SCIP s", "SCIP gap", "SCIP MB", "SCIP's revenue %", "times faster")
     for size in SIZES:
         (seconds, value, gap, memory), (limit, other, left, used) = (alone(name, *size) for name in ("ours", "scip"))
-        ratio = f"{'over ' * (left > GAP)}{limit / seconds:.3g}"
+        ratio = limit / seconds if left <= GAP else "SCIP timed out"
         row(
             "{} x {}".format(*size),
             seconds,
