@@ -7,6 +7,7 @@ import numpy as np
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.wider.few_prices.boxes import Places, root_box
 from stackelberg.radio.bounds.wider.few_prices.relaxation import centres_and_radii, pairs_of, relax, tighten
+from stackelberg.radio.followers.wider.check import deviations
 from stackelberg.radio.followers.wider.payoffs import WiderPayoffs
 from stackelberg.radio.followers.wider.responses import settle
 from stackelberg.radio.model.utilities.formula.tape import Tape
@@ -29,9 +30,10 @@ class BestPlay:
             macro = macro * (game.max_macro_power / macro.sum())
         powers = settle(game, prices, macro, play.powers)
         if powers is not None and not self.payoffs.breach(prices, powers, macro):
-            value = float(self.payoffs.objective(prices, powers, macro))
-            if value > self.value:
-                self.value, self.play = value, Play(prices, powers, macro)
+            play = Play(prices, powers, macro)
+            value = float(self.payoffs.objective(*play))
+            if value > self.value and deviations(self.payoffs, play).verified:
+                self.value, self.play = value, play
 
     def offer_point(self, point: Floats) -> None:
         at, point = self.at, point.clip(*self._root)

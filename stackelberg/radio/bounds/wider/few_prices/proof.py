@@ -72,7 +72,7 @@ class FewPricesBound(Bound):
         boxes[kept, :, :-1], boxes[kept, 0, -1] = left, choose(game, at, self.tape, left, peaks)
         bounds[kept[alive]] = left[alive, 1, at.value]
         is_point = boxes[:, 0, -1] < 0
-        search.set_aside(bounds[is_point].max(initial=-math.inf))
+        search.set_aside(float(bounds[is_point].max(initial=-math.inf)))
         best = np.argsort(-bounds[kept])[: min(_POLISHED, alive.sum())]
         self._hints = left[best], points[best]
         return np.where(is_point, -math.inf, bounds)
@@ -86,7 +86,7 @@ class FewPricesBound(Bound):
             if not search.deadline.passed():
                 point[at.price] = price
                 self.incumbent.offer_point(point)
-        search.tighten(self.assess(self.box[None], search)[0])
+        search.tighten(float(self.assess(self.box[None], search)[0]))
         self.follow(None, search)
 
     def frontier(self, upper: float) -> Frontier:

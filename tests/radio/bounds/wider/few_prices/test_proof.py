@@ -1,12 +1,15 @@
 """The bound against equilibria that were found without it, and against closed forms."""
 
+import dataclasses
 import functools
 import math
 
 import numpy as np
 import pytest
 
+import stackelberg as sb
 from stackelberg.base.clock import Deadline
+from stackelberg.radio.bounds.wider.few_prices import proof
 from stackelberg.radio.bounds.wider.few_prices.proof import FewPricesBound, prove
 from stackelberg.radio.followers.wider.payoffs import WiderPayoffs
 from stackelberg.radio.model.wider import wider_game
@@ -17,7 +20,7 @@ from tests.support import seeds
 
 
 def goal(gap=1e-6, **rest):
-    return Goal(gap, Deadline(60), lambda *_: None, **rest)
+    return Goal(gap, Deadline(20), lambda *_: None, **rest)
 
 
 @functools.lru_cache(maxsize=1)
@@ -65,3 +68,71 @@ def test_the_bound_stands_alone(seed, monkeypatch):
         best = max(best, WiderPayoffs(game).objective(*found.play))
     assert found.bound >= best - 1e-8 * abs(best)
     assert lost_equilibria(seed) == 0
+
+
+def one_link(carriers=1, leak=1e-8, **rules):
+    """A floor of 1 mW on each carrier, and a budget of 10 mW."""
+    gains = np.tile([[1e-6, 0.0], [leak, 1e-6]], (carriers, 1, 1))
+    network = sb.Network(gains, carriers=carriers, noise=1e-9, macro_power=1e-3, max_power=1e-2)
+    return sb.Scenario(network, **{"utility": "rate", "pricing": "per-carrier"} | rules)
+
+
+def proved(scenario):
+    game = wider_game(scenario)
+    found = prove(game, goal(), None)
+    return WiderPayoffs(game).objective(*found.play), found.bound
+
+
+@pytest.mark.parametrize(
+    ("scenario", "best"),
+    [
+        (functools.partial(one_link, 2), 2e6 * 5 / 6),  # the whole budget, at a payment of W x / (x + z) on each
+        (functools.partial(one_link, 2, interference_cap=2e-11), 2e6 * 2 / 3),
+        (functools.partial(one_link, own_min_sinr=2, max_price=1e18), 1e18 * 1e-8 * 2e-3),
+        (functools.partial(one_link, max_price=1e15), 1e15 * 1e-8 * 1e-2),
+        (functools.partial(one_link, leak=0.0), 0.0),
+        (functools.partial(one_link, utility="bandwidth * sqrt(sinr)"), 1e6 * 10**0.5 / 2),  # never silent
+        (functools.partial(one_link, utility="bandwidth * sinr^4 / (16 + sinr^4)"), 7.5e5),  # where it would rather leave
+    ],
+)
+def test_closed_forms(scenario, best):
+    value, bound = proved(scenario())
+    assert best * (1 - 1e-6) <= value <= best * (1 + 1e-8) and best <= bound <= value * (1 + 1e-6)
+
+
+def test_a_target_out_of_reach_is_proved_infeasible():
+    found = prove(wider_game(one_link(2, min_sinr=5.01)), goal(), None)
+    assert found.play is None and found.bound == -math.inf
+
+
+def test_an_objective_that_grows_with_the_price_gets_no_bound(monkeypatch):
+    monkeypatch.setattr(Search, "is_finished", lambda search: search.nodes > 20)
+    assert prove(wider_game(one_link(objective="payment + 1e-12 * price")), goal(), None).bound == math.inf
+
+
+def test_an_equilibrium_that_best_responses_run_from_counts():
+    """Two links that drown each other take a carrier each, or share both. The objective rewards sharing."""
+    gains = np.tile([[1e-6, 0, 0], [1e-8, 1e-6, 3e-6], [1e-8, 3e-6, 1e-6]], (2, 1, 1))
+    network = sb.Network(gains, carriers=2, noise=1e-9, max_power=1e-2)
+    value, bound = proved(sb.Scenario(network, utility="rate", pricing="none", objective="log(1 + 1000 * power)"))
+    assert value == pytest.approx(4 * math.log(6), rel=1e-8) and value <= bound <= value * (1 + 1e-6)
+
+
+def test_other_units_give_the_same_answer():
+    scenario = random_scenario(0)
+    network, (value, _) = scenario.network, proved(scenario)
+    faint = dataclasses.replace(network, gains=network.gains * 1e-9, noise=network.noise * 1e-9)
+    limits = {"max_price": scenario.max_price * 1e9, "interference_cap": scenario.interference_cap * 1e-9}
+    restated, bound = proved(dataclasses.replace(scenario, network=faint, **limits))
+    assert restated == pytest.approx(value, rel=1e-6) and value <= bound <= value * (1 + 2e-6)
+
+
+def test_a_box_that_loses_a_hundredth_of_its_powers_is_noticed(monkeypatch):
+    narrow = proof.narrow
+
+    def faulty(game, at, tape, is_concave, box):
+        box[1, at.power] *= 0.99
+        return narrow(game, at, tape, is_concave, box)
+
+    monkeypatch.setattr(proof, "narrow", faulty)
+    assert lost_equilibria(0) > 0
