@@ -4,7 +4,7 @@ import numpy as np
 
 from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.wider.few_prices.boxes import Places
-from stackelberg.radio.bounds.wider.few_prices.codes import SLOPE
+from stackelberg.radio.bounds.wider.few_prices.codes import OBJECTIVE, SLOPE
 from stackelberg.radio.bounds.wider.few_prices.relaxation import Solutions, centres_and_radii, inputs_of, pairs_of
 from stackelberg.radio.bounds.wider.few_prices.terms import jets
 from stackelberg.radio.model.utilities.formula.tape import Tape
@@ -24,18 +24,21 @@ def widths(game: WiderGame, at: Places, tape: Tape, boxes: Floats) -> Floats:
     low, high, centres = boxes[:, 0], boxes[:, 1], centres_and_radii(boxes)[0]
     width, found = high - low, np.zeros(low.shape)
     own = np.where(high < np.inf, _share(width, high), 1.0)
-    bends = jets(tape, SLOPE, game.direct, inputs_of(at), np.stack([centres] * 2, axis=1))[1, 1]
+    points = np.stack([centres] * 2, axis=1)
+    bends = jets(tape, SLOPE, game.direct, inputs_of(at), points)[1, 1]
     levels = centres[:, at.power] + centres[:, at.floor]
     moved = _share(game.charged * high[:, None, at.price], np.abs(bends) * levels)
-    paid = _share(high[:, at.payment].sum(axis=1), np.abs(high[:, at.value, None]))
-    weights = np.maximum((moved * (high[:, at.excess] > 0)).max(axis=1), np.maximum(paid, 1e-3))
+    blurs = width[:, at.power] / (high[:, at.power] + low[:, at.floor])
+    moved = np.minimum(moved * own[:, None, at.price], blurs**0.5).max(axis=1)
+    paid = np.maximum(_share(high[:, at.payment].sum(axis=1), np.abs(high[:, at.value, None])), 1e-6)
+    counted = np.maximum(paid, jets(tape, OBJECTIVE, game.direct, inputs_of(at), points)[1, 4].any(axis=1))
     for n, price in enumerate(at.price):
-        found[:, price] = np.maximum(found[:, price], weights[:, n] * own[:, price])
+        found[:, price] = np.max([found[:, price], moved[:, n], counted[:, n] * own[:, price]], axis=0)
     heard = game.heard / game.direct * width[:, None, at.macro] / (high[:, at.floor] + low[:, at.power])
     audible = high[:, at.macro] + (game.macro_noise + low[:, at.load]) / game.signal
     found[:, at.macro] = np.maximum(heard.max(axis=1), _share(width[:, at.macro], audible))
     found[:, at.macro] = np.maximum(found[:, at.macro], 1e-3 * own[:, at.macro])
-    found[:, at.power] = width[:, at.power] / (high[:, at.power] + low[:, at.floor]) / _AMPLIFIED
+    found[:, at.power] = blurs / _AMPLIFIED
     return np.where((own > _LEAST_WIDTH) & (low < 1e250), found, 0.0)
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from stackelberg.radio.bounds.wider.few_prices.codes import GAIN, NOISE, PAYMENT, PRICE, TOTAL
-from stackelberg.radio.model.formulas.algebra import X, Z, _built, _derivative, _tidy, constant
+from stackelberg.radio.model.formulas.algebra import SINR, STRETCH, X, Z, _built, _derivative, _tidy, constant
 from stackelberg.radio.model.formulas.shapes import Shape
 
 
@@ -16,6 +16,11 @@ def _over_one_line(form: Any) -> Any:
     return form.replace(is_nested, lambda part: part.base.together() ** part.exp)
 
 
+def _power_of_ratio(power: Any) -> Any:
+    """Apart, so that the slope of (x / z) ** a has z in it only once."""
+    return X**power.exp * Z**-power.exp
+
+
 def derive(utility: Shape, objective: Shape, macro: Shape, total_power: Shape) -> list[tuple[Any, ...]]:
     """On one carrier, `total_power` is the power itself."""
     total, price, payment, gain, noise = map(constant, (TOTAL, PRICE, PAYMENT, GAIN, NOISE))
@@ -25,12 +30,13 @@ def derive(utility: Shape, objective: Shape, macro: Shape, total_power: Shape) -
 
     own = {"power": X, "sinr": X / Z, "interference": gain * Z}
     own["total_power"] = _built(total_power, own)
-    value = _built(utility, own)
+    value = _built(utility, own).replace(lambda part: part.is_Pow and part.base == X / Z, _power_of_ratio)
     slope = slope_of(value, X)
+    paid = slope_of(_built(utility, own | {"sinr": SINR}), STRETCH)  # finite at silence, even where the slope is not
     worth = _built(objective, own | {"utility": value, "price": price, "payment": payment})
     served = _built(macro, {"macro_sinr": gain * total / (noise + X), "macro_power": total})
     jets: list[tuple[Any, ...]] = []
-    for form in (value, _tidy(X * slope), slope, slope_of(value, total), worth, served):
+    for form in (value, paid, slope, slope_of(value, total), worth, served):
         jet = (form, *(slope_of(form, by) for by in (X, Z, total, price, payment)))
         jets += [jet[:3], jet[3:]]
     return jets

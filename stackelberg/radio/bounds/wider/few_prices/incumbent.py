@@ -1,18 +1,22 @@
 """The best equilibrium found. Newton's method on the followers' conditions brings a point onto the leader's rows."""
 
+import itertools
 import math
 
 import numpy as np
 
+from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.wider.few_prices.boxes import Places, root_box
 from stackelberg.radio.bounds.wider.few_prices.relaxation import centres_and_radii, pairs_of, relax, tighten
 from stackelberg.radio.followers.wider.check import deviations
 from stackelberg.radio.followers.wider.payoffs import WiderPayoffs
 from stackelberg.radio.followers.wider.responses import settle
+from stackelberg.radio.model.formulas.payoffs import UTILITIES
 from stackelberg.radio.model.utilities.formula.tape import Tape
 from stackelberg.radio.model.wider import Play, WiderGame
 
+_FACTORS = (10.0, 4.0, 2.0, 2.0, 1.4, 1.15, 1.05)
 _STEPS = (1.0, 0.5, 0.2, 0.05, 5e-3, 1e-4, 1e-6)  # the trust regions, as shares of the box
 
 
@@ -21,23 +25,36 @@ class BestPlay:
         self.game, self.at, self.tape, self.payoffs = game, at, tape, WiderPayoffs(game)
         self.value, self._root = -math.inf, root_box(game, at)
         self.play: Play | None = None
+        self.has_quick_responses = game.scenario.utility in UTILITIES
 
     def offer(self, play: Play) -> None:
-        """Let the followers settle from these powers, and keep the outcome if it is the best."""
-        game = self.game
-        prices, macro = np.minimum(play.prices, game.max_price), play.macro
-        if game.max_macro_power is not None and macro.sum() > game.max_macro_power:
-            macro = macro * (game.max_macro_power / macro.sum())
-        powers = settle(game, prices, macro, play.powers)
-        if powers is not None and not self.payoffs.breach(prices, powers, macro):
-            play = Play(prices, powers, macro)
-            value = float(self.payoffs.objective(*play))
-            if value > self.value and deviations(self.payoffs, play).verified:
-                self.value, self.play = value, play
+        value = -math.inf if self.payoffs.breach(*play) else float(self.payoffs.objective(*play))
+        if value > self.value and deviations(self.payoffs, play).verified:
+            self.value, self.play = value, play
 
-    def offer_point(self, point: Floats) -> None:
-        at, point = self.at, point.clip(*self._root)
-        self.offer(Play(np.tile(point[at.price], (len(at.total), 1)), point[at.power], point[at.macro]))
+    def _play_at(self, point: Floats) -> Play:
+        game, at, point = self.game, self.at, point.clip(*self._root)
+        prices, macro = np.minimum(point[at.price], game.max_price), point[at.macro]
+        if game.max_macro_power is not None and macro.sum() > game.max_macro_power:
+            macro *= game.max_macro_power / macro.sum()
+        return Play(np.tile(prices, (len(at.total), 1)), point[at.power], macro)
+
+    def settle_from(self, point: Floats) -> None:
+        """Offer what the followers make of the leader's choice at this point, starting from its powers."""
+        prices, start, macro = self._play_at(point)
+        if (powers := settle(self.game, prices, macro, start)) is not None:
+            self.offer(Play(prices, powers, macro))
+
+    def climb(self, deadline: Deadline) -> None:
+        """Scale each of the leader's variables in turn, and keep what pays. It crosses kinks and jumps."""
+        at, point = self.at, self._root[0].copy()
+        chosen = [place for place in (*np.unique(at.price), *at.macro) if self._root[0, place] < self._root[1, place]]
+        for factor, place, sign in itertools.product(_FACTORS, chosen, (1, -1)):
+            if self.play is None or deadline.passed():
+                return
+            point[at.price], point[at.power], point[at.macro] = self.play.prices[0], self.play.powers, self.play.macro
+            point[place] *= factor**sign
+            self.settle_from(point)
 
     def polish(self, boxes: Floats, points: Floats) -> bool:
         """Climb by linear programs from a point of each box, keeping which of each pair is zero. True if any ends."""
@@ -59,7 +76,15 @@ class BestPlay:
             points, radii, limits = found.points[found.alive], radii[found.alive], limits[found.alive]
             if not len(points):
                 return False
-        best = points[points[:, at.value].argmax()]
-        if best[at.value] > self.value + 1e-8 * abs(best[at.value]) or self.play is None:
-            self.offer_point(best)
+        best = points[:, at.value].argmax()
+        point, promise = points[best].copy(), points[best, at.value] - 1e-8 * abs(points[best, at.value])
+        if not self.has_quick_responses:
+            play = self._play_at(point)
+            least = self.payoffs.least(self.game.floors(play.powers, play.macro))
+            self.offer(play._replace(powers=np.where(point[at.excess] > 0, play.powers, least)))
+        # A stationary point may lie just past a price at which a follower jumps to another response.
+        for shift in (0, -1, 1) if radii[best, at.price].any() else (0,):
+            if self.value < promise:
+                point[at.price] = points[best, at.price] + shift * radii[best, at.price]
+                self.settle_from(point)
         return True

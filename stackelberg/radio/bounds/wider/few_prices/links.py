@@ -15,7 +15,7 @@ from stackelberg.radio.bounds.wider.few_prices.terms import term
 from stackelberg.radio.model.utilities.formula.tape import Link
 from stackelberg.radio.model.utilities.interface import Range
 
-MOST_DEPTH = 10
+MOST_DEPTH = 8
 _FINEST, _MOST_SLICES, _MOST_FLOORS = 1 / 32, 60, 12
 _SCANNED, _REFINED = 16, 10
 

@@ -17,6 +17,7 @@ from stackelberg.radio.model.utilities.interface import Range
 from stackelberg.radio.model.wider import WiderGame
 
 _MOST_PASSES, _SETTLED = 12, 0.97
+_DEPTH_IN_ONE = 5  # where only the toll or only the total is split
 _NARROW = 0.05  # of power plus floor. Linear programs do more for such a link than splitting its cell would.
 
 
@@ -194,7 +195,7 @@ def narrow(game: Numbers, at: Places, tape: Tape, is_concave: bool, box: Floats)
                 before += _blur(box, at.power[k, n], at.floor[k, n]) ** 0.5
             if not is_concave:
                 choose_rivals(own)
-            deepest = 0 if widest < _NARROW else MOST_DEPTH // 2 if is_concave or count == 1 else MOST_DEPTH
+            deepest = 0 if widest < _NARROW else _DEPTH_IN_ONE if is_concave or count == 1 else MOST_DEPTH
             if not (enclose(own, stack, depths, hull, deepest) and _store(game, at, box, k, own, hull)):
                 return False
             for n in range(count):

@@ -34,7 +34,8 @@ class FewPricesBound(Bound):
         followers = [at.power, at.floor, at.toll, at.total] if game.direct.size <= _MOST_TIGHTENED else []
         self._targets = np.concatenate([[at.value], np.unique(at.price), at.macro, *followers], axis=None)
         self._is_concave, self._usual_price = self._survey()
-        self._hints, self._steps, self._next_polish = (self.box[:0], self.box[:0]), 0, 0.0
+        self._hints = self.box[:0], self.box[:0]
+        self._steps, self._next_look, self._next_long_look = 0, 0.0, 8
 
     def _survey(self) -> tuple[bool, float]:
         """Whether stationary points are best responses, and a price at which links take a tenth of their budgets."""
@@ -78,14 +79,13 @@ class FewPricesBound(Bound):
         return np.where(is_point, -math.inf, bounds)
 
     def start(self, search: Search) -> None:
-        game, at = self.game, self.at
-        point = self.box[0, :-1].copy()
+        game, at, incumbent, point = self.game, self.at, self.incumbent, self.box[0, :-1].copy()
         if game.max_macro_power is not None:
             point[at.macro] = game.max_macro_power / len(at.macro)
         for price in np.unique(np.minimum(self._usual_price * np.array([0.1, 1, 10, 1e3]), self.box[1, at.price[0]])):
-            if not search.deadline.passed():
+            if incumbent.has_quick_responses and not search.deadline.passed():
                 point[at.price] = price
-                self.incumbent.offer_point(point)
+                incumbent.settle_from(point)
         search.tighten(float(self.assess(self.box[None], search)[0]))
         self.follow(None, search)
 
@@ -97,14 +97,21 @@ class FewPricesBound(Bound):
         return self.assess(children, search)
 
     def follow(self, frontier: Frontier | None, search: Search) -> None:
-        """Look for points ever more rarely, as each look costs about a batch."""
-        (boxes, points), self._steps = self._hints, self._steps + 1
-        if len(boxes) and self._steps >= self._next_polish and not search.deadline.passed():
-            before = self.incumbent.value
-            is_polished = self.game.direct.size <= _MOST_RELAXED and self.incumbent.polish(boxes, points)
-            if not is_polished or search.upper > before + 0.05 * abs(before):
-                self.incumbent.offer_point(points[0].clip(*boxes[0]))
-            self._next_polish = self._steps + (1 if self.incumbent.value > before else self._steps**0.5)
+        """Look for points ever more rarely. Polishing costs about a batch, and a formula's responses cost many."""
+        (boxes, points), incumbent, self._steps = self._hints, self.incumbent, self._steps + 1
+        if not len(boxes) or self._steps < self._next_look or search.deadline.passed():
+            return
+        before = incumbent.value
+        is_polished = self.game.direct.size <= _MOST_RELAXED and incumbent.polish(boxes, points)
+        is_far = not is_polished or search.upper > incumbent.value + 0.05 * abs(incumbent.value)
+        is_due = is_far and self._steps >= self._next_long_look
+        if is_due or (is_far and incumbent.has_quick_responses):
+            incumbent.settle_from(points[0].clip(*boxes[0]))
+        if is_due:
+            self._next_long_look = 2 * self._steps
+            if incumbent.has_quick_responses:
+                incumbent.climb(search.deadline.share(0.1))
+        self._next_look = self._steps + (1 if incumbent.value > before else self._steps**0.5)
 
 
 def prove(game: WiderGame, goal: Goal, start: Play | None) -> Bounded:
