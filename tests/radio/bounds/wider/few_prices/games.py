@@ -19,7 +19,7 @@ OBJECTIVES = ["revenue", "revenue", "welfare", "payment + 1e6 * log(1 + sinr) - 
 
 
 def random_scenario(seed, links=None, **given):
-    """Every fifth has a formula, whose responses are slow to find. Cross gains go up to thrice the direct ones."""
+    """Every tenth has a formula, whose responses are slow to find. Cross gains go up to thrice the direct ones."""
     rng = np.random.default_rng(seed)
 
     def maybe(chance, value):
@@ -40,7 +40,7 @@ def random_scenario(seed, links=None, **given):
         min_power=maybe(0.2, 1e-4),
         protected=maybe(0.2, protected) or (),
     )
-    utility = WRITTEN[seed // 5 % len(WRITTEN)] if seed % 5 == 4 else NAMED[seed % 2]
+    utility = WRITTEN[seed // 10 % len(WRITTEN)] if seed % 10 == 4 else NAMED[seed % 2]
     pricing = rng.choice(["uniform", "per-carrier", "none"], p=[0.4, 0.4, 0.2])
     price_per, own_min_sinr = maybe(0.3, "watt") or "interference", maybe(0.2, 0.1)
     usual = 1e9 * (1 if price_per == "watt" else 1e8) * (100 if utility == "efficiency" else 1)

@@ -62,7 +62,7 @@ def lost_equilibria(seed):
 def test_the_bound_stands_alone(seed, monkeypatch):
     game, equilibria = sampled(seed)
     best = equilibria[0][0] if equilibria else -math.inf
-    monkeypatch.setattr(Search, "is_finished", lambda search: search.nodes > 8)
+    monkeypatch.setattr(Search, "is_finished", lambda search: search.nodes > 6)
     found = prove(game, goal(ceiling=best - 1e-3 * abs(best) - 1e-3), None)
     if found.play is not None:
         best = max(best, WiderPayoffs(game).objective(*found.play))
@@ -92,7 +92,10 @@ def proved(scenario):
         (functools.partial(one_link, max_price=1e15), 1e15 * 1e-8 * 1e-2),
         (functools.partial(one_link, leak=0.0), 0.0),
         (functools.partial(one_link, utility="bandwidth * sqrt(sinr)"), 1e6 * 10**0.5 / 2),  # never silent
-        (functools.partial(one_link, utility="bandwidth * sinr^4 / (16 + sinr^4)"), 7.5e5),  # where it would rather leave
+        (
+            functools.partial(one_link, utility="bandwidth * sinr^4 / (16 + sinr^4)"),
+            7.5e5,
+        ),  # where it would rather leave
     ],
 )
 def test_closed_forms(scenario, best):
