@@ -14,12 +14,11 @@ from stackelberg.bilevel.graph.gradients import slopes
 from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.nodes import Node, Variable, walk
 from stackelberg.bilevel.graph.ranges import ranges
-from stackelberg.bilevel.kkt.cuts import Rival
 from stackelberg.bilevel.model.smoothness import has_kink, is_root
 from stackelberg.bilevel.model.structure import Bilevel, Player
 from stackelberg.bilevel.reading.kinks import with_kinks
 from stackelberg.bilevel.referee.alone import Alone
-from stackelberg.bilevel.referee.polish import Polished
+from stackelberg.bilevel.referee.pieces import Piece
 from stackelberg.bilevel.referee.terrain import Terrain
 
 _VANISHED, _FLAT_BOTTOM = 1e-9, 3e-2  # in what a unit's move changes
@@ -35,13 +34,7 @@ class Survey(NamedTuple):
 
 
 Surveyor = Callable[[Alone, Player, list[Choice]], Survey]
-
-
-class Contender(NamedTuple):
-    """A choice that a follower likes nearly as well. `state` has multipliers too if it is a local best."""
-
-    follower: Player
-    state: Floats
+Contender = tuple[Player, Floats]  # a choice that a follower likes nearly as well, with multipliers at a local best
 
 
 class Finding(NamedTuple):
@@ -52,7 +45,7 @@ class Finding(NamedTuple):
     assurances: dict[str, str]
     proofs: frozenset[str]
     contenders: dict[str, list[Floats]]
-    better: Rival | None = None
+    better: Floats | None = None
 
     @property
     def tested(self) -> int:
@@ -119,10 +112,10 @@ class Examiner:
                 loose[factor] = None
         return list(tight), list(loose)
 
-    def examine(self, polished: Polished, everyone: list[Alone], contenders: Sequence[Contender]) -> Finding | None:
+    def examine(self, piece: Piece, everyone: list[Alone], contenders: Sequence[Contender]) -> Finding | None:
         """None unless the point is shown to lie beside an exactly feasible one."""
-        hint, game = self._hint(polished.settled.piece.state), self._stated
-        excused = {alone.follower.name for alone in everyone if np.isin(alone.own, polished.excused).any()}
+        hint, game = self._hint(piece.state), self._stated
+        excused = {alone.follower.name for alone in everyone if np.isin(alone.own, piece.excused).any()}
         rivals = [(self._followers[follower.name], self._hint(state)) for follower, state in contenders]
         is_plain = all(alone.derivatives.quadratic and alone.convex for alone in everyone)
         best: Finding | None = None
@@ -165,7 +158,7 @@ class Examiner:
                 contenders[follower.name] = survey.contenders
         return Finding(enclosure, stationary, assurances, frozenset(proofs), contenders)
 
-    def _better_choice(self, finding: Finding, everyone: list[Alone], contenders: Sequence[Contender]) -> Rival | None:
+    def _better_choice(self, finding: Finding, everyone: list[Alone], contenders: Sequence[Contender]) -> Floats | None:
         """Doubles cannot see a gain of 1e-30, so followers that are not proved get exact comparisons."""
         values = finding.enclosure.values
         for alone in (alone for alone in everyone if finding.assurances[alone.follower.block] == "tested"):
@@ -178,7 +171,7 @@ class Examiner:
             for trial in (*pushes, *trials):
                 rival = enclose_choice(self._stated, self._sizes, follower, values, trial, self._deadline)
                 if rival is not None and is_better(follower, rival, values):
-                    return Rival(alone.follower, self.as_point(rival), 0.0)
+                    return self.as_point(rival)
         return None
 
     def _pushes(self, alone: Alone, stationary: bool) -> Iterator[dict[Variable, float]]:

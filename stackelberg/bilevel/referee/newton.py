@@ -153,7 +153,7 @@ def settle(terrain: Terrain, piece: Piece, deadline: Deadline, ties: Sequence[Ti
 
 
 def _settled(system: _System, state: Floats, reading: Reading, step: Floats) -> Settled:
-    first, *others = (piece.at(state[source]) for piece, source in zip(system.pieces, system.sources, strict=True))
+    first, *others = (p._replace(state=state[source]) for p, source in zip(system.pieces, system.sources, strict=True))
     ties = [Tie(tie.follower, piece) for tie, piece in zip(system.ties, others, strict=True)]
     own_reading = Reading(*(part[: system.height] for part in reading))
     return Settled(first, own_reading, step[: system.functions.variables], ties)

@@ -1,6 +1,7 @@
 """Guess which limits bind at a point. With that settled, the conditions for an equilibrium are smooth: one *piece*."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,18 +13,18 @@ from stackelberg.bilevel.referee.terrain import Terrain
 _NEGLIGIBLE = 1e-8
 
 
-@dataclass(frozen=True)
-class Piece:
-    """From `state`, seek lower <= state <= upper with output_lower <= outputs <= output_upper."""
+class Piece(NamedTuple):
+    """From `state`, seek lower <= state <= upper with output_lower <= outputs <= output_upper.
+
+    `excused` are the variables whose slopes could not be asked to vanish, and which stay where they are.
+    """
 
     state: Floats
     lower: Floats
     upper: Floats
     output_lower: Floats
     output_upper: Floats
-
-    def at(self, state: Floats) -> "Piece":
-        return Piece(state, self.lower, self.upper, self.output_lower, self.output_upper)
+    excused: Sequence[int] = ()
 
 
 def feasible_piece(terrain: Terrain, point: Floats, players: list[Player]) -> Piece:

@@ -1,7 +1,6 @@
 """Turn a point near the followers' first-order conditions into one that meets them exactly."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +13,6 @@ from stackelberg.bilevel.referee.terrain import Terrain
 
 # How near a limit may bind, in units, and whether all that near are taken to.
 _GUESSES = ((1e-9, True), (1e-6, False), (1e-4, True), (1e-13, False))
-
-
-class Polished(NamedTuple):
-    """`excused` are the variables whose slopes could not be asked to vanish, and which were left where they were."""
-
-    settled: Settled
-    excused: Ints
 
 
 def _pieces(terrain: Terrain, point: Floats, players: list[Player]) -> Iterator[Piece]:
@@ -64,12 +56,12 @@ def _slid(terrain: Terrain, piece: Piece) -> Floats | None:
 
 def polish(
     terrain: Terrain, point: Floats, players: list[Player], deadline: Deadline, *, may_slide: bool = True
-) -> Polished | None:
+) -> Settled | None:
     """Only these players' variables move."""
     tried = []
     for piece in _pieces(terrain, point, players):
         if settled := settle(terrain, piece, deadline):
-            return Polished(settled, np.zeros(0, dtype=np.int64))
+            return settled
         tried.append(piece)
     piece = tried[0]
     if (slid := _slid(terrain, piece)) is not None and may_slide:
@@ -79,5 +71,4 @@ def polish(
     piece.lower[excused] = piece.upper[excused] = piece.state[excused]
     slopes = terrain.functions.first_slope + excused
     piece.output_lower[slopes], piece.output_upper[slopes] = -np.inf, np.inf
-    settled = settle(terrain, piece, deadline)
-    return settled and Polished(settled, excused)
+    return settle(terrain, piece._replace(excused=excused.tolist()), deadline)

@@ -12,10 +12,10 @@ from stackelberg.bilevel.check.newton import Values
 from stackelberg.bilevel.kkt.cuts import Rival
 from stackelberg.bilevel.model.structure import Bilevel, Player
 from stackelberg.bilevel.referee.alone import Alone, Derivatives
-from stackelberg.bilevel.referee.examiner import Contender, Examiner, Finding, Surveyor
+from stackelberg.bilevel.referee.examiner import Examiner, Finding, Surveyor
 from stackelberg.bilevel.referee.newton import Settled, Tie, settle
 from stackelberg.bilevel.referee.pieces import Piece, feasible_piece
-from stackelberg.bilevel.referee.polish import Polished, polish
+from stackelberg.bilevel.referee.polish import polish
 from stackelberg.bilevel.referee.replies import descend, good_moves
 from stackelberg.bilevel.referee.terrain import Terrain
 
@@ -132,13 +132,13 @@ class Referee:
         """
         verdict, terrain = Verdict(), self.terrain
         moving = terrain.bilevel.followers if as_witness else terrain.bilevel.players
-        polished = polish(terrain, terrain.rounded(point), moving, self._deadline)
-        verdict.stationary = polished is not None
+        settled = polish(terrain, terrain.rounded(point), moving, self._deadline)
+        verdict.stationary = settled is not None
         already_tied: set[str] = set()
         for _ in range(_MOST_TIES + 1):
-            if polished is None or not -np.inf < polished.settled.reading.value[terrain.functions.rows] < to_beat:
+            if settled is None or not -np.inf < settled.reading.value[terrain.functions.rows] < to_beat:
                 break
-            challenges, finding = self._examine(polished, as_witness)
+            challenges, finding = self._examine(settled, as_witness)
             verdict.rivals += [challenge.rival for challenge in challenges]
             ahead = [challenge for challenge in challenges if challenge.is_ahead(already_tied)]
             if finding and not finding.tested:
@@ -147,14 +147,14 @@ class Referee:
             verdict.overturned += decisive
             # Even a gain within rounding is removed if the leader can do so, as its root may be much larger.
             already_tied |= {challenge.rival.follower.name for challenge in ahead}
-            tied = self._tie(polished.settled, max(ahead, key=lambda c: (c.decisive, c.gain))) if ahead else None
-            if tied and (decisive or self._matters(polished.settled, tied)):
-                polished = Polished(tied, polished.excused)
+            tied = self._tie(settled, max(ahead, key=lambda c: (c.decisive, c.gain))) if ahead else None
+            if tied and (decisive or self._matters(settled, tied)):
+                settled = tied
                 continue
-            if finding and finding.better:
-                verdict.instead, verdict.overturned = finding.better.point, verdict.overturned + (not decisive)
+            if finding and finding.better is not None:
+                verdict.instead, verdict.overturned = finding.better, verdict.overturned + (not decisive)
             elif finding and not decisive:
-                verdict.equilibrium = self._describe(polished, finding, challenges)
+                verdict.equilibrium = self._describe(settled, finding, challenges)
             break
         return verdict
 
@@ -170,20 +170,19 @@ class Referee:
         point, moved = (entry.piece.state[: len(self.terrain.unit)] for entry in (settled, tied))
         return bool(1e-12 < np.max(np.abs(moved - point) / self.terrain.reach(point)) < 1e-1)
 
-    def _examine(self, polished: Polished, as_witness: bool) -> tuple[list[_Challenge], Finding | None]:
+    def _examine(self, settled: Settled, as_witness: bool) -> tuple[list[_Challenge], Finding | None]:
         """Other solvers try each follower first, as they are quick to refute a point."""
-        settled = polished.settled
         everyone = [self.alone(f, settled.piece.state[: len(self.terrain.unit)]) for f in self._choosers]
         challenges, finding = [], None
         for alone in everyone:
-            is_convex = alone.convex and not np.isin(alone.own, polished.excused).any()
+            is_convex = alone.convex and not np.isin(alone.own, settled.piece.excused).any()
             moves = [] if is_convex and as_witness else good_moves(alone, self._seed, True, self._deadline)
             challenges += self._challenges(alone, settled, moves, is_convex)
         for _ in range(_MOST_SURVEYS):
             if any(challenge.decisive for challenge in challenges):
                 return challenges, None
-            contenders = [Contender(c.rival.follower, c.piece.state if c.piece else c.rival.point) for c in challenges]
-            finding, known = self.examiner.examine(polished, everyone, contenders), len(challenges)
+            contenders = [(c.rival.follower, c.piece.state if c.piece else c.rival.point) for c in challenges]
+            finding, known = self.examiner.examine(settled.piece, everyone, contenders), len(challenges)
             for alone in everyone if finding else ():
                 moves = [alone.move_to(point) for point in finding.contenders.get(alone.follower.name, ())]  # type: ignore[union-attr]
                 moves += [descend(alone, move, self._deadline) for move in moves]
@@ -216,8 +215,8 @@ class Referee:
 
         best = settle(terrain, feasible_piece(terrain, trial, [follower]), self._deadline)
         polished, piece = polish(terrain, trial, [follower], self._deadline), None
-        if polished and not (best and gain(best) > gain(polished.settled) + 64 * best.reading.noise[index]):
-            best, piece = polished.settled, polished.settled.piece
+        if polished and not (best and gain(best) > gain(polished) + 64 * best.reading.noise[index]):
+            best, piece = polished, polished.piece
         if best is None or np.isnan(gain(best)):
             return None
         point = best.piece.state[: len(trial)]
@@ -227,8 +226,8 @@ class Referee:
         margin = 32 * noise + (1e-9 if is_convex else 1e-28) * terrain.size[index]
         return _Challenge(Rival(follower, point, 4 * best.reading.noise[index]), gain(best), gain(best) > margin, piece)
 
-    def _describe(self, polished: Polished, finding: Finding, challenges: list[_Challenge]) -> Equilibrium | None:
-        terrain, functions, settled = self.terrain, self.terrain.functions, polished.settled
+    def _describe(self, settled: Settled, finding: Finding, challenges: list[_Challenge]) -> Equilibrium | None:
+        terrain, functions = self.terrain, self.terrain.functions
         state, leader, (lowest, highest) = settled.piece.state, functions.rows, finding.enclosure.cost.floats()
         point, uncertainty = self.examiner.as_point(finding.enclosure.values), highest - lowest
         if not (np.isfinite(point).all() and np.isfinite(uncertainty)):
@@ -237,7 +236,7 @@ class Referee:
             changes = np.abs(functions.gradient(leader, state)) * 10 * np.abs(settled.step)
             uncertainty += np.nan_to_num(changes, posinf=0).sum()
         regrets = [c.gain / terrain.spread[functions.cost_index(c.rival.follower)] for c in challenges]
-        usable = not terrain.bilevel.has_integer_followers and not len(polished.excused)
+        usable = not terrain.bilevel.has_integer_followers and not settled.piece.excused
         pressed = (settled.piece.lower == settled.piece.upper)[: len(point)]
         slopes = np.where(pressed, settled.reading.value[functions.first_slope :], 0.0)
         return Equilibrium(
