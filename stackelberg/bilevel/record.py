@@ -120,12 +120,11 @@ class Record:
 
     def _within_stated_limits(self, point: Floats) -> bool:
         """Even a limit that stands for "none" is never broken."""
-        if not self.terrain.lifted:
+        if not (lifted := self.terrain.lifted):
             return True
         stated, rows = self._game, self.terrain.functions.values(point)
         levels = [*zip(stated.variables, stated.lower, point, stated.upper, strict=True)]
         levels += [(row.source, row.lower, level, row.upper) for row, level in zip(stated.rows, rows, strict=False)]
-        lifted = {limit.key for limit in self.terrain.lifted}
         return not any(
             (level < lower and (id(source), 1) in lifted) or (level > upper and (id(source), -1) in lifted)
             for source, lower, level, upper in levels

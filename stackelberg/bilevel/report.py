@@ -142,8 +142,7 @@ class Report:
     def result(self) -> BilevelResult:
         record, notes = self.record, [*self.outcome.notes, *self.setting.stated.notes]
         if lifted := record.terrain.lifted:
-            names = listed(limit.source for limit in lifted)
-            notes.append(f'Limits of 1e15 or more were taken to mean "none": those of {names}.')
+            notes.append(f'Limits of 1e15 or more were taken to mean "none": those of {listed(lifted.values())}.')
         origin = f"; point from {record.origin}" if record.best else ""
         blank = BilevelResult(
             status=status_of(None, None, self.setting.options.gap),

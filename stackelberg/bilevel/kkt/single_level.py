@@ -1,7 +1,7 @@
 """Replace each follower by its KKT conditions. The arithmetic is exact, so nothing here rounds."""
 
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -99,10 +99,10 @@ def _scaled(node: Node, args: list[Node]) -> Node:
 
 class _Builder:
     def __init__(
-        self, bilevel: Bilevel, scales: Scales, for_bound: bool, idle: Iterable[Limit], deadline: Deadline | None
+        self, bilevel: Bilevel, scales: Scales, for_bound: bool, idle: Container[Limit], deadline: Deadline | None
     ) -> None:
         self._bilevel, self._scales, self._for_bound, self._deadline = bilevel, scales, for_bound, deadline
-        self._idle = {limit.key for limit in idle}
+        self._idle = idle
         self._bounds: dict[Variable, Ends] = {}
         self._rows: list[Constraint] = []
         self._pairs: list[Pair] = []
@@ -182,7 +182,7 @@ class _Builder:
                 slack = self._new(f"slack[{name}]", NOT_NEGATIVE)
                 self._slacks[slack] = beyond(row.body, side, limit)
                 self._rows.append(Constraint(name, slack - self._slacks[slack], equal=True))
-                self._pairs.append(Pair(multipliers[0], slack, 1, Limit(row.source, side)))
+                self._pairs.append(Pair(multipliers[0], slack, 1, (id(row.source), side)))
             elif curved:  # in two parts, so that its size is their sum
                 multipliers.append(self._new(f"multiplier[{name}:negative]", ends))
                 self._pairs.append(Pair(*multipliers))  # type: ignore[arg-type]
@@ -197,7 +197,7 @@ class _Builder:
             multiplier = self._new(f"multiplier[{name}]", NOT_NEGATIVE if side else Ends())
             terms.append(Term(original, -multiplier if side < 0 else multiplier, copy, limit, [copy]))
             if side:
-                self._pairs.append(Pair(multiplier, copy, side, Limit(original, side)))
+                self._pairs.append(Pair(multiplier, copy, side, (id(original), side)))
 
     def _tie_prices(self, follower: Player, terms: list[Term], weight: Node) -> dict[int, Node]:
         """Require each price to be its constraint's multiplier. Returns those multipliers in terms of the prices."""
@@ -244,7 +244,7 @@ def single_level(
     deadline: Deadline | None = None,
     *,
     for_bound: bool = False,
-    idle: Iterable[Limit] = (),
+    idle: Container[Limit] = (),
 ) -> SingleLevel:
     """`idle` limits, which are known never to bind, get no multiplier.
 

@@ -49,14 +49,14 @@ def origin_of(bilevel: Bilevel, unit: Floats) -> Floats:
     return np.where((np.abs(nearest) > _FAR_FROM_ZERO) & (np.abs(nearest) < 2**53), nearest * unit, 0)
 
 
-def far_limits(bilevel: Bilevel, scales: Scales, *, only_none: bool = False) -> list[Limit]:
-    """Limits too far away for a solver to work with. With `only_none`, the vast ones that users write for "none"."""
+def far_limits(bilevel: Bilevel, scales: Scales, *, only_none: bool = False) -> dict[Limit, Any]:
+    """Limits too far away for a solver, each with its source. With `only_none`, those that users write for "none"."""
     ranges = list(zip(bilevel.variables, bilevel.lower, bilevel.upper, scales.unit, strict=True))
     ranges += [(row.source, row.lower, row.upper, scales.size[row.source]) for row in bilevel.rows]
-    found = []
+    found = {}
     for source, lower, upper, size in ranges:
         for side, room, other_room in ((1, -lower, upper), (-1, upper, -lower)):
             far = FAR * max(size, -other_room)
             if (max(_NONE, 10 * far) if only_none else far) <= room < math.inf:
-                found.append(Limit(source, side))
+                found[id(source), side] = source
     return found

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +14,8 @@ from stackelberg.bilevel.graph.intervals import Interval
 from stackelberg.bilevel.graph.nodes import NOTHING, Node, Variable
 from stackelberg.bilevel.graph.numbers import read_limit
 from stackelberg.bilevel.graph.ranges import spanned
+
+Limit = tuple[int, int]  # the identity of a variable or a constraint, and 1 for its lower end or -1 for its upper
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +46,6 @@ class Player:
     @property
     def sign(self) -> int:
         return 1 if self.objective.is_minimizing() else -1
-
-
-class Limit(NamedTuple):
-    """One end of a variable's or a constraint's range: `side` is 1 for the lower, and -1 for the upper."""
-
-    source: Any
-    side: int
-
-    @property
-    def key(self) -> tuple[int, int]:
-        return id(self.source), self.side
 
 
 class Price(NamedTuple):
@@ -126,9 +117,8 @@ class Bilevel:
     def places(self, variables: Iterable[Variable]) -> Ints:
         return np.array([self.place[variable] for variable in variables], dtype=np.int64)
 
-    def without(self, limits: Iterable[Limit]) -> "Bilevel":
+    def without(self, lifted: Collection[Limit]) -> "Bilevel":
         """The same game with these limits lifted."""
-        lifted = {limit.key for limit in limits}
         if not lifted:
             return self
 

@@ -51,20 +51,19 @@ def _require_derivatives(game: Bilevel, deadline: Deadline) -> None:
                 raise NoBound(f"'{source.name}' is not differentiable throughout its variables' bounds")
 
 
-def _idle_limits(game: Bilevel, scales: Scales, deadline: Deadline) -> list[Limit]:
+def _idle_limits(game: Bilevel, scales: Scales, deadline: Deadline) -> set[Limit]:
     """Followers' far limits at which there is no KKT point. Their multipliers would only spoil the arithmetic."""
-    far = {limit.key for limit in far_limits(game, scales)}
-    if not far:
-        return []
+    if not (far := far_limits(game, scales)):
+        return set()
     single = single_level(game, scales, deadline, for_bound=True)
-    tree, idle, allowed = Tree(lift(single, deadline)), [], Deadline(_PROBING_SECONDS, deadline)
+    tree, idle, allowed = Tree(lift(single, deadline)), set(), Deadline(_PROBING_SECONDS, deadline)
     for pair, multiplier, variable, _, low, high in zip(single.pairs, *tree.lifted.pairs, strict=True):
-        if pair.origin is None or pair.origin.key not in far or tree.root is None:
+        if pair.origin is None or pair.origin not in far or tree.root is None:
             continue
         if tree.root.upper[multiplier] == 0 or (
             not allowed.passed() and tree.tighten(tree.root.narrowed(variable, low, high), 20) is None
         ):
-            idle.append(pair.origin)
+            idle.add(pair.origin)
     return idle
 
 
