@@ -1,7 +1,6 @@
 """The single-level model that the bound is on, and the steps that made it. Each must keep every equilibrium."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from stackelberg.base.clock import Deadline
 from stackelberg.bilevel.graph.ranges import ranges
@@ -18,26 +17,21 @@ from stackelberg.bilevel.proof.intervals.tree import Tree
 from stackelberg.bilevel.stopping import require_time
 
 _PROBING_SECONDS = 0.3
-_CUTS = "a cut"
-
-
-class Stage(NamedTuple):
-    step: str
-    model: SingleLevel
 
 
 @dataclass(frozen=True)
 class Relaxation:
-    stages: tuple[Stage, ...]
+    """`stages` has the model after each step, in order, by the step's name."""
+
+    stages: dict[str, SingleLevel]
     max_min: bool
 
     @property
     def model(self) -> SingleLevel:
-        return self.stages[-1].model
+        return [*self.stages.values()][-1]
 
     def with_cut(self, cut: Cut, margin: float) -> "Relaxation":
-        earlier = tuple(stage for stage in self.stages if stage.step != _CUTS)
-        return Relaxation((*earlier, Stage(_CUTS, with_cut(self.model, cut, margin))), self.max_min)
+        return Relaxation(self.stages | {"a cut": with_cut(self.model, cut, margin)}, self.max_min)
 
 
 def _require_derivatives(game: Bilevel, deadline: Deadline) -> None:
@@ -74,4 +68,4 @@ def relax(game: Bilevel, scales: Scales, deadline: Deadline) -> Relaxation:
     bounded = with_network_bounds(conditions)
     tightened, max_min = with_duality(bounded, deadline)
     steps = "the followers' first-order conditions", "the bounds on a network's multipliers", "strong duality"
-    return Relaxation(tuple(map(Stage, steps, (conditions, bounded, tightened))), max_min)
+    return Relaxation(dict(zip(steps, (conditions, bounded, tightened), strict=True)), max_min)

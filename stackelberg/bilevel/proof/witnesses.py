@@ -168,14 +168,15 @@ def _fit(
 
 def in_relaxation(relaxation: Relaxation, witness: Equilibrium, deadline: Deadline) -> Floats | None:
     """The witness as a solution of the relaxation, if that could be worked out closely enough to carry on."""
+    steps, models = list(relaxation.stages), list(relaxation.stages.values())
     point = with_kinks(relaxation.model.bilevel, witness.values)
     # A max-min model has dropped its pairs, but its objective is the leader's only where they hold.
-    pairs = [*relaxation.model.pairs, *(relaxation.stages[0].model.pairs if relaxation.max_min else ())]
+    pairs = [*relaxation.model.pairs, *(models[0].pairs if relaxation.max_min else ())]
     if (found := _completed(dataclasses.replace(relaxation.model, pairs=pairs), point, deadline)) is None:
         return None
     if found.miss > _MISSED:
-        earlier = ((step, _completed(model, point, deadline)) for step, model in relaxation.stages[:-1])
-        raise Lost(next((step for step, was in earlier if was and was.miss > _MISSED), relaxation.stages[-1].step))
+        earlier = ((step, _completed(model, point, deadline)) for step, model in zip(steps, models[:-1], strict=False))
+        raise Lost(next((step for step, was in earlier if was and was.miss > _MISSED), steps[-1]))
     at = dict(zip(relaxation.model.bounds, found.values, strict=True))
     both = (min(at[pair.multiplier], at[pair.variable]) for pair in relaxation.model.pairs if pair.origin is None)
     return found.values if found.miss <= _MET and max(both, default=0.0) <= _MET else None
