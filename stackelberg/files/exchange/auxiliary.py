@@ -34,22 +34,6 @@ class Interdiction:
     budget: float
 
 
-@dataclass(frozen=True)
-class Auxiliary:
-    """`variables` and `rows` may be positions, unless they come from a section, which names them."""
-
-    names_variables: bool
-    names_rows: bool
-    variable_count: Word
-    row_count: Word
-    variables: list[Word]
-    rows: list[Word]
-    costs: list[float]
-    maximises: bool
-    partner: Word | None
-    interdiction: Interdiction | None
-
-
 def _words(text: str) -> deque[Word]:
     lines = ((number, line.split()) for number, line in enumerate(text.split("\n"), 1))
     return deque(Word(word, number) for number, words in lines if words[:1] != ["#"] for word in words)
@@ -164,26 +148,20 @@ def _maximises(entries: _Entries) -> bool:
     return any(word.maximises() for word in entries["@OBJSENSE"])
 
 
-def parse_auxiliary(text: str) -> Auxiliary:
-    if not (words := _words(text)):
-        raise InputError("the file is empty")
-    entries = _Entries(words)
-    variable_count, row_count = entries.count("N"), entries.count("M")
-    (variables, costs), interdiction = _variables(entries), _interdiction(entries)
-    rows = entries["@CONSTRSBEGIN"] + entries["LR"]
-    if section := entries.keys.get("@CONSTRSBEGIN"):
-        entries.require_count("M", len(rows), f"after {section.text}")
-    elif interdiction is None:  # its linking rows have no names, so they are counted once the rows are known
-        entries.require_count("M", len(rows), "rows listed")
-    return Auxiliary(
-        names_variables="@VARSBEGIN" in entries.keys,
-        names_rows=section is not None,
-        variable_count=variable_count,
-        row_count=row_count,
-        variables=variables,
-        rows=rows,
-        costs=costs,
-        maximises=_maximises(entries),
-        partner=next(iter(entries["@MPS"] + entries["@LP"]), None),
-        interdiction=interdiction,
-    )
+class Auxiliary:
+    """`variables` and `rows` may be positions, unless they come from a section, which names them."""
+
+    def __init__(self, text: str) -> None:
+        if not (words := _words(text)):
+            raise InputError("the file is empty")
+        entries = _Entries(words)
+        self.variable_count, self.row_count = entries.count("N"), entries.count("M")
+        self.variables, self.costs = _variables(entries)
+        self.rows, self.interdiction = entries["@CONSTRSBEGIN"] + entries["LR"], _interdiction(entries)
+        self.names_variables, self.names_rows = "@VARSBEGIN" in entries.keys, "@CONSTRSBEGIN" in entries.keys
+        if self.names_rows:
+            entries.require_count("M", len(self.rows), f"after {entries.keys['@CONSTRSBEGIN'].text}")
+        elif self.interdiction is None:  # its linking rows have no names, so they are counted once the rows are known
+            entries.require_count("M", len(self.rows), "rows listed")
+        self.maximises = _maximises(entries)
+        self.partner = next(iter(entries["@MPS"] + entries["@LP"]), None)

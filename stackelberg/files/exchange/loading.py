@@ -10,7 +10,7 @@ from stackelberg.base.errors import InputError
 from stackelberg.base.limits import MAX_FILE_BYTES
 from stackelberg.files.access import PathLike, decoded, located, read_text, reading, require_readable
 from stackelberg.files.exchange import AUXILIARY_SUFFIXES, PROGRAM_SUFFIXES
-from stackelberg.files.exchange.auxiliary import parse_auxiliary
+from stackelberg.files.exchange.auxiliary import Auxiliary
 from stackelberg.files.exchange.building import build_model
 from stackelberg.files.exchange.lp import read_lp
 from stackelberg.files.exchange.mps import read_mps
@@ -50,7 +50,7 @@ def load_bilevel(path: PathLike) -> tuple[Any, list[Any]]:
         require_readable(path)
         aux_path = path if path.name.lower().endswith(AUXILIARY_SUFFIXES) else auxiliary_beside(path)
     with located(aux_path):
-        auxiliary = parse_auxiliary(read_text(aux_path)[0])
+        auxiliary = Auxiliary(read_text(aux_path)[0])
         program_path, notes = program_for(aux_path, path, auxiliary.partner)
     with located(program_path):
         program = read_program(program_path, {word.text for word in auxiliary.variables})
