@@ -47,9 +47,7 @@ class Report:
         remarks = [prover.remark] if prover and prover.remark else []
         if best is not None and best.uncertainty > 0.5 * setting.options.gap * best.gap_unit:
             return [f"Rounding leaves the objective at the followers' replies uncertain by {best.uncertainty:.1e}."]
-        if setting.stated.has_integer_followers and not all(
-            variable.integer for variable in setting.stated.leader.variables
-        ):
+        if setting.stated.has_integer_followers and not all(v.integer for v in setting.stated.leader.variables):
             remarks.append(_UNATTAINED)
         if setting.deadline.passed():
             return [STOPPED, *remarks]
@@ -71,40 +69,32 @@ class Report:
         return rates
 
     def _with_answer(self, best: Equilibrium, blank: BilevelResult) -> BilevelResult:
-        if best.multipliers is not None and np.any(
-            np.abs(best.multipliers) > 1e12 * self.setting.terrain.multiplier_unit
-        ):
+        setting, first, bound, local = self.setting, self.setting.terrain, self.bound, self.outcome.local
+        if best.multipliers is not None and np.any(np.abs(best.multipliers) > 1e12 * first.multiplier_unit):
             best = dataclasses.replace(best, multipliers=None)  # they have only grown without limit
-        bound = self.bound
-        sign, notes, first = self.setting.stated.leader.sign, self._why_unproved(), self.setting.terrain
-        runs_off = np.isinf(np.where(best.point > 0, first.upper, first.lower)) & (
-            np.abs(best.point) > 1e5 * first.unit
-        )
+        sign, notes = setting.stated.leader.sign, self._why_unproved()
+        is_open = np.isinf(np.where(best.point > 0, first.upper, first.lower))
+        runs_off = is_open & (np.abs(best.point) > 1e5 * first.unit)
         if bound is None and runs_off.any():
-            names = listed(self.setting.game.variables[place] for place in np.flatnonzero(runs_off))
+            names = listed(setting.game.variables[place] for place in np.flatnonzero(runs_off))
             notes.insert(0, f"The problem may be unbounded: nothing limits {names}, which came out very large.")
-        tested = [follower.name for follower in self.setting.stated.followers if follower.block in best.tested]
+        tested = [follower.name for follower in setting.stated.followers if follower.block in best.tested]
         if tested:
             names = ", ".join(tested[:4]) + (f" and {len(tested) - 4} more" if len(tested) > 4 else "")
             notes.append(f"No better response was found for {names}, but one is not ruled out.")
         if self.record.origin == NEAR_AN_EDGE and _UNATTAINED not in notes:
             notes.append(f"{_UNATTAINED} This point lies just short of where a follower would switch.")
-        if self.setting.stated.has_integer_followers:
+        if setting.stated.has_integer_followers:
             stationarity = None
         elif best.multipliers is None:
             stationarity = "none"
             notes.append("The followers' best responses here have no multipliers that could be found.")
         else:
-            stationarity = (
-                self.outcome.local.stationarity(
-                    best.point, self.setting.grace if len(best.point) < 50 else self.setting.deadline
-                )
-                if self.outcome.local
-                else "unknown"
-            )
+            deadline = setting.grace if len(best.point) < 50 else setting.deadline
+            stationarity = local.stationarity(best.point, deadline) if local else "unknown"
         result = dataclasses.replace(
             blank,
-            status=status_of(best, bound, self.setting.options.gap),
+            status=status_of(best, bound, setting.options.gap),
             objective=0.0 + sign * best.cost,
             regret=best.regret,
             stationarity=stationarity,
@@ -152,13 +142,9 @@ class Report:
             iterations=self.outcome.iterations,
             notes=tuple(notes),
         )
-        if self.outcome.runaway is not None:
-            objective, name = (
-                self.setting.stated.leader.objective.name,
-                self.setting.game.variables[self.outcome.runaway].name,
-            )
+        if (runaway := self.outcome.runaway) is not None:
+            objective, name = self.setting.stated.leader.objective.name, self.setting.game.variables[runaway].name
             cause = f"the problem is unbounded, by all signs: '{objective}' keeps improving as '{name}' runs off"
-            return dataclasses.replace(
-                blank, message=f"{cause}; give it a bound", notes=(*notes, "Unboundedness is not proved.")
-            )
+            notes.append("Unboundedness is not proved.")
+            return dataclasses.replace(blank, message=f"{cause}; give it a bound", notes=tuple(notes))
         return self._with_answer(record.best, blank) if record.best else self._without_answer(blank)

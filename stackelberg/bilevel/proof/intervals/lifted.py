@@ -52,10 +52,6 @@ class Pairs(NamedTuple):
     high: Floats
 
     @property
-    def outer(self) -> Floats:
-        return np.where(self.side > 0, self.low, self.high)
-
-    @property
     def inner(self) -> Floats:
         return np.where(self.side > 0, self.high, self.low)
 
