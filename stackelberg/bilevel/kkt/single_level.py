@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.common.collections import ComponentMap
 
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats
@@ -251,5 +250,5 @@ def single_level(
     With `for_bound`, no equilibrium is lost. A follower with nonlinear constraints then gets Fritz John conditions,
     which need no constraint qualification, and variables that lie far from zero are counted from their bounds.
     """
-    scales = scales or Scales(np.ones(len(bilevel.variables)), ComponentMap())
+    scales = scales or Scales(np.ones(len(bilevel.variables)), {})
     return _Builder(bilevel, scales, for_bound, idle, deadline).build()

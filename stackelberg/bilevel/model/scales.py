@@ -18,14 +18,14 @@ _FAR_FROM_ZERO = 100  # in units
 
 @dataclass(frozen=True)
 class Scales:
-    """`unit` is each variable's size, and `size` maps each objective and constraint to how much it varies."""
+    """`unit` is each variable's size, and `size` says how much each objective and constraint varies, by identity."""
 
     unit: Floats
-    size: Any
+    size: dict[int, float]
 
     def factor(self, source: Any) -> float:
         """A power of two, which scales without rounding."""
-        return 2.0 ** -round(math.log2(self.size.get(source, 1.0)))
+        return 2.0 ** -round(math.log2(self.size.get(id(source), 1.0)))
 
 
 def likely_bounds(bilevel: Bilevel) -> tuple[Floats, Floats]:
@@ -52,7 +52,7 @@ def origin_of(bilevel: Bilevel, unit: Floats) -> Floats:
 def far_limits(bilevel: Bilevel, scales: Scales, *, only_none: bool = False) -> dict[Limit, Any]:
     """Limits too far away for a solver, each with its source. With `only_none`, those that users write for "none"."""
     ranges = list(zip(bilevel.variables, bilevel.lower, bilevel.upper, scales.unit, strict=True))
-    ranges += [(row.source, row.lower, row.upper, scales.size[row.source]) for row in bilevel.rows]
+    ranges += [(row.source, row.lower, row.upper, scales.size[id(row.source)]) for row in bilevel.rows]
     found = {}
     for source, lower, upper, size in ranges:
         for side, room, other_room in ((1, -lower, upper), (-1, upper, -lower)):

@@ -8,7 +8,6 @@ import dataclasses
 from collections import Counter
 
 import numpy as np
-from pyomo.common.collections import ComponentMap
 
 from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats
@@ -46,7 +45,7 @@ def _alone(terrain: Terrain, follower: Player, spread: float) -> SingleLevel:
     degree, own = degrees(set(follower.variables)), terrain.bilevel.places(follower.variables)
     rows = [row for row in follower.rows if degree(row.body)]
     player = dataclasses.replace(with_own_terms(follower), rows=rows, aside=NOTHING)
-    sizes = ComponentMap([(follower.objective, spread), *((r.source, terrain.scales.size[r.source]) for r in rows)])
+    sizes = {id(follower.objective): spread} | {id(row.source): terrain.scales.size[id(row.source)] for row in rows}
     game = Bilevel(player, [], terrain.lower[own], terrain.upper[own])
     return single_level(game, Scales(terrain.unit[own], sizes), for_bound=True)
 

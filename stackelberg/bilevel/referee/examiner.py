@@ -66,8 +66,8 @@ class Examiner:
         self._terrain, self._deadline, self._surveyor = terrain, deadline, surveyor
         self._stated = stated.without(terrain.lifted)
         self._followers = {follower.name: follower for follower in self._stated.followers}
-        changes = {id(source): size for source, size in terrain.scales.size.items()}
-        self._sizes = Sizes(dict(zip(terrain.bilevel.variables, terrain.unit.tolist(), strict=True)), changes)
+        units = dict(zip(terrain.bilevel.variables, terrain.unit.tolist(), strict=True))
+        self._sizes = Sizes(units, terrain.scales.size)
 
     def _hint(self, state: Floats) -> Hint:
         game, count = self._terrain.bilevel, len(self._terrain.unit)

@@ -1,7 +1,6 @@
 """A game at one choice of units: its limits, what counts as a sizeable move, and how much each function varies."""
 
 import numpy as np
-from pyomo.common.collections import ComponentMap
 
 from stackelberg.base.types import Floats
 from stackelberg.bilevel.model.scales import FAR, Scales, far_limits, likely_bounds
@@ -31,7 +30,7 @@ class Terrain:
         self.centre = np.where(plausible, self.initial, inside) if centre is None else centre
         self.size, self.spread = self.variation(self.centre)
         sources = [*(row.source for row in stated.rows), *(player.objective for player in stated.players)]
-        self.scales = Scales(unit, ComponentMap(zip(sources, self.size.tolist(), strict=True)))
+        self.scales = Scales(unit, dict(zip(map(id, sources), self.size.tolist(), strict=True)))
         self.lifted = far_limits(stated, self.scales, only_none=True)
         self.bilevel = stated.without(self.lifted)
         self.lower, self.upper = self.bilevel.lower, self.bilevel.upper
