@@ -10,12 +10,16 @@ from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.dense.block import HIGH, LOW, Aim, Block, dense_box, new_dual, new_work
 from stackelberg.radio.bounds.dense.links import Links
 from stackelberg.radio.bounds.dense.pairs.nodes import bound_box
-from stackelberg.radio.bounds.dense.pairs.tree import node_cost
 from stackelberg.search.loop import Search
 from stackelberg.search.threads import Threads
 
 LinksOf = Callable[[Floats, Ints], Links]
 """Given a box and some of its links: those links, numbered from 0, with all others anywhere in the box."""
+
+
+def node_cost(count: int) -> float:
+    """About the seconds that one node takes. Work is shared out by this and not by the clock, so that runs repeat."""
+    return count * (10 + 0.25 * count) * 1e-6
 
 
 class Root:

@@ -10,9 +10,9 @@ from stackelberg.radio.bounds.dense.block import HIGH, KNOTS, LABELS, LOW, PAIRS
 from stackelberg.radio.bounds.dense.lanes import LAST, WIDTH
 from stackelberg.radio.bounds.dense.pairs.cuts import price_cut, reprice
 from stackelberg.radio.bounds.dense.pairs.nodes import bound_box
-from stackelberg.radio.bounds.dense.pairs.tree import Start, Tree, node_cost
+from stackelberg.radio.bounds.dense.pairs.tree import Tree
 from stackelberg.radio.bounds.dense.partition import partition
-from stackelberg.radio.bounds.dense.root import Root
+from stackelberg.radio.bounds.dense.root import Root, node_cost
 from stackelberg.search.race import Steps
 
 _FIRST_SIZE, _LARGEST = 11, 60
@@ -70,10 +70,10 @@ class Round:
             block, box, dual = _cluster(root, members)
             links = root.links_of(root.box, members)
             self.bounds[number] = bound_box(block, links, box, dual, root.paired_bound, aim, new_work(len(members)))
-            starts.append((block, links, Start(box, dual, self.bounds[number])))
+            starts.append((block, links, box, dual))
             yield node_cost(len(members)), _sum_above(self.bounds)
-        for number, (block, links, start) in enumerate(starts):
-            tree = Tree(block, links, start, root.threads, root.effort, profiled=True)
+        for number, (block, links, box, dual) in enumerate(starts):
+            tree = Tree(root, block, links, box, dual, self.bounds[number], profiled=True)
             yield from self._search_tree(number, tree, most_nodes)
         root.offer(self._point)
 
@@ -82,8 +82,7 @@ class Round:
         root, members, others = self._root, self._clusters[number], self._others(number)
         nodes, checked_nodes, checked_bound = 0, 0, math.inf
         while nodes < most_nodes:
-            step = tree.step(root.aim(others), root.deadline)
-            root.search.nodes += step.nodes
+            step = tree.step(others)
             nodes, self.bounds[number] = nodes + step.nodes, tree.bound
             for point in step.points[:1]:
                 self._point[members] = point

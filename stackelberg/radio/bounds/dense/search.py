@@ -8,7 +8,7 @@ from stackelberg.base.rounding import PAD
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import HIGH, LOW, UNLIMITED, Block
 from stackelberg.radio.bounds.dense.lanes import WIDTH
-from stackelberg.radio.bounds.dense.pairs.tree import Start, Tree
+from stackelberg.radio.bounds.dense.pairs.tree import Tree
 from stackelberg.radio.bounds.dense.root import Root
 from stackelberg.radio.bounds.dense.rounds import search_clusters
 from stackelberg.radio.bounds.dense.triangles.tree import Triangles
@@ -31,11 +31,10 @@ def whole_block(coupling: Floats, base: Floats, box: Floats, tolls: Floats, load
 def _search_whole(root: Root) -> Steps:
     """Starts afresh when another search has overtaken it and shrunk the box."""
     while root.is_open():
-        breadth, start = root.breadth(), Start(root.box.copy(), root.dual.copy(), root.paired_bound)
-        tree = Tree(root.block, root.links, start, root.threads, root.effort)
+        breadth = root.breadth()
+        tree = Tree(root, root.block, root.links, root.box, root.dual.copy(), root.paired_bound)
         while root.is_open() and (root.breadth() >= 0.85 * breadth or tree.bound <= root.bound):
-            step = tree.step(root.aim(), root.deadline)
-            root.search.nodes += step.nodes
+            step = tree.step()
             for point in step.points[:3]:
                 root.offer(point)
             root.bound = min(root.bound, tree.bound)

@@ -6,29 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg.base.clock import Deadline
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.dense.block import BOX_ROWS, FLOOR_LOW, Aim, Block, Work, new_work
 from stackelberg.radio.bounds.dense.lanes import WIDTH
 from stackelberg.radio.bounds.dense.links import Links
 from stackelberg.radio.bounds.dense.pairs.cuts import project
 from stackelberg.radio.bounds.dense.pairs.nodes import Family, grow
+from stackelberg.radio.bounds.dense.root import Root, node_cost
 from stackelberg.search.frontier import Frontier
-from stackelberg.search.threads import Threads
 
 _LEAVES = 8
 _BATCH = 16  # leaves for each thread, between two waits for all
 _FAMILY_BYTES, _KEPT_BYTES = 2**24, 2**27
 _KEY = FLOOR_LOW, -1  # a spare place in a box, for the number under which its dual is kept
 _WARM_DESCENT, _COLD_DESCENT = 0.1, 1.0  # in units: how far a leaf is grown down at one go
-
-
-class Start(NamedTuple):
-    """A box, with its bound and the dual that a leaf without its own starts from."""
-
-    box: Floats
-    dual: Floats
-    bound: float
 
 
 class Step(NamedTuple):
@@ -45,26 +36,21 @@ class _Grown(NamedTuple):
     duals: dict[int, Floats]
 
 
-def node_cost(count: int) -> float:
-    """About the seconds that one node takes. Work is shared out by this and not by the clock, so that runs repeat."""
-    return count * (10 + 0.25 * count) * 1e-6
-
-
 class Tree:
     """Leaves keep their duals while memory lasts. After that each is grown further, to pay for starting afresh.
 
-    With `profiled`, they also keep what `cuts.project` makes of them.
+    Those without their own start from `dual`. With `profiled`, they also keep what `cuts.project` makes of them.
     """
 
     def __init__(
-        self, block: Block, links: Links, start: Start, threads: Threads, effort: float, profiled: bool = False
+        self, root: Root, block: Block, links: Links, box: Floats, dual: Floats, bound: float, profiled: bool = False
     ) -> None:
-        self._block, self._links, self._threads = block, links, threads
-        self._dual, self._profiled, self._cost = start.dual, profiled, node_cost(len(block.base))
-        self._leaves = min(max(_FAMILY_BYTES // start.dual.nbytes, 2), _LEAVES)
-        first = np.vstack([start.box, np.full((3 * WIDTH * profiled, start.box.shape[1]), start.bound)])
-        self._frontier = Frontier(first, start.bound, fan=self._leaves, batch=_BATCH * threads.count)
-        self._most_nodes = min(max(int(0.05 / (effort * self._cost)), 4), 64)
+        self._root, self._block, self._links = root, block, links
+        self._dual, self._profiled, self._cost = dual, profiled, node_cost(len(block.base))
+        self._leaves = min(max(_FAMILY_BYTES // dual.nbytes, 2), _LEAVES)
+        first = np.vstack([box, np.full((3 * WIDTH * profiled, box.shape[1]), bound)])
+        self._frontier = Frontier(first, bound, fan=self._leaves, batch=_BATCH * root.threads.count)
+        self._most_nodes = min(max(int(0.05 / (root.effort * self._cost)), 4), 64)
         self._kept: dict[int, Floats] = {}
         self._keys = itertools.count(1)
         self._idle: queue.SimpleQueue[tuple[Floats, Work, Links]] = queue.SimpleQueue()
@@ -106,8 +92,9 @@ class Tree:
         self._idle.put((duals, work, links))
         return _Grown(nodes, family.points[bounds.argmax()] if leaves else None, kept)
 
-    def step(self, aim: Aim, deadline: Deadline) -> Step:
-        """Grow a small tree below each of the best few leaves."""
+    def step(self, others: float = 0.0) -> Step:
+        """Grow a small tree below each of the best few leaves. For a cluster, `others` bounds all the rest."""
+        aim, threads, deadline = self._root.aim(others), self._root.threads, self._root.deadline
         self._dropped = max(self._dropped, aim.cutoff)
         grown: list[_Grown] = []
 
@@ -116,7 +103,7 @@ class Tree:
             bounds = np.full(boxes.shape[:2], -np.inf)
             bounds[:, 0] = self._frontier.splitting
             keep = (len(self._kept) + len(children)) * self._dual.nbytes <= _KEPT_BYTES
-            grown.extend(self._threads.run(lambda i: self._grow(boxes[i], bounds[i], aim, keep), len(boxes), deadline))
+            grown.extend(threads.run(lambda i: self._grow(boxes[i], bounds[i], aim, keep), len(boxes), deadline))
             for family, outcome in zip(boxes, grown, strict=False):
                 for leaf, dual in outcome.duals.items():
                     family[leaf][_KEY] = key = next(self._keys)
@@ -129,4 +116,5 @@ class Tree:
             keys = self._frontier.boxes_above(-np.inf)[:, _KEY[0], _KEY[1]].astype(int).tolist()
             self._kept = {key: self._kept[key] for key in self._kept.keys() & keys}
         nodes = sum(outcome.nodes for outcome in grown)
+        self._root.search.nodes += nodes
         return Step(nodes, nodes * self._cost, [outcome.point for outcome in grown if outcome.point is not None])
