@@ -7,12 +7,12 @@ from math import inf, prod
 from typing import Any
 
 from stackelberg.certificate.carriers import Response
-from stackelberg.certificate.functions import Cell, Term, span_on, term_of
+from stackelberg.certificate.functions import Cell, Tape, Term, span_on, term_of
 from stackelberg.certificate.game import COST, POWER, Game
 from stackelberg.certificate.links import Link
 from stackelberg.certificate.maxima import Piece, is_at_most
 from stackelberg.certificate.reading import double, doubles, require, sized, table
-from stackelberg.certificate.spans import MINUS_ONE, ZERO, Span, add, multiply, span_of, subtract, total
+from stackelberg.certificate.spans import MINUS_ONE, ZERO, Span, multiply, span_of, subtract, total
 
 MOST_TOLERANCE, _MOST_PROFILES = 1e-7, 4096
 Play = list[tuple[Span, list[Cell]]]  # each profile that is played, with its probability
@@ -56,12 +56,6 @@ def _unit(game: Game, play: Play, link: int) -> float:
     return max(0.0, *(_mean(play, link, term_of(game.links[link].gain), power)[0] for power in trials))
 
 
-def _stake(link: Link, objective: float) -> float:
-    """The payment that is worth the whole objective. If a link gains far more, that is no scale for its errors."""
-    rate = link.payment_rate
-    return abs(objective / rate.coefficient) if objective and rate.coefficient > 0 and not rate.powers else inf
-
-
 def _is_best_power(link: Link, cell: Cell, cap: float, allowed: float, tick: Callable[[], None]) -> bool:
     """A silent link may have no tolerance to cover rounding. It is enough that its payoff never rises."""
     power, powers = cell[POWER][0], ((0.0, cap), *cell[1:])
@@ -89,12 +83,21 @@ def _plays_best(game: Game, play: Play, number: int, tolerance: float, stake: fl
     return True
 
 
+def _outcome(game: Game, cells: list[Cell], link: int) -> Cell:
+    """Its power, floor, total power and payment, which its part of the objective depends on."""
+    power, floor, cost = cells[link]
+    return power, floor, total(cell[POWER] for cell in cells[link % game.width :: game.width]), multiply(power, cost)
+
+
 def _objective(game: Game, cells: list[Cell]) -> Span:
-    value = ZERO
-    for number, (link, (power, floor, cost)) in enumerate(zip(game.links, cells, strict=True)):
-        whole = total(cell[POWER] for cell in cells[number % game.width :: game.width])
-        value = add(value, span_on(link.outcome, (power, floor, whole, multiply(power, cost))))
-    return value
+    return total(span_on(link.outcome, _outcome(game, cells, number)) for number, link in enumerate(game.links))
+
+
+def _stake(game: Game, play: Play, femtocell: int, objective: float) -> float:
+    """The payment that is worth the whole objective. If a link gains far more, that is no scale for its errors."""
+    tapes = {link: Tape(game.links[link].payment_rate) for link in range(femtocell, game.size, game.width)}
+    rate = max(span_on(tape, _outcome(game, cells, link))[0] for _, cells in play for link, tape in tapes.items())
+    return abs(objective) / rate if objective and rate > 0 else inf
 
 
 def play_of(game: Game, point: dict[str, Any], tick: Callable[[], None]) -> Play:
@@ -119,7 +122,7 @@ def check_point(game: Game, point: Any, objective: float, tick: Callable[[], Non
     require(0 <= tolerance <= MOST_TOLERANCE, f"the point's tolerance must be from 0 to {MOST_TOLERANCE:g}")
     play = play_of(game, point, tick)
     for number in range(1, game.width):
-        stake = _stake(game.links[number], objective)
+        stake = _stake(game, play, number, objective)
         if game.carriers:
             hints = sized(point["responses"], game.width - 1, "responses")[number - 1]
             is_best = Response(game, number, play[0][1]).is_best(hints, tolerance, stake, tick)

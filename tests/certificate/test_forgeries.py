@@ -68,6 +68,11 @@ def test_a_revenue_far_below_the_links_gain_cannot_be_overstated(play, rules):
         check(claim(9e-17, play, 9e-8, **SATURATED, **rules))
 
 
+def test_nor_can_a_function_of_it():
+    with pytest.raises(Refusal, match="best response"):
+        check(claim(9e-17, 1e9, 3e-4, **SATURATED, objective="sqrt(payment)"))
+
+
 def test_nor_can_it_be_on_carriers():
     document = claim([9e-17], [1e9], 9e-8, **SATURATED, carriers=1, gains=[NETWORK["gains"]])
     document["point"]["responses"] = [[{"to": 1e9, "toll": 0, "shares": [0], "ceilings": [1]}]]
