@@ -1,12 +1,14 @@
 """Games with formulas: rate under a cap, beside SCIP; the general proof beside the tuned one; and sum rate.
 
-Name the parts to run, or none for all: cap, scip, agreement, sum-rate. Times are CPU times, and include the check.
+Name the parts to run, or none for all: cap, scip, agreement, sum-rate, printed.
+Times are CPU times, and include the check.
 """
 
 import dataclasses
 import itertools
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pyscipopt
@@ -16,6 +18,13 @@ import stackelberg as sb
 
 EFFICIENCY = "bandwidth * log(1 + sinr) / (power + circuit_power)"
 SCIP_LIMIT = 10
+MODELS = Path(__file__).parents[1] / "models" / "formulas"
+S_SHAPED = (
+    "(1 - exp(-sinr / 2))^80 / power",
+    "(1 - exp(-sinr / 2))^80 / (power + 1e-9)",
+    "exp(-2 / sinr)",
+    "exp(-2 / (sinr + 1e-9))",
+)
 
 
 def timed(scenario, **options):
@@ -102,6 +111,21 @@ def agreement():
         row(name, cells, f"{closed} of {drops}", f"{covered} of {drops}", 1e3 * slow, ratio)
 
 
+def printed():
+    """Nine links: one CDMA cell, and drops of the paper's layout."""
+    networks = [
+        sb.load(MODELS / "bits-per-joule.toml").network,
+        *(sb.generate(cells=9, seed=seed).network for seed in range(2)),
+    ]
+    heading("utility", "pricing", "closed", "median s", "slowest s")
+    for utility, pricing in itertools.product(S_SHAPED, ("per-user", "uniform")):
+        scenarios = [sb.Scenario(network, utility=utility, pricing=pricing) for network in networks]
+        timed(scenarios[1], gap=1e-4)  # this derives the formula
+        results, seconds = zip(*(timed(scenario, gap=1e-4, time_limit=60) for scenario in scenarios), strict=True)
+        closed = f"{sum(result.status == 'optimal' for result in results)} of {len(results)}"
+        row(utility, pricing, closed, np.median(seconds), max(seconds))
+
+
 def rayleigh_gains(cells, seed, cross):
     gains = np.random.default_rng(seed).exponential(size=(cells, cells))
     return gains * np.where(np.eye(cells), 1, cross)
@@ -128,6 +152,6 @@ if __name__ == "__main__":
     for warming in (rate_under_a_cap(50, 0), sb.generate(cells=100), sb.generate(cells=100, utility=EFFICIENCY)):
         timed(warming)
     prove_sum_rate(rayleigh_gains(4, 0, 1))
-    for part in (cap, scip, agreement, sum_rate):
+    for part in (cap, scip, agreement, sum_rate, printed):
         if part.__name__.replace("_", "-") in sys.argv[1:] or not sys.argv[1:]:
             part()

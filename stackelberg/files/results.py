@@ -58,6 +58,11 @@ def result_from(data: Any) -> Result | BilevelResult:
         return BilevelResult(**fields)
     require_format(data["format"], RESULT_FORMAT)
     fields = {key: entry for key, entry in data.items() if key in Result.__dataclass_fields__ and entry is not None}
+    # JSON has null for minus infinity, which a formula may be at silence.
+    if "revenue" in fields and data.get("objective", 0) is None:
+        fields["objective"] = -np.inf
+    if isinstance(fields.get("utilities"), list):
+        fields["utilities"] = [-np.inf if entry is None else entry for entry in fields["utilities"]]
     by_carrier = [key for key in CARRIER_COLUMNS if isinstance(fields.get(key), list)]
     for key in fields.keys() & {*LINK_COLUMNS.values(), *by_carrier}:
         fields[key] = real_array(key, fields[key])

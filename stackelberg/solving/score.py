@@ -28,7 +28,7 @@ def score(problem: Posed, proposal: Proposal, method: str, seconds: float, gap: 
     outcome, doubt, notes = problem.outcome(proposal, measured), measured.doubt, list(measured.notes)
     objective, revenue = outcome.objective, float(outcome.payments.sum())
     proved_gap = None
-    if bound is not None and (objective != 0 or bound <= 0):
+    if bound is not None and math.isfinite(objective) and (objective != 0 or bound <= 0):
         proved_gap = max((bound - objective) / abs(objective), 0.0) + doubt if objective else 0.0
     if revenue > 0 and doubt > gap / 10:
         notes.append(f"The powers are so small that the prices fix the revenue only to a relative {doubt:.0e}.")

@@ -1,6 +1,7 @@
 """The one result type."""
 
 import dataclasses
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ from stackelberg.base.display import Displayed
 from stackelberg.base.types import Floats
 
 RESULT_FORMAT = 1
+_MAY_BE_INFINITE = ("objective", "utilities", "loss", "loss_high", "best_welfare")  # as a formula may be, at silence
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +79,13 @@ class Result(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON data."""
         fields = {entry.name: plain(getattr(self, entry.name)) for entry in dataclasses.fields(self)}
-        return {"format": RESULT_FORMAT, **fields}
+        return {"format": RESULT_FORMAT, **fields} | {name: _finite(fields[name]) for name in _MAY_BE_INFINITE}
+
+
+def _finite(entry: Any) -> Any:
+    if isinstance(entry, list):
+        return list(map(_finite, entry))
+    return None if isinstance(entry, float) and not math.isfinite(entry) else entry
 
 
 def carriers_of(result: Result) -> int | None:

@@ -13,7 +13,7 @@ from stackelberg.base.errors import InputError, require_choice, require_number
 from stackelberg.base.limits import MAX_LEVELS
 from stackelberg.base.types import Floats
 from stackelberg.radio.model.formulas.payoffs import Parameters, Payoffs, Rules, checked_parameters
-from stackelberg.radio.model.formulas.soundness import require_sound_formulas
+from stackelberg.radio.model.formulas.soundness import require_sound_formulas, require_sound_with_levels
 from stackelberg.radio.model.formulas.syntax import NAME, in_plain_signs
 from stackelberg.radio.model.layouts.drop import Drop
 from stackelberg.radio.model.network import (
@@ -128,6 +128,8 @@ class Scenario(Displayed):
         if not (self.utility == "efficiency" and seeks_revenue(self)):
             for alone in carrier_networks(network):
                 require_sound_formulas(payoffs_of(self, alone), keys)
+            if levels is not None:
+                require_sound_with_levels(payoffs_of(self))
         self.__dict__["notes"] += tuple(note for note in _unused_parameters(self) if note not in self.notes)
 
 

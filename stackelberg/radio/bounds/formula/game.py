@@ -78,13 +78,22 @@ def game_of(problem: Problem) -> Game:
     )
 
 
+def tape_gives_objective(problem: Problem) -> bool:
+    """Whether it is the sum of OBJECTIVE, which knows a price only through the payment, and MACRO."""
+    return problem.scenario.combine == "sum" and not problem.payoffs.silence_is_priced
+
+
 def new_trail(cells: int) -> deque[tuple[Floats, Floats]]:
     """For `Proved`. Beyond some links it keeps one point, as a second check would take a share of the time."""
     return deque(maxlen=_MOST_NUMBERS // cells if cells <= _MOST_LINKS else 1)
 
 
-def no_answer(bound: float, equilibrium: str) -> MethodFailure:
-    """What to raise when a search ends with no point."""
+def no_answer(bound: float, equilibrium: str, problem: Problem) -> MethodFailure:
+    """What to raise when a search ends with no point. Those worth minus infinity are never kept."""
+    if problem.payoffs.falls_at_silence.any():
+        return MethodFailure(
+            f"no prices were found that give {equilibrium} with a finite objective and no limit broken"
+        )
     if bound == -math.inf:
         return Infeasible(f"no prices give the followers {equilibrium} that meets the leader's constraints")
     return MethodFailure(
@@ -170,7 +179,7 @@ def macro_on(link: Link, load: Floats, low: Floats, high: Floats) -> tuple[float
 @inner_kernel
 def most_paid(link: Link, cell: Cell) -> float:
     """No follower pays more than its utility is above that of silence."""
-    silent = plain_range(link, UTILITY, rectangle(0.0, 0.0, 1.0, 1.0))[0]
+    silent = plain_range(link, UTILITY, rectangle(0.0, 0.0, cell.z_low, cell.z_high))[0]
     return 0.0 if cell.high == 0 else max(sum_above(top(link, UTILITY, 1.0, cell, math.inf), -silent), 0.0)
 
 

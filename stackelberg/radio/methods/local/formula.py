@@ -18,6 +18,7 @@ from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.scaled import slopes
 
 PYOMO = modelling(pyo)
+_NEARLY_SILENT = 1e-6  # of a link's starting power: its least, where silence leaves a formula undefined
 
 
 def _add_objective(model: Any, problem: Problem, links: list[dict[str, Any]], size: float) -> None:
@@ -26,6 +27,11 @@ def _add_objective(model: Any, problem: Problem, links: list[dict[str, Any]], si
         name: float(value) if isinstance(value, float) else value for name, value in payoffs.macro_names(load).items()
     }
     terms = [evaluate(payoffs.objective_tree, link, PYOMO) for link in links]
+    if problem.scenario.combine == "min":
+        model.least = pyo.Var(initialize=min(map(pyo.value, terms)) / size)
+        for term in terms:
+            model.rules.add(model.least <= term / size)
+        terms = [size * model.least]
     total = sum(terms) + evaluate(payoffs.macro_tree, shared, PYOMO)
     model.objective = pyo.Objective(expr=total / size, sense=pyo.maximize)
 
@@ -57,7 +63,8 @@ def build(problem: Problem, start: Start) -> PowerModel:
     price_unit = np.maximum(opening, 1e-2 * (solo if start.price is None else solo.max()))
     price_unit[price_unit == 0] = 1
     powers, floors, payments = power_unit * circuit, floor_unit * circuit, price_unit * game.leak * power_unit
-    payoff_unit = np.abs(payoffs.utility(powers, floors) - payoffs.utility(0 * powers, floors)) + payments + 1e-100
+    less = powers / 2 if payoffs.needs_limits else 0 * powers  # silence may be worth minus infinity
+    payoff_unit = np.abs(payoffs.utility(powers, floors) - payoffs.utility(less, floors)) + payments + 1e-100
 
     built = PowerModel(problem, start.x, power_unit, price_unit, x=power_unit, prices=opening, cap=game.cap)
     model, links = built.model, []
@@ -65,12 +72,16 @@ def build(problem: Problem, start: Start) -> PowerModel:
         link: dict[str, Any] = {name: float(value) for name, value in payoffs.names(k).items()}
         link["power"] = float(powers[k]) * cell.power
         link["sinr"] = float(power_unit[k] / floor_unit[k]) * cell.power / model.floor[k]
+        link["interference"] = float(floors[k]) * link["gain"] * model.floor[k]
+        link["price"] = float(price_unit[k]) * built.prices[k]
+        if payoffs.needs_limits:
+            cell.power.setlb(_NEARLY_SILENT)
         link["utility"] = evaluate(payoffs.utility_tree, link, PYOMO)
         link["payment"] = float(payments[k]) * built.prices[k] * cell.power
         cell.payoff = pyo.Objective(
             expr=(link["utility"] - link["payment"]) / float(payoff_unit[k]), sense=pyo.maximize
         )
         links.append(link)
-    change = payoffs.objective(powers, floors, payments / powers) - payoffs.objective(0 * powers, floors, 0 * powers)
-    _add_objective(model, problem, links, float(np.nan_to_num(np.abs(change)).mean()) or 1.0)
+    change = payoffs.objective(powers, floors, payments / powers) - payoffs.objective(less, floors, 0 * powers)
+    _add_objective(model, problem, links, float(np.nan_to_num(np.abs(change), posinf=0).mean()) or 1.0)
     return built

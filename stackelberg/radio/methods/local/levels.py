@@ -40,12 +40,17 @@ def _trimmed(problem: Problem, support: Bools, profile: Ints) -> Bools:
 def _expected_objective(problem: Problem, model: Any, profiles: Ints, units: Floats) -> Any:
     payoffs, leak, pyomo, total = problem.payoffs, problem.charged, modelling(pyo), 0.0
     for joint, powers in zip(model.joint.values(), problem.level_watts[np.arange(len(leak)), profiles], strict=True):
-        own = {"power": powers, "sinr": problem.network.sinr(powers), "utility": problem.utilities(powers)}
+        floors = problem.floors(powers)
+        own = payoffs.link_names(powers, floors) | {"utility": problem.utilities(powers)}
+        unpaid = np.maximum(payoffs.objective(powers, floors, 0 * powers), -1e30)
         terms = [float(evaluate(payoffs.macro_tree, payoffs.macro_names(problem.network.gains[1:, 0] @ powers)))]
         for k, unit in enumerate((units * leak * powers).tolist()):
-            names = {name: float(values[k]) for name, values in (payoffs.names() | own).items()}
-            payment = unit * model.price[problem.pricing.variable(k)]
-            terms.append(evaluate(payoffs.objective_tree, names | {"payment": payment}, pyomo))
+            names, price = (
+                {name: float(values[k]) for name, values in own.items()},
+                model.price[problem.pricing.variable(k)],
+            )
+            paid = {"payment": unit * price, "price": float(units[k]) * price}
+            terms.append(evaluate(payoffs.objective_tree, names | paid, pyomo) if powers[k] else float(unpaid[k]))
         total += joint * sum(terms)
     return total
 

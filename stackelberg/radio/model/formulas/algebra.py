@@ -12,18 +12,21 @@ from sympy.polys.fields import sfield
 
 from stackelberg.radio.model.formulas import codes
 from stackelberg.radio.model.formulas.evaluation import SIGNS
+from stackelberg.radio.model.formulas.functions import Expm1, Greater, Kink, Pick
 from stackelberg.radio.model.formulas.powers import product_of, split_off, sum_of
 from stackelberg.radio.model.formulas.shapes import Shape
 
 # Power, floor, payment and a rival power, in scaled units; the SINR and the rival's.
 X, Z, PAYMENT, RIVAL, SINR, RIVAL_SINR = INPUTS = sympy.symbols("x z t y s r")
 STRETCH = sympy.Symbol("stretch")  # the derivative by this is x d/dx
+_SILENT, _SILENT_Z = sympy.symbols("silent silent_z")  # u at silence, and its slope in z
 _THROUGH = {
     (SINR, X): 1 / Z,
     (SINR, Z): -SINR / Z,
     (RIVAL_SINR, Z): -RIVAL_SINR / Z,
     (SINR, STRETCH): SINR,
     (X, STRETCH): X,
+    (_SILENT, Z): _SILENT_Z,
 }
 _MOST_POWER, _MOST_EXPANDED_POWER, _MOST_TIDIED = 64, 6, 260
 
@@ -44,9 +47,29 @@ def _built(shape: Shape, names: dict[str, Any], raised: float = 1.0) -> Any:
     if kind == "**":
         raised *= max(abs(parts[1][2]), 1) if parts[1][0] == "small" else 1
         return _gathered(_raised(_built(parts[0], names, raised), _built(parts[1], names, raised)))
+    if kind in ("min", "max"):
+        sign = 1 if kind == "max" else -1
+        return sign * Greater(*(sign * _built(part, names, raised) for part in parts))
+    if kind == "expm1":
+        return Expm1(_built(parts[0], names, raised))
     if kind == "sqrt":
         return _gathered(_raised(_built(parts[0], names, raised), sympy.S.Half))
     return _gathered((SIGNS.get(kind) or getattr(sympy, kind))(*(_built(part, names, raised) for part in parts)))
+
+
+def _through_zero(shape: Shape, with_exp: bool) -> Shape:
+    """1 - erfc(a), and 1 - exp(a) or its negative, each as one function, so that it is seen to vanish with a."""
+    kind, *parts = shape
+    if kind in ("name", "constant", "small"):
+        return shape
+    parts = [_through_zero(part, with_exp) for part in parts]
+    kinds = ["one" if part[0] == "small" and part[2] == 1 else part[0] for part in parts] if kind == "-" else []
+    if kinds == ["one", "erfc"]:
+        return "erf", parts[1][1]
+    if with_exp and kinds in (["one", "exp"], ["exp", "one"]):
+        less_one = "expm1", parts[kinds.index("exp")][1]
+        return ("negate", less_one) if kinds[0] == "one" else less_one
+    return kind, *parts
 
 
 def _gathered(product: Any) -> Any:
@@ -82,6 +105,10 @@ def _derivative(expression: Any, by: Any) -> Any:
         base, power = parts
         by_base = product_of(power, base ** (power - 1), slopes[0])
         return by_base + (expression * sympy.log(base) * slopes[1] if slopes[1] else 0)
+    if isinstance(expression, Greater):
+        return Pick(parts[0] - parts[1], *slopes)
+    if isinstance(expression, Pick):
+        return Pick(parts[0], *slopes[1:]) + Kink(parts[0]) * slopes[0] * (parts[1] - parts[2])
     return expression.fdiff() * slopes[0]
 
 
@@ -104,7 +131,7 @@ def _size(expression: Any) -> int:
 
 def _masks(expression: Any) -> dict[Any, Any]:
     """Symbols for the parts that are not simple rational functions, and must not be multiplied out."""
-    hidden = set(expression.atoms(sympy.log, sympy.exp))
+    hidden = set(expression.atoms(sympy.Function))
     for power in expression.atoms(sympy.Pow):
         base = power.base
         if not power.exp.is_Integer:
@@ -141,29 +168,51 @@ def _tidy(expression: Any) -> Any:
     return tidied if _size(tidied) <= 2 * _size(expression) else expression
 
 
-def derive(utility: Shape, objective: Shape, macro: Shape) -> list[tuple[Any, Any, Any]]:
+def _slope_of(expression: Any, by: Any) -> Any:
+    return _tidy(_derivative(expression, by))
+
+
+def _link_names(x: Any, sinr: Any) -> dict[str, Any]:
+    return {"sinr": sinr, "power": constant(codes.CIRCUIT) * x, "interference": constant(codes.DIRECT) * Z}
+
+
+def derive_in_sinr(utility: Shape, objective: Shape, _: Shape) -> list[tuple[Any, Any, Any]]:
+    """The functions of the search in SINR, which `codes` lists. X stands for the SINR in all but the last."""
+    utility, objective = _through_zero(utility, True), _through_zero(objective, True)
+    own, at_power = _link_names(X * Z, X), _link_names(X, SINR)
+    value, leak = _built(utility, own), constant(codes.LEAK)
+    by_sinr = _derivative(value, X)
+    cost, payment = _tidy(product_of(by_sinr, 1 / Z)), _tidy(product_of(by_sinr, X))
+    net = _tidy(sum_of([value, product_of(-X, by_sinr)]))
+    term = _built(objective, own | {"utility": value, "payment": payment, "price": cost / leak})
+    over_sinr = net - _built(utility, _link_names(RIVAL * Z, RIVAL)) + RIVAL * _tidy(by_sinr)
+    over_power = net - _built(utility, _link_names(RIVAL, RIVAL_SINR)) + RIVAL * cost
+    paid = {"utility": _built(utility, at_power), "payment": PAYMENT * X, "price": PAYMENT / leak}
+    jets = [(form, _slope_of(form, X), _slope_of(form, Z)) for form in (cost, term, net)]
+    as_they_are = (over_sinr, X), (over_power, X), (_built(objective, at_power | paid), PAYMENT)
+    return jets + [(form, _derivative(form, by), _derivative(form, Z)) for form, by in as_they_are]
+
+
+def derive(utility: Shape, objective: Shape, macro: Shape, limits: bool = False) -> list[tuple[Any, Any, Any]]:
     """The functions that `codes` lists, each with its derivatives in its first variable and in z."""
-    circuit, signal, noise = map(constant, (codes.CIRCUIT, codes.SIGNAL, codes.NOISE))
-    own = {"sinr": SINR, "power": circuit * X}
-
-    def slope_of(expression: Any, by: Any) -> Any:
-        return _tidy(_derivative(expression, by))
-
-    value = _built(utility, own)
-    lead = value - _built(utility, {"sinr": RIVAL_SINR, "power": circuit * RIVAL})
-    slope = slope_of(value, X)
+    signal, noise, leak = map(constant, (codes.SIGNAL, codes.NOISE, codes.LEAK))
+    utility, objective, macro = (_through_zero(shape, limits) for shape in (utility, objective, macro))
+    own = _link_names(X, SINR)
+    value, rival = _built(utility, own), _built(utility, _link_names(RIVAL, RIVAL_SINR))
+    lead = value - (Pick(RIVAL - sympy.Rational(1, 2**900), rival, _SILENT) if limits else rival)
+    slope = _slope_of(value, X)
     payment = _tidy(_derivative(value, STRETCH))
 
     def worth(paid: Any) -> Any:
-        return _built(objective, own | {"utility": value, "payment": paid})
+        return _built(objective, own | {"utility": value, "payment": paid, "price": paid / (leak * X)})
 
     gain = worth(payment)
     tidied = {
         codes.UTILITY: value,
         codes.SLOPE: slope,
         codes.GAIN: gain,
-        codes.GAIN_X: slope_of(gain, X),
-        codes.GAIN_Z: slope_of(gain, Z),
+        codes.GAIN_X: _slope_of(gain, X),
+        codes.GAIN_Z: _slope_of(gain, Z),
         codes.OBJECTIVE: worth(PAYMENT),
         codes.MACRO: _built(macro, {"macro_sinr": signal / (noise + X)}),
     }
@@ -173,6 +222,13 @@ def derive(utility: Shape, objective: Shape, macro: Shape) -> list[tuple[Any, An
         codes.STEP_GAIN: (worth(X * lead / (X - RIVAL)), PAYMENT),
         codes.BY_PAYMENT: (worth(PAYMENT), PAYMENT),
     }
-    jets = {code: (form, slope_of(form, X), slope_of(form, Z)) for code, form in tidied.items()}
+    jets = {code: (form, _slope_of(form, X), _slope_of(form, Z)) for code, form in tidied.items()}
     jets |= {code: (form, _derivative(form, by), _derivative(form, Z)) for code, (form, by) in as_they_are.items()}
     return [jets[code] for code in range(len(jets))]
+
+
+def derive_with_limits(*formulas: Shape) -> list[tuple[Any, ...]]:
+    """The same for formulas that silence leaves undefined. A silent rival's utility is then read from a register."""
+    registers = {_SILENT: constant(codes.SILENT), _SILENT_Z: constant(codes.SILENT_Z)}
+    jets = derive(formulas[0], formulas[1], formulas[2], limits=True)
+    return [tuple(sympy.sympify(form).xreplace(registers) for form in jet) for jet in jets]

@@ -1,4 +1,4 @@
-"""Write derived functions as programs for the interpreter: rows of (operation, result, left, right) registers."""
+"""Write derived functions as programs for the interpreter: rows of (operation, result, left, right, test)."""
 
 import functools
 from collections.abc import Callable
@@ -8,7 +8,17 @@ import sympy
 
 from stackelberg.radio.model.formulas import codes
 from stackelberg.radio.model.formulas.algebra import INPUTS, constant, derive
+from stackelberg.radio.model.formulas.functions import Expm1, Greater, Kink, Pick
 from stackelberg.radio.model.formulas.shapes import Shape
+
+_OPERATIONS = {
+    sympy.exp: codes.EXP,
+    sympy.erf: codes.ERF,
+    sympy.erfc: codes.ERFC,
+    Expm1: codes.EXPM1,
+    Greater: codes.GREATER,
+    Kink: codes.KINK,
+}
 
 
 class _Assembler:
@@ -17,8 +27,8 @@ class _Assembler:
     def __init__(self, columns: int) -> None:
         self.fixed = {symbol: at for at, symbol in enumerate((*INPUTS, *map(constant, range(columns))))}
         self.numbers: list[float] = []
-        self.rows = [[codes.ADD, -1, 0, 0]]  # never run: constant formulas would leave the table empty
-        self._results: dict[tuple[int, int, int], int] = {}
+        self.rows = [[codes.ADD, -1, 0, 0, 0]]  # never run: constant formulas would leave the table empty
+        self._results: dict[tuple[int, ...], int] = {}
         self._done: dict[Any, int] = {}
 
     def program(self, outputs: tuple[Any, ...]) -> list[int]:
@@ -32,8 +42,8 @@ class _Assembler:
             self.numbers.append(number)
         return len(self.fixed) + self.numbers.index(number)
 
-    def _step(self, operation: int, left: int, right: int | None = None) -> int:
-        key = operation, left, left if right is None else right
+    def _step(self, operation: int, left: int, right: int | None = None, test: int = 0) -> int:
+        key = operation, left, left if right is None else right, test
         if key not in self._results:
             self._results[key] = -1 - len(self._results)
             self.rows.append([operation, self._results[key], *key[1:]])
@@ -65,8 +75,11 @@ class _Assembler:
         inner = expression.args[0]
         if expression.is_Pow:
             return self._power(self._register(inner), expression.exp)
-        if isinstance(expression, sympy.exp):
-            return self._step(codes.EXP, self._register(inner))
+        if isinstance(expression, Pick):
+            test, above, below = map(self._register, expression.args)
+            return self._step(codes.PICK, above, below, test)
+        if expression.func in _OPERATIONS:
+            return self._step(_OPERATIONS[expression.func], *map(self._register, expression.args))
         if inner.is_Add and inner.as_coeff_Add()[0] == 1:
             return self._step(codes.LOG1P, self._register(inner - 1))
         return self._step(codes.LOG, self._register(inner))

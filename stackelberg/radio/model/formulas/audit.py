@@ -13,6 +13,7 @@ from stackelberg.radio.model.formulas.spans import Span, as_span
 _NEGLIGIBLE = 1e-10  # of a link's scale: a hundredth of the tolerance on regret
 _FIRST_CUTS = np.append(0, np.geomspace(1e-12, 1, 49))
 _PARTS, _MOST_ROUNDS, _MOST_PIECES = 8, 40, 400_000
+_BESIDE = -1e-11, 1e-11  # a power this near a kink is on it
 _MANY_PIECES = 16  # more than one link's peaks explain
 
 
@@ -63,6 +64,9 @@ def _scales(payoffs: Payoffs, powers: Floats, floors: Floats) -> Floats:
     trials = np.vstack([_FIRST_CUTS[:, None] * payoffs.network.max_power, powers])
     utilities = payoffs.utility(trials, floors)
     changes = utilities - utilities[0]
+    if (falls := np.isneginf(utilities[0])).any():  # then only what the powers near its own change is a measure
+        near = payoffs.utility(np.outer([0.25, 1], np.where(powers > 0, powers, trials[1])), floors)
+        changes = np.where(falls, np.maximum(np.abs(near[1] - near[0]), 1e-6 * np.abs(near[1])), changes)
     return np.maximum(np.where(changes.max(axis=0) > 0, changes.max(axis=0), -changes.min(axis=0)), 1e-100)
 
 
@@ -81,6 +85,9 @@ def formula_deviations(
         # Where the terms of the slope cancel, their size shows in the curvature.
         size = np.abs(here) + costs + np.where(powers > 0, curvature * powers, scales / stride) + 1e-300
         pull = here - costs
+        if payoffs.utility_tree.has_kinks():
+            left, right = (payoffs.sloped_utility(audible * (1 + side), floors).slope - costs for side in _BESIDE)
+            pull = np.where((left >= 0) & (right <= 0) & (powers > 0), 0, pull)
         room = np.where(pull > 0, cap - powers, powers)
         unbalanced = np.where(np.isinf(pull), 1, np.abs(pull) / size)  # a slope may be infinite at silence
         residual = np.minimum(unbalanced, room / np.where(pull > 0, cap, stride)).max()

@@ -11,18 +11,23 @@ from stackelberg.base.clock import paused
 from stackelberg.radio.model.formulas import codes
 from stackelberg.radio.model.formulas.shapes import Shape
 
-_SOURCES = (*map(Path(__file__).with_name, ("algebra.py", "powers.py", "assembly.py")), Path(codes.__file__))
+_SOURCES = (
+    *map(Path(__file__).with_name, ("algebra.py", "powers.py", "functions.py", "assembly.py")),
+    Path(codes.__file__),
+)
 
 
 @functools.lru_cache(maxsize=64)
-def programs_for(formulas: tuple[Shape, ...], columns: int) -> dict[str, Any]:
-    key = repr(([source.read_bytes() for source in _SOURCES], formulas, columns))
+def programs_for(formulas: tuple[Shape, ...], columns: int, derivation: str = "derive") -> dict[str, Any]:
+    """`derivation` names the function of `algebra` that lists them."""
+    key = repr(([source.read_bytes() for source in _SOURCES], formulas, columns, derivation))
     if stored := cache.fetch(key):
         return dict(json.loads(stored))
     print("Deriving the ranges of a new formula; later runs reuse them.", file=sys.stderr, flush=True)
     with paused():
+        from stackelberg.radio.model.formulas import algebra
         from stackelberg.radio.model.formulas.assembly import assemble
 
-        programs = assemble(formulas, columns)
+        programs = assemble(formulas, columns, getattr(algebra, derivation))
     cache.store(key, json.dumps(programs).encode())
     return programs

@@ -44,12 +44,12 @@ def _soundness(tree: Node, domain: Domain, links: Ints, low: Floats, high: Float
     """[node, box], for the nodes that can fail on their own, in the order of `_risky`."""
     with np.errstate(all="ignore"):
         names = domain.naming(links, [Span(*ends) for ends in zip(low, high, strict=True)])
-    of_the_whole: tuple[Any, float]
-    of_a_step = of_the_whole = -_LARGEST, _LARGEST
+    of_a_step: Any = (-_LARGEST, _LARGEST)
+    of_the_whole = of_a_step
     if domain.falls is not None:
         of_a_step, of_the_whole = (-np.inf, np.inf), (np.where(domain.falls[links], -np.inf, -_LARGEST), _LARGEST)
     limits = [(node, of_the_whole if node is tree else of_a_step) for node in _risky(tree)]
-    return np.array([_is_sound(node, names, *own, len(links)) for node, own in limits])
+    return np.array([_is_sound(node, names, least, most, len(links)) for node, (least, most) in limits])
 
 
 def _risky(tree: Node) -> list[Node]:

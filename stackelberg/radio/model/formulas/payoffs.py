@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stackelberg.base.errors import InputError
-from stackelberg.base.types import Floats
+from stackelberg.base.types import Bools, Floats
 from stackelberg.radio.model.formulas.evaluation import evaluate
-from stackelberg.radio.model.formulas.silence import with_silence
+from stackelberg.radio.model.formulas.silence import as_faint, up_to, with_silence
 from stackelberg.radio.model.formulas.spans import SPANS, Sloped, Span, as_sloped, as_span
 from stackelberg.radio.model.formulas.syntax import FUNCTIONS, NAME, Node, parse
 from stackelberg.radio.model.network import Network, floors, read_only, real_array
@@ -131,6 +131,24 @@ class Payoffs:
         kinked = any(tree.has_kinks() for tree in (self.utility_tree, self.objective_tree, self.macro_tree))
         varies = self.uses("interference") or self.uses("price")
         return self.rules.combine == "sum" and not (kinked or varies or self.needs_limits)
+
+    @cached_property
+    def silence_is_priced(self) -> bool:
+        """Whether a silent link's term may depend on its price."""
+        if not (self.uses("price") or (self.needs_limits and self.uses("payment"))):
+            return False
+        quiet, price = floors(self.network, 0 * self.network.max_power), as_faint(Span(0.0, 1e100))
+        power = up_to(Span(0 * quiet, 0 * quiet), quiet)
+        with np.errstate(all="ignore"):
+            names = self.link_names(power, as_faint(quiet))
+            paid = {"utility": evaluate(self.utility_tree, names, SPANS), "payment": price * power, "price": price}
+            return bool(np.isnan(as_faint(evaluate(self.objective_tree, names | paid, SPANS)).limit).any())
+
+    @cached_property
+    def falls_at_silence(self) -> Bools:
+        """Whether each link's term is minus infinity there."""
+        none = np.zeros(self.network.cells)
+        return np.isneginf(self.objective(none, floors(self.network, none), none) if self.needs_limits else none)
 
     def _at_any_power(self, formula: Callable[[Any, Any], Any], powers: Any, floor: Any) -> Any:
         return with_silence(formula, powers, floor) if self.needs_limits else formula(powers, floor)

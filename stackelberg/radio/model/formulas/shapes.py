@@ -30,6 +30,10 @@ def shapes_of(payoffs: Payoffs) -> Shapes:
         network.circuit_power,
         network.gains[0, 0] * network.macro_power,
         network.noise[0],
+        names["gain"] * network.circuit_power,
+        payoffs.rules.charged * network.circuit_power,
+        0.0,
+        0.0,
     ]
     return shapes_with(payoffs, names, columns, {"circuit_power": CIRCUIT})
 

@@ -37,11 +37,9 @@ class Faint(Signs):
         self.whole = Span(np.fmax(whole.low, implied.low), np.fmin(whole.high, implied.high))
         self.order, self.factor = order, _chosen(order == 0, self.whole, factor)
         vanishes, is_sharp = (order > 0) & factor.is_finite(), (order == 0) & (high - low <= 1e-12 * np.abs(high))
-        by_order = np.select(
-            [vanishes, is_sharp, (order < 0) & (low > 0), (order < 0) & (high < 0)],
-            [np.copysign(0.0, low + high), (low + high) / 2, np.inf, -np.inf],
-            np.nan,
-        )
+        explodes, sign = (order < 0) & ((low > 0) | (high < 0)), low + high
+        by_order = np.where(explodes, np.inf * sign, np.where(is_sharp, sign / 2, np.nan))
+        by_order = np.where(vanishes, np.copysign(0.0, sign), by_order)
         self.limit = np.where(np.isnan(by_order) | (np.isfinite(limit) & (limit != 0)), limit, by_order)
 
     def __neg__(self) -> "Faint":

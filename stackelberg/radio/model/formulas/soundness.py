@@ -103,6 +103,19 @@ def _require_macro(payoffs: Payoffs) -> None:
     require_sound("macro_utility", payoffs.texts["macro_utility"], payoffs.macro_tree, domain)
 
 
+def require_sound_with_levels(payoffs: Payoffs) -> None:
+    none = np.zeros(payoffs.network.cells)
+    if payoffs.rules.combine == "min":
+        raise InputError('power_levels cannot be combined with combine = "min", which needs continuous powers')
+    if np.isneginf(payoffs.utility(none, floors(payoffs.network, none))).any():
+        raise InputError(
+            "power_levels cannot be combined with a utility that is minus infinity at silence, as a link would pay any "
+            "price for its lowest level"
+        )
+    if payoffs.silence_is_priced:
+        raise InputError("power_levels cannot be combined with an objective that counts the price of a silent link")
+
+
 def require_sound_formulas(payoffs: Payoffs, wider_keys: list[str]) -> None:
     """Limits at silence, and kinks in a utility, are only for a game with none of the `wider_keys`."""
     corners, keys = _corners(payoffs), " or ".join(wider_keys)

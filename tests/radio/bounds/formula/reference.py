@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy.special import erfc
 
 import stackelberg as sb
 from tests.support import floors
@@ -13,6 +14,7 @@ NAMED = {
     "revenue": "payment",
     "welfare": "utility",
 }
+FAINT = 1e-60  # this power stands for silence, where a formula may be undefined
 GAMES = [
     ("rate", "revenue"),
     ("efficiency", "welfare"),
@@ -65,19 +67,29 @@ def random_scenario(seed, cells, utility, objective, **rules):
 
 def _evaluate(scenario, text, **names):
     network = scenario.network
+    names |= {"min": np.minimum, "max": np.maximum, "erfc": erfc, "gain": network.gains.diagonal()[1:]}
     names |= {name: getattr(np, name) for name in ("log", "log2", "exp", "sqrt")} | (scenario.parameters or {})
     return eval(NAMED.get(text, text), names | {"bandwidth": network.bandwidth, "circuit_power": network.circuit_power})
 
 
+def _own_names(scenario, powers, floor):
+    sent, heard = np.where(powers == 0, FAINT, powers), floor * scenario.network.gains.diagonal()[1:]
+    return {"power": sent, "total_power": sent, "sinr": sent / floor, "interference": heard}
+
+
 def utility(scenario, powers, floor):
-    return _evaluate(scenario, scenario.utility, power=powers, sinr=powers / floor) + 0 * powers / floor
+    return _evaluate(scenario, scenario.utility, **_own_names(scenario, powers, floor)) + 0 * powers / floor
 
 
-def terms(scenario, powers, payments):
+def _combined(scenario, terms):
+    return terms.min(axis=-1) if scenario.combine == "min" else terms.sum(axis=-1)
+
+
+def terms(scenario, powers, payments, prices=None):
     floor = floors(scenario.network, powers)
-    own = {"power": powers, "sinr": powers / floor, "utility": utility(scenario, powers, floor)}
-    with np.errstate(invalid="ignore"):
-        return _evaluate(scenario, scenario.objective, **own, payment=payments) + 0 * payments * powers
+    own = _own_names(scenario, powers, floor) | {"utility": utility(scenario, powers, floor)}
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return _evaluate(scenario, scenario.objective, **own, payment=payments, price=prices) + 0 * payments * powers
 
 
 def macro_term(scenario, powers):
@@ -115,7 +127,7 @@ def attainable(scenario, powers, points=60):
     rivals = np.linspace(0, cap, points) if levels is None else np.array(levels).T
     low, high = _holding_costs(scenario, powers, rivals[:, None])
     if levels is None:
-        slope = utility(scenario, powers + 1e-40j, floors(network, powers)).imag / 1e-40
+        slope = utility(scenario, np.maximum(powers, FAINT) + 1e-100j, floors(network, powers)).imag / 1e-100
         low, high = (
             np.where(powers < cap, np.maximum(low, slope), low),
             np.where(powers > 0, np.minimum(high, slope), high),
@@ -127,8 +139,10 @@ def attainable(scenario, powers, points=60):
     if scenario.pricing == "uniform":
         low, high = low.max(axis=1, keepdims=True), high.min(axis=1, keepdims=True)
         held &= (low <= high)[:, 0]
-    values = terms(scenario, powers, np.linspace(low, high, 21) * leak * powers)
-    best = values.sum(axis=2).max(axis=0) if scenario.pricing == "uniform" else values.max(axis=0).sum(axis=1)
+    prices = np.linspace(low, high, 21)
+    values = terms(scenario, powers, prices * leak * powers, prices)
+    is_uniform = scenario.pricing == "uniform"
+    best = _combined(scenario, values).max(axis=0) if is_uniform else _combined(scenario, values.max(axis=0))
     return np.where(held, best + macro_term(scenario, powers), -np.inf)
 
 
@@ -152,7 +166,8 @@ def _by_prices(scenario):
         before = powers.copy()
         powers[moving] = replies(scenario, prices[moving], powers[moving])
         moving = (powers != before).any(axis=1)
-    values = terms(scenario, powers, prices * charged(scenario) * powers).sum(axis=1) + macro_term(scenario, powers)
+    values = _combined(scenario, terms(scenario, powers, prices * charged(scenario) * powers, prices))
+    values += macro_term(scenario, powers)
     return values[(np.abs(powers - before) < 1e-7).all(axis=1) & is_allowed(scenario, powers)].max(initial=-np.inf)
 
 

@@ -79,7 +79,7 @@ def _term(charges: Charges, k: int, level: int, x: float, z_low: float, z_high: 
 @inner_kernel
 def _slope_in_floor(link: Link, charges: Charges, k: int, level: int, x: float, floors: Cell) -> Range:
     function, cell = _term(charges, k, level, x, floors.z_low, floors.z_high)
-    return jet_ranges(link, function, cell)[2] if x > 0 else (0.0, 0.0)
+    return jet_ranges(link, function, cell)[2] if x > 0 or link.takes_limits else (0.0, 0.0)
 
 
 @kernel

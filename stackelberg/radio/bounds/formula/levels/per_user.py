@@ -26,6 +26,7 @@ def held_levels(game: Game, problem: Problem, lowest: float, highest: float) -> 
     """The levels that prices in this range can hold, if the constraints can then be met, and the costs that do."""
     levels = problem.levels
     allowed, costs = np.arange(levels.x.shape[1]) < levels.counts[:, None], np.zeros((2, *levels.x.shape))
+    allowed[:, 0] = ~problem.payoffs.falls_at_silence  # any chance of that would be worth minus infinity
     return allowed if keep_held(game, levels, lowest, highest, allowed, costs) else None, costs
 
 
@@ -36,7 +37,7 @@ class Root:
         self.game = game_of(problem)
         allowed, self.costs = held_levels(self.game, problem, 0.0, math.inf)
         if allowed is None:
-            raise no_answer(-math.inf, "an equilibrium")
+            raise no_answer(-math.inf, "an equilibrium", problem)
         self.allowed, self.payment_slopes = allowed, payment_slopes(self.game)
 
 
@@ -113,7 +114,7 @@ def concluded(best: BestProfile, proof: Proof, supports: list[Bools]) -> ProvedL
     problem, game = best.problem, game_of(best.problem)
     allowed = held_levels(game, problem, 0.0, math.inf)[0]
     if bound == -math.inf or allowed is None:
-        raise no_answer(-math.inf, "an equilibrium")
+        raise no_answer(-math.inf, "an equilibrium", problem)
     # The constraints hold for mean powers, so try mixtures around the least powers that meet them.
     box, x = extent_of(problem.levels, allowed), problem.levels.x
     meet_constraints(game, box)

@@ -40,7 +40,7 @@ class LinkTerms(NamedTuple):
 
 
 @inner_kernel
-def _plus(left: Range, weight: float, right: Range) -> Range:
+def plus(left: Range, weight: float, right: Range) -> Range:
     if weight == 0:
         return left
     low, high = multiply(weight, weight, right[0], right[1])
@@ -64,14 +64,14 @@ def condition_jet(link: Link, condition: int, cell: Cell, at_cap: bool, terms: L
     cap, min_sinr, rival = terms.cap, terms.min_sinr, terms.rival
     none, by_first = (0.0, 0.0), 0.0 if at_cap else 1.0
     if condition == _SINR_FLOOR and min_sinr > 0:
-        margin = _plus((cell.low, cell.high), -min_sinr, (cell.z_low, cell.z_high))
+        margin = plus((cell.low, cell.high), -min_sinr, (cell.z_low, cell.z_high))
         return Jet(margin, (by_first, by_first), (-min_sinr, -min_sinr))
     if condition == _SINR_FLOOR or (condition == _OVER_RIVAL and (rival == 0 or (at_cap and rival >= cap))):
         return Jet((1.0, 1.0), none, none)
     against = Cell(cell.low, cell.high, cell.z_low, cell.z_high, 0.0, 0.0, rival if condition == _OVER_RIVAL else 0.0)
     values, by_x, by_z = jet_ranges(link, SLOPE if condition == OWN_SLOPE else STEP if at_cap else SURPLUS, against)
     if at_cap:  # the payment is at most cap times this slope
-        return Jet(_plus((-cell.pay_high, -cell.pay_low), cap, values), (-1.0, -1.0), _plus(none, cap, by_z))
+        return Jet(plus((-cell.pay_high, -cell.pay_low), cap, values), (-1.0, -1.0), plus(none, cap, by_z))
     return Jet(values, by_x, by_z)
 
 
@@ -94,7 +94,7 @@ def _mean_value(
         value = plain_range(link, GAIN if terms.charged and not at_cap and first > 0 else OBJECTIVE, point)[1]
         value = sum_above(value, sum_above(product_above(terms.harm, z), product_above(-terms.cost, point.low)))
     if weight != 0:
-        value = _plus((value, value), weight, condition_jet(link, condition, point, at_cap, terms).values)[1]
+        value = plus((value, value), weight, condition_jet(link, condition, point, at_cap, terms).values)[1]
     return sum_above(value, sum_above(first_rise, z_rise)), first_rise >= z_rise
 
 
@@ -117,7 +117,7 @@ def bound_piece(link: Link, piece: Floats, terms: LinkTerms, enough: float) -> N
         piece[BOUND], piece[CUT_FIRST] = sum_above(plain_range(link, OBJECTIVE, cell)[1], tilt), -1.0
         return
     values, by_first, by_z = term_jet(link, cell, at_cap, charged)
-    slopes = _plus(by_first, 0.0 if at_cap else -cost, (1.0, 1.0)), _plus(by_z, harm, (1.0, 1.0))
+    slopes = plus(by_first, 0.0 if at_cap else -cost, (1.0, 1.0)), plus(by_z, harm, (1.0, 1.0))
     bound, cut_first = _mean_value(link, piece, terms, slopes, 0, 0.0, True)
     exact = min(slopes[0][1], -slopes[0][0]) <= 0 and min(slopes[1][1], -slopes[1][0]) <= 0
     bound, doubted = min(bound, sum_above(values[1], tilt)), False
@@ -141,7 +141,7 @@ def bound_piece(link: Link, piece: Floats, terms: LinkTerms, enough: float) -> N
         if not abs(weight) < math.inf:
             weight = -_midpoint(slopes[1]) / _midpoint(its_z)
         if abs(weight) < math.inf and (weight > 0 or equation):
-            joint = _plus(slopes[0], weight, its_first), _plus(slopes[1], weight, its_z)
+            joint = plus(slopes[0], weight, its_first), plus(slopes[1], weight, its_z)
             weighted, its_cut = _mean_value(link, piece, terms, joint, condition, weight, True)
             if weighted < bound:
                 bound, cut_first = weighted, its_cut

@@ -67,7 +67,9 @@ def hold(game: Game, x: Floats, costs: Floats, faintest: Floats) -> float:
             own, z, cap = max(x[k], faintest[k]), game.base[k] + dot(game.coupling[k], x), game.cap[k]
             x[k], costs[k] = own, 0.0
             if game.leak[k] == 0:
-                x[k] = best_reply(link, z, 0.0, cap)
+                reply = best_reply(link, z, 0.0, cap)
+                is_level = value_at(link, SLOPE, own, z, 0.0, 0.0) == 0  # on a plateau, the leader may pick the power
+                x[k] = own if is_level and _is_best(link, own, z, 0.0, reply) else reply
                 settled &= abs(x[k] - own) <= 1e-13 * own
             elif own > 0:
                 cost = _cost_at_cap(link, cap, z) if own >= cap else value_at(link, SLOPE, own, z, 0.0, 0.0)
@@ -79,6 +81,22 @@ def hold(game: Game, x: Floats, costs: Floats, faintest: Floats) -> float:
         if settled:
             return value_of(game, x, costs)
     return -math.inf
+
+
+@kernel
+def least_silencing_costs(game: Game, x: Floats) -> Floats:
+    """The cost rises until no power beats silence. It is 0 for a link that is not silent."""
+    link, costs = open_link(game.tape, 0), np.zeros(len(x))
+    for k in range(len(x)):
+        turn_to(link, game.tape, k)
+        z = game.base[k] + dot(game.coupling[k], x)
+        costs[k] = max(0.0, value_at(link, SLOPE, 0.0, z, 0.0, 0.0)) if x[k] == 0 else 0.0
+        for _ in range(50 if x[k] == 0 else 0):
+            reply = best_reply(link, z, costs[k], game.cap[k])
+            if _is_best(link, 0.0, z, costs[k], reply):
+                break
+            costs[k] = value_at(link, STEP, 0.0, z, 0.0, reply)
+    return costs
 
 
 @kernel

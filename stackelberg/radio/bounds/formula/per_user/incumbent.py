@@ -6,12 +6,22 @@ import numpy as np
 
 from stackelberg.base.clock import overrun
 from stackelberg.base.types import Floats
-from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game, formula_of, game_of, new_trail, no_answer
+from stackelberg.radio.bounds.formula.game import (
+    HIGH,
+    LOW,
+    Game,
+    formula_of,
+    game_of,
+    new_trail,
+    no_answer,
+    tape_gives_objective,
+)
 from stackelberg.radio.bounds.formula.per_user.caps import climb_under
 from stackelberg.radio.bounds.formula.per_user.exact_boxes import keep_holdable
-from stackelberg.radio.bounds.formula.per_user.holding import climb, hold, jets, macro_jet
+from stackelberg.radio.bounds.formula.per_user.holding import climb, hold, jets, least_silencing_costs, macro_jet
 from stackelberg.radio.bounds.formula.per_user.refinement import refine
 from stackelberg.radio.model.formulas.codes import GAIN
+from stackelberg.radio.model.leader_prices import best_within
 from stackelberg.radio.model.problem import Problem
 from stackelberg.radio.model.utilities.formula.utility import FAINT
 
@@ -48,7 +58,7 @@ class Incumbent:
         self._problem, self.game = problem, (game := game_of(problem))
         self.root = box = np.array([np.zeros(len(game.cap) + 1), [*game.cap, 0]])
         if not keep_holdable(game, box):
-            raise no_answer(-math.inf, "a pure equilibrium")
+            raise no_answer(-math.inf, "a pure equilibrium", problem)
         self._faintest = np.where(formula_of(problem).silenceable, 0, FAINT * np.minimum(game.cap, game.base))
         self._limits = np.array([np.maximum(box[LOW, :-1], self._faintest), box[HIGH, :-1]])
         self.x, self.value, self.toll = np.zeros(len(game.cap)), -math.inf, 0.0
@@ -64,12 +74,21 @@ class Incumbent:
         """Keep the equilibrium at or near this point if it is the best."""
         x, costs = repaired(self._problem, self.game, point), np.empty_like(point)
         value = hold(self.game, x, costs, self._faintest)
+        if value > -math.inf and not tape_gives_objective(self._problem):
+            value = self._problem.objective(self._prices(x, costs), self._problem.watts(x))
         if not (value + slack * abs(value) > self.value and self._problem.constraints.admits(x)):
             return False
         self.x, self.value = x, value
-        # A silent link is priced out whatever the others do.
-        self.trail.append((np.where(x > 0, self._problem.scaled.prices(costs), self._silencing), x))
+        self.trail.append((self._prices(x, costs), x))
         return True
+
+    def _prices(self, x: Floats, costs: Floats) -> Floats:
+        """A silent link is priced out whatever the others do, unless the objective minds its price."""
+        problem, silencing = self._problem, self._silencing
+        if problem.payoffs.silence_is_priced and not x.all():
+            least = np.minimum(problem.scaled.prices(least_silencing_costs(self.game, x)), silencing)
+            silencing = best_within(problem, problem.watts(x), least, least + math.inf, 1e-10)
+        return np.where(x > 0, problem.scaled.prices(costs), silencing)
 
     def _climbed(self, start: Floats, precision: float, jump: bool) -> tuple[Floats, float]:
         """With the toll at which the climb just spends the budget, found by secants in its logarithm."""
@@ -134,7 +153,8 @@ class Incumbent:
         self.consider(start)
         if pattern not in self._refined:
             self._refined.add(pattern)
-            x, toll = refine(self.game, self._problem.constraints.limits, start, rivals)
+            is_max_min = self._problem.scenario.combine == "min"
+            x, toll = refine(self.game, self._problem.constraints.limits, start, rivals, is_max_min)
             if self.consider(x):
                 self.toll = toll
 

@@ -18,17 +18,26 @@ _MARGIN = 1e-10
 
 
 class _Local:
-    """Silent links stay silent. One at full power stays there, and its unknown is its payment and not its power."""
+    """Silent links stay silent. One at full power stays there, and its unknown is its payment and not its power.
 
-    def __init__(self, game: Game, limits: Floats, start: Floats, rivals: Floats) -> None:
+    In a max-min game, a last unknown stands for the least term.
+    """
+
+    def __init__(self, game: Game, limits: Floats, start: Floats, rivals: Floats, is_max_min: bool) -> None:
         self.game, self.limits, self.start, self.rivals = game, limits, start, rivals
         self.on, self.full, self.charged = start > 0, start >= game.cap, game.leak > 0
         self.inside = self.on & ~self.full
-        self.moves = np.diag(self.inside * 1.0)[:, self.on]
+        self.is_max_min, extra = is_max_min, ((0, 0), (0, int(is_max_min)))
+        self.moves = np.pad(np.diag(self.inside * 1.0)[:, self.on], extra)
         self.z_moves = game.coupling @ self.moves
-        self.pays = np.diag(self.full * 1.0)[:, self.on]
-        steps = np.abs(self._jet(STEP, start, 0 * start, 0 * start)[0]) * start + 1e-300
-        self.units = np.where(self.full, steps, start)[self.on]
+        self.pays = np.pad(np.diag(self.full * 1.0)[:, self.on], extra)
+        steps = jets(game, STEP, start, 0 * start, 0 * start)[0]
+        self.may_fall_silent = steps < math.inf
+        steps = np.where(self.may_fall_silent, steps, self._jet(SLOPE, start, 0 * start, 0 * start)[0])
+        payments = np.abs(np.nan_to_num(steps)) * start + 1e-300
+        self.units = np.where(self.full, payments, start)[self.on]
+        if is_max_min:
+            self.units = np.append(self.units, np.abs(self._jet(OBJECTIVE, start, payments, 0 * start)[0]).min() or 1.0)
 
     def _jet(self, function: int, x: Floats, payments: Floats, rivals: Floats) -> tuple[Floats, Floats]:
         value, by_x, by_z = np.nan_to_num(jets(self.game, function, x, payments, rivals), posinf=0, neginf=0)
@@ -50,14 +59,18 @@ class _Local:
         (macro, macro_slope, _), load_moves = macro_jet(game, x), game.load @ self.moves
         blocks = [(paying, slope, slope_moves)]
         limits = [(self.full, slope, slope_moves)]
-        for links, rivals in ((self.on, none), (self.on & (self.rivals > 0), self.rivals)):
+        for links, rivals in ((self.on & self.may_fall_silent, none), (self.on & (self.rivals > 0), self.rivals)):
             blocks.append((links & self.inside, *self._jet(SURPLUS, x, none, rivals)))
             limits.append((links & self.full, *self._jet(STEP, x, none, rivals)))
         blocks += [(links, x * cost - payments, x[:, None] * moves - payment_moves) for links, cost, moves in limits]
+        total, total_moves = terms.sum(), term_moves.sum(axis=0)
+        if self.is_max_min:
+            total, total_moves = unknowns[-1] * self.units[-1], np.eye(len(unknowns))[-1]
+            blocks.append((x >= 0, terms - total, term_moves - total_moves))
         blocks.append((self.inside & ~self.charged, slope, slope_moves))
         table = np.vstack(
             [
-                np.append(terms.sum() + macro, term_moves.sum(axis=0) + macro_slope * load_moves),
+                np.append(total + macro, total_moves + macro_slope * load_moves),
                 np.column_stack([self.limits - game.normals @ x, -game.normals @ self.moves]),
                 *(np.column_stack([values, moves])[links] for links, values, moves in blocks),
             ]
@@ -66,14 +79,15 @@ class _Local:
         return table
 
 
-def refine(game: Game, limits: Floats, start: Floats, rivals: Floats) -> tuple[Floats, float]:
+def refine(game: Game, limits: Floats, start: Floats, rivals: Floats, is_max_min: bool) -> tuple[Floats, float]:
     """The powers that SLSQP reaches, and a rough multiplier of the budget. `rivals` are powers that tempt each link."""
     if not 0 < np.count_nonzero(start) <= _MOST_LINKS:
         return start, 0.0
     with paused():
         from scipy.optimize import minimize, nnls
-    local = _Local(game, limits, start, rivals)
+    local = _Local(game, limits, start, rivals, is_max_min)
     first, equations = np.where(local.full, 0.5, 1.0)[local.on], int(np.sum(local.inside & ~local.charged))
+    first = np.append(first, [0.0] * is_max_min)
     opening = local.rows(first)
     sizes = np.abs(opening).sum(axis=1, keepdims=True) + 1e-300
     last = len(sizes) - equations
@@ -95,7 +109,8 @@ def refine(game: Game, limits: Floats, start: Floats, rivals: Floats) -> tuple[F
             first,
             jac=True,
             method="SLSQP",
-            bounds=[(0, 2) if local.full[k] else (1e-9, game.cap[k] / start[k]) for k in np.flatnonzero(start)],
+            bounds=[(0, 2) if local.full[k] else (1e-9, game.cap[k] / start[k]) for k in np.flatnonzero(start)]
+            + [(None, None)] * is_max_min,
             constraints=[
                 condition("ineq", slice(1, last), _MARGIN),
                 *[condition("eq", slice(last, None), 0.0)][:equations],

@@ -6,7 +6,7 @@ import numpy as np
 
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.common.best_price import OnePrice
-from stackelberg.radio.bounds.formula.game import HIGH, LOW, game_of, new_trail
+from stackelberg.radio.bounds.formula.game import HIGH, LOW, game_of, new_trail, tape_gives_objective
 from stackelberg.radio.bounds.formula.per_user.holding import value_of
 from stackelberg.radio.bounds.formula.per_user.incumbent import repaired
 from stackelberg.radio.followers.continuous.check import Deviations, deviations
@@ -25,12 +25,17 @@ class BestPrice(OnePrice):
         self.trail.append((np.full(len(x), price), x))
         self.price, self.x, self.value = price, x, value
 
+    def _value(self, price: float, x: Floats) -> float:
+        if tape_gives_objective(self.problem):
+            return value_of(self.game, x, self.problem.scaled.costs(price))
+        return self.problem.objective(price, self.problem.watts(x))
+
     def _deviations(self, price: float, x: Floats) -> Deviations:
         return deviations(self.problem, np.full(len(x), price), self.problem.watts(x))
 
     def offer(self, price: float, start: Floats) -> None:
         costs = self.problem.scaled.costs(price)
-        if (x := self.settled(costs, start)) is None or not (value := value_of(self.game, x, costs)) > self.value:
+        if (x := self.settled(costs, start)) is None or not (value := self._value(price, x)) > self.value:
             return
         if ((x == 0) | (x > _RESOLVED * self.game.cap)).all() or self._deviations(price, x).verified:
             self._keep(price, x, value)
@@ -51,7 +56,7 @@ class BestPrice(OnePrice):
         x = repaired(problem, self.game, np.where(box[LOW, :-1] > 1e-9 * cap, box[HIGH, :-1], 0))
         near = float(box[LOW, -1])
         for price in [*self._tie_prices(near, x)[:3], near] if problem.constraints.admits(x) else ():
-            if (value := value_of(self.game, x, problem.scaled.costs(price))) > self.value:
+            if (value := self._value(price, x)) > self.value:
                 checked = self._deviations(price, x)
                 if checked.verified and checked.regret < 1e-11 and checked.misstated < 1e-9:
                     self._keep(price, x, value)

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from stackelberg.base.clock import overrun
+from stackelberg.base.clock import Deadline, overrun
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.game import HIGH, LOW, bound_at_prices, formula_of, no_answer, payment_slopes
+from stackelberg.radio.bounds.formula.sinr.scouts import PriceScout
+from stackelberg.radio.bounds.formula.sinr.turns import search_in_turn
 from stackelberg.radio.bounds.formula.uniform.incumbent import BestPrice
 from stackelberg.radio.bounds.formula.uniform.kernels import expand, reduce_box
 from stackelberg.radio.model.contract import Proved, Start
@@ -62,8 +64,12 @@ def prove(problem: Problem, goal: Goal, hint: Start | None) -> Proved:
             best.offer(price, silence)
     if hint is not None and hint.price is not None:
         best.offer(hint.price, hint.x)
-    proof = Proof(goal, best)
-    proof.search(PriceBound(problem, best, ceiling, typical=float(np.median(solo)) or 1.0))
+    proof, typical = Proof(goal, best), float(np.median(solo)) or 1.0
+
+    def in_power(deadline: Deadline) -> None:
+        proof.search(PriceBound(problem, best, ceiling, typical), deadline)
+
+    search_in_turn(problem, proof, PriceScout(best, typical), in_power)
     if not proof.is_closed():  # the search went where the bound was highest, which no equilibrium reached
         for price in price_grid(problem.scaled, 4).tolist():
             if not goal.deadline.passed():
@@ -71,5 +77,5 @@ def prove(problem: Problem, goal: Goal, hint: Start | None) -> Proved:
         best.polish(0.3)
     best.polish(1e-4)
     if best.value == -math.inf:
-        raise no_answer(proof.upper, "a pure equilibrium")
+        raise no_answer(proof.upper, "a pure equilibrium", problem)
     return Proved(*best.trail[-1], proof.final_bound(), proof.nodes, best.trail)

@@ -3,11 +3,25 @@
 import math
 
 from stackelberg.base.jit import inner_kernel
-from stackelberg.radio.model.formulas.codes import EXP, EXPM1, LOG, LOG1P, POWER
+from stackelberg.radio.model.formulas.codes import (
+    ADD,
+    ERF,
+    ERFC,
+    EXP,
+    EXPM1,
+    GREATER,
+    INVERT,
+    KINK,
+    LOG,
+    LOG1P,
+    MULTIPLY,
+    POWER,
+    SQUARE,
+)
 from stackelberg.radio.model.utilities.interface import Range
 
 _STEP = 2.0**-51  # more than a rounding of a sum or a product, and of this widening itself
-_LIBRARY_STEP = 2.0**-48  # sixteen units in the last place, for log, exp and pow
+_LIBRARY_STEP = 2.0**-48  # sixteen units in the last place, for log, exp, erfc and pow
 _TINY, _HUGE = 1e-290, 1e290
 
 
@@ -108,4 +122,34 @@ def by_library(operation: int, a: float, b: float, c: float, d: float) -> Range:
         return _widened(math.exp(a), math.exp(b), a == 0, b == 0)
     if operation == EXPM1:
         return _widened(math.expm1(a), math.expm1(b), a == 0, b == 0)
+    if operation == ERF:
+        return _widened(math.erf(a), math.erf(b), a == 0, b == 0)
+    if operation == ERFC:
+        return _widened(math.erfc(b), math.erfc(a), b == 0, a == 0)
+    if operation == GREATER:
+        return max(a, c), max(b, d)
+    if operation == KINK:
+        return 0.0, math.inf if a <= 0 <= b else 0.0
     return _widened(a, b, False, False)
+
+
+@inner_kernel
+def picked(least: float, most: float, a: float, b: float, c: float, d: float) -> Range:
+    """PICK, with a test from `least` to `most`. The operand that is not taken may be undefined."""
+    if least > 0 or most < 0:
+        return (a, b) if least > 0 else (c, d)
+    return (min(a, c), max(b, d)) if least <= most and a <= b and c <= d else (math.nan, math.nan)
+
+
+@inner_kernel
+def apply(operation: int, a: float, b: float, c: float, d: float) -> Range:
+    """Any operation but PICK."""
+    if not (a <= b and c <= d):
+        return math.nan, math.nan
+    if operation == MULTIPLY:
+        return multiply(a, b, c, d)
+    if operation == ADD:
+        return add(a, b, c, d)
+    if operation == INVERT:
+        return invert(a, b)
+    return square(a, b) if operation == SQUARE else by_library(operation, a, b, c, d)

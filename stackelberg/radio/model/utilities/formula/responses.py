@@ -26,7 +26,7 @@ def reach_of(link: Link) -> float:
 
 
 @inner_kernel
-def _is_concave(link: Link) -> bool:
+def is_concave(link: Link) -> bool:
     return link.registers[INPUTS + CONCAVE, 0] > 0
 
 
@@ -69,7 +69,7 @@ def _best_on_grid(link: Link, z: float, cost: float, most: float, choice: float)
 @inner_kernel
 def best_reply(link: Link, z: float, cost: float, cap: float) -> float:
     most = min(cap, reach_of(link))
-    if _is_concave(link):
+    if is_concave(link):
         return stationary(link, SLOPE, 0.0, most, z, cost, middle(0.0, most, z), 1e-9)
     bound, choice = peak(link, UTILITY, 0.0, most, z, cost, 0.0)
     payoff = _payoff(link, choice, z, cost)
@@ -111,7 +111,7 @@ def narrow(link: Link, cell: Cell, cost_low: float, cost_high: float, cap: float
     low, high = cell.low, min(cell.high, reach_of(link))
     if low <= high:
         low, high = _stationary_part(link, rectangle(low, high, z_low, z_high), cost_low, cost_high, cap)
-    if low > high or _is_concave(link):
+    if low > high or is_concave(link):
         return low, high
     rival = best_reply(link, math.sqrt(z_low * z_high), min(cost_high, cost_low + (cost_high - cost_low) / 2), cap)
     for sign in (1.0, -1.0):
@@ -141,9 +141,9 @@ def silencing_cost(link: Link, z_low: float, z_high: float, cap: float) -> float
     """At least the greatest (u(x) - u(0)) / x, which is infinite if no cost silences the link."""
     most, steepest, high = 0.0, math.inf, min(cap, reach_of(link))
     first = plain_range(link, SLOPE, rectangle(0.0, 0.0, z_low, z_high))[1]
-    if _is_concave(link) and first < math.inf:
+    if is_concave(link) and first < math.inf:
         return first
-    silent = plain_range(link, UTILITY, rectangle(0.0, 0.0, z_low, z_low))[0]
+    silent = plain_range(link, UTILITY, rectangle(0.0, 0.0, z_low, z_high))[0]
     for _ in range(200):
         steepest = plain_range(link, SLOPE, rectangle(0.0, high, z_low, z_high))[1]
         if steepest <= 1.5 * most:

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stackelberg.base.errors import InputError
 from stackelberg.base.jit import kernel
 from stackelberg.base.rounding import UP
 from stackelberg.base.types import Bools, Floats
@@ -100,12 +99,15 @@ def _survey_links(utility: Formula, quiet: Floats, loud: Floats, cap: Floats) ->
         utility.favourite[k] = favourite if favourite > 0 else min(cap[k], quiet[k]) / 2
 
 
-def _tape(payoffs: Payoffs) -> Tape:
+def tape_of(payoffs: Payoffs, in_sinr: bool = False) -> Tape:
+    """`codes` lists the programs of either kind."""
     formulas, constants = shapes_of(payoffs)
-    stored = programs_for(formulas, constants.shape[1])
+    takes_limits = in_sinr or payoffs.needs_limits or payoffs.uses("price") or payoffs.uses("interference")
+    derivation = "derive_in_sinr" if in_sinr else "derive_with_limits" if takes_limits else "derive"
+    stored = programs_for(formulas, constants.shape[1], derivation)
     constants = np.hstack([constants, np.tile(stored["numbers"], (len(constants), 1))])
     rows, programs = (np.array(stored[name], dtype=np.int64) for name in ("rows", "programs"))
-    return Tape(rows, programs, constants, max(int(rows[:, 1].max()) + 1, INPUTS + constants.shape[1]))
+    return Tape(rows, programs, constants, max(int(rows[:, 1].max()) + 1, INPUTS + constants.shape[1]), takes_limits)
 
 
 class Written:
@@ -115,11 +117,9 @@ class Written:
     prices_off_the_grid: tuple[float, ...] = (0.0,)  # another objective may be best with no price
 
     def __init__(self, payoffs: Payoffs) -> None:
-        if not payoffs.is_plain:
-            raise InputError("limits at silence, min, max, interference, price and combine cannot be solved yet")
         base, coupling, cap, _ = couplings(payoffs.network)
         self.payoffs, self.weights = payoffs, np.ones(len(cap))
-        self.compiled = Formula(_tape(payoffs), np.empty_like(cap), np.empty(len(cap), bool), np.empty_like(cap))
+        self.compiled = Formula(tape_of(payoffs), np.empty_like(cap), np.empty(len(cap), bool), np.empty_like(cap))
         _survey_links(self.compiled, base / UP**2, (base + coupling @ cap) * UP**2, cap)
 
     def deviations(self, costs: Floats, powers: Floats, floors: Floats) -> tuple[float, ...]:
