@@ -91,9 +91,10 @@ def test_the_subgradient_finds_the_price_that_meets_each_cap():
     assert result.ok and result.prices[0] == pytest.approx(BANDWIDTH / (FLOORS + 2e-3), rel=3e-5)
 
 
-def test_the_baselines_serve_one_carrier_with_protected_receivers():
+@pytest.mark.parametrize("utility", ["efficiency", "log(sinr)"])
+def test_the_baselines_serve_one_carrier_with_protected_receivers(utility):
     near, far = {"gains": [1e-8, 2e-8, 1e-9], "cap": 1e-11}, {"gains": [1e-12] * 3, "cap": 1e-9}
-    scenario = sb.Scenario(network(0, 3, None, protected=[near, far]))
+    scenario = sb.Scenario(network(0, 3, None, protected=[near, far]), utility=utility)
     result = sb.solve(scenario, "subgradient")
     assert result.ok and result.powers @ near["gains"] == pytest.approx(1e-11, rel=3e-5)
     unpriced = sb.solve(scenario, "iterative-water-filling")

@@ -2,16 +2,18 @@
 
 import numpy as np
 
+from stackelberg.base.clock import Deadline, sweeps_between_looks
 from stackelberg.base.types import Floats
-from stackelberg.radio.followers.wider.payoffs import WiderPayoffs
+from stackelberg.radio.followers.continuous.responses import play_out
 from stackelberg.radio.followers.wider.problem import WiderProblem
 from stackelberg.radio.followers.wider.responses import Responses
 from stackelberg.radio.followers.wider.water_filling import water_fill
 from stackelberg.radio.model.contract import MethodFailure, Options, Proposal
 from stackelberg.radio.model.problem import Problem
-from stackelberg.radio.model.wider import WiderGame, wider_game
+from stackelberg.radio.model.wider import WiderGame
 
 _ROUNDS = 2000
+_UNSETTLED = "the powers had not settled at an equilibrium after {} rounds"
 
 
 def _macro_reply(game: WiderGame, powers: Floats, most: float) -> Floats:
@@ -20,16 +22,27 @@ def _macro_reply(game: WiderGame, powers: Floats, most: float) -> Floats:
     return water_fill(np.ones(1), np.empty(0), 0 * floors, floors, 0 * floors, np.array([most]))[0]
 
 
-def propose(problem: Problem | WiderProblem, options: Options) -> Proposal:
-    payoffs = WiderPayoffs(wider_game(problem.scenario))
-    game, powers, shape = payoffs.game, np.zeros(payoffs.shape), problem.charged.shape
+def _over_carriers(problem: WiderProblem, deadline: Deadline) -> Proposal:
+    game, payoffs, none = problem.game, problem.payoffs, np.zeros(problem.payoffs.shape)
     most, responses = game.max_macro_power, Responses(payoffs, 0.0, payoffs.usual_macro())
-    for rounds, (last, settled, step) in enumerate(responses.rounds(powers, "sequential", hasty=True), 1):
+    for rounds, (last, settled, step) in enumerate(responses.rounds(none, "sequential", hasty=True), 1):
         macro = responses.macro
         reply = _macro_reply(game, last, most) if most else macro
         if settled and np.abs(reply - macro).max() <= 1e-9 * macro.sum():
-            return Proposal(np.zeros(shape), last.reshape(shape), iterations=rounds, macro_power=macro)
-        if rounds == _ROUNDS or options.deadline.overdue() > 1:
+            return Proposal(none, last, iterations=rounds, macro_power=macro)
+        if rounds == _ROUNDS or deadline.overdue() > 1:
             break
         responses.macro = macro + step * (reply - macro)
-    raise MethodFailure(f"the powers had not settled at an equilibrium after {rounds} rounds")
+    raise MethodFailure(_UNSETTLED.format(rounds))
+
+
+def propose(problem: Problem | WiderProblem, options: Options) -> Proposal:
+    if isinstance(problem, WiderProblem):
+        return _over_carriers(problem, options.deadline)
+    powers, rounds, stride = np.zeros(problem.network.cells), 0, 5 * sweeps_between_looks(problem.network.cells)
+    while rounds < _ROUNDS and (not rounds or options.deadline.overdue() <= 1):
+        played = play_out(problem, 0.0, "sequential", powers, True, 0, min(stride, _ROUNDS - rounds))
+        powers, rounds = np.minimum(played.powers, problem.network.max_power), rounds + played.rounds
+        if played.converged:
+            return Proposal(0 * powers, powers, iterations=rounds)
+    raise MethodFailure(_UNSETTLED.format(rounds))

@@ -4,6 +4,7 @@ import numpy as np
 
 from stackelberg.base.clock import Deadline, overtime
 from stackelberg.base.types import Floats
+from stackelberg.radio.followers.continuous.responses import respond
 from stackelberg.radio.followers.wider.payoffs import SHARED, WiderPayoffs
 from stackelberg.radio.followers.wider.problem import WiderProblem
 from stackelberg.radio.followers.wider.responses import Responses
@@ -38,8 +39,22 @@ def _first_steps(payoffs: WiderPayoffs, rows: Floats, macro: Floats) -> Floats:
     return np.asarray(0.1 * worth + 0 * rows[:, 0])
 
 
-def follow_caps(payoffs: WiderPayoffs, deadline: Deadline, most: int = _ROUNDS) -> tuple[Play | None, int, str]:
+def _react(problem: Problem | WiderProblem, play: Play) -> tuple[Floats, bool]:
+    """Where the followers go from these powers, and whether they rest there."""
+    if isinstance(problem, Problem):
+        game, start = problem.scaled, play.powers[:, 0] / problem.network.circuit_power
+        x, settled = respond(game, game.costs(play.prices[:, 0]), start, 500)
+        return problem.watts(x)[:, None], settled
+    responses = Responses(problem.payoffs, play.prices, play.macro, thorough=False)
+    rest = responses.settle(play.powers, overtime(0.2), patient=False)
+    return responses.replay(play.powers, 20, overtime(0.2)) if rest is None else (rest, True)
+
+
+def follow_caps(
+    problem: Problem | WiderProblem, deadline: Deadline, most: int = _ROUNDS
+) -> tuple[Play | None, int, str]:
     """The last equilibrium within the caps, or else the last of all; the rounds; and why they ended."""
+    payoffs = WiderPayoffs(wider_game(problem.scenario))
     game, powers = payoffs.game, np.zeros(payoffs.shape)
     macro = np.full(
         payoffs.shape[1], game.max_macro_power / payoffs.shape[1] if game.max_macro_power else game.macro_power
@@ -49,11 +64,9 @@ def follow_caps(payoffs: WiderPayoffs, deadline: Deadline, most: int = _ROUNDS) 
     multipliers, before = np.zeros_like(steps), np.zeros_like(steps)
     for rounds in range(1, most + 1):  # noqa: B007
         prices = _prices(game, (multipliers[:, None] * rows).sum(axis=0))
-        responses = Responses(payoffs, prices, macro, thorough=False)
-        rest = responses.settle(powers, overtime(0.2), patient=False)
-        powers = responses.replay(powers, 20, overtime(0.2))[0] if rest is None else rest
+        powers, settled = _react(problem, Play(prices, powers, macro))
         excess = (rows * powers).sum(axis=1) - (1 - _MARGIN)
-        if rest is not None:
+        if settled:
             last = Play(prices, powers, macro)
             kept = last if excess.max() <= _MARGIN else kept
             if (np.where(multipliers > 0, np.abs(excess), excess) <= _MARGIN).all():
@@ -70,7 +83,7 @@ def follow_caps(payoffs: WiderPayoffs, deadline: Deadline, most: int = _ROUNDS) 
 
 
 def propose(problem: Problem | WiderProblem, options: Options) -> Proposal:
-    play, rounds, reason = follow_caps(WiderPayoffs(wider_game(problem.scenario)), options.deadline)
+    play, rounds, reason = follow_caps(problem, options.deadline)
     if play is None:
         raise MethodFailure("the followers reach no equilibrium at any of the prices announced")
     notes, details = (f"Stopped in round {rounds}: {reason}.",), {"stop_reason": reason}

@@ -38,7 +38,7 @@ def _price_grid(payoffs: WiderPayoffs, macro: Floats) -> Floats:
     at_full_power = payoffs.marginals(even, game.floors(even, macro))[paying] / game.charged[paying]
     high = min(silencing.max(), payoffs.top_price)
     low = min(np.median(np.where(at_full_power > 0, at_full_power, 1e-3 * silencing[paying])) / 10, high / 100)
-    return np.append(np.geomspace(high, low, 24), 0)
+    return np.unique([0, high, *np.geomspace(min(high, 1e8 * low), low, 24)])[::-1]  # some links are never silent
 
 
 def _along_prices(payoffs: WiderPayoffs, macro: Floats, deadline: Deadline) -> list[Play]:
@@ -72,7 +72,7 @@ def scanned(problem: WiderProblem, deadline: Deadline) -> list[Play]:
             break
     game = problem.game
     if game.pricing == "per-carrier" and (len(game.caps) or game.macro_sinr) and not deadline.passed():
-        found += filter(None, [follow_caps(problem.payoffs, deadline, 200)[0]])
+        found += filter(None, [follow_caps(problem, deadline, 200)[0]])
     return sorted(found, key=problem.merit, reverse=True)
 
 
