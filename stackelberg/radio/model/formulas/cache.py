@@ -3,6 +3,7 @@
 import functools
 import json
 import sys
+from importlib import import_module, resources
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +19,19 @@ _SOURCES = (
 
 
 @functools.lru_cache(maxsize=64)
-def programs_for(formulas: tuple[Shape, ...], columns: int, derivation: str = "derive") -> dict[str, Any]:
-    """`derivation` names the function of `algebra` that lists them."""
-    key = repr(([source.read_bytes() for source in _SOURCES], formulas, columns, derivation))
+def programs_for(
+    formulas: tuple[Shape, ...], columns: int, derivation: str = "derive", module: str = f"{__package__}.algebra"
+) -> dict[str, Any]:
+    """`derivation` names the function of `module` that lists them, in the order of the `codes.py` beside it."""
+    package, _, name = module.rpartition(".")
+    own = (resources.files(package) / file for file in (f"{name}.py", "codes.py"))
+    key = repr(([source.read_bytes() for source in (*_SOURCES, *own)], formulas, columns, derivation))
     if stored := cache.fetch(key):
         return dict(json.loads(stored))
     print("Deriving the ranges of a new formula; later runs reuse them.", file=sys.stderr, flush=True)
     with paused():
-        from stackelberg.radio.model.formulas import algebra
         from stackelberg.radio.model.formulas.assembly import assemble
 
-        programs = assemble(formulas, columns, getattr(algebra, derivation))
+        programs = assemble(formulas, columns, getattr(import_module(module), derivation))
     cache.store(key, json.dumps(programs).encode())
     return programs

@@ -1,17 +1,15 @@
 """Ranges of a wider game's formulas on one carrier, and of their derivatives. `derivation.py` writes the programs."""
 
-import functools
 import math
-from typing import Any
 
 import numpy as np
 
-from stackelberg.base.clock import paused
 from stackelberg.base.jit import inner_kernel, kernel
 from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.bounds.wider.few_prices.codes import GAIN, NOISE, PAYMENT, PRICE, TOTAL
+from stackelberg.radio.model.formulas.cache import programs_for
 from stackelberg.radio.model.formulas.codes import INPUTS
-from stackelberg.radio.model.formulas.shapes import Shape, shapes_with
+from stackelberg.radio.model.formulas.shapes import shapes_with
 from stackelberg.radio.model.scenario import payoffs_of
 from stackelberg.radio.model.utilities.formula.tape import (
     Link,
@@ -26,21 +24,12 @@ from stackelberg.radio.model.utilities.interface import Range
 from stackelberg.radio.model.wider import WiderGame
 
 
-@functools.lru_cache(maxsize=64)
-def _programs(formulas: tuple[Shape, ...], columns: int) -> dict[str, Any]:
-    with paused():
-        from stackelberg.radio.bounds.wider.few_prices.derivation import derive
-        from stackelberg.radio.model.formulas.assembly import assemble
-
-        return assemble(formulas, columns, derive)
-
-
 def tape_of(game: WiderGame) -> Tape:
     payoffs = payoffs_of(game.scenario)
     names = {name: values for name, values in payoffs.names().items() if name != "gain"}
     formulas, constants = shapes_with(payoffs, names, [0.0] * NOISE + [game.macro_noise], {"gain": GAIN})
     total = ("constant", TOTAL) if len(game.signal) > 1 else ("name", "power")
-    stored = _programs((*formulas, total), constants.shape[1])
+    stored = programs_for((*formulas, total), constants.shape[1], module=f"{__package__}.derivation")
     constants = np.hstack([constants, np.tile(stored["numbers"], (len(constants), 1))])
     rows, programs = (np.array(stored[name], dtype=np.int64) for name in ("rows", "programs"))
     return Tape(rows, programs, constants, max(int(rows[:, 1].max()) + 1, INPUTS + constants.shape[1]))

@@ -15,7 +15,13 @@ WRITTEN = [
     "bandwidth * sinr^2 / (4 + sinr^2)",
     "bandwidth * (1 - exp(-sinr / 2))^8 / (total_power + circuit_power) / 1000",
 ]
-OBJECTIVES = ["revenue", "revenue", "welfare", "payment + 1e6 * log(1 + sinr) - 1e14 * interference * gain / 1e-6"]
+OBJECTIVES = [
+    "revenue",
+    "revenue",
+    "welfare",
+    "payment + 1e6 * log(1 + sinr) - 1e20 * interference * gain",
+    "payment + 1e6 * min(sinr, 3) - 1e6 * erfc(sinr)",
+]
 
 
 def random_scenario(seed, links=None, **given):
@@ -48,7 +54,7 @@ def random_scenario(seed, links=None, **given):
     rules = {
         "pricing": str(pricing),
         "utility": utility,
-        "objective": OBJECTIVES[rng.integers(2 * (pricing == "none"), 4)],
+        "objective": OBJECTIVES[rng.integers(2 * (pricing == "none"), len(OBJECTIVES))],
         "price_per": price_per,
         "own_min_sinr": own_min_sinr,
         "max_price": None if pricing == "none" else maybe(1 if is_held else 0.2, usual * 10 ** rng.uniform(-1, 1)),

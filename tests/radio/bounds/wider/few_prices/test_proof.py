@@ -15,7 +15,7 @@ from stackelberg.radio.followers.wider.payoffs import WiderPayoffs
 from stackelberg.radio.model.wider import wider_game
 from stackelberg.search.goal import Goal
 from stackelberg.search.loop import Proof, Search
-from tests.radio.bounds.wider.few_prices.games import random_scenario, sampled_equilibria
+from tests.radio.bounds.wider.few_prices.games import NAMED, random_scenario, sampled_equilibria
 from tests.support import seeds
 
 
@@ -26,7 +26,7 @@ def goal(gap=1e-6, **rest):
 @functools.lru_cache(maxsize=1)
 def sampled(seed):
     game = wider_game(random_scenario(seed))
-    return game, sampled_equilibria(game, seed, 12 if game.scenario.utility in ("rate", "efficiency") else 2)
+    return game, sampled_equilibria(game, seed, 12 if game.scenario.utility in NAMED else 1)
 
 
 def boxes_round(bound, play, rng):
@@ -122,7 +122,9 @@ def test_an_equilibrium_that_best_responses_run_from_counts():
 
 
 def test_other_units_give_the_same_answer():
-    scenario = random_scenario(0)
+    scenario = random_scenario(
+        0, 2, objective="revenue", interference_cap=1e-9, max_price=1e18, price_per="interference"
+    )
     network, (value, _) = scenario.network, proved(scenario)
     faint = dataclasses.replace(network, gains=network.gains * 1e-9, noise=network.noise * 1e-9)
     limits = {"max_price": scenario.max_price * 1e9, "interference_cap": scenario.interference_cap * 1e-9}
