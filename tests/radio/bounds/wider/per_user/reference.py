@@ -121,6 +121,6 @@ def equilibria(scenario, count=1):
             genes = np.vstack([best, np.clip(best.repeat(20, axis=0) + steps, 0, 1)])
         values, plays = _plays(game, np.vstack([genes[np.argsort(-_plays(game, genes)[0])[:1]], first[:300]]))
         found = [(values[at], Play(*(own[at] for own in plays))) for at in np.flatnonzero(values > -np.inf)[:count]]
-    if scenario.utility == "rate" or (scenario.utility == "efficiency" and carriers == 1):  # the conditions suffice
+    if scenario.utility != FORMULAS[4][0] and (scenario.utility != "efficiency" or carriers == 1):  # it is concave
         return found
     return [(value, play) for value, play in found if deviations(WiderPayoffs(game), play).regret < 1e-9]

@@ -39,6 +39,15 @@ def test_the_bound_alone_is_above_brute_force(seed, monkeypatch):
     assert withheld_bound(scenario, best, 1e-3, nodes=12, near=1e-5) >= best - 1e-12
 
 
+@pytest.mark.parametrize("seed", seeds(2, 12))
+def test_a_kink_in_the_objective_is_covered(seed):
+    scenario = random_scenario(seed, (2, 2), ("rate", "min(payment, 0.6) - power / 10"), share=0)
+    found = equilibria(scenario, 8)
+    with np.errstate(all="ignore"):
+        require_kept(scenario, found)
+    assert found[0][0] <= withheld_bound(scenario, found[0][0], 1e-3, nodes=12) < 1.2 * found[0][0]
+
+
 def test_welfare_of_a_lone_link_is_water_filling():
     gains = np.tile([[1, 1e-30], [0.1, 1]], (16, 1, 1))
     gains[:, 1, 1] = np.arange(1, 17)
