@@ -160,7 +160,8 @@ class _Model:
         def values(table: Any) -> Floats:
             return np.maximum(kkt.values(point, table.ravel()).reshape(table.shape), 0)
 
-        shares, macro, most = values(self.powers), values(self.macro) * self.macro_unit, self.game.max_macro_power
+        shares, macro, most = values(self.powers), values(self.macro), self.game.max_macro_power
+        macro = np.where(macro > 1e-12, macro, 0) * self.macro_unit  # IPOPT only nears silence
         macro = macro * min(most / (macro.sum() or most), 1) if most else self.start.macro
         prices = np.minimum(values(self.prices) * self.price_unit, self.payoffs.top_price)
         return Play(prices, np.where(shares > 1e-7, shares, 0) * self.power_unit, macro)
