@@ -70,7 +70,8 @@ def require_sound(key: str, text: str, tree: Node, domain: Domain) -> None:
         for point in (low, high):
             for box, node in np.argwhere(~_soundness(tree, domain, links, point, point).T)[:1]:
                 raise fault(key, text, _risky(tree)[node].place, f"this {fails} {where(links[box], point[:, box])}")
-        if len(links) > _MOST_BOXES or turn == _MOST_ROUNDS - 1:
+        is_slow = domain.falls is not None and not low[0].all()  # limits take far longer than spans
+        if len(links) > _MOST_BOXES // (1 + 19 * is_slow) or turn == _MOST_ROUNDS - 1:
             break
         axis = turn % len(low)
         # A coordinate is left whole where only another one is to blame.

@@ -9,8 +9,8 @@ from stackelberg.base.types import Floats, Ints
 from stackelberg.radio.model.formulas.domain import Domain, require_sound
 from stackelberg.radio.model.formulas.evaluation import evaluate
 from stackelberg.radio.model.formulas.payoffs import OBJECTIVES, UTILITIES, Payoffs
-from stackelberg.radio.model.formulas.silence import as_faint, up_to
-from stackelberg.radio.model.formulas.spans import SPANS, Sloped, Span, greater
+from stackelberg.radio.model.formulas.silence import Faint, as_faint, up_to
+from stackelberg.radio.model.formulas.spans import SPANS, Sloped, Span, as_span, greater
 from stackelberg.radio.model.formulas.syntax import EXTREMES, fault
 from stackelberg.radio.model.network import floors
 
@@ -63,7 +63,7 @@ class _Names:
 
     def follower(self, links: Ints, box: list[Span]) -> dict[str, Any]:
         power, floor = box[:_SHARE]
-        if not self._by_limits:
+        if not (self._by_limits and (power.low == 0).any()):
             return self._own(links, power, floor, box)
         return self._own(links, up_to(power, floor), as_faint(floor), box)
 
@@ -75,9 +75,9 @@ class _Names:
         names, pays_any = self.follower(links, box), self._pays_any[links]
         utility = evaluate(self._payoffs.utility_tree, names, SPANS)
         most = _HIGHEST_PAYMENT if pays_any.any() else greater(utility - self._silent[links], 0.0)
-        payment = most * (as_faint(box[_SHARE]) if self._by_limits else box[_SHARE])
-        price = Span(0.0, _HIGHEST_PRICE)
-        return names | {"utility": utility, "payment": payment, "price": as_faint(price) if self._by_limits else price}
+        alike = as_faint if isinstance(names["power"], Faint) else as_span
+        paid = {"payment": most * alike(box[_SHARE]), "price": alike(Span(0.0, _HIGHEST_PRICE))}
+        return names | paid | {"utility": utility}
 
 
 def _falls_without_limit(payoffs: Payoffs, key: str, corners: Floats) -> Floats:

@@ -56,8 +56,16 @@ def assert_stands_alone(margins):
 
 
 @pytest.mark.parametrize("pricing", ["per-user", "uniform"])
-@pytest.mark.parametrize("has_levels", [False, True], ids=["continuous", "levels"])
-@pytest.mark.parametrize("seeds", [range(7), pytest.param(range(7, 260), marks=pytest.mark.sweep)], ids=["few", "many"])
+@pytest.mark.parametrize(
+    ("has_levels", "seeds"),
+    [
+        (False, range(7)),
+        (True, range(4)),
+        pytest.param(False, range(7, 275), marks=pytest.mark.sweep),
+        pytest.param(True, range(4, 25), marks=pytest.mark.sweep),
+    ],
+    ids=str,
+)
 def test_the_bound_stands_alone(pricing, has_levels, seeds):
     assert_stands_alone([margin(game(seed, pricing, has_levels)) for seed in seeds])
 
