@@ -13,17 +13,24 @@ from stackelberg.radio.model.wider import Play
 
 _NEGLIGIBLE = 1e-10  # of a link's scale: a hundredth of the tolerance on regret
 _ROUNDING = 1e-10  # a power this near a limit is at it, as the limit moves with the others' powers
+_FLAT = 1e-6  # of a utility: at a smaller scale, its rounding would count as regret
 
 
 def _scales(choice: Choice, powers: Floats) -> Floats:
-    """The most that plain choices raise a link's utility above silence; or lower it, if none raises it."""
+    """The most that plain choices raise a link's utility above silence; or lower it, if none raises it.
+
+    A lower limit lets the utility plunge, or be undefined, towards silence. Then powers near its own are the base.
+    """
     count, room = powers.shape[1], np.maximum(choice.budget - summed(choice.least), 0)
     rays = [np.full(count, 1 / count), choice.floors == choice.floors.min(axis=1, keepdims=True), powers]
     shares = np.geomspace(1e-12, 1, 49)[:, None, None]
     trials = (choice.least + shares * room * ray / np.maximum(summed(ray), 1e-300) for ray in rays)
-    changes = np.vstack([choice.terms(own).sum(axis=-1) for own in (powers, *trials)])
-    changes -= choice.terms(0 * powers).sum(axis=-1)
-    return np.maximum(np.where(changes.max(axis=0) > 0, changes.max(axis=0), -changes.min(axis=0)), 1e-100)
+    values = np.vstack([choice.terms(own).sum(axis=-1) for own in (powers, *trials)])
+    changes = values - choice.terms(0 * powers).sum(axis=-1)
+    scales = np.where(changes.max(axis=0) > 0, changes.max(axis=0), -changes.min(axis=0))
+    near = np.abs(values.max(axis=0) - choice.terms(np.maximum(powers / 4, choice.least)).sum(axis=-1))
+    near += np.abs(choice.slopes(powers, summed(powers))[0] * powers).sum(axis=-1) + _FLAT * np.abs(values[0])
+    return np.maximum(np.where(choice.least.any(axis=1), np.fmin(scales, near), scales), 1e-100)
 
 
 def _negligible(choice: Choice, powers: Floats, scales: Floats) -> Floats:

@@ -131,3 +131,13 @@ def test_every_schedule_reaches_the_one_equilibrium(schedule):
     played = sb.play(scenario, 1e16, schedule=schedule, start=1.0)
     assert played.converged and played.trace.shape == (played.rounds + 1, 3, 4)
     assert played.powers == pytest.approx(sb.play(scenario, 1e16).powers, rel=1e-9)
+
+
+@pytest.mark.parametrize("carriers", [1, 2])
+@pytest.mark.parametrize("plunge", ["log(sinr) / 100", "-1e-8 / (sinr + 1e-16)", "-1e-12 / sinr", "0 / sinr"])
+def test_what_a_utility_does_below_min_power_does_not_blind_the_check(plunge, carriers):
+    """At an SINR of 0.1 the link is at a local peak. At the lower price it gains 0.42 a carrier by a leap to 1.6."""
+    link, ones = lone_link([1e-3] * carriers, 1e-2, min_power=1e-4), np.ones((1, carriers))
+    scenario = sb.Scenario(link, utility=f"sinr^4 / (1 + sinr^4) + {plunge}", max_price=1e4)
+    assert 0.3 < checked(scenario, 300 * ones, 1e-4 * ones).regret < 0.5
+    assert checked(scenario, 1000 * ones, 1e-4 * ones).verified

@@ -84,7 +84,7 @@ def narrow(rows: Rows, boxes: Floats, carriers: Ints) -> Bools:
     matrix, limits = rows.matrix[carriers], rows.limits[carriers]
     matrix = np.concatenate([matrix, -matrix[:, :, :links]], axis=2)
     limits = np.concatenate([limits, -limits[:, :, :links]], axis=2)
-    rising, falling = np.maximum(matrix, 0), np.abs(np.minimum(matrix, 0))
+    rising, falling = np.where(matrix > 0, matrix, 0), np.where(matrix < 0, -matrix, 0)  # never -0, as they divide
     alive = np.ones(len(boxes), bool)
     for _ in range(3):
         low, high = by_carrier(x[:, LOW], z[:, LOW]), by_carrier(x[:, HIGH], z[:, HIGH])
