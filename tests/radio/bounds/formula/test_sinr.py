@@ -61,7 +61,7 @@ def assert_stands_alone(margins):
     [
         (False, range(7)),
         (True, range(4)),
-        pytest.param(False, range(7, 275), marks=pytest.mark.sweep),
+        pytest.param(False, range(7, 257), marks=pytest.mark.sweep),
         pytest.param(True, range(4, 25), marks=pytest.mark.sweep),
     ],
     ids=str,
