@@ -45,10 +45,10 @@ def pairs_of(at: Places) -> Ints:
 
 
 def centres_and_radii(boxes: Floats) -> tuple[Floats, Floats]:
-    """An unbounded variable has a centre of 0."""
+    """An unbounded variable is centred nearest to 0, but in its range, as slopes are known only there."""
     low, high = boxes[:, 0], boxes[:, 1]
     with np.errstate(invalid="ignore"):
-        centres = np.where(np.isfinite(high - low), low + (high - low) / 2, 0.0)
+        centres = np.where(np.isfinite(high - low), low + (high - low) / 2, np.clip(0.0, low, high))
     return centres, np.maximum(high - centres, centres - low) * UP
 
 

@@ -113,6 +113,14 @@ def test_an_objective_that_grows_with_the_price_gets_no_bound(monkeypatch):
     assert prove(wider_game(one_link(objective="payment + 1e-12 * price")), goal(), None).bound == math.inf
 
 
+def test_an_objective_that_is_flat_in_high_prices_keeps_its_value_there():
+    """The link is silent from a price of 1e17, which is worth 2."""
+    game = wider_game(one_link(objective="min(price / 1e16, 2) - 100 * power"))
+    bound = FewPricesBound(game)
+    bound.incumbent.value, bound.box[0, bound.at.price] = 1.0, 5e16
+    assert bound.assess(bound.box[None], Search(Proof(goal(), bound.incumbent), bound, Deadline(20)))[0] >= 2
+
+
 def test_an_equilibrium_that_best_responses_run_from_counts():
     """Two links that drown each other take a carrier each, or share both. The objective rewards sharing."""
     gains = np.tile([[1e-6, 0, 0], [1e-8, 1e-6, 3e-6], [1e-8, 3e-6, 1e-6]], (2, 1, 1))
