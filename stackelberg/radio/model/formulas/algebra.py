@@ -35,7 +35,7 @@ def constant(number: int) -> Any:
     return sympy.Symbol(f"c{number}")
 
 
-def _built(shape: Shape, names: dict[str, Any], raised: float = 1.0) -> Any:
+def built(shape: Shape, names: dict[str, Any], raised: float = 1.0) -> Any:
     """`raised` is the product of the exponents outside. Past a limit, SymPy would work out huge numbers."""
     kind, *parts = shape
     if kind == "name":
@@ -46,15 +46,15 @@ def _built(shape: Shape, names: dict[str, Any], raised: float = 1.0) -> Any:
         return sympy.Rational(Fraction(parts[1])) if raised <= _MOST_POWER else constant(parts[0])
     if kind == "**":
         raised *= max(abs(parts[1][2]), 1) if parts[1][0] == "small" else 1
-        return _gathered(_raised(_built(parts[0], names, raised), _built(parts[1], names, raised)))
+        return _gathered(_raised(built(parts[0], names, raised), built(parts[1], names, raised)))
     if kind in ("min", "max"):
         sign = 1 if kind == "max" else -1
-        return sign * Greater(*(sign * _built(part, names, raised) for part in parts))
+        return sign * Greater(*(sign * built(part, names, raised) for part in parts))
     if kind == "expm1":
-        return Expm1(_built(parts[0], names, raised))
+        return Expm1(built(parts[0], names, raised))
     if kind == "sqrt":
-        return _gathered(_raised(_built(parts[0], names, raised), sympy.S.Half))
-    return _gathered((SIGNS.get(kind) or getattr(sympy, kind))(*(_built(part, names, raised) for part in parts)))
+        return _gathered(_raised(built(parts[0], names, raised), sympy.S.Half))
+    return _gathered((SIGNS.get(kind) or getattr(sympy, kind))(*(built(part, names, raised) for part in parts)))
 
 
 def _through_zero(shape: Shape, with_exp: bool) -> Shape:
@@ -83,18 +83,18 @@ def _gathered(product: Any) -> Any:
 
 def _raised(base: Any, power: Any) -> Any:
     """A root's argument is factored if it can be: the range of 1 - 1 / (1 + s) ** 2 is rounded to below zero."""
-    if not power.is_Integer and base.is_Add and not base.is_polynomial() and (factored := _tidy(base)).is_Mul:
+    if not power.is_Integer and base.is_Add and not base.is_polynomial() and (factored := tidy(base)).is_Mul:
         base = factored
     return base**power
 
 
 @functools.lru_cache(maxsize=50_000)
-def _derivative(expression: Any, by: Any) -> Any:
+def derivative(expression: Any, by: Any) -> Any:
     """The chain rule over SymPy's own derivative of each step, so that a shared part is done once."""
     if expression.is_Atom:
         return sympy.S.One if expression == by else _THROUGH.get((expression, by), sympy.S.Zero)
     parts = expression.args
-    slopes = [_derivative(part, by) for part in parts]
+    slopes = [derivative(part, by) for part in parts]
     if expression.is_Add:
         return sum_of(slopes)
     if expression.is_Mul:
@@ -117,8 +117,8 @@ def _saturating_slope(product: Any, by: Any) -> Any:
     for at, part in enumerate(product.args):
         if part.is_Pow and part.exp == -1 and part.base.is_Add and not part.base.is_polynomial():
             above = product_of(*product.args[:at], *product.args[at + 1 :])
-            slope = _derivative(above, by)
-            terms = [product_of(slope, term) - product_of(above, _derivative(term, by)) for term in part.base.args]
+            slope = derivative(above, by)
+            terms = [product_of(slope, term) - product_of(above, derivative(term, by)) for term in part.base.args]
             if slope != 0 and 0 in terms:
                 return product_of(sum_of(terms), part.base**-2)
     return None
@@ -147,7 +147,7 @@ def _factored(polynomial: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=1000)
-def _tidy(expression: Any) -> Any:
+def tidy(expression: Any) -> Any:
     """Cancel and factor the rational coefficient of each logarithm and the like: a range is then far narrower."""
     if not 1 < _size(expression) <= _MOST_TIDIED:
         return expression
@@ -169,7 +169,7 @@ def _tidy(expression: Any) -> Any:
 
 
 def _slope_of(expression: Any, by: Any) -> Any:
-    return _tidy(_derivative(expression, by))
+    return tidy(derivative(expression, by))
 
 
 def _link_names(x: Any, sinr: Any) -> dict[str, Any]:
@@ -180,17 +180,17 @@ def derive_in_sinr(utility: Shape, objective: Shape, _: Shape) -> list[tuple[Any
     """The functions of the search in SINR, which `codes` lists. X stands for the SINR in all but the last."""
     utility, objective = _through_zero(utility, True), _through_zero(objective, True)
     own, at_power = _link_names(X * Z, X), _link_names(X, SINR)
-    value, leak = _built(utility, own), constant(codes.LEAK)
-    by_sinr = _derivative(value, X)
-    cost, payment = _tidy(product_of(by_sinr, 1 / Z)), _tidy(product_of(by_sinr, X))
-    net = _tidy(sum_of([value, product_of(-X, by_sinr)]))
-    term = _built(objective, own | {"utility": value, "payment": payment, "price": cost / leak})
-    over_sinr = net - _built(utility, _link_names(RIVAL * Z, RIVAL)) + RIVAL * _tidy(by_sinr)
-    over_power = net - _built(utility, _link_names(RIVAL, RIVAL_SINR)) + RIVAL * cost
-    paid = {"utility": _built(utility, at_power), "payment": PAYMENT * X, "price": PAYMENT / leak}
+    value, leak = built(utility, own), constant(codes.LEAK)
+    by_sinr = derivative(value, X)
+    cost, payment = tidy(product_of(by_sinr, 1 / Z)), tidy(product_of(by_sinr, X))
+    net = tidy(sum_of([value, product_of(-X, by_sinr)]))
+    term = built(objective, own | {"utility": value, "payment": payment, "price": cost / leak})
+    over_sinr = net - built(utility, _link_names(RIVAL * Z, RIVAL)) + RIVAL * tidy(by_sinr)
+    over_power = net - built(utility, _link_names(RIVAL, RIVAL_SINR)) + RIVAL * cost
+    paid = {"utility": built(utility, at_power), "payment": PAYMENT * X, "price": PAYMENT / leak}
     jets = [(form, _slope_of(form, X), _slope_of(form, Z)) for form in (cost, term, net)]
-    as_they_are = (over_sinr, X), (over_power, X), (_built(objective, at_power | paid), PAYMENT)
-    return jets + [(form, _derivative(form, by), _derivative(form, Z)) for form, by in as_they_are]
+    as_they_are = (over_sinr, X), (over_power, X), (built(objective, at_power | paid), PAYMENT)
+    return jets + [(form, derivative(form, by), derivative(form, Z)) for form, by in as_they_are]
 
 
 def derive(utility: Shape, objective: Shape, macro: Shape, limits: bool = False) -> list[tuple[Any, Any, Any]]:
@@ -198,13 +198,13 @@ def derive(utility: Shape, objective: Shape, macro: Shape, limits: bool = False)
     signal, noise, leak = map(constant, (codes.SIGNAL, codes.NOISE, codes.LEAK))
     utility, objective, macro = (_through_zero(shape, limits) for shape in (utility, objective, macro))
     own = _link_names(X, SINR)
-    value, rival = _built(utility, own), _built(utility, _link_names(RIVAL, RIVAL_SINR))
+    value, rival = built(utility, own), built(utility, _link_names(RIVAL, RIVAL_SINR))
     lead = value - (Pick(RIVAL - sympy.Rational(1, 2**900), rival, _SILENT) if limits else rival)
     slope = _slope_of(value, X)
-    payment = _tidy(_derivative(value, STRETCH))
+    payment = tidy(derivative(value, STRETCH))
 
     def worth(paid: Any) -> Any:
-        return _built(objective, own | {"utility": value, "payment": paid, "price": paid / (leak * X)})
+        return built(objective, own | {"utility": value, "payment": paid, "price": paid / (leak * X)})
 
     gain = worth(payment)
     tidied = {
@@ -214,7 +214,7 @@ def derive(utility: Shape, objective: Shape, macro: Shape, limits: bool = False)
         codes.GAIN_X: _slope_of(gain, X),
         codes.GAIN_Z: _slope_of(gain, Z),
         codes.OBJECTIVE: worth(PAYMENT),
-        codes.MACRO: _built(macro, {"macro_sinr": signal / (noise + X)}),
+        codes.MACRO: built(macro, {"macro_sinr": signal / (noise + X)}),
     }
     as_they_are = {
         codes.SURPLUS: (lead - payment + RIVAL * slope, X),
@@ -223,7 +223,7 @@ def derive(utility: Shape, objective: Shape, macro: Shape, limits: bool = False)
         codes.BY_PAYMENT: (worth(PAYMENT), PAYMENT),
     }
     jets = {code: (form, _slope_of(form, X), _slope_of(form, Z)) for code, form in tidied.items()}
-    jets |= {code: (form, _derivative(form, by), _derivative(form, Z)) for code, (form, by) in as_they_are.items()}
+    jets |= {code: (form, derivative(form, by), derivative(form, Z)) for code, (form, by) in as_they_are.items()}
     return [jets[code] for code in range(len(jets))]
 
 

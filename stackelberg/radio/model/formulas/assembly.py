@@ -95,10 +95,10 @@ class _Assembler:
         return self._step(codes.MULTIPLY, square, base) if power % 2 else square
 
 
-def assemble(formulas: tuple[Shape, ...], columns: int, derivation: Callable[..., Any] | None = None) -> dict[str, Any]:
+def assemble(formulas: tuple[Shape, ...], columns: int, derivation: Callable[..., Any] = derive) -> dict[str, Any]:
     """Plain data. Function f has the programs 2f, for its value, and 2f + 1, for its two derivatives as well."""
     assembler = _Assembler(columns)
-    jets = (derivation or derive)(*formulas)
+    jets = derivation(*formulas)
     programs = [assembler.program(outputs) for jet in jets for outputs in (jet[:1], jet)]
     first_result = len(assembler.fixed) + len(assembler.numbers)
 

@@ -18,20 +18,25 @@ _SOURCES = (
 )
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=256)
 def programs_for(
-    formulas: tuple[Shape, ...], columns: int, derivation: str = "derive", module: str = f"{__package__}.algebra"
+    formulas: tuple[Shape, ...],
+    columns: int,
+    derivation: str = "derive",
+    module: str = f"{__package__}.algebra",
+    **options: Any,
 ) -> dict[str, Any]:
-    """`derivation` names the function of `module` that lists them, in the order of the `codes.py` beside it."""
+    """The function `derivation` of `module` lists them, given `options`, in the order of any `codes.py` beside it."""
     package, _, name = module.rpartition(".")
-    own = (resources.files(package) / file for file in (f"{name}.py", "codes.py"))
-    key = repr(([source.read_bytes() for source in (*_SOURCES, *own)], formulas, columns, derivation))
+    own = (path for file in (f"{name}.py", "codes.py") if (path := resources.files(package) / file).is_file())
+    key = repr(([source.read_bytes() for source in (*_SOURCES, *own)], formulas, columns, derivation, options))
     if stored := cache.fetch(key):
         return dict(json.loads(stored))
-    print("Deriving the ranges of a new formula; later runs reuse them.", file=sys.stderr, flush=True)
+    if not options:  # with those it is one function, which is quick
+        print("Deriving the ranges of a new formula; later runs reuse them.", file=sys.stderr, flush=True)
     with paused():
         from stackelberg.radio.model.formulas.assembly import assemble
 
-        programs = assemble(formulas, columns, getattr(import_module(module), derivation))
+        programs = assemble(formulas, columns, functools.partial(getattr(import_module(module), derivation), **options))
     cache.store(key, json.dumps(programs).encode())
     return programs

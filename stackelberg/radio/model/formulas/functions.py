@@ -5,21 +5,21 @@ from typing import Any
 import sympy
 
 
-class Expm1(sympy.Function):  # type: ignore[misc]
+class Expm1(sympy.Function):
     def fdiff(self, argindex: int = 1) -> Any:
         return sympy.exp(self.args[0])
 
 
-class Greater(sympy.Function):  # type: ignore[misc]
+class Greater(sympy.Function):
     """The greater of two."""
 
 
-class Kink(sympy.Function):  # type: ignore[misc]
+class Kink(sympy.Function):
     def fdiff(self, argindex: int = 1) -> Any:
         return self * Pick(self.args[0], 1, -1)
 
 
-class Pick(sympy.Function):  # type: ignore[misc]
+class Pick(sympy.Function):
     @classmethod
     def eval(cls, test: Any, above: Any, below: Any) -> Any:
         return above if above == below else None

@@ -3,7 +3,7 @@
 from typing import Any
 
 from stackelberg.radio.bounds.wider.few_prices.codes import GAIN, NOISE, PAYMENT, PRICE, TOTAL
-from stackelberg.radio.model.formulas.algebra import SINR, STRETCH, X, Z, _built, _derivative, _tidy, constant
+from stackelberg.radio.model.formulas.algebra import SINR, STRETCH, X, Z, built, constant, derivative, tidy
 from stackelberg.radio.model.formulas.shapes import Shape
 
 
@@ -26,15 +26,15 @@ def derive(utility: Shape, objective: Shape, macro: Shape, total_power: Shape) -
     total, price, payment, gain, noise = map(constant, (TOTAL, PRICE, PAYMENT, GAIN, NOISE))
 
     def slope_of(form: Any, by: Any) -> Any:
-        return _tidy(_over_one_line(_derivative(form, by)))
+        return tidy(_over_one_line(derivative(form, by)))
 
     own = {"power": X, "sinr": X / Z, "interference": gain * Z}
-    own["total_power"] = _built(total_power, own)
-    value = _built(utility, own).replace(lambda part: part.is_Pow and part.base == X / Z, _power_of_ratio)
+    own["total_power"] = built(total_power, own)
+    value = built(utility, own).replace(lambda part: part.is_Pow and part.base == X / Z, _power_of_ratio)
     slope = slope_of(value, X)
-    paid = slope_of(_built(utility, own | {"sinr": SINR}), STRETCH)  # finite at silence, even where the slope is not
-    worth = _built(objective, own | {"utility": value, "price": price, "payment": payment})
-    served = _built(macro, {"macro_sinr": gain * total / (noise + X), "macro_power": total})
+    paid = slope_of(built(utility, own | {"sinr": SINR}), STRETCH)  # finite at silence, even where the slope is not
+    worth = built(objective, own | {"utility": value, "price": price, "payment": payment})
+    served = built(macro, {"macro_sinr": gain * total / (noise + X), "macro_power": total})
     jets: list[tuple[Any, ...]] = []
     for form in (value, paid, slope, slope_of(value, total), worth, served):
         jet = (form, *(slope_of(form, by) for by in (X, Z, total, price, payment)))

@@ -1,24 +1,21 @@
 """A wider game's formulas, tabulated on grids. `derivation.py` lists the functions."""
 
-import functools
-import json
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from stackelberg.base import cache
-from stackelberg.base.clock import paused
 from stackelberg.base.types import Bools, Floats, Ints
 from stackelberg.radio.bounds.wider.per_user.ceilings import ceilings_on
-from stackelberg.radio.model.formulas.cache import _SOURCES
+from stackelberg.radio.model.formulas.cache import programs_for
 from stackelberg.radio.model.formulas.codes import INPUTS
 from stackelberg.radio.model.formulas.payoffs import UTILITIES
-from stackelberg.radio.model.formulas.shapes import Shape, shapes_with
+from stackelberg.radio.model.formulas.shapes import shapes_with
 from stackelberg.radio.model.formulas.syntax import Node
 from stackelberg.radio.model.scenario import payoffs_of
 from stackelberg.radio.model.utilities.formula.tape import Tape
 from stackelberg.radio.model.wider import WiderGame
+
+_DERIVATION = f"{__package__}.derivation"
 
 
 class Grid(NamedTuple):
@@ -29,20 +26,6 @@ class Grid(NamedTuple):
     zs: Floats
     totals: Floats
     at_sinr: bool = False  # whether each power is the least that `own_min_sinr` allows, in place of `xs`
-
-
-@functools.lru_cache(maxsize=256)
-def _programs(name: str, formulas: tuple[Shape, ...], columns: int, *flags: bool) -> dict[str, Any]:
-    sources = [source.read_bytes() for source in (*_SOURCES, Path(__file__).with_name("derivation.py"))]
-    if stored := cache.fetch(key := repr((sources, name, formulas, columns, flags))):
-        return dict(json.loads(stored))
-    with paused():
-        from stackelberg.radio.bounds.wider.per_user.derivation import derive
-        from stackelberg.radio.model.formulas.assembly import assemble
-
-        programs = assemble(formulas, columns, lambda *shapes: [(own,) for own in derive(name, shapes, *flags)])
-    cache.store(key, json.dumps(programs).encode())
-    return programs
 
 
 def _is_linear(node: Node, constants: set[str]) -> bool:
@@ -76,7 +59,8 @@ class Terms:
 
     def _tape(self, name: str, at_sinr: bool) -> Tape:
         if (name, at_sinr) not in self._tapes:
-            stored = _programs(name, self._formulas, self._constants.shape[1], self.has_totals, at_sinr)
+            options = {"name": name, "has_totals": self.has_totals, "at_sinr": at_sinr}
+            stored = programs_for(self._formulas, self._constants.shape[1], "derive", _DERIVATION, **options)
             constants = np.hstack([self._constants, np.tile(stored["numbers"], (len(self._constants), 1))])
             rows, programs = (np.array(stored[name], dtype=np.int64) for name in ("rows", "programs"))
             self._tapes[name, at_sinr] = Tape(
