@@ -9,7 +9,7 @@ import numpy as np
 from stackelberg.base.errors import InputError
 from stackelberg.base.types import Bools, Floats
 from stackelberg.radio.model.formulas.evaluation import evaluate
-from stackelberg.radio.model.formulas.silence import as_faint, up_to, with_silence
+from stackelberg.radio.model.formulas.silence import Faint, as_faint, up_to, with_silence
 from stackelberg.radio.model.formulas.spans import SPANS, Sloped, Span, as_sloped, as_span
 from stackelberg.radio.model.formulas.syntax import FUNCTIONS, NAME, Node, parse
 from stackelberg.radio.model.network import Network, floors, read_only, real_array
@@ -132,21 +132,36 @@ class Payoffs:
         varies = self.uses("interference") or self.uses("price")
         return self.rules.combine == "sum" and not (kinked or varies or self.needs_limits)
 
+    @np.errstate(all="ignore")
+    def _silent_term(self) -> tuple[Floats, Floats]:
+        """With its slope in the price. Each is NaN unless it is the same at all prices and floors."""
+        none, price = 0 * self.network.max_power, as_faint(Span(0.0, 1e100))
+        floor = Span(floors(self.network, none), floors(self.network, self.network.max_power))
+        power = up_to(Span(none, none), floor)
+        names = self.link_names(power, as_faint(floor))
+        names["utility"] = evaluate(self.utility_tree, names, SPANS)
+        term = evaluate(self.objective_tree, names | {"payment": price * power, "price": price}, SPANS)
+        still = {name: Sloped(own, as_faint(0.0)) for name, own in names.items() if isinstance(own, Faint)}
+        paid = {"payment": Sloped(price * power, power), "price": Sloped(price, as_faint(1.0))}
+        slope = as_sloped(evaluate(self.objective_tree, names | still | paid, SPANS)).slope
+        return as_faint(term).limit + none, as_faint(slope).limit + none
+
     @cached_property
     def silence_is_priced(self) -> bool:
         """Whether a silent link's term may depend on its price."""
         if not (self.uses("price") or (self.needs_limits and self.uses("payment"))):
             return False
-        quiet, price = floors(self.network, 0 * self.network.max_power), as_faint(Span(0.0, 1e100))
-        power = up_to(Span(0 * quiet, 0 * quiet), quiet)
-        with np.errstate(all="ignore"):
-            names = self.link_names(power, as_faint(quiet))
-            paid = {"utility": evaluate(self.utility_tree, names, SPANS), "payment": price * power, "price": price}
-            return bool(np.isnan(as_faint(evaluate(self.objective_tree, names | paid, SPANS)).limit).any())
+        term, slope = self._silent_term()
+        return bool((np.isnan(term) & (slope != 0)).any())
+
+    @cached_property
+    def always_falls_at_silence(self) -> Bools:
+        """Whether each link's term is minus infinity there, whatever the others do."""
+        return np.isneginf(self._silent_term()[0]) if self.needs_limits else self.falls_at_silence
 
     @cached_property
     def falls_at_silence(self) -> Bools:
-        """Whether each link's term is minus infinity there."""
+        """Whether each link's term is minus infinity there, while all are silent."""
         none = np.zeros(self.network.cells)
         return np.isneginf(self.objective(none, floors(self.network, none), none) if self.needs_limits else none)
 

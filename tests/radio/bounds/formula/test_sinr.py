@@ -88,3 +88,33 @@ def test_the_searches_in_sinr_and_in_power_agree(pricing, monkeypatch):
     in_sinr = sb.solve(scenario, "branch-and-bound", gap=1e-5)
     assert in_sinr.status == in_power.status == "optimal"
     assert in_sinr.objective <= in_power.upper_bound and in_power.objective <= in_sinr.upper_bound
+
+
+def two_links(**rules):
+    """At full power, link 2 raises the interference at link 1 from 1.001 nW to 1.501 nW."""
+    gains = [[1e-6, 1e-9, 1e-9], [1e-8, 1e-6, 3e-8], [2e-8, 5e-8, 2e-6]]
+    network = sb.Network(gains, noise=1e-9, macro_power=1e-3, max_power=1e-2, bandwidth=1.0)
+    return sb.Scenario(network, **{"utility": "rate"} | rules)
+
+
+def test_the_price_of_a_silent_link_counts_where_only_interference_brings_it_in():
+    scenario = two_links(objective="payment + min(price / 1e12, 5) * max(interference / 1e-9 - 1.1, 0)")
+    best = sb.verify(scenario, [5e12, 4.7e9]).objective
+    assert best > 2.9 and withheld_bound(scenario, best, nodes=4) >= best
+
+
+def test_a_level_of_silence_stays_where_interference_makes_it_finite():
+    objective = "log(sinr + max(interference / 1e-9 - 1.1, 0)) - 1000 * power"
+    result = sb.solve(two_links(objective=objective, power_levels=[0, 1e-2]), "branch-and-bound")
+    assert result.objective == pytest.approx(np.log(0.401 * (20 / 1.001)) - 10, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"objective": "log(1 + price)"},
+        pytest.param({"utility": "-1 / sinr", "pricing": "uniform"}, marks=pytest.mark.sweep),
+    ],
+)
+def test_an_objective_that_grows_with_the_price_gets_no_bound(rules):
+    assert withheld_bound(two_links(**rules), 1.0, nodes=2) == np.inf

@@ -26,7 +26,7 @@ def held_levels(game: Game, problem: Problem, lowest: float, highest: float) -> 
     """The levels that prices in this range can hold, if the constraints can then be met, and the costs that do."""
     levels = problem.levels
     allowed, costs = np.arange(levels.x.shape[1]) < levels.counts[:, None], np.zeros((2, *levels.x.shape))
-    allowed[:, 0] = ~problem.payoffs.falls_at_silence  # any chance of that would be worth minus infinity
+    allowed[:, 0] = ~problem.payoffs.always_falls_at_silence  # any chance of that is worth minus infinity
     return allowed if keep_held(game, levels, lowest, highest, allowed, costs) else None, costs
 
 

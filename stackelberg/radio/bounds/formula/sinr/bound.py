@@ -8,7 +8,7 @@ import numpy as np
 from stackelberg.base.rounding import PAD
 from stackelberg.base.types import Floats
 from stackelberg.radio.bounds.formula.boxes import Boxes
-from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game
+from stackelberg.radio.bounds.formula.game import HIGH, LOW, Game, formula_of
 from stackelberg.radio.bounds.formula.sinr.branching import (
     Node,
     guess_of,
@@ -50,6 +50,7 @@ from stackelberg.search.loop import Bound, Search
 _PIECES = 60  # about the most that a link has in a node
 _CUT_AT_ONCE = 3  # of each link's highest pieces
 _ROUNDS, _FIRST_ROUNDS = 6, 30
+_FAINT_SINR = 1e-30
 _WORTHLESS = -1e280  # a term at or below this is minus infinity
 
 
@@ -64,6 +65,21 @@ def _first_pieces(problem: Problem, game: Game, is_uniform: bool) -> Floats:
     pieces[:, :, Z_LOW], pieces[:, :, Z_HIGH], pieces[:, :, IS_STALE] = game.base * (1 - 2 * PAD), loud, SEEKS_RIVAL
     pieces[:, :, RIVAL] = best_responses(problem.scaled, game.base, none) / game.base
     return pieces.reshape(-1, COLUMNS)
+
+
+def _is_unbounded_in_cost(problem: Problem, game: Game, setting: Setting, root: Node) -> bool:
+    """Whether some term may grow without limit at the costs beyond the search, where a link is all but silent."""
+    silent, faint, _ = root.pieces.reshape(3, -1, COLUMNS).copy()
+    silent[:, FIRST_LOW], silent[:, FIRST_HIGH], faint[:, FIRST_HIGH] = MOST_COST, math.inf, _FAINT_SINR
+    is_charged, is_held = game.leak > 0, ~formula_of(problem).silenceable
+    beyond = np.vstack(
+        [silent[is_charged & setting.silence_is_priced], faint[is_charged & is_held & setting.is_uniform]]
+    )
+    if not len(beyond):
+        return False
+    pieces = np.vstack([beyond, root.pieces])
+    alive = fit(game, setting._replace(is_uniform=False), pieces, root.box.copy())
+    return bool((alive & (pieces[:, WORTH] == math.inf))[: len(beyond)].any())
 
 
 class SinrBound(Bound):
@@ -90,6 +106,7 @@ class SinrBound(Bound):
             _first_pieces(problem, game, is_uniform), np.array([np.zeros(cells + 1), [*game.cap, highest]]), tilts
         )
         self.box, self._program = np.array([self._root]), Program(game, is_uniform, self._is_max_min)
+        self.covers_all = not _is_unbounded_in_cost(problem, game, self._setting, self._root)
 
     def _setting_of(self, node: Node, cutoff: float = -math.inf) -> Setting:
         """The least term beats the cutoff only if every term does."""
