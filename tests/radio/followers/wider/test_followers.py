@@ -141,3 +141,10 @@ def test_what_a_utility_does_below_min_power_does_not_blind_the_check(plunge, ca
     scenario = sb.Scenario(link, utility=f"sinr^4 / (1 + sinr^4) + {plunge}", max_price=1e4)
     assert 0.3 < checked(scenario, 300 * ones, 1e-4 * ones).regret < 0.5
     assert checked(scenario, 1000 * ones, 1e-4 * ones).verified
+
+
+def test_no_price_holds_a_lower_peak_of_a_utility_that_is_minus_infinity_at_silence():
+    """At 0.15 mW a watt is worth 80. At that price the link gains about 0.8 by a leap past its floor of 1 mW."""
+    link = lone_link([1e-3], 1e-2, min_power=1e-4)
+    scenario = sb.Scenario(link, utility="sinr^4 / (1 + sinr^4) + log(sinr) / 100", max_price=1e4)
+    assert sb.verify(scenario, {"powers": 1.5e-4}).status in ("failed", "infeasible")
