@@ -118,3 +118,7 @@ def test_a_level_of_silence_stays_where_interference_makes_it_finite():
 )
 def test_an_objective_that_grows_with_the_price_gets_no_bound(rules):
     assert withheld_bound(two_links(**rules), 1.0, nodes=2) == np.inf
+
+
+def test_an_objective_that_falls_with_the_price_keeps_its_bound():
+    assert withheld_bound(two_links(objective="payment - 1e-11 * price"), 1.0, nodes=2) < 2

@@ -50,7 +50,7 @@ from stackelberg.search.loop import Bound, Search
 _PIECES = 60  # about the most that a link has in a node
 _CUT_AT_ONCE = 3  # of each link's highest pieces
 _ROUNDS, _FIRST_ROUNDS = 6, 30
-_FAINT_SINR = 1e-30
+_FAINT, _FAR_COST = 1e-30, 1e250
 _WORTHLESS = -1e280  # a term at or below this is minus infinity
 
 
@@ -67,19 +67,23 @@ def _first_pieces(problem: Problem, game: Game, is_uniform: bool) -> Floats:
     return pieces.reshape(-1, COLUMNS)
 
 
-def _is_unbounded_in_cost(problem: Problem, game: Game, setting: Setting, root: Node) -> bool:
-    """Whether some term may grow without limit at the costs beyond the search, where a link is all but silent."""
-    silent, faint, _ = root.pieces.reshape(3, -1, COLUMNS).copy()
-    silent[:, FIRST_LOW], silent[:, FIRST_HIGH], faint[:, FIRST_HIGH] = MOST_COST, math.inf, _FAINT_SINR
-    is_charged, is_held = game.leak > 0, ~formula_of(problem).silenceable
-    beyond = np.vstack(
-        [silent[is_charged & setting.silence_is_priced], faint[is_charged & is_held & setting.is_uniform]]
-    )
-    if not len(beyond):
+def _grows_beyond_reach(problem: Problem, game: Game, setting: Setting, root: Node) -> bool:
+    """Whether some term may go on rising at the costs beyond the search, where a link is silent or all but so."""
+    silent, faint, _ = root.pieces.reshape(3, -1, COLUMNS)
+    is_charged, is_held = game.leak > 0, setting.is_uniform & ~formula_of(problem).silenceable
+
+    def tops(chosen: Floats, low: float, high: float) -> Floats:
+        pieces = np.vstack([chosen, root.pieces])
+        pieces[: len(chosen), FIRST_LOW], pieces[: len(chosen), FIRST_HIGH] = low, high
+        alive = fit(game, setting._replace(is_uniform=False), pieces, root.box.copy())
+        return np.where(alive, pieces[:, WORTH : WORTH + 4].max(axis=1), _WORTHLESS)[: len(chosen)]
+
+    if is_held.any() and (tops(faint[is_charged & is_held], 0.0, _FAINT) == math.inf).any():
+        return True
+    if not setting.silence_is_priced:
         return False
-    pieces = np.vstack([beyond, root.pieces])
-    alive = fit(game, setting._replace(is_uniform=False), pieces, root.box.copy())
-    return bool((alive & (pieces[:, WORTH] == math.inf))[: len(beyond)].any())
+    at_the_edge, beyond = (tops(silent[is_charged], MOST_COST, high) for high in (MOST_COST, _FAR_COST))
+    return bool((beyond > at_the_edge + PAD * np.abs(at_the_edge) + _FAINT).any())
 
 
 class SinrBound(Bound):
@@ -106,7 +110,7 @@ class SinrBound(Bound):
             _first_pieces(problem, game, is_uniform), np.array([np.zeros(cells + 1), [*game.cap, highest]]), tilts
         )
         self.box, self._program = np.array([self._root]), Program(game, is_uniform, self._is_max_min)
-        self.covers_all = not _is_unbounded_in_cost(problem, game, self._setting, self._root)
+        self.covers_all = not _grows_beyond_reach(problem, game, self._setting, self._root)
 
     def _setting_of(self, node: Node, cutoff: float = -math.inf) -> Setting:
         """The least term beats the cutoff only if every term does."""
