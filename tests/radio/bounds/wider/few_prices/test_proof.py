@@ -58,7 +58,7 @@ def lost_equilibria(seed):
     return lost
 
 
-@pytest.mark.parametrize("seed", seeds(20, 520))
+@pytest.mark.parametrize("seed", seeds(20, 580))
 def test_the_bound_stands_alone(seed, monkeypatch):
     game, equilibria = sampled(seed)
     best = equilibria[0][0] if equilibria else -math.inf
