@@ -43,7 +43,9 @@ def has_ended(process):
 
 
 @pytest.mark.parametrize(
-    ("program", "ending"), [(STUDY, signal.SIGKILL), (BACKGROUND, signal.SIGTERM)], ids=["study", "background"]
+    ("program", "ending"),
+    [pytest.param(STUDY, signal.SIGKILL, marks=pytest.mark.sweep), (BACKGROUND, signal.SIGTERM)],
+    ids=["study", "background"],
 )
 def test_children_and_their_folders_end_with_their_parent(tmp_path, program, ending):
     began, scratch = tmp_path / "began", tmp_path / "scratch"

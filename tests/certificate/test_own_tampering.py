@@ -74,7 +74,7 @@ def altered(document, rng):
             yield changed(document, path)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 4, *(pytest.param(seed, marks=pytest.mark.sweep) for seed in range(5, 25))])
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.sweep) for seed in range(4, 25))])
 def test_altered_numbers_and_dropped_steps_prove_nothing_false(seed):
     document = certificate(seed)
     assert holds(document) and not is_refuted(document)

@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 from stackelberg.paper import reproduction
 from tests.support import invoke
 
 
+@pytest.mark.sweep
 def test_reproduce_draws_seven_figures_with_intervals_and_clips_nothing_unmarked(tmp_path, monkeypatch):
     figures, save = {}, reproduction.save_figure
 

@@ -87,6 +87,7 @@ def test_results_and_scenarios_show_themselves():
     assert failed.to_frame().price.isna().all() and "returned nothing" in failed._repr_html_()
 
 
+@pytest.mark.sweep
 def test_the_tutorial_runs(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     notebook = nbformat.read(ROOT / "docs/guide/tutorial.ipynb", 4)

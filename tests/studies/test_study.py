@@ -78,6 +78,7 @@ def test_the_numbers_do_not_depend_on_the_workers(finished, tmp_path, no_figures
     pd.testing.assert_frame_equal(numbers(tmp_path / "out"), numbers(finished[0]), check_exact=True)
 
 
+@pytest.mark.sweep
 def test_a_dask_cluster_is_sent_the_plugins_and_their_data(finished, tmp_path, no_figures, monkeypatch):
     from distributed import LocalCluster
 

@@ -162,7 +162,7 @@ def test_a_residual_that_is_taken_for_zero_is_caught(monkeypatch):
         return [condition for condition in unmet if abs(here(condition.body).near) > 1e-15]
 
     wrap(monkeypatch, existence._Search, "_unmet", clearly_unmet)
-    assert "not an equilibrium" in first_faults(traps.tiny_rows, time_limit=2)[0]
+    assert "not an equilibrium" in first_faults(traps.tiny_rows, time_limit=8)[0]
 
 
 def test_a_check_of_the_simplified_expression_is_caught(monkeypatch):

@@ -92,7 +92,7 @@ def test_triangles_alone_approach_the_optimum_from_above(seed, monkeypatch):
     approaches_from_above(scenario, best)
 
 
-@pytest.mark.parametrize("by_triangles", [False, True])
+@pytest.mark.parametrize("by_triangles", [False, pytest.param(True, marks=pytest.mark.sweep)])
 def test_a_fault_that_cuts_a_tenth_off_the_boxes_is_caught(by_triangles, monkeypatch):
     scenarios = rayleigh(5, 1), crowd(8, 1), rayleigh(5, 0), rayleigh(5, 2)  # a cut shows only if it takes the optimum
     games = [(scenario, prove(scenario).revenue) for scenario in scenarios]

@@ -81,7 +81,9 @@ def test_sigmoids_reach_the_optimum_of_brute_force(utility, pricing):
 
 
 @pytest.mark.parametrize("pricing", ["per-user", "uniform"])
-@pytest.mark.parametrize("utility", [LOGISTIC, HILL, "log(1 + a * sqrt(sinr * power))"])
+@pytest.mark.parametrize(
+    "utility", [LOGISTIC, pytest.param(HILL, marks=pytest.mark.sweep), "log(1 + a * sqrt(sinr * power))"]
+)
 def test_the_bound_holds_with_the_best_points_withheld(utility, pricing):
     scenario = reference.random_scenario(1, 2, utility.replace("a * (sinr", "(sinr"), "revenue", pricing=pricing)
     best = reference.brute_force(scenario)

@@ -78,6 +78,7 @@ def test_a_fault_that_loses_a_quarter_of_each_cut_piece_is_caught(pricing, monke
 
 
 @pytest.mark.parametrize("pricing", ["per-user", "uniform"])
+@pytest.mark.sweep
 def test_the_searches_in_sinr_and_in_power_agree(pricing, monkeypatch):
     scenario = random_scenario(1, 3, "(1 - exp(-sinr)) ** a / (power + b)", "revenue", pricing=pricing)
     in_power = sb.solve(scenario, "branch-and-bound", gap=1e-5)
