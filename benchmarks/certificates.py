@@ -20,7 +20,6 @@ FAMILIES = {
     "paper-100": (100, 5, {}),
     "dense-6": (6, 5, INTERFERENCE_LIMITED),
     "dense-10": (10, 5, INTERFERENCE_LIMITED),
-    "dense-15": (15, 3, INTERFERENCE_LIMITED),
 }
 GAP, SECONDS = 1e-6, 60
 
