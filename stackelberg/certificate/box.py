@@ -171,7 +171,8 @@ class Box:
             if end < inf
         ]
         conditions += [term_of(link.held_advantage, rival=rival) for rival in self.rivals[number]]
-        parts = Part(link.held), Part(link.power, slopes[POWER]), Part(link.slope, slopes[COST])
+        own = link.objective if cost == ZERO else link.held  # a link that cannot be charged pays exactly nothing
+        parts = Part(own), Part(link.power, slopes[POWER]), Part(link.slope, slopes[COST])
         term = Term(tuple(part for part in parts if part.weight != ZERO), (ZERO, slopes[FLOOR], ZERO))
         return Piece((multiply(powers, invert(floor)) if by_sinr else powers, floor, ZERO), term, tuple(conditions))
 
